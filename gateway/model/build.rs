@@ -1,0 +1,8 @@
+//! Compiles the protobuf schema with protox, so that no `protoc` is needed.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=../../proto");
+    let descriptors = protox::compile(["freshet/v1/message.proto"], ["../../proto"])?;
+    prost_build::Config::new().btree_map(["."]).compile_fds(descriptors)?;
+    Ok(())
+}

@@ -1,0 +1,18 @@
+//! The flags that the gateway itself sets. Plugins add their own.
+
+/// The sensor gave no value, or one that is not a finite number.
+pub const MISSING: &str = "missing";
+/// The value may be wrong.
+pub const SUSPECT: &str = "suspect";
+/// The message waited in the journal while its output was down.
+pub const BACKLOG: &str = "backlog";
+/// Another copy of this frame or PDU has already given its readings.
+pub const DUPLICATE: &str = "duplicate";
+/// Part of the frame could not be read.
+pub const DAMAGED: &str = "damaged";
+/// The receiver gave fields and not bytes, so the gateway put the bytes back together.
+pub const REBUILT: &str = "rebuilt";
+/// No clock that can be trusted gave the receive time.
+pub const CLOCK_UNSET: &str = "clock_unset";
+/// The receiver said that its clock is unset or not locked.
+pub const RECEIVER_CLOCK_UNSET: &str = "receiver_clock_unset";

@@ -1,0 +1,68 @@
+//! Message ids, which are hashes of what a message says.
+
+use prost::Message as _;
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::{Body, Message};
+
+impl Message {
+    /// Gives a frame or PDU its id, from its content, its provenance and its number on its input.
+    pub fn identify_reception(&mut self, ordinal: u64) {
+        self.id.clear();
+        let mut facts = self.encode_to_vec();
+        facts.extend(ordinal.to_be_bytes());
+        self.id = digest(&facts);
+    }
+
+    /// Gives an observation its id, from its station, sensor, time and value alone, so that the
+    /// same reading has the same id wherever and whenever it is decoded.
+    pub fn identify_observation(&mut self) {
+        let Some(Body::Observation(observation)) = &self.body else { return };
+        let mut facts = Vec::with_capacity(64);
+        for text in [&self.network, &self.station, &observation.sensor] {
+            facts.extend(text.as_bytes());
+            // Never part of UTF-8, so fields cannot run together.
+            facts.push(0xFF);
+        }
+        facts.extend(self.time_micros.to_be_bytes());
+        if let Some(value) = &observation.value {
+            facts.extend(value.encode_to_vec());
+        }
+        self.id = digest(&facts);
+    }
+}
+
+fn digest(facts: &[u8]) -> String {
+    format!("{:032x}", xxh3_128(facts))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Body, Message, Observation, Provenance, Value};
+
+    fn id(site: &str, station: &str, sensor: &str, time_micros: i64, value: f64) -> String {
+        let observation = Observation {
+            sensor: sensor.into(),
+            value: Value::number(value),
+            ..Default::default()
+        };
+        let mut message = Message {
+            station: station.into(),
+            time_micros,
+            provenance: Some(Provenance { site: site.into(), ..Default::default() }),
+            body: Some(Body::Observation(observation)),
+            ..Default::default()
+        };
+        message.identify_observation();
+        message.id
+    }
+
+    #[test]
+    fn a_reading_has_one_id_at_every_site_and_shares_it_with_no_other() {
+        let reading = id("ridge", "73", "48", 5, 1.5);
+        assert_eq!(reading, id("valley", "73", "48", 5, 1.5));
+        assert_ne!(reading, id("ridge", "734", "8", 5, 1.5));
+        assert_ne!(reading, id("ridge", "73", "48", 6, 1.5));
+        assert_ne!(reading, id("ridge", "73", "48", 5, 1.6));
+    }
+}

@@ -1,0 +1,82 @@
+//! The three kinds of message that Freshet routes, with their keys, ids and JSON form.
+//!
+//! The types are generated from `proto/freshet/v1/message.proto`, so the journal, the wire and the
+//! code share one definition. Nothing here does I/O or reads a clock.
+
+pub mod flag;
+mod id;
+mod json;
+pub mod key;
+pub mod time;
+mod value;
+
+mod proto {
+    include!(concat!(env!("OUT_DIR"), "/freshet.v1.rs"));
+}
+
+pub use proto::message::Body;
+pub use proto::value::Kind as ValueKind;
+pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Signal, Value};
+
+/// The names of the networks that the gateway's own transports carry.
+pub mod network {
+    /// ALERT2. A station is a source address.
+    pub const ALERT2: &str = "alert2";
+    /// Legacy ALERT. A station is an ALERT id.
+    pub const ALERT: &str = "alert";
+}
+
+impl Message {
+    /// `frame`, `pdu` or `observation`; `unknown` for a kind that a later release added.
+    pub fn kind(&self) -> &'static str {
+        match self.body {
+            Some(Body::Frame(_)) => "frame",
+            Some(Body::Pdu(_)) => "pdu",
+            Some(Body::Observation(_)) => "observation",
+            None => "unknown",
+        }
+    }
+
+    /// The body, if this is an observation.
+    pub fn observation(&self) -> Option<&Observation> {
+        match &self.body {
+            Some(Body::Observation(observation)) => Some(observation),
+            _ => None,
+        }
+    }
+
+    /// The bytes of a frame or a PDU.
+    pub fn payload(&self) -> Option<&[u8]> {
+        match &self.body {
+            Some(Body::Frame(Frame { payload }) | Body::Pdu(Pdu { payload, .. })) => Some(payload),
+            _ => None,
+        }
+    }
+
+    /// When the message was heard, in microseconds.
+    pub fn received_micros(&self) -> i64 {
+        self.provenance.as_ref().map_or(self.time_micros, |origin| origin.received_micros)
+    }
+
+    /// Whether the message carries a flag.
+    pub fn has_flag(&self, flag: &str) -> bool {
+        self.flags.iter().any(|present| present == flag)
+    }
+
+    /// Adds a flag, unless it is there already.
+    pub fn add_flag(&mut self, flag: &str) {
+        if !self.has_flag(flag) {
+            self.flags.push(flag.to_owned());
+        }
+    }
+
+    /// The protobuf encoding.
+    pub fn to_protobuf(&self) -> Vec<u8> {
+        prost::Message::encode_to_vec(self)
+    }
+
+    /// Reads the protobuf encoding.
+    pub fn from_protobuf(bytes: &[u8]) -> Result<Self, prost::DecodeError> {
+        prost::Message::decode(bytes)
+    }
+}
