@@ -1,0 +1,126 @@
+//! The little of the application layer that the network itself touches: the time stamp that an
+//! IND may insert, and the packing of legacy messages.
+
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::legacy::Reading;
+use crate::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
+
+/// The range of a time stamp, which counts seconds from midnight or noon UTC.
+pub const HALF_DAY_SECONDS: u16 = 43_200;
+
+/// A control byte with no PDU id, test flag or stamp.
+const PLAIN_CONTROL: u8 = 0x70;
+const STAMPED: u8 = 0x04;
+const EXTENDED: u8 = 0x80;
+
+/// A payload taken apart at its time stamp.
+struct Parts<'a> {
+    control: &'a [u8],
+    stamp: Option<u16>,
+    body: &'a [u8],
+}
+
+impl Pdu {
+    /// The application time stamp, if the payload is readable and has one.
+    pub fn stamp(&self) -> Option<u16> {
+        self.parts().stamp
+    }
+
+    /// A hash of what no repeater changes, and so the same for every copy of one transmission.
+    pub fn fingerprint(&self) -> u128 {
+        let Parts { control, body, .. } = self.parts();
+        let mut facts = Vec::with_capacity(self.payload.len() + 8);
+        facts.extend(self.source.to_be_bytes());
+        facts.extend(self.destination.unwrap_or(0).to_be_bytes());
+        facts.extend([self.port, self.pdu_id.unwrap_or(0), self.ack.into(), self.encrypted.into()]);
+        if let [first, second @ ..] = control {
+            facts.push(first & !STAMPED);
+            facts.extend(second);
+        }
+        facts.extend(body);
+        xxh3_128(&facts)
+    }
+
+    /// The legacy messages in a concentration PDU.
+    pub fn concentrated(&self) -> Vec<Reading> {
+        if self.port != PORT_CONCENTRATION || self.encrypted {
+            return Vec::new();
+        }
+        let unpack = |&[low_id, shared, low_value, _age]: &[u8; 4]| Reading {
+            id: u16::from_be_bytes([shared & 0x1F, low_id]),
+            value: u16::from_be_bytes([shared >> 5, low_value]),
+        };
+        self.parts().body.as_chunks().0.iter().map(unpack).collect()
+    }
+
+    fn parts(&self) -> Parts<'_> {
+        let opaque = Parts { control: &[], stamp: None, body: &self.payload };
+        if self.encrypted
+            || self.added_header
+            || ![PORT_SELF_REPORT, PORT_CONCENTRATION].contains(&self.port)
+        {
+            return opaque;
+        }
+        split(&self.payload).unwrap_or(opaque)
+    }
+}
+
+fn split(payload: &[u8]) -> Option<Parts<'_>> {
+    let first = payload.first()?;
+    let (control, rest) = payload.split_at_checked(if first & EXTENDED == 0 { 1 } else { 2 })?;
+    if first & STAMPED == 0 {
+        return Some(Parts { control, stamp: None, body: rest });
+    }
+    let (stamp, body) = rest.split_first_chunk()?;
+    Some(Parts { control, stamp: Some(u16::from_be_bytes(*stamp)), body })
+}
+
+/// The stamp of a time, given in seconds since 1970.
+pub fn stamp_at(unix_second: i64) -> u16 {
+    u16::try_from(unix_second.rem_euclid(HALF_DAY_SECONDS.into())).unwrap_or_default()
+}
+
+/// Packs legacy messages, each with its age in seconds, as a concentration PDU's payload.
+pub fn concentrate(stamp: Option<u16>, messages: &[(Reading, u8)]) -> Vec<u8> {
+    let mut payload = vec![if stamp.is_some() { PLAIN_CONTROL | STAMPED } else { PLAIN_CONTROL }];
+    payload.extend(stamp.iter().flat_map(|stamp| stamp.to_be_bytes()));
+    for (reading, age) in messages {
+        let ([high_id, low_id], [high_value, low_value]) =
+            (reading.id.to_be_bytes(), reading.value.to_be_bytes());
+        payload.extend([low_id, high_value << 5 | high_id & 0x1F, low_value, *age]);
+    }
+    payload
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::bytes;
+
+    fn pdu(port: u8, payload: &str) -> Pdu {
+        Pdu { port, payload: bytes(payload), ..Pdu::default() }
+    }
+
+    #[test]
+    fn an_inserted_stamp_leaves_the_fingerprint_alone() {
+        assert_eq!(
+            pdu(0, "70 0103071105").fingerprint(),
+            pdu(0, "74 0250 0103071105").fingerprint()
+        );
+        assert_eq!(
+            pdu(0, "F0 09 0103071105").fingerprint(),
+            pdu(0, "F4 09 0250 0103071105").fingerprint()
+        );
+        assert_ne!(pdu(0, "70 0103071105").fingerprint(), pdu(0, "60 0103071105").fingerprint());
+        assert_ne!(pdu(5, "74 0250 01").fingerprint(), pdu(5, "74 0251 01").fingerprint());
+        assert_eq!(pdu(0, "F4 09 0250").stamp(), Some(592));
+    }
+
+    #[test]
+    fn legacy_messages_pack_as_the_specification_draws_them() {
+        let reading = Reading { id: 0x1234, value: 0x5A6 };
+        assert_eq!(concentrate(Some(592), &[(reading, 9)]), bytes("74 0250 34 B2 A6 09"));
+        assert_eq!(pdu(1, "70 34 B2 A6 09").concentrated(), [reading]);
+    }
+}

@@ -1,0 +1,183 @@
+//! Binary strings: a prefix, a length, then TLVs.
+
+mod api11;
+mod api20;
+mod checksum;
+mod tlv;
+
+pub(super) use checksum::Checksum;
+use tlv::{Tlv, extensible};
+
+use super::record::Record;
+use super::{Dialect, Reception};
+use crate::airlink::Frame;
+use crate::mant::{Header, MAX_PAYLOAD, PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
+
+const SET_PARAMETER: u16 = 10;
+const ADDRESS: u16 = 24;
+const MANT_HEADER: u16 = 1024;
+const MANT_PAYLOAD: u16 = 1025;
+const ACK: u16 = 8187;
+const NAK: u16 = 8188;
+/// The API version TLV, with which every 1.1 string begins.
+const VERSION_1: [u8; 3] = [117, 1, 1];
+
+/// A string's prefix and length field.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Prefix {
+    pub(super) dialect: Dialect,
+    pub(super) length: usize,
+    pub(super) body_length: usize,
+}
+
+/// Whether bytes are the start of a binary string.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Opening {
+    None,
+    Unfinished,
+    Found(Prefix),
+}
+
+impl Opening {
+    pub(super) fn at_start_of(bytes: &[u8]) -> Self {
+        // ELPRO's is tried first, since its length byte can be a `B`.
+        [
+            ("ALERT2", Dialect::ElproBinary),
+            ("ALERT2B", Dialect::Api11Binary),
+            ("AL22b", Dialect::Api20Binary),
+        ]
+        .into_iter()
+        .map(|(word, dialect)| Self::of_dialect(bytes, word.as_bytes(), dialect))
+        .find(|opening| *opening != Self::None)
+        .unwrap_or(Self::None)
+    }
+
+    fn of_dialect(bytes: &[u8], word: &[u8], dialect: Dialect) -> Self {
+        let Some(mut rest) = bytes.strip_prefix(word) else {
+            return if word.starts_with(bytes) { Self::Unfinished } else { Self::None };
+        };
+        let Some(body_length) = extensible(&mut rest).map(usize::from) else {
+            return Self::Unfinished;
+        };
+        let Some(first_bytes) = rest.get(..body_length.min(2)) else { return Self::Unfinished };
+        // The words also occur in banners. A first TLV has a type or a length that text has not.
+        let is_tlv = match dialect {
+            Dialect::ElproBinary => first_bytes == &VERSION_1[..2],
+            _ => first_bytes.iter().any(|byte| !matches!(byte, b' '..=b'~')),
+        };
+        if !is_tlv {
+            return Self::None;
+        }
+        Self::Found(Prefix { dialect, length: bytes.len() - rest.len(), body_length })
+    }
+}
+
+/// Reads binary strings, and keeps what one string says about the next.
+#[derive(Debug, Default)]
+pub(super) struct Parser {
+    /// The source address that a data logger last set for its reports.
+    logger_address: Option<u16>,
+    /// The kind of checksum last seen, to answer in.
+    checksum: Option<Checksum>,
+}
+
+impl Parser {
+    /// Reads a string whose TLVs start at `body_start`.
+    pub(super) fn parse(
+        &mut self,
+        dialect: Dialect,
+        string: &[u8],
+        body_start: usize,
+        needs_checksum: bool,
+    ) -> Result<Vec<Record>, String> {
+        let tlvs = Tlv::split(&string[body_start..])?;
+        if dialect == Dialect::Api20Binary {
+            return Ok([api20::received(&tlvs)?, self.submitted(&tlvs)?].concat());
+        }
+        match Checksum::verify(string, body_start, &tlvs)? {
+            None if needs_checksum => return Err("the string has no checksum".into()),
+            None => {}
+            found => self.checksum = found,
+        }
+        Ok([api11::received(&tlvs)?, self.submitted(&tlvs)?].concat())
+    }
+
+    /// The ACK or NAK for an API 1.1 string, unless that string is one itself.
+    pub(super) fn answer(
+        &self,
+        body: &[u8],
+        accepted: bool,
+        with_checksum: bool,
+    ) -> Option<Vec<u8>> {
+        if Tlv::split(body).is_ok_and(|tlvs| tlvs.iter().any(|tlv| [ACK, NAK].contains(&tlv.kind)))
+        {
+            return None;
+        }
+        let checksum = self.checksum.or(with_checksum.then(Checksum::default));
+        let verdict = 0x8000 | if accepted { ACK } else { NAK };
+        let mut string = b"ALERT2B".to_vec();
+        string.push(if checksum.is_some() { 11 } else { 6 });
+        let body_start = string.len();
+        string.extend(VERSION_1.into_iter().chain(verdict.to_be_bytes()).chain([0]));
+        if let Some(checksum) = checksum {
+            checksum.append(&mut string, body_start);
+        }
+        Some(string)
+    }
+
+    /// The reports in a string that a data logger sent to its IND. Their types are their ports.
+    fn submitted(&mut self, tlvs: &[Tlv]) -> Result<Vec<Record>, String> {
+        let mut records = Vec::new();
+        for tlv in tlvs {
+            if tlv.kind == SET_PARAMETER {
+                let address = tlv::number(&Tlv::split(tlv.value)?, ADDRESS)?;
+                self.logger_address = address.or(self.logger_address);
+            } else if let Ok(port @ (PORT_SELF_REPORT | PORT_CONCENTRATION)) =
+                u8::try_from(tlv.kind)
+            {
+                let source = self
+                    .logger_address
+                    .ok_or("a data logger's report came before its source address")?;
+                if tlv.value.len() > MAX_PAYLOAD {
+                    return Err(format!(
+                        "a data logger's report is longer than {MAX_PAYLOAD} bytes"
+                    ));
+                }
+                let pdu = Pdu { port, source, payload: tlv.value.to_vec(), ..Pdu::default() };
+                records.push(Record::Pdu(pdu, Reception { rebuilt: true, ..Reception::default() }));
+            }
+        }
+        Ok(records)
+    }
+}
+
+/// The PDU in a MANT envelope, which both versions lay out alike.
+fn enveloped_pdu(envelope: &[Tlv]) -> Result<Pdu, String> {
+    let header = tlv::value(envelope, MANT_HEADER).ok_or("a MANT PDU has no header")?;
+    let payload = tlv::value(envelope, MANT_PAYLOAD).unwrap_or_default();
+    Header::parse(header)
+        .and_then(|header| header.with_payload(payload))
+        .map_err(|error| error.to_string())
+}
+
+/// A correction count, which is negative for a block that could not be corrected.
+fn corrections(byte: u8) -> Option<u8> {
+    (byte.cast_signed() >= 0).then_some(byte)
+}
+
+/// One record for a frame and the PDUs reported beside it, where the receiver's account wins.
+fn merged(mut frame: Frame, reception: Reception, pdus: Vec<(Pdu, Reception)>) -> Record {
+    let doubtful = pdus.iter().any(|(_, reception)| reception.doubtful);
+    let time = pdus
+        .first()
+        .filter(|_| reception.time.time().is_none())
+        .map_or(reception.time, |(_, pdu)| pdu.time);
+    let mut unmatched: Vec<u128> = frame.pdus.iter().map(Pdu::fingerprint).collect();
+    for (pdu, _) in pdus {
+        match unmatched.iter().position(|&fingerprint| fingerprint == pdu.fingerprint()) {
+            Some(index) => (unmatched[index], frame.pdus[index]) = (0, pdu),
+            None => frame.pdus.push(pdu),
+        }
+    }
+    Record::Frame(frame, Reception { doubtful, time, ..reception })
+}

@@ -1,0 +1,183 @@
+//! A saved capture of a receiver's port: the bytes themselves, or a hex dump of them.
+
+use jiff::Timestamp;
+
+use super::hex_line::{self, HexLine};
+use super::scanner::Flow;
+use super::{Content, Event, EventKind, Expect, Options, Place, Reader, Reception, TimeTag};
+use crate::airlink::{self, Frame};
+use crate::mant::{MAX_PAYLOAD, Pdu};
+
+/// What a capture holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CaptureFormat {
+    /// A receiver's output, as bytes or in hex. With [`Expect::Anything`], also the next two.
+    Stream(Expect),
+    /// An AirLink frame on each line, in hex.
+    AirLink,
+    /// One frame's MANT PDUs on each line, in hex.
+    Mant,
+    /// The payload of a PDU for this port on each line, in hex. Its source address is 0.
+    Payload(u8),
+}
+
+/// Reads a saved capture.
+#[derive(Debug)]
+pub struct Capture {
+    format: CaptureFormat,
+    /// Made when the first bytes have shown whether they are text.
+    reader: Option<Reader>,
+    dump: Dump,
+}
+
+/// The bytes that hex lines stand for.
+#[derive(Debug)]
+struct Dump {
+    format: CaptureFormat,
+    reader: Reader,
+    /// The latest hex line.
+    place: Option<Place>,
+    /// Whether the line just before was hex.
+    in_run: bool,
+}
+
+impl Capture {
+    /// A reader for the start of a capture.
+    pub fn new(format: CaptureFormat) -> Self {
+        let expect = if let CaptureFormat::Stream(expect) = format { expect } else { Expect::Ind };
+        let reader = Reader::new(Options { expect, ..Options::default() });
+        Self { format, reader: None, dump: Dump { format, reader, place: None, in_run: false } }
+    }
+
+    /// Takes the next bytes, cut anywhere.
+    pub fn push(&mut self, bytes: &[u8]) -> Vec<Event> {
+        self.read(bytes, Flow::Running)
+    }
+
+    /// Says that a live pipe has gone quiet.
+    pub fn pause(&mut self) -> Vec<Event> {
+        self.read(&[], Flow::Paused)
+    }
+
+    /// Ends the capture.
+    pub fn finish(&mut self) -> Vec<Event> {
+        let mut events = self.read(&[], Flow::Ended);
+        if let Some(place) = self.dump.place {
+            self.dump.reader.trust_last_line();
+            events.extend(relocated(self.dump.reader.disconnect(), place, None));
+        }
+        events
+    }
+
+    fn read(&mut self, bytes: &[u8], flow: Flow) -> Vec<Event> {
+        let reader = self.reader.get_or_insert_with(|| {
+            let expect = match self.format {
+                // Told to expect legacy messages, the reader would take a dump's own digits for some.
+                CaptureFormat::Stream(Expect::Legacy) if is_dump(bytes) => Expect::Ind,
+                CaptureFormat::Stream(expect) => expect,
+                _ => Expect::Ind,
+            };
+            let mut reader = Reader::new(Options { expect, ..Options::default() });
+            reader.trust_last_line();
+            reader
+        });
+        reader.read(bytes, flow, &mut |place, line| self.dump.line(place, line))
+    }
+}
+
+impl Dump {
+    /// What a line held, or none if it is not hex.
+    fn line(&mut self, place: Place, line: &str) -> Option<Vec<Event>> {
+        let expects_hex = self.in_run || !matches!(self.format, CaptureFormat::Stream(_));
+        let parsed = hex_line::parse(line, expects_hex);
+        self.in_run = parsed.is_some();
+        let HexLine { bytes, continuous } = parsed?;
+        self.place = Some(place);
+
+        let whole_line = match self.format {
+            CaptureFormat::AirLink => Some(Ok(Content::Frame(Frame::from_bytes(&bytes)))),
+            CaptureFormat::Mant => {
+                Some(Frame::from_payload(&bytes).map(Content::Frame).ok_or(airlink::MAX_PAYLOAD))
+            }
+            CaptureFormat::Payload(_) if bytes.len() > MAX_PAYLOAD => Some(Err(MAX_PAYLOAD)),
+            CaptureFormat::Payload(port) => {
+                Some(Ok(Content::Pdu(Pdu { port, payload: bytes.clone(), ..Pdu::default() })))
+            }
+            CaptureFormat::Stream(Expect::Anything)
+                if !continuous && !self.reader.is_in_string() =>
+            {
+                exact_frame(&bytes).map(|frame| Ok(Content::Frame(frame)))
+            }
+            CaptureFormat::Stream(_) => None,
+        };
+        let events = match whole_line {
+            Some(Ok(content)) => {
+                vec![Event { place, kind: EventKind::Heard(content, Reception::default()) }]
+            }
+            Some(Err(most)) => vec![Event {
+                place,
+                kind: EventKind::Damaged(format!("the line has more than {most} bytes")),
+            }],
+            None => self.stream(place, &bytes, continuous),
+        };
+        Some(relocated(events, place, zoned_time(line)))
+    }
+
+    fn stream(&mut self, place: Place, bytes: &[u8], continuous: bool) -> Vec<Event> {
+        let mut events = self.reader.push(bytes);
+        if !continuous {
+            events.extend(self.reader.pause());
+        }
+        let used = !events.is_empty()
+            || continuous
+            || self.reader.has_heard_ind()
+            || self.reader.is_in_string();
+        if !used {
+            events.push(Event { place, kind: EventKind::Skipped });
+        }
+        events
+    }
+}
+
+/// The frame that bytes are, with or without its header, if its lengths all agree.
+fn exact_frame(bytes: &[u8]) -> Option<Frame> {
+    let is_sound =
+        |frame: &Frame| frame.faults.is_empty() && frame.pdus.iter().any(|pdu| pdu.source != 0);
+    let with_header = Frame::from_bytes(bytes);
+    let only_padding_follows =
+        bytes[with_header.bytes.len()..].iter().all(|byte| [0x55, 0xA1].contains(byte));
+    Some(with_header)
+        .filter(|frame| only_padding_follows && is_sound(frame))
+        .or_else(|| Frame::from_payload(bytes).filter(is_sound))
+}
+
+fn is_dump(start: &[u8]) -> bool {
+    str::from_utf8(start).is_ok_and(|text| {
+        text.contains([' ', '\n', '\r'])
+            && text.lines().any(|line| hex_line::parse(line, false).is_some())
+    })
+}
+
+/// The time that a terminal program put before a line, if it names its zone.
+fn zoned_time(line: &str) -> Option<Timestamp> {
+    let prefix = match line.trim_start().strip_prefix('[') {
+        Some(bracketed) => bracketed.split_once(']')?.0,
+        None => line.split_whitespace().next()?,
+    };
+    prefix.parse().ok()
+}
+
+/// Puts events at the dump's line, and gives its time to those that have none.
+fn relocated(mut events: Vec<Event>, place: Place, time: Option<Timestamp>) -> Vec<Event> {
+    for event in &mut events {
+        event.place = place;
+        if let (
+            EventKind::Heard(_, reception @ Reception { time: TimeTag::Absent, .. }),
+            Some(time),
+        ) = (&mut event.kind, time)
+        {
+            reception.time = TimeTag::Good(time);
+        }
+    }
+    events
+}

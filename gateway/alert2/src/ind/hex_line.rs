@@ -1,0 +1,139 @@
+//! Lines of a hex dump: from `xxd`, `hexdump -C` or `od`, from a terminal program, or typed.
+
+/// The fewest bytes that make a line a dump, unless something else shows that it is one.
+const FEWEST_BYTES: usize = 4;
+
+#[derive(Debug, PartialEq)]
+pub(super) struct HexLine {
+    pub(super) bytes: Vec<u8>,
+    /// The line starts with an offset, so its end says nothing about where a message ends.
+    pub(super) continuous: bool,
+}
+
+/// Reads a line. `in_dump` says that lines before it were hex, so that a short one counts too.
+pub(super) fn parse(line: &str, in_dump: bool) -> Option<HexLine> {
+    let line = line.trim();
+    if line.starts_with('#') {
+        return None;
+    }
+    if let Some(bytes) = after_offset(line) {
+        return Some(HexLine { bytes, continuous: true });
+    }
+    let line = line.split_once('#').map_or(line, |(before, _comment)| before);
+    let bytes = match groups(line) {
+        Some(bytes) if bytes.len() >= FEWEST_BYTES || (in_dump && !bytes.is_empty()) => bytes,
+        _ => line
+            .split('\t')
+            .filter_map(after_prefix)
+            .filter(|bytes| bytes.len() >= FEWEST_BYTES)
+            .max_by_key(Vec::len)?,
+    };
+    Some(HexLine { bytes, continuous: false })
+}
+
+/// The bytes between a dump tool's offset and its column of characters.
+fn after_offset(line: &str) -> Option<Vec<u8>> {
+    let (first, rest) = line.split_once(' ')?;
+    let offset = first.strip_suffix(':').unwrap_or(first);
+    if !(4..=8).contains(&offset.len()) || !offset.starts_with('0') || !is_hex(offset) {
+        return None;
+    }
+    let is_xxd = first.ends_with(':');
+    let rest = rest.trim_start();
+    let end = [if is_xxd { "  " } else { "   " }, "|", ">"]
+        .iter()
+        .filter_map(|mark| rest.find(mark))
+        .min();
+    let columns = &rest[..end.unwrap_or(rest.len())];
+    // Without these tools' colon, wider groups are words in the machine's byte order.
+    (is_xxd || columns.split_whitespace().all(|group| group.len() == 2)).then(|| groups(columns))?
+}
+
+/// The bytes that end a text, after a time or a label such as `RX:`.
+fn after_prefix(text: &str) -> Option<Vec<u8>> {
+    let text = text.trim();
+    let ends_prefix = |word: &&str| word.ends_with([']', ')', '>', ':']) || is_clock_time(word);
+    let prefix_end = text.split_inclusive(' ').scan(0, |end, word| {
+        *end += word.len();
+        Some((*end, word.trim_end()))
+    });
+    let start = prefix_end.filter(|(_, word)| ends_prefix(word)).last().map_or(0, |(end, _)| end);
+    let rest = &text[start..];
+    // Alone in a column, a run of digits is more likely a number.
+    groups(rest).filter(|_| start > 0 || rest.contains(' '))
+}
+
+/// `17:52:48`, with any date before it and any fraction or zone after.
+fn is_clock_time(word: &str) -> bool {
+    (2..=3).contains(&word.matches(':').count())
+        && (word.matches(':').count() == 2 || word.contains('T'))
+}
+
+/// Groups of hex digits, parted by spaces, commas, colons or dashes, and nothing else.
+fn groups(text: &str) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut widths = Vec::new();
+    for group in text.split([' ', ',', ':', '-']).filter(|group| !group.is_empty()) {
+        let digits = group.strip_prefix("0x").or_else(|| group.strip_prefix("0X")).unwrap_or(group);
+        bytes.extend(hex::decode(digits).ok()?);
+        widths.push(digits.len());
+    }
+    // A date and time are hex digits in groups too, but not groups of one width or one separator.
+    let separators = [',', ':', '-'].iter().filter(|&&separator| text.contains(separator)).count();
+    let punctuated = text.contains([':', '-']);
+    let is_date_or_time = separators > 1
+        || (punctuated && (text.trim().contains(' ') || widths.iter().any(|&width| width != 2)));
+    (!is_date_or_time).then_some(bytes)
+}
+
+fn is_hex(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_tools_form_gives_the_same_bytes() {
+        let lines = [
+            "7B 6F FC DF",
+            "7b6ffcdf",
+            "0x7B, 0x6F, 0xFC, 0xDF  # a gauge",
+            "7B:6F:FC:DF",
+            "7B-6F-FC-DF",
+            "00000010: 7b6f fcdf                                {o..",
+            "00000010  7b 6f fc df                                       |{o..|",
+            "0000020 7b 6f fc df",
+            "000010 7b 6f fc df  >{o..<",
+            "0010   7b 6f fc df                                       {o..",
+            "[2026-05-12 17:52:48.123] 7B 6F FC DF",
+            "2026-05-12 17:52:48 7B 6F FC DF",
+            "2026-05-12T17:52:48+02:00 RX: 7B6FFCDF",
+            "17:52:48.123 -> 7B 6F FC DF",
+            "binary\t7B 6F FC DF\t30670000\t1022",
+        ];
+        for line in lines {
+            assert_eq!(
+                parse(line, false).map(|line| line.bytes),
+                Some(vec![0x7B, 0x6F, 0xFC, 0xDF]),
+                "{line}"
+            );
+        }
+    }
+
+    #[test]
+    fn dates_words_and_short_numbers_are_no_dump() {
+        for line in [
+            "2026-05-12 17:52:48",
+            "2026-05-12",
+            "Connected to COM3",
+            "12 34",
+            "# 7B 6F FC DF",
+            "7B 6F FC D",
+        ] {
+            assert_eq!(parse(line, false), None, "{line}");
+        }
+        assert_eq!(parse("12 34", true).unwrap().bytes, [0x12, 0x34]);
+    }
+}
