@@ -1,0 +1,49 @@
+//! A transform that scales readings and keeps their total, so that tests can see settings, state
+//! and ticks at work.
+
+use freshet_sdk::{Context, Manifest, Observation, Rejection, SettingKind, Settings, Transform};
+use freshet_sdk::{host, manifest};
+
+struct Probe;
+
+impl Transform for Probe {
+    fn describe() -> Manifest {
+        manifest!()
+            .required("factor", SettingKind::Number, "multiplies each reading")
+            .tick_every(60)
+    }
+
+    fn check(settings: Settings) -> Result<(), String> {
+        if settings.number("factor") == Some(0.0) {
+            Err("factor must not be 0".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn apply(context: &Context, mut reading: Observation) -> Result<Vec<Observation>, Rejection> {
+        let number = reading.value.as_number().ok_or(Rejection::NotMine("not a number".into()))?;
+        if number < 0.0 {
+            return Err(Rejection::Broken("below zero".into()));
+        }
+        let scaled = number * context.settings().number("factor").unwrap_or(1.0);
+        let total = total() + scaled;
+        host::set_state("total", Some(&total.to_be_bytes()));
+        reading.raw.get_or_insert(number.into());
+        reading.value = scaled.into();
+        let total = Observation::new("total", reading.time, total);
+        Ok(vec![reading, total])
+    }
+
+    fn tick(context: &Context) -> Vec<Observation> {
+        vec![Observation::new("total", context.now, total())]
+    }
+}
+
+freshet_sdk::export_transform!(Probe);
+
+fn total() -> f64 {
+    host::get_state("total")
+        .and_then(|stored| stored.try_into().ok())
+        .map_or(0.0, f64::from_be_bytes)
+}
