@@ -91,7 +91,10 @@ impl Dump {
         let expects_hex = self.in_run || !matches!(self.format, CaptureFormat::Stream(_));
         let parsed = hex_line::parse(line, expects_hex);
         self.in_run = parsed.is_some();
-        let HexLine { bytes, continuous } = parsed?;
+        let Some(HexLine { bytes, continuous }) = parsed else {
+            let is_spoilt = hex_line::is_spoilt(line) && (expects_hex || line != "*");
+            return is_spoilt.then(|| self.spoilt_line(place));
+        };
         self.place = Some(place);
 
         let whole_line = match self.format {
@@ -123,6 +126,16 @@ impl Dump {
         Some(relocated(events, place, zoned_time(line)))
     }
 
+    /// Bytes are missing here, so what came before must not be joined to what follows.
+    fn spoilt_line(&mut self, place: Place) -> Vec<Event> {
+        let mut events = relocated(self.reader.disconnect(), place, None);
+        events.push(Event {
+            place,
+            kind: EventKind::Damaged("the line is not all hex bytes".into()),
+        });
+        events
+    }
+
     fn stream(&mut self, place: Place, bytes: &[u8], continuous: bool) -> Vec<Event> {
         let mut events = self.reader.push(bytes);
         if !continuous {
@@ -133,7 +146,10 @@ impl Dump {
             || self.reader.has_heard_ind()
             || self.reader.is_in_string();
         if !used {
-            events.push(Event { place, kind: EventKind::Skipped });
+            events.push(Event {
+                place,
+                kind: EventKind::Damaged("the bytes fit no known format".into()),
+            });
         }
         events
     }

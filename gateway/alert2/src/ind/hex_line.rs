@@ -1,5 +1,9 @@
 //! Lines of a hex dump: from `xxd`, `hexdump -C` or `od`, from a terminal program, or typed.
 
+use super::text::without_terminal_marks;
+
+/// What a space becomes on its way through a web page or a PDF.
+const NO_BREAK_SPACE: char = '\u{A0}';
 /// The fewest bytes that make a line a dump, unless something else shows that it is one.
 const FEWEST_BYTES: usize = 4;
 
@@ -12,7 +16,10 @@ pub(super) struct HexLine {
 
 /// Reads a line. `in_dump` says that lines before it were hex, so that a short one counts too.
 pub(super) fn parse(line: &str, in_dump: bool) -> Option<HexLine> {
-    let line = line.trim();
+    let line = without_terminal_marks(line);
+    let line =
+        if line.contains(NO_BREAK_SPACE) { line.replace(NO_BREAK_SPACE, " ").into() } else { line };
+    let line = &*line;
     if line.starts_with('#') {
         return None;
     }
@@ -29,6 +36,15 @@ pub(super) fn parse(line: &str, in_dump: bool) -> Option<HexLine> {
             .max_by_key(Vec::len)?,
     };
     Some(HexLine { bytes, continuous: false })
+}
+
+/// Whether a line that did not parse was meant as hex: most of its words are, or it is the `*` with
+/// which dump tools leave out repeated lines.
+pub(super) fn is_spoilt(line: &str) -> bool {
+    let words = line.split_whitespace();
+    let pairs = words.clone().filter(|word| word.len() == 2 && is_hex(word)).count();
+    line == "*"
+        || (!line.starts_with('#') && pairs >= FEWEST_BYTES - 1 && pairs * 4 >= words.count() * 3)
 }
 
 /// The bytes between a dump tool's offset and its column of characters.
@@ -99,6 +115,7 @@ mod tests {
         let lines = [
             "7B 6F FC DF",
             "7b6ffcdf",
+            "\x1b[1m7B\u{A0}6F FC DF\x1b[0m\0",
             "0x7B, 0x6F, 0xFC, 0xDF  # a gauge",
             "7B:6F:FC:DF",
             "7B-6F-FC-DF",

@@ -19,14 +19,17 @@ const NEXT_BLOCK_ERRORS: u16 = 1044;
 const ELPRO_RSSI: u16 = 0x1C2F;
 
 pub(super) fn received(tlvs: &[Tlv]) -> Result<Vec<Record>, String> {
-    let common = Reception {
-        receiver: tlv::number(tlvs, ADDRESS)?,
-        rssi_dbm: tlv::number(tlvs, ELPRO_RSSI).unwrap_or(None).map(u8::cast_signed),
-        time: time_tag(tlvs)?.unwrap_or_default(),
-        ..Reception::default()
-    };
-    let reception = |envelope: &[Tlv]| {
-        time_tag(envelope).map(|time| Reception { time: time.unwrap_or(common.time), ..common })
+    let receiver = tlv::number(tlvs, ADDRESS)?;
+    // The time and the signal strength may stand inside an envelope or beside it.
+    let reception = |envelope: &[Tlv]| -> Result<Reception, String> {
+        let nearest_first = [envelope, tlvs].concat();
+        let rssi_dbm = tlv::number(&nearest_first, ELPRO_RSSI).unwrap_or(None).map(u8::cast_signed);
+        Ok(Reception {
+            receiver,
+            rssi_dbm,
+            time: time_tag(&nearest_first)?,
+            ..Reception::default()
+        })
     };
 
     let mut pdus = Vec::new();
@@ -66,12 +69,12 @@ fn blocks(envelope: &[Tlv]) -> Vec<Block> {
     blocks
 }
 
-fn time_tag(tlvs: &[Tlv]) -> Result<Option<TimeTag>, String> {
-    let Some(second) = tlv::number::<u32>(tlvs, TIME)? else { return Ok(None) };
+fn time_tag(tlvs: &[Tlv]) -> Result<TimeTag, String> {
+    let Some(second) = tlv::number::<u32>(tlvs, TIME)? else { return Ok(TimeTag::Absent) };
     let time = Timestamp::from_second(second.into()).map_err(|error| error.to_string())?;
     // The specification's example sends the flag as a character.
     let flag = tlv::number::<u8>(tlvs, TIME_QUALITY)?;
     let quality = flag
         .map_or(ClockQuality::Unstated, |flag| ClockQuality::from_flag(matches!(flag, 1 | b'1')));
-    Ok(Some(quality.tag(time)))
+    Ok(quality.tag(time))
 }

@@ -172,6 +172,7 @@ fn merged(mut frame: Frame, reception: Reception, pdus: Vec<(Pdu, Reception)>) -
         .first()
         .filter(|_| reception.time.time().is_none())
         .map_or(reception.time, |(_, pdu)| pdu.time);
+    let rssi_dbm = reception.rssi_dbm.or(pdus.first().and_then(|(_, pdu)| pdu.rssi_dbm));
     let mut unmatched: Vec<u128> = frame.pdus.iter().map(Pdu::fingerprint).collect();
     for (pdu, _) in pdus {
         match unmatched.iter().position(|&fingerprint| fingerprint == pdu.fingerprint()) {
@@ -179,5 +180,5 @@ fn merged(mut frame: Frame, reception: Reception, pdus: Vec<(Pdu, Reception)>) -
             None => frame.pdus.push(pdu),
         }
     }
-    Record::Frame(frame, Reception { doubtful, time, ..reception })
+    Record::Frame(frame, Reception { doubtful, time, rssi_dbm, ..reception })
 }

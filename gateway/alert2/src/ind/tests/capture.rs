@@ -69,6 +69,17 @@ fn damage_in_a_dump_is_placed_at_its_line() {
 }
 
 #[test]
+fn a_spoilt_line_of_a_dump_is_reported_and_costs_only_itself() {
+    let line = spaced(&every_dialect().swap_remove(3));
+    let events = auto(format!("{line}\n{}\n{line}\n", line.replace("2A", "2Z")));
+    assert_eq!(
+        (pdus(&events).len(), damage(&events)),
+        (2, vec!["line 2: the line is not all hex bytes".to_owned()])
+    );
+    assert_eq!(damage(&auto("FB 2F FF A8\n")), ["line 1: the bytes fit no known format"]);
+}
+
+#[test]
 fn a_files_last_line_needs_no_end() {
     assert_eq!(legacy_ids(&auto("ALERT2A,1,8000,SACCO,A,1,2008,10,17,09,53,36,2192,80")), [2192]);
 }

@@ -41,7 +41,7 @@ pub(super) fn parse(line: &str) -> Option<Parsed> {
 }
 
 /// Takes off what terminal programs add: colour codes, and line ends spelled out.
-fn without_terminal_marks(line: &str) -> Cow<'_, str> {
+pub(super) fn without_terminal_marks(line: &str) -> Cow<'_, str> {
     let mut line = line.trim_matches(|c: char| c.is_whitespace() || c == '\0');
     while let Some(rest) =
         ["<CR>", "<LF>", "^M", "\\r", "\\n"].iter().find_map(|mark| line.strip_suffix(mark))
