@@ -26,7 +26,7 @@ if [[ ${1:-} == --check ]]; then
 fi
 
 # Paths end up in panic messages, and those of the machine that builds have no place there.
-export CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUSTFLAGS="--remap-path-prefix=${CARGO_HOME:-$HOME/.cargo}/registry/src=crates"
+export CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUSTFLAGS=
 for registry in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/; do
     CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUSTFLAGS+=" --remap-path-prefix=$registry=crates/"
 done
@@ -34,7 +34,7 @@ done
 build=(build --release --locked --target "$target")
 for plugin in "${standard[@]}" "${probes[@]}"; do build+=(--package "$plugin"); done
 
-if [[ -d $(rustc --print target-libdir --target "$target") ]] || rustup target add "$target" 2>/dev/null; then
+if [[ -d $(rustc --print target-libdir --target "$target") ]]; then
     cargo "${build[@]}"
 elif [[ -x /usr/bin/cargo && -d $(/usr/bin/rustc --print sysroot)/lib/rustlib/src/rust/library ]]; then
     # Where rustup cannot download, Debian's Rust compiles the standard library from source.

@@ -1,0 +1,181 @@
+//! Runs decoders and transforms, which are WebAssembly components, in a sandbox.
+//!
+//! A plugin can compute and nothing else. Each call has a budget, and a call that fails leaves no
+//! trace: its state is not kept and its instance is replaced. The host itself does no I/O.
+
+mod bindings;
+mod convert;
+mod host;
+mod plugin;
+mod sandbox;
+mod settings;
+mod state;
+#[cfg(test)]
+mod tests;
+
+use freshet_model::Observation;
+pub use host::{Host, LoadError, PluginId};
+pub use settings::{SettingError, Settings};
+pub use state::{Scope, StateChange};
+
+/// The standard plugins, by file name.
+pub const STANDARD_PLUGINS: [(&str, &[u8]); 3] = [
+    ("alert-legacy.wasm", include_bytes!("../../../plugins/built/alert-legacy.wasm")),
+    (
+        "alert2-concentration.wasm",
+        include_bytes!("../../../plugins/built/alert2-concentration.wasm"),
+    ),
+    ("alert2-self-report.wasm", include_bytes!("../../../plugins/built/alert2-self-report.wasm")),
+];
+
+/// What a plugin may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// The size of its file, in bytes.
+    pub file: usize,
+    /// Its work in one call, in about one unit an instruction. Unlike time, this is the same on
+    /// every machine.
+    pub fuel: u64,
+    /// Its memories and tables together, in bytes.
+    pub memory: usize,
+    /// Its stack, in bytes. The thread that calls it needs more.
+    pub stack: usize,
+    /// What one call returns, in bytes.
+    pub output: usize,
+    /// The observations, or parts, or warnings of one call.
+    pub results: usize,
+    /// Its state in one [`Scope`], in bytes.
+    pub state: usize,
+    /// The state of all plugins together, in bytes.
+    pub total_state: usize,
+    /// Its log lines in one call. Further lines are left out.
+    pub log_lines: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            file: 64 << 20,
+            fuel: 200_000_000,
+            memory: 64 << 20,
+            stack: 512 << 10,
+            output: 8 << 20,
+            results: 10_000,
+            state: 1 << 20,
+            total_state: 32 << 20,
+            log_lines: 10,
+        }
+    }
+}
+
+/// The two kinds of plugin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Turns bytes into observations.
+    Decoder,
+    /// Turns observations into observations.
+    Transform,
+}
+
+/// What a plugin says of itself.
+#[derive(Clone, Debug)]
+pub struct Manifest {
+    /// What a configuration calls it.
+    pub name: String,
+    /// Its author's version.
+    pub version: String,
+    /// Its kind.
+    pub kind: Kind,
+    /// What it is offered without being configured.
+    pub claims: Vec<Channel>,
+    /// How often it wants a tick.
+    pub tick_seconds: Option<u32>,
+    settings: Vec<bindings::SettingSpec>,
+}
+
+/// Where packets come from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Channel {
+    /// The frames of a network.
+    Network(String),
+    /// The payloads of PDUs on a MANT port.
+    MantPort(u8),
+    /// One type of report inside an ALERT2 self-report.
+    ReportType(u8),
+}
+
+impl std::fmt::Display for Channel {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Network(network) => write!(f, "network {network:?}"),
+            Self::MantPort(port) => write!(f, "MANT port {port}"),
+            Self::ReportType(kind) => write!(f, "report type {kind}"),
+        }
+    }
+}
+
+/// Bytes for a decoder.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Packet {
+    /// Where they came from.
+    pub channel: Channel,
+    /// The bytes.
+    pub payload: Vec<u8>,
+    /// When they were received.
+    pub time_micros: i64,
+    /// Flags that every reading from them inherits.
+    pub flags: Vec<String>,
+    /// What the transport knows beyond the payload.
+    pub details: std::collections::BTreeMap<String, freshet_model::Value>,
+}
+
+/// An observation as plugins see it, without provenance.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    /// Its network and station, when they are not those of the call.
+    pub station: Option<(String, String)>,
+    /// When it was measured.
+    pub time_micros: i64,
+    /// Its flags.
+    pub flags: Vec<String>,
+    /// Its sensor and value.
+    pub observation: Observation,
+}
+
+/// What a decoder made of a packet.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decoded {
+    /// The readings.
+    pub readings: Vec<Reading>,
+    /// Packets for other decoders.
+    pub parts: Vec<Packet>,
+    /// What could not be read.
+    pub warnings: Vec<String>,
+}
+
+/// Whom a call is about.
+#[derive(Clone, Copy, Debug)]
+pub struct Call<'a> {
+    /// The station, and whose state the plugin sees.
+    pub scope: &'a Scope,
+    /// For a transform, the name of the sensor that it is configured on.
+    pub sensor: Option<&'a str>,
+    /// The settings for that station or sensor.
+    pub settings: &'a Settings,
+    /// The time.
+    pub now_micros: i64,
+}
+
+/// Why a call gave nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Failure {
+    /// The plugin does not know this format.
+    #[error("{0}")]
+    NotMine(String),
+    /// The plugin knows the format, and the content is wrong.
+    #[error("{0}")]
+    Broken(String),
+    /// The plugin itself went wrong, or past a limit.
+    #[error("the plugin was stopped: {0}")]
+    Stopped(String),
+}

@@ -1,0 +1,166 @@
+//! One compiled plugin, and the instance that runs it.
+
+use wasmtime::component::{Component, Linker};
+use wasmtime::{Result, Store, Trap, bail};
+
+use crate::bindings::{
+    self as wit, DecoderPlugin, DecoderPluginPre, TransformPlugin, TransformPluginPre,
+};
+use crate::convert::remark;
+use crate::sandbox::{Loan, Sandbox};
+use crate::{Kind, Limits};
+
+/// Starting an instance may cost this many calls' fuel, since an interpreter has much to set up.
+const START_FUEL_FACTOR: u64 = 10;
+const MOST_HANDLES: usize = 1000;
+
+pub(crate) struct Plugin {
+    pub(crate) name: String,
+    template: Template,
+    /// Gone after a trap, which poisons the whole store, until the next call.
+    instance: Option<Instance>,
+}
+
+enum Template {
+    Decoder(DecoderPluginPre<Sandbox>),
+    Transform(TransformPluginPre<Sandbox>),
+}
+
+pub(crate) struct Instance {
+    store: Store<Sandbox>,
+    exports: Exports,
+}
+
+enum Exports {
+    Decoder(DecoderPlugin),
+    Transform(TransformPlugin),
+}
+
+impl Plugin {
+    pub(crate) fn compile(linker: &Linker<Sandbox>, bytes: &[u8]) -> Result<Self> {
+        let linked = linker.instantiate_pre(&Component::from_binary(linker.engine(), bytes)?)?;
+        let template = match (
+            DecoderPluginPre::new(linked.clone()),
+            TransformPluginPre::new(linked),
+        ) {
+            (Ok(decoder), _) => Template::Decoder(decoder),
+            (_, Ok(transform)) => Template::Transform(transform),
+            _ => bail!(
+                "it exports neither the decoder nor the transform interface of freshet:plugin 1.0"
+            ),
+        };
+        Ok(Self { name: String::new(), template, instance: None })
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        match self.template {
+            Template::Decoder(_) => Kind::Decoder,
+            Template::Transform(_) => Kind::Transform,
+        }
+    }
+
+    /// Gives the plugin the name that it logs under.
+    pub(crate) fn named(self, name: &str) -> Self {
+        Self { name: name.into(), instance: None, ..self }
+    }
+
+    /// Makes one call with a fresh budget. An error is why the plugin was stopped.
+    pub(crate) fn call<T>(
+        &mut self,
+        limits: &Limits,
+        loan: &mut Loan,
+        call: impl FnOnce(&mut Instance) -> Result<T>,
+    ) -> Result<T, String> {
+        let mut instance = self
+            .instance
+            .take()
+            .map_or_else(|| self.start(limits), Ok)
+            .map_err(|error| explain(&error))?;
+        instance.store.data_mut().log_lines_left = limits.log_lines;
+        std::mem::swap(&mut instance.store.data_mut().loan, loan);
+        let outcome = instance.store.set_fuel(limits.fuel).and_then(|()| call(&mut instance));
+        std::mem::swap(&mut instance.store.data_mut().loan, loan);
+        self.instance = outcome.is_ok().then_some(instance);
+        outcome.map_err(|error| explain(&error))
+    }
+
+    fn start(&self, limits: &Limits) -> Result<Instance> {
+        let engine = match &self.template {
+            Template::Decoder(template) => template.engine(),
+            Template::Transform(template) => template.engine(),
+        };
+        let mut store = Store::new(engine, Sandbox::new(&self.name, limits));
+        store.limiter(|sandbox| sandbox);
+        store.set_hostcall_fuel(limits.output);
+        store.set_max_component_handles(MOST_HANDLES);
+        store.set_fuel(limits.fuel.saturating_mul(START_FUEL_FACTOR))?;
+        let exports = match &self.template {
+            Template::Decoder(template) => Exports::Decoder(template.instantiate(&mut store)?),
+            Template::Transform(template) => Exports::Transform(template.instantiate(&mut store)?),
+        };
+        Ok(Instance { store, exports })
+    }
+}
+
+impl Instance {
+    pub(crate) fn describe(&mut self) -> Result<wit::Manifest> {
+        match &self.exports {
+            Exports::Decoder(plugin) => {
+                plugin.freshet_plugin_decoder().call_describe(&mut self.store)
+            }
+            Exports::Transform(plugin) => {
+                plugin.freshet_plugin_transform().call_describe(&mut self.store)
+            }
+        }
+    }
+
+    pub(crate) fn check(&mut self, settings: &[wit::Setting]) -> Result<Result<(), String>> {
+        match &self.exports {
+            Exports::Decoder(plugin) => {
+                plugin.freshet_plugin_decoder().call_check(&mut self.store, settings)
+            }
+            Exports::Transform(plugin) => {
+                plugin.freshet_plugin_transform().call_check(&mut self.store, settings)
+            }
+        }
+    }
+
+    pub(crate) fn tick(&mut self, context: &wit::Context) -> Result<Vec<wit::Observation>> {
+        match &self.exports {
+            Exports::Decoder(plugin) => {
+                plugin.freshet_plugin_decoder().call_tick(&mut self.store, context)
+            }
+            Exports::Transform(plugin) => {
+                plugin.freshet_plugin_transform().call_tick(&mut self.store, context)
+            }
+        }
+    }
+
+    pub(crate) fn decode(
+        &mut self,
+        context: &wit::Context,
+        packet: &wit::Packet,
+    ) -> Result<Result<wit::Decoded, wit::Rejection>> {
+        let Exports::Decoder(plugin) = &self.exports else { bail!("it is not a decoder") };
+        plugin.freshet_plugin_decoder().call_decode(&mut self.store, context, packet)
+    }
+
+    pub(crate) fn apply(
+        &mut self,
+        context: &wit::Context,
+        observation: &wit::Observation,
+    ) -> Result<Result<Vec<wit::Observation>, wit::Rejection>> {
+        let Exports::Transform(plugin) = &self.exports else { bail!("it is not a transform") };
+        plugin.freshet_plugin_transform().call_apply(&mut self.store, context, observation)
+    }
+}
+
+/// The cause in a plugin author's terms.
+fn explain(error: &wasmtime::Error) -> String {
+    match error.downcast_ref::<Trap>() {
+        Some(Trap::OutOfFuel) => "it ran for too long".into(),
+        Some(Trap::StackOverflow) => "it overflowed its stack".into(),
+        Some(Trap::UnreachableCodeReached) => "it panicked".into(),
+        _ => remark(&error.root_cause().to_string()),
+    }
+}

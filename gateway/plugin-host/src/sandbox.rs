@@ -1,0 +1,116 @@
+//! All that a plugin can reach while it runs, and the limits on it.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use wasmtime::{ResourceLimiter, Result, bail};
+
+use crate::bindings::{self as wit, host};
+use crate::convert::remark;
+use crate::state::Draft;
+use crate::{Channel, Limits, Settings};
+
+/// The most core instances, memories and tables, each. A Python component has a few dozen.
+const MOST_PARTS: usize = 200;
+
+/// What one call is lent.
+#[derive(Default)]
+pub(crate) struct Loan {
+    pub(crate) state: Draft,
+    pub(crate) settings: Settings,
+    pub(crate) claimed: Arc<HashSet<Channel>>,
+}
+
+pub(crate) struct Sandbox {
+    pub(crate) loan: Loan,
+    pub(crate) log_lines_left: usize,
+    name: String,
+    memory_limit: usize,
+    memory_used: usize,
+}
+
+impl Sandbox {
+    pub(crate) fn new(name: &str, limits: &Limits) -> Self {
+        Self {
+            loan: Loan::default(),
+            log_lines_left: 0,
+            name: name.into(),
+            memory_limit: limits.memory,
+            memory_used: 0,
+        }
+    }
+
+    /// Wasmtime's own limit is for each memory, so the sum is kept here.
+    fn grow(&mut self, bytes: usize) -> Result<bool> {
+        self.memory_used = self.memory_used.saturating_add(bytes);
+        if self.memory_used > self.memory_limit {
+            bail!("it asked for more than {} MiB of memory", self.memory_limit >> 20);
+        }
+        Ok(true)
+    }
+}
+
+impl ResourceLimiter for Sandbox {
+    fn memory_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _maximum: Option<usize>,
+    ) -> Result<bool> {
+        self.grow(desired.saturating_sub(current))
+    }
+
+    fn table_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        _maximum: Option<usize>,
+    ) -> Result<bool> {
+        self.grow(desired.saturating_sub(current).saturating_mul(size_of::<usize>()))
+    }
+
+    fn instances(&self) -> usize {
+        MOST_PARTS
+    }
+
+    fn tables(&self) -> usize {
+        MOST_PARTS
+    }
+
+    fn memories(&self) -> usize {
+        MOST_PARTS
+    }
+}
+
+impl wit::Host for Sandbox {}
+
+impl host::Host for Sandbox {
+    fn get_state(&mut self, key: String) -> Result<Option<Vec<u8>>> {
+        Ok(self.loan.state.get(&key).map(<[u8]>::to_vec))
+    }
+
+    fn set_state(&mut self, key: String, value: Option<Vec<u8>>) -> Result<()> {
+        self.loan.state.set(key, value).map_err(wasmtime::Error::msg)
+    }
+
+    fn read_file(&mut self, name: String) -> Result<Option<Vec<u8>>> {
+        Ok(self.loan.settings.file(&name).map(<[u8]>::to_vec))
+    }
+
+    fn is_claimed(&mut self, channel: wit::Channel) -> Result<bool> {
+        Ok(self.loan.claimed.contains(&channel.into()))
+    }
+
+    fn log(&mut self, level: host::Level, message: String) -> Result<()> {
+        let Some(left) = self.log_lines_left.checked_sub(1) else { return Ok(()) };
+        self.log_lines_left = left;
+        let (plugin, message) = (&self.name, remark(&message));
+        match level {
+            host::Level::Debug => tracing::debug!("plugin {plugin}: {message}"),
+            host::Level::Info => tracing::info!("plugin {plugin}: {message}"),
+            host::Level::Warn => tracing::warn!("plugin {plugin}: {message}"),
+            host::Level::Error => tracing::error!("plugin {plugin}: {message}"),
+        }
+        Ok(())
+    }
+}

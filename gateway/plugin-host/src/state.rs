@@ -1,0 +1,144 @@
+//! The state that the host holds for plugins.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use crate::Limits;
+
+/// What a key costs beyond its bytes, so that empty values cannot pile up for free.
+const ENTRY_OVERHEAD: usize = 64;
+
+type Entries = BTreeMap<String, Vec<u8>>;
+
+/// Whose state a call sees. It names the plugin, so that a new version keeps the old one's state.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Scope {
+    /// The plugin's name.
+    pub plugin: String,
+    /// The station's network.
+    pub network: String,
+    /// The station.
+    pub station: String,
+    /// For a transform: the sensor's id, and how many times the plugin came earlier in its chain.
+    pub sensor: Option<(String, usize)>,
+}
+
+impl Scope {
+    fn owner(&self) -> String {
+        serde_json::json!([self.plugin, self.network, self.station, self.sensor]).to_string()
+    }
+
+    fn from_owner(owner: &str) -> Option<Self> {
+        let (plugin, network, station, sensor) = serde_json::from_str(owner).ok()?;
+        Some(Self { plugin, network, station, sensor })
+    }
+}
+
+/// A key's new value, or its removal, in the form in which it is stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StateChange {
+    /// The scope, as text.
+    pub owner: String,
+    /// The plugin's own key.
+    pub key: String,
+    /// None when the key was removed.
+    pub value: Option<Vec<u8>>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct States {
+    scopes: HashMap<Scope, Entries>,
+    total_size: usize,
+    changed: BTreeSet<(Scope, String)>,
+}
+
+impl States {
+    /// Lends a scope's state to a call. [`Self::close`] must take it back.
+    pub(crate) fn open(&mut self, scope: &Scope, limits: &Limits) -> Draft {
+        let saved = self.scopes.remove(scope).unwrap_or_default();
+        let size = size_of_entries(&saved);
+        self.total_size -= size;
+        // State that is over a limit which has since been lowered may still change.
+        let room = limits.state.min(limits.total_state.saturating_sub(self.total_size)).max(size);
+        Draft { saved, written: BTreeMap::new(), size, room }
+    }
+
+    pub(crate) fn close(
+        &mut self,
+        scope: &Scope,
+        Draft { mut saved, written, .. }: Draft,
+        keep_changes: bool,
+    ) {
+        for (key, value) in written.into_iter().filter(|_| keep_changes) {
+            if saved.get(&key) != value.as_ref() {
+                self.changed.insert((scope.clone(), key.clone()));
+            }
+            match value {
+                Some(value) => saved.insert(key, value),
+                None => saved.remove(&key),
+            };
+        }
+        if !saved.is_empty() {
+            self.total_size += size_of_entries(&saved);
+            self.scopes.insert(scope.clone(), saved);
+        }
+    }
+
+    pub(crate) fn scopes(&self) -> impl Iterator<Item = &Scope> {
+        self.scopes.keys()
+    }
+
+    pub(crate) fn take_changes(&mut self) -> Vec<StateChange> {
+        let change = |(scope, key): (Scope, String)| {
+            let value = self.scopes.get(&scope).and_then(|entries| entries.get(&key)).cloned();
+            StateChange { owner: scope.owner(), key, value }
+        };
+        std::mem::take(&mut self.changed).into_iter().map(change).collect()
+    }
+
+    pub(crate) fn restore(&mut self, StateChange { owner, key, value }: StateChange) {
+        if let (Some(scope), Some(value)) = (Scope::from_owner(&owner), value) {
+            self.total_size += size_of_entry(&key, &value);
+            self.scopes.entry(scope).or_default().insert(key, value);
+        }
+    }
+}
+
+/// One scope's state during a call, with the call's writes kept apart.
+#[derive(Debug, Default)]
+pub(crate) struct Draft {
+    saved: Entries,
+    written: BTreeMap<String, Option<Vec<u8>>>,
+    size: usize,
+    room: usize,
+}
+
+impl Draft {
+    pub(crate) fn get(&self, key: &str) -> Option<&[u8]> {
+        self.written.get(key).map_or(self.saved.get(key), Option::as_ref).map(Vec::as_slice)
+    }
+
+    pub(crate) fn set(&mut self, key: String, value: Option<Vec<u8>>) -> Result<(), String> {
+        let size_of = |value: Option<&[u8]>| value.map_or(0, |value| size_of_entry(&key, value));
+        self.size = self.size - size_of(self.get(&key)) + size_of(value.as_deref());
+        if self.size > self.room {
+            return Err(format!(
+                "its state would be {} bytes, and there is room for {}",
+                self.size, self.room
+            ));
+        }
+        if value.is_some() || self.saved.contains_key(&key) {
+            self.written.insert(key, value);
+        } else {
+            self.written.remove(&key);
+        }
+        Ok(())
+    }
+}
+
+fn size_of_entry(key: &str, value: &[u8]) -> usize {
+    ENTRY_OVERHEAD + key.len() + value.len()
+}
+
+fn size_of_entries(entries: &Entries) -> usize {
+    entries.iter().map(|(key, value)| size_of_entry(key, value)).sum()
+}
