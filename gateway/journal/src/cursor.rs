@@ -1,0 +1,189 @@
+//! An output's reader: it hands out what is unsettled, the freshest first.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use freshet_model::time::SECOND;
+use freshet_model::{Message, flag};
+use rangemap::RangeSet;
+use rusqlite::{Connection, OptionalExtension};
+
+use crate::progress::Output;
+use crate::record::Record;
+use crate::tail::Tail;
+use crate::{Error, lock};
+
+/// Backlog this young goes ahead of older backlog.
+const RECENT: i64 = 300 * SECOND;
+/// The most records read in one step, after which fresh messages are looked for again.
+const STEP: usize = 256;
+
+/// A message for an output to send.
+#[derive(Debug)]
+pub struct Delivery {
+    /// Its key.
+    pub key: String,
+    /// The message, flagged if it is backlog.
+    pub message: Message,
+    /// To be given back when the far side has it.
+    pub receipt: Receipt,
+}
+
+/// Stands for a message, and for the unwanted ones just before it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Receipt(Range<u64>);
+
+impl Receipt {
+    /// The message's number in the journal.
+    pub fn seq(&self) -> u64 {
+        self.0.end - 1
+    }
+}
+
+/// One output's place in the journal.
+pub struct Cursor {
+    database: Connection,
+    tail: Arc<Mutex<Tail>>,
+    output: Arc<Output>,
+    /// Settled, or handed out since the last rewind.
+    taken: RangeSet<u64>,
+    /// Messages before this one are backlog.
+    live_from: u64,
+    /// Where the recent backlog starts, once that has been looked up.
+    recent_from: Option<u64>,
+}
+
+impl Cursor {
+    pub(crate) fn new(database: Connection, tail: Arc<Mutex<Tail>>, output: Arc<Output>) -> Self {
+        let mut cursor = Self {
+            database,
+            tail,
+            output,
+            taken: RangeSet::new(),
+            live_from: 0,
+            recent_from: None,
+        };
+        cursor.rewind();
+        cursor
+    }
+
+    /// Starts over after a lost connection. All that is unsettled now is backlog, and will be
+    /// handed out again behind what comes in from now on.
+    pub fn rewind(&mut self) {
+        self.live_from = lock(&self.tail).head();
+        self.taken = lock(&self.output.progress).settled.clone();
+        self.recent_from = None;
+    }
+
+    /// Up to `most` messages that have not been handed out, or none if there are no more.
+    ///
+    /// After an error, the stretch that could not be read is left out until the next rewind.
+    pub fn next(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
+        let mut deliveries = Vec::new();
+        while deliveries.is_empty() && most > 0 {
+            let Some(gap) = self.first_gap() else { break };
+            // An output usually wants most messages, so reading far past `most` is waste.
+            let limit = (most + 8).min(STEP);
+            let (records, end) =
+                self.read(gap.clone(), limit).inspect_err(|_| self.skip_stored(&gap))?;
+            self.hand_out(&records, gap.start..end, most, &mut deliveries);
+        }
+        Ok(deliveries)
+    }
+
+    /// The far side has the message.
+    pub fn settle(&mut self, receipt: Receipt) {
+        lock(&self.output.progress).settle(receipt.0);
+    }
+
+    /// The far side will never take the message. It is counted, and kept as `json` with the reason.
+    pub fn set_aside(&mut self, receipt: Receipt, reason: String, json: String) {
+        let mut progress = lock(&self.output.progress);
+        progress.set_aside(reason, json);
+        progress.settle(receipt.0);
+    }
+
+    /// One past the newest message that has ever been settled.
+    pub fn settled_end(&self) -> u64 {
+        lock(&self.output.progress).settled.last().map_or(0, |range| range.end)
+    }
+
+    fn first_gap(&mut self) -> Option<Range<u64>> {
+        let head = lock(&self.tail).head();
+        let gap_in = |taken: &RangeSet<u64>, lane: Range<u64>| taken.gaps(&lane).next();
+        if let Some(live) = gap_in(&self.taken, self.live_from..head) {
+            return Some(live);
+        }
+        let oldest = gap_in(&self.taken, 0..self.live_from)?;
+        let recent_from = match self.recent_from {
+            Some(known) => known,
+            None => *self.recent_from.insert(self.find_recent().unwrap_or(0).min(self.live_from)),
+        };
+        gap_in(&self.taken, recent_from..self.live_from).or(Some(oldest))
+    }
+
+    fn find_recent(&self) -> rusqlite::Result<u64> {
+        let since = lock(&self.tail).now - RECENT;
+        let last_old = "SELECT seq + 1 FROM messages WHERE stored < ? ORDER BY seq DESC LIMIT 1";
+        Ok(self.database.query_row(last_old, [since], |row| row.get(0)).optional()?.unwrap_or(0))
+    }
+
+    /// The first records in a gap, and where the stretch that they cover ends.
+    fn read(&self, gap: Range<u64>, limit: usize) -> Result<(Vec<Arc<Record>>, u64), Error> {
+        let tail = lock(&self.tail);
+        let (records, end): (Vec<_>, _) = if gap.start >= tail.start() {
+            (tail.range(gap.clone()).take(limit).cloned().collect(), gap.end)
+        } else {
+            let end = gap.end.min(tail.start());
+            drop(tail);
+            let select = format!(
+                "SELECT {} FROM messages WHERE seq >= ? AND seq < ? ORDER BY seq LIMIT ?",
+                Record::COLUMNS
+            );
+            let mut select = self.database.prepare_cached(&select)?;
+            let rows = select
+                .query_map((gap.start, end, limit), |row| Record::from_row(row).map(Arc::new))?;
+            (rows.collect::<Result<_, _>>()?, end)
+        };
+        let end =
+            records.last().filter(|_| records.len() == limit).map_or(end, |last| last.seq + 1);
+        Ok((records, end))
+    }
+
+    fn skip_stored(&mut self, gap: &Range<u64>) {
+        self.taken.insert(gap.start..gap.end.min(lock(&self.tail).start()).max(gap.start + 1));
+    }
+
+    fn hand_out(
+        &mut self,
+        records: &[Arc<Record>],
+        stretch: Range<u64>,
+        most: usize,
+        deliveries: &mut Vec<Delivery>,
+    ) {
+        let mut progress = lock(&self.output.progress);
+        let mut next = stretch.start;
+        // A record that is settled here was dropped, and counted, while it waited.
+        for record in records.iter().filter(|record| (self.output.filter)(&record.key)) {
+            if progress.settled.contains(&record.seq) {
+                continue;
+            }
+            let receipt = Receipt(next..record.seq + 1);
+            next = record.seq + 1;
+            let Some(mut message) = record.message() else {
+                progress.loss.dropped += 1;
+                progress.settle(receipt.0);
+                continue;
+            };
+            if record.seq < self.live_from {
+                message.add_flag(flag::BACKLOG);
+            }
+            deliveries.push(Delivery { key: record.key.clone(), message, receipt });
+            if deliveries.len() == most {
+                return self.taken.insert(stretch.start..next);
+            }
+        }
+        progress.settle(next..stretch.end);
+        self.taken.insert(stretch);
+    }
+}

@@ -1,0 +1,76 @@
+//! The journal: every message, in order, in SQLite, and how far each output has got.
+//!
+//! What holds:
+//!
+//! - There is one writer, the [`Journal`]. One synced transaction holds a batch of messages, the
+//!   state that they changed, and the outputs' progress.
+//! - A [`Cursor`] sees a message only after its commit, or after that commit has failed. Then the
+//!   message is served from memory, and written when the disk works again.
+//! - A message is settled for an output only when the output says so. Whatever is not settled is
+//!   given again after a restart, so delivery is at least once.
+//! - An unsettled message leaves the journal only oldest first, and is counted when it does.
+//!
+//! The crate reads no clock and starts no thread.
+
+mod cursor;
+mod database;
+mod journal;
+mod progress;
+mod record;
+mod retention;
+mod tail;
+#[cfg(test)]
+mod tests;
+
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+pub use cursor::{Cursor, Delivery, Receipt};
+pub use database::FORMAT_VERSION;
+pub use journal::{Batch, Journal, Report, StateEntry};
+pub use progress::{Filter, Loss};
+
+/// How much the journal keeps.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// The size of the database, in bytes.
+    pub size: u64,
+    /// How long a message stays.
+    pub age: Duration,
+}
+
+/// Why the journal cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The data folder cannot be made or written.
+    #[error("{}: {cause}", path.display())]
+    Folder {
+        /// The folder or file.
+        path: PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// Another gateway has the folder.
+    #[error("another Freshet is using {}", .0.display())]
+    InUse(PathBuf),
+    /// A later release wrote the journal.
+    #[error(
+        "the journal has format {0} and this Freshet reads up to {FORMAT_VERSION}; install a newer Freshet"
+    )]
+    TooNew(u32),
+    /// SQLite failed.
+    #[error("{0}")]
+    Database(rusqlite::Error),
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Database(error)
+    }
+}
+
+/// Every change under these locks is whole by itself, so a panic elsewhere leaves them usable.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

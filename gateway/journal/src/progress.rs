@@ -1,0 +1,108 @@
+//! How far one output has got, shared between its cursor and the writer.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use rangemap::RangeSet;
+use rusqlite::{Connection, OptionalExtension};
+
+/// The most ranges stored for an output. Forgetting a short one costs only a second sending.
+const MOST_RANGES: usize = 256;
+/// The most set-aside messages that are kept. All are counted.
+const MOST_SET_ASIDE: usize = 1000;
+
+/// Says whether an output wants the message with a key.
+pub type Filter = Arc<dyn Fn(&str) -> bool + Send + Sync>;
+
+/// What an output has never delivered, since the journal was made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Loss {
+    /// Messages that left the journal, or were damaged in it, before they were sent.
+    pub dropped: u64,
+    /// Messages that the far side would not take.
+    pub set_aside: u64,
+}
+
+pub(crate) struct Output {
+    pub(crate) name: String,
+    pub(crate) filter: Filter,
+    pub(crate) progress: Mutex<Progress>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Progress {
+    /// Ranges, and not one position, because fresh messages go ahead of the backlog.
+    pub(crate) settled: RangeSet<u64>,
+    pub(crate) loss: Loss,
+    /// Reasons and messages that are not yet stored.
+    set_aside: Vec<(String, String)>,
+    /// Counts changes, so that the writer knows when there is something to store.
+    pub(crate) revision: u64,
+}
+
+impl Progress {
+    pub(crate) fn settle(&mut self, range: Range<u64>) {
+        if !range.is_empty() {
+            self.settled.insert(range);
+            self.revision += 1;
+        }
+    }
+
+    pub(crate) fn set_aside(&mut self, reason: String, json: String) {
+        self.loss.set_aside += 1;
+        if self.set_aside.len() < MOST_SET_ASIDE {
+            self.set_aside.push((reason, json));
+        }
+    }
+
+    /// Lets go of the set-aside messages that a stored copy of this held.
+    pub(crate) fn mark_stored(&mut self, stored: &Self) {
+        self.set_aside.drain(..stored.set_aside.len());
+    }
+
+    pub(crate) fn load(database: &Connection, name: &str) -> rusqlite::Result<Option<Self>> {
+        let read = |row: &rusqlite::Row| {
+            let bytes: Vec<u8> = row.get(0)?;
+            let bounds: Vec<u64> =
+                bytes.as_chunks().0.iter().copied().map(u64::from_be_bytes).collect();
+            let ranges = bounds.as_chunks().0.iter().map(|&[start, end]| start..end);
+            let loss = Loss { dropped: row.get(1)?, set_aside: row.get(2)? };
+            Ok(Self {
+                settled: ranges.filter(|range| !range.is_empty()).collect(),
+                loss,
+                ..Self::default()
+            })
+        };
+        database
+            .query_row(
+                "SELECT settled, dropped, set_aside FROM outputs WHERE name = ?",
+                [name],
+                read,
+            )
+            .optional()
+    }
+
+    pub(crate) fn store(&self, database: &Connection, name: &str) -> rusqlite::Result<()> {
+        let mut ranges: Vec<_> = self.settled.iter().collect();
+        ranges.sort_by_key(|range| std::cmp::Reverse(range.end - range.start));
+        let bounds = ranges.iter().take(MOST_RANGES).flat_map(|range| [range.start, range.end]);
+        let settled: Vec<u8> = bounds.flat_map(u64::to_be_bytes).collect();
+        database
+            .prepare_cached("INSERT OR REPLACE INTO outputs VALUES (?, ?, ?, ?)")?
+            .execute((name, settled, self.loss.dropped, self.loss.set_aside))?;
+
+        for (reason, json) in &self.set_aside {
+            database.execute(
+                "INSERT INTO set_aside (output, reason, message) VALUES (?, ?, ?)",
+                (name, reason, json),
+            )?;
+        }
+        if !self.set_aside.is_empty() {
+            database.execute(
+                "DELETE FROM set_aside WHERE number <= (SELECT max(number) FROM set_aside) - ?",
+                [MOST_SET_ASIDE],
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! Keeping the journal within its size and age.
+
+use rusqlite::{Connection, OptionalExtension};
+
+use crate::Limits;
+use crate::database::PAGE_SIZE;
+
+/// The most messages removed in one transaction, so that a lowered limit does not stall input.
+const MOST_AT_ONCE: u64 = 50_000;
+/// More than a usual message takes, so that a step removes too little and not too much.
+const GENEROUS_ROW_SIZE: u64 = 512;
+const HOUR: i64 = 3_600_000_000;
+
+/// Removes the oldest messages before `keep_from` that are past a limit, telling `removing` the
+/// number and key of each. Returns the new floor if anything went.
+pub(crate) fn enforce(
+    database: &Connection,
+    limits: &Limits,
+    now: i64,
+    keep_from: u64,
+    removing: &mut dyn FnMut(u64, &str),
+) -> rusqlite::Result<Option<u64>> {
+    let mut remove = |count: u64, stored_before: i64| {
+        remove_oldest(database, count.min(MOST_AT_ONCE), stored_before, keep_from, removing)
+    };
+    let mut floor = None;
+
+    // Old messages go in lots and not one at a time, which spares an SD card.
+    let age = i64::try_from(limits.age.as_micros()).unwrap_or(i64::MAX);
+    let cutoff = now.saturating_sub(age);
+    let mut oldest = database.prepare_cached("SELECT stored FROM messages ORDER BY seq LIMIT 1")?;
+    if oldest
+        .query_row([], |row| row.get::<_, i64>(0))
+        .optional()?
+        .is_some_and(|stored| stored < cutoff.saturating_sub(HOUR.min(age / 100)))
+    {
+        floor = remove(MOST_AT_ONCE, cutoff)?;
+    }
+
+    let mut budget = MOST_AT_ONCE;
+    while let Some(excess @ 1..) =
+        used_size(database)?.checked_sub(limits.size).filter(|_| budget > 0)
+    {
+        let count = excess.div_ceil(GENEROUS_ROW_SIZE).min(budget);
+        budget -= count;
+        match remove(count, i64::MAX)? {
+            Some(raised) => floor = Some(raised),
+            None => break,
+        }
+    }
+
+    if let Some(floor) = floor {
+        database.prepare_cached("UPDATE floor SET seq = ?")?.execute([floor])?;
+        shrink(database, limits)?;
+    }
+    Ok(floor)
+}
+
+fn remove_oldest(
+    database: &Connection,
+    count: u64,
+    stored_before: i64,
+    keep_from: u64,
+    removing: &mut dyn FnMut(u64, &str),
+) -> rusqlite::Result<Option<u64>> {
+    let mut oldest = database.prepare_cached(
+        "SELECT seq, stored, key FROM messages WHERE seq < ? ORDER BY seq LIMIT ?",
+    )?;
+    let mut rows = oldest.query((keep_from, count))?;
+    let mut floor = None;
+    while let Some(row) = rows.next()? {
+        if row.get::<_, i64>(1)? >= stored_before {
+            break;
+        }
+        let seq: u64 = row.get(0)?;
+        removing(seq, row.get_ref(2)?.as_str().unwrap_or_default());
+        floor = Some(seq + 1);
+    }
+    drop(rows);
+    if let Some(floor) = floor {
+        database.prepare_cached("DELETE FROM messages WHERE seq < ?")?.execute([floor])?;
+    }
+    Ok(floor)
+}
+
+/// Gives back the free pages beyond the limit. Those within it are about to be used again.
+fn shrink(database: &Connection, limits: &Limits) -> rusqlite::Result<()> {
+    let spare = pages(database, "PRAGMA page_count")?.saturating_sub(limits.size / PAGE_SIZE);
+    if spare > 0 {
+        database.pragma(None, "incremental_vacuum", spare, |_| Ok(()))?;
+    }
+    Ok(())
+}
+
+fn used_size(database: &Connection) -> rusqlite::Result<u64> {
+    Ok(pages(database, "PRAGMA page_count")?
+        .saturating_sub(pages(database, "PRAGMA freelist_count")?)
+        * PAGE_SIZE)
+}
+
+fn pages(database: &Connection, pragma: &str) -> rusqlite::Result<u64> {
+    database.prepare_cached(pragma)?.query_row([], |row| row.get(0))
+}

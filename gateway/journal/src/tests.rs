@@ -1,0 +1,324 @@
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use freshet_model::time::SECOND;
+use freshet_model::{Body, Frame, Message, Observation};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use tempfile::tempdir;
+
+use super::*;
+
+/// 2027-01-01.
+const NOW: i64 = 1_798_761_600 * SECOND;
+const DAY: Duration = Duration::from_secs(86_400);
+const ROOMY: Limits = Limits { size: 1 << 30, age: DAY };
+
+/// A gateway's journal with one output, which wants observations.
+struct Bench {
+    journal: Journal,
+    cursor: Cursor,
+    uptime: Duration,
+}
+
+impl Bench {
+    fn open(folder: &Path, limits: Limits, now: i64) -> Self {
+        let mut journal = Journal::open(folder, limits, now).unwrap();
+        let cursor =
+            journal.cursor("cloud", Arc::new(|key| key.starts_with("observation/"))).unwrap();
+        Self { journal, cursor, uptime: Duration::ZERO }
+    }
+
+    /// Commits a frame and an observation for each number.
+    fn add(&mut self, numbers: impl IntoIterator<Item = u32>) -> Report {
+        let pair = |number: u32| {
+            let message = |body| Message {
+                station: number.to_string(),
+                body: Some(body),
+                ..Message::default()
+            };
+            [
+                message(Body::Frame(Frame { payload: vec![0; 200] })),
+                message(Body::Observation(Observation::default())),
+            ]
+        };
+        self.journal.commit(
+            Batch { messages: numbers.into_iter().flat_map(pair).collect(), state: Vec::new() },
+            self.uptime,
+        )
+    }
+
+    fn after(&mut self, wait: Duration) -> Report {
+        self.uptime += wait;
+        self.add([])
+    }
+
+    /// Sends and settles up to `most`. Backlog is told as negative numbers.
+    fn send(&mut self, most: usize) -> Vec<i64> {
+        let mut sent = Vec::new();
+        while let [Delivery { message, receipt, .. }] =
+            &self.cursor.next((most - sent.len()).min(1)).unwrap()[..]
+        {
+            sent.push(
+                message.station.parse::<i64>().unwrap()
+                    * if message.has_flag("backlog") { -1 } else { 1 },
+            );
+            self.cursor.settle(receipt.clone());
+        }
+        sent
+    }
+
+    fn loss(&self) -> Loss {
+        self.journal.losses().next().unwrap().1
+    }
+}
+
+fn tamper(folder: &Path, sql: &str) {
+    rusqlite::Connection::open(folder.join("journal.db")).unwrap().execute_batch(sql).unwrap();
+}
+
+#[test]
+fn only_what_is_settled_stays_sent_after_a_restart() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=4);
+    let handed_out = bench.cursor.next(3).unwrap();
+    bench.cursor.settle(handed_out[1].receipt.clone());
+    bench.add([]);
+    drop(bench);
+    assert_eq!(Bench::open(folder.path(), ROOMY, NOW).send(9), [-1, -3, -4]);
+}
+
+#[test]
+fn fresh_messages_go_first_then_recent_backlog_then_old() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=3);
+    bench.after(Duration::from_secs(3600));
+    bench.add(4..=5);
+    bench.cursor.rewind();
+    bench.add([6]);
+    assert_eq!(bench.send(4), [6, -4, -5, -1]);
+    bench.add([7]);
+    assert_eq!(bench.send(9), [7, -2, -3]);
+}
+
+#[test]
+fn a_new_output_starts_now_and_a_removed_one_is_remembered() {
+    let folder = tempdir().unwrap();
+    Bench::open(folder.path(), ROOMY, NOW).add([1]);
+    let mut journal = Journal::open(folder.path(), ROOMY, NOW).unwrap();
+    assert!(journal.cursor("new", Arc::new(|_| true)).unwrap().next(9).unwrap().is_empty());
+    assert_eq!(journal.absent_outputs().unwrap(), ["cloud"]);
+    assert_eq!(journal.newest(1).unwrap()[0].kind(), "observation");
+}
+
+#[test]
+fn at_its_size_it_drops_the_oldest_and_counts_what_was_unsent() {
+    let folder = tempdir().unwrap();
+    let limits = Limits { size: 256 << 10, ..ROOMY };
+    let mut bench = Bench::open(folder.path(), limits, NOW);
+    bench.add(1..=100);
+    assert_eq!(bench.send(100).len(), 100);
+    let reported: u64 = (1..50)
+        .flat_map(|lot| bench.add(lot * 100 + 1..=lot * 100 + 100).dropped)
+        .map(|(_, count)| count)
+        .sum();
+    drop(bench);
+    assert!(std::fs::metadata(folder.path().join("journal.db")).unwrap().len() <= limits.size);
+
+    let mut bench = Bench::open(folder.path(), limits, NOW);
+    let kept = bench.send(5000);
+    assert!(kept.len() > 500, "{}", kept.len());
+    assert_eq!(kept, (5001 - kept.len() as i64..=5000).map(|number| -number).collect::<Vec<_>>());
+    assert_eq!(
+        (bench.loss().dropped, reported),
+        (4900 - kept.len() as u64, 4900 - kept.len() as u64)
+    );
+}
+
+#[test]
+fn at_its_age_it_does_the_same() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=3);
+    bench.send(1);
+    assert!(bench.after(DAY / 2).dropped.is_empty());
+    bench.add([4]);
+    assert_eq!(bench.after(DAY * 3 / 4).dropped, [("cloud".into(), 2)]);
+    assert_eq!(bench.send(9), [4]);
+}
+
+#[test]
+fn setting_the_clock_ages_nothing_out() {
+    let folder = tempdir().unwrap();
+    Bench::open(folder.path(), ROOMY, 5 * SECOND).add([1]);
+    Bench::open(folder.path(), ROOMY, NOW).add([2]);
+    Bench::open(folder.path(), ROOMY, 5 * SECOND).add([3]);
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert!(bench.add([]).dropped.is_empty());
+    assert_eq!(bench.send(9), [-1, -2, -3]);
+}
+
+#[test]
+fn when_the_disk_fails_it_forwards_from_memory_and_saves_later() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.journal.break_disk(true);
+    let entry = StateEntry { owner: "rain".into(), key: "total".into(), value: Some(vec![7]) };
+    assert!(
+        bench
+            .journal
+            .commit(Batch { messages: Vec::new(), state: vec![entry.clone()] }, bench.uptime)
+            .failure
+            .is_some()
+    );
+    assert!(!bench.add(1..=2).durable);
+    assert_eq!(bench.send(1), [1]);
+
+    bench.journal.break_disk(false);
+    assert!(bench.after(Duration::from_secs(5)).durable);
+    drop(bench);
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert_eq!((bench.send(9), bench.journal.state().unwrap()), (vec![-2], vec![entry]));
+}
+
+#[test]
+fn what_memory_cannot_hold_meanwhile_is_counted() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.journal.break_disk(true);
+    let [(_, dropped)] = bench.add(1..=50_000).dropped[..] else { panic!("nothing was dropped") };
+    let first_kept = bench.send(1)[0];
+    assert_eq!((dropped, bench.loss().dropped), (first_kept as u64 - 1, dropped));
+}
+
+#[test]
+fn a_message_set_aside_is_kept_counted_and_not_sent_again() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=2);
+    let refused = bench.cursor.next(1).unwrap().remove(0);
+    bench.cursor.set_aside(refused.receipt, "too large".into(), "{}".into());
+    bench.add([]);
+    bench.add([]);
+    drop(bench);
+
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert_eq!((bench.send(9), bench.loss()), (vec![-2], Loss { dropped: 0, set_aside: 1 }));
+    let database = rusqlite::Connection::open(folder.path().join("journal.db")).unwrap();
+    let kept: String = database
+        .query_row("SELECT group_concat(output || ': ' || reason) FROM set_aside", [], |row| {
+            row.get(0)
+        })
+        .unwrap();
+    assert_eq!(kept, "cloud: too large");
+}
+
+#[test]
+fn a_message_that_the_disk_changed_is_counted_and_not_sent() {
+    let folder = tempdir().unwrap();
+    Bench::open(folder.path(), ROOMY, NOW).add(1..=2);
+    tamper(
+        folder.path(),
+        "UPDATE messages SET body = (SELECT body FROM messages WHERE seq = 3) WHERE seq = 1",
+    );
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert_eq!((bench.send(9), bench.loss().dropped), (vec![-2], 1));
+}
+
+#[test]
+fn an_idle_journal_writes_nothing() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add([1]);
+    bench.send(9);
+    bench.add([]);
+    let log = || std::fs::read(folder.path().join("journal.db-wal")).unwrap();
+    let before = log();
+    bench.after(Duration::from_secs(60));
+    assert!(bench.send(9).is_empty() && bench.add([]).durable && log() == before);
+}
+
+#[test]
+fn a_newer_format_and_a_second_gateway_are_refused() {
+    let folder = tempdir().unwrap();
+    let first = Journal::open(folder.path(), ROOMY, NOW).unwrap();
+    assert!(matches!(Journal::open(folder.path(), ROOMY, NOW), Err(Error::InUse(_))));
+    drop(first);
+    tamper(folder.path(), "PRAGMA user_version = 99");
+    assert!(matches!(Journal::open(folder.path(), ROOMY, NOW), Err(Error::TooNew(99))));
+}
+
+#[test]
+fn a_file_that_is_no_database_is_moved_aside_whole() {
+    let folder = tempdir().unwrap();
+    std::fs::write(folder.path().join("journal.db"), [0xAB; 5000]).unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert_eq!(
+        std::fs::read(bench.journal.moved_aside().unwrap().join("journal.db")).unwrap(),
+        [0xAB; 5000]
+    );
+    bench.add([1]);
+    assert_eq!(bench.send(9), [1]);
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Add(u32),
+    HandOut(usize),
+    Settle(prop::sample::Index),
+    Reconnect,
+    Crash,
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    prop_oneof![
+        3 => (0..5u32).prop_map(Step::Add),
+        3 => (1..5usize).prop_map(Step::HandOut),
+        6 => any::<prop::sample::Index>().prop_map(Step::Settle),
+        1 => Just(Step::Reconnect),
+        1 => Just(Step::Crash),
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 48, ..Default::default() })]
+
+    #[test]
+    fn whatever_happens_each_message_is_settled_or_comes_again(steps in prop::collection::vec(step(), 0..60)) {
+        let folder = tempdir().unwrap();
+        let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+        let (mut added, mut in_flight, mut settled) = (0, Vec::<Delivery>::new(), BTreeSet::new());
+        for step in steps {
+            match step {
+                Step::Add(count) => {
+                    bench.add(added + 1..=added + count);
+                    added += count;
+                }
+                Step::HandOut(most) => in_flight.extend(bench.cursor.next(most).unwrap()),
+                Step::Settle(_) if in_flight.is_empty() => {}
+                Step::Settle(which) => {
+                    let Delivery { message, receipt, .. } = in_flight.remove(which.index(in_flight.len()));
+                    settled.insert(message.station.parse::<i64>().unwrap());
+                    bench.cursor.settle(receipt);
+                }
+                Step::Reconnect => {
+                    in_flight.clear();
+                    bench.cursor.rewind();
+                }
+                Step::Crash => {
+                    in_flight.clear();
+                    drop(bench);
+                    bench = Bench::open(folder.path(), ROOMY, NOW);
+                }
+            }
+            let distinct: BTreeSet<_> = in_flight.iter().map(|delivery| &delivery.message.station).collect();
+            prop_assert_eq!(distinct.len(), in_flight.len());
+        }
+        bench.cursor.rewind();
+        settled.extend(bench.send(1000).into_iter().map(i64::abs));
+        prop_assert_eq!(settled, (1..=i64::from(added)).collect());
+    }
+}
