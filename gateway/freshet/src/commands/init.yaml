@@ -1,0 +1,37 @@
+# Freshet's configuration. After a change, `freshet check` says whether it is valid.
+
+site: my-site     # this gateway's name in topics: freshet/my-site/...
+data_dir: data    # the journal's folder; relative paths start at this file
+
+inputs:
+  receiver:
+    type: ind     # an ALERT2 receiver or a legacy ALERT decoder; the dialect is found by itself
+    serial: /dev/ttyUSB0
+    baud: 9600
+    # For a receiver on the network, use one of these in place of serial and baud:
+    # listen: "0.0.0.0:60015"      # the receiver connects to Freshet
+    # connect: "192.0.2.10:4200"   # Freshet connects to the receiver
+
+outputs:
+  broker:
+    type: mqtt
+    url: mqtt://127.0.0.1:1883     # mqtts:// for TLS
+    # user: gateway
+    # password: "${MQTT_PASSWORD}" # from the environment
+    # match: ["observation/**", "pdu/**"]
+
+  # mesh:
+  #   type: zenoh
+  #   connect: ["tcp/192.0.2.20:7447"]
+
+# Stations are decoded without being listed. List them to give them names.
+# stations:
+#   alert2/1001:
+#     name: Mill Creek
+#     sensors:
+#       0: {name: rain}
+#       7: {name: stage, unit: ft}
+
+# journal:
+#   max_size: 1GiB
+#   max_age: 90days

@@ -1,0 +1,54 @@
+//! The command line.
+
+mod check;
+mod decode;
+mod demo;
+mod init;
+mod run;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+/// A gateway for flood-warning and environmental telemetry.
+#[derive(Parser)]
+#[command(name = "freshet", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a simulated storm through the gateway, with no hardware and no broker
+    Demo(demo::Demo),
+    /// Print the readings in receiver logs, captures and hex dumps
+    Decode(decode::Decode),
+    /// Write a configuration to start from
+    Init(init::Init),
+    /// Check a configuration, without opening any port
+    Check(ConfigFile),
+    /// Run the gateway
+    Run(ConfigFile),
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The configuration
+    #[arg(short, long, value_name = "FILE", default_value = init::DEFAULT_FILE)]
+    config: PathBuf,
+}
+
+impl Cli {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        match self.command {
+            Command::Decode(decode) => return decode.run(),
+            Command::Demo(demo) => demo.run(),
+            Command::Init(init) => init.run(),
+            Command::Check(ConfigFile { config }) => check::check(&config),
+            Command::Run(ConfigFile { config }) => run::run(&config),
+        }
+        .map(|()| ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,197 @@
+//! The configuration file. Each input and output reads its own section; the rest is here.
+
+mod source;
+mod stations;
+#[cfg(test)]
+mod tests;
+mod values;
+mod yaml;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use source::Source;
+pub use source::{Error, Section, suggestion};
+pub use stations::{PluginUse, SensorConfig, StationConfig};
+pub use values::{Address, Expanded, Map, Name, Size, Span};
+
+/// The smallest journal that has room for its own tables and some messages.
+const SMALLEST_JOURNAL: u64 = 64_000;
+
+/// A configuration whose common sections have been read.
+#[derive(Default)]
+pub struct Config {
+    source: Source,
+    file: File,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "sections such as `site:`, `inputs:` and `outputs:`"
+)]
+struct File {
+    site: Option<Name>,
+    data_dir: Option<Expanded>,
+    plugins_dir: Option<Expanded>,
+    journal: JournalConfig,
+    duplicates: DuplicatesConfig,
+    inputs: Map<Name, Typed>,
+    stations: Map<String, Option<StationConfig>>,
+    outputs: Map<Name, Typed>,
+}
+
+/// An input or an output, of which only the type is read here.
+#[derive(Deserialize)]
+#[serde(expecting = "settings that include a `type`")]
+struct Typed {
+    r#type: Option<String>,
+    #[serde(flatten)]
+    others: Map<String, serde::de::IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "`max_size` and `max_age`")]
+struct JournalConfig {
+    max_size: Size,
+    max_age: Span,
+}
+
+impl Default for JournalConfig {
+    fn default() -> Self {
+        Self { max_size: Size(1 << 30), max_age: Span(Duration::from_secs(90 * 86_400)) }
+    }
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "`window` and `legacy_window`")]
+pub struct DuplicatesConfig {
+    pub window: Span,
+    pub legacy_window: Span,
+}
+
+impl Default for DuplicatesConfig {
+    fn default() -> Self {
+        Self { window: Span::seconds(120), legacy_window: Span::seconds(5) }
+    }
+}
+
+/// A type's name, and what reads a section of that type.
+pub type Registered<T> = (&'static str, fn(&Section) -> Result<T, Error>);
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::read(Source::load(path)?)
+    }
+
+    /// Reads text that comes from no file.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
+        Self::read(Source::new(Path::new(name), text))
+    }
+
+    fn read(source: Source) -> Result<Self, Error> {
+        let file: File = source.root().read::<Option<File>>()?.unwrap_or_default();
+        Ok(Self { source, file })
+    }
+
+    /// The whole file, to place errors and paths in.
+    pub fn root(&self) -> Section<'_> {
+        self.source.root()
+    }
+
+    /// The site's name, which only a running gateway needs.
+    pub fn site(&self) -> Option<&str> {
+        self.file.site.as_deref()
+    }
+
+    pub fn required_site(&self) -> Result<&str, Error> {
+        self.site().ok_or_else(|| {
+            self.root()
+                .error("`site` is missing; give this gateway a name, as in `site: ridge-top`")
+        })
+    }
+
+    pub fn data_dir(&self) -> Result<PathBuf, Error> {
+        let missing = || {
+            self.root().error(
+                "`data_dir` is missing; name a folder for the journal, as in `data_dir: data`",
+            )
+        };
+        self.file.data_dir.as_ref().map(|folder| self.root().resolve(folder)).ok_or_else(missing)
+    }
+
+    pub fn plugins_dir(&self) -> Option<PathBuf> {
+        self.file.plugins_dir.as_ref().map(|folder| self.root().resolve(folder))
+    }
+
+    pub fn journal_limits(&self) -> Result<freshet_journal::Limits, Error> {
+        let JournalConfig { max_size: Size(size), max_age: Span(age) } = self.file.journal;
+        let journal = self.root().at("journal");
+        if size < SMALLEST_JOURNAL {
+            return Err(journal.at("max_size").error("must be at least 64 KB"));
+        }
+        if age.is_zero() {
+            return Err(journal.at("max_age").error("must be more than 0"));
+        }
+        Ok(freshet_journal::Limits { size, age })
+    }
+
+    pub fn duplicates(&self) -> DuplicatesConfig {
+        self.file.duplicates
+    }
+
+    pub fn stations(&self) -> impl Iterator<Item = (&str, &StationConfig)> {
+        self.file
+            .stations
+            .iter()
+            .filter_map(|(key, station)| Some((key.as_str(), station.as_ref()?)))
+    }
+
+    /// Each input, by name, as its type reads it.
+    pub fn inputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<(String, T)>, Error> {
+        self.components("inputs", &self.file.inputs, types)
+    }
+
+    /// Each output, by name, as its type reads it.
+    pub fn outputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<(String, T)>, Error> {
+        self.components("outputs", &self.file.outputs, types)
+    }
+
+    fn components<T>(
+        &self,
+        heading: &str,
+        entries: &Map<Name, Typed>,
+        types: &[Registered<T>],
+    ) -> Result<Vec<(String, T)>, Error> {
+        let known = || types.iter().map(|(name, _)| *name);
+        let read = |(name, typed): &(Name, Typed)| {
+            let section = self.root().at(heading).at(name);
+            let Some(given) = &typed.r#type else {
+                return Err(
+                    match typed
+                        .others
+                        .iter()
+                        .find(|(key, _)| strsim::osa_distance(key, "type") <= 2)
+                    {
+                        Some((key, _)) => section
+                            .at(key)
+                            .error(format!("unknown key `{key}`; did you mean `type`?")),
+                        None => section.error(format!(
+                            "`type` is missing; it can be {}",
+                            known().collect::<Vec<_>>().join(", ")
+                        )),
+                    },
+                );
+            };
+            match types.iter().find(|(name, _)| name == given) {
+                Some((_, configure)) => Ok((name.to_string(), configure(&section)?)),
+                None => Err(section
+                    .at("type")
+                    .error(format!("unknown type `{given}`; {}", suggestion(given, known())))),
+            }
+        };
+        entries.iter().map(read).collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! The file's text, and errors that point into it.
+
+use std::fmt::{self, Display};
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+
+use super::yaml::{self, Step};
+use crate::text;
+
+/// Room for tens of thousands of stations.
+const LARGEST_FILE: usize = 16 << 20;
+
+/// What is wrong with a configuration, and where.
+#[derive(Debug, thiserror::Error)]
+pub struct Error {
+    file: PathBuf,
+    line: Option<usize>,
+    cause: String,
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            Some(line) => write!(f, "{}, line {line}: {}", self.file.display(), self.cause),
+            None => write!(f, "{}: {}", self.file.display(), self.cause),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Source {
+    file: PathBuf,
+    text: String,
+}
+
+impl Source {
+    pub(super) fn new(file: &Path, text: &str) -> Self {
+        // Text pasted from a web page has no-break spaces, which YAML takes for letters.
+        Self { file: file.into(), text: text.replace('\u{A0}', " ") }
+    }
+
+    pub(super) fn load(file: &Path) -> Result<Self, Error> {
+        let bytes = text::read_limited(file, LARGEST_FILE).map_err(|cause| {
+            let hint = if cause.kind() == std::io::ErrorKind::NotFound {
+                "; `freshet init` writes one"
+            } else {
+                ""
+            };
+            Error {
+                file: file.into(),
+                line: None,
+                cause: format!("cannot read the configuration: {cause}{hint}"),
+            }
+        })?;
+        Ok(Self::new(file, &text::decode(&bytes)))
+    }
+
+    pub(super) fn root(&self) -> Section<'_> {
+        Section { source: self, path: Vec::new() }
+    }
+}
+
+/// A place in the file.
+#[derive(Clone)]
+pub struct Section<'a> {
+    source: &'a Source,
+    path: Vec<Step>,
+}
+
+impl Section<'_> {
+    /// The place under a key.
+    pub fn at(&self, key: &str) -> Self {
+        self.followed_by(Step::Key(key.into()))
+    }
+
+    /// The place of a list's item.
+    pub fn item(&self, index: usize) -> Self {
+        self.followed_by(Step::Index(index))
+    }
+
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        yaml::read(&self.source.text, &self.path).map_err(|yaml::Error { line, cause }| Error {
+            file: self.source.file.clone(),
+            line,
+            cause,
+        })
+    }
+
+    /// An error at this place or, if the file does not have it, at the nearest that it has.
+    pub fn error(&self, cause: impl Display) -> Error {
+        let line = (1..=self.path.len())
+            .rev()
+            .find_map(|length| yaml::line_of(&self.source.text, &self.path[..length]));
+        let place = self.path.iter().map(Step::to_string).collect::<Vec<_>>().join(".");
+        let cause = if place.is_empty() { cause.to_string() } else { format!("{place}: {cause}") };
+        Error { file: self.source.file.clone(), line, cause }
+    }
+
+    /// A path from the file. A relative one starts at the file's folder.
+    pub fn resolve(&self, path: &str) -> PathBuf {
+        self.source.file.parent().unwrap_or(Path::new("")).join(path)
+    }
+
+    fn followed_by(&self, step: Step) -> Self {
+        Self { source: self.source, path: [self.path.as_slice(), &[step]].concat() }
+    }
+}
+
+/// Words that lead from a wrong name to the nearest right one.
+pub fn suggestion<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    let given = given.to_lowercase();
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&given, name)
+            + f64::from(given.contains(name) || name.contains(&given)) / 2.0
+    };
+    match known.iter().max_by(|one, other| likeness(one).total_cmp(&likeness(other))) {
+        None => "there are none".into(),
+        Some(nearest) if likeness(nearest) >= 0.8 => format!("did you mean `{nearest}`?"),
+        Some(nearest) => format!("the nearest is `{nearest}`, of {}", known.join(", ")),
+    }
+}

@@ -1,0 +1,183 @@
+//! The only use of serde_yaml.
+//!
+//! A section is read straight from the text and never through an untyped value, which would lose
+//! its line numbers and take an address such as 1234E567 for a number.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde::de::{
+    self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor,
+};
+
+use super::suggestion;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Step {
+    Key(String),
+    Index(usize),
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Key(key) => f.write_str(key),
+            Self::Index(index) => write!(f, "{}", index + 1),
+        }
+    }
+}
+
+pub(super) struct Error {
+    pub(super) line: Option<usize>,
+    pub(super) cause: String,
+}
+
+/// Reads the value at a path.
+pub(super) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, Error> {
+    let walk = Walk { path, fails_on_arrival: false, target: PhantomData };
+    let found = walk
+        .deserialize(serde_yaml::Deserializer::from_str(text))
+        .map_err(|error| reworded(&error))?;
+    found.ok_or(Error { line: None, cause: "the section is missing".into() })
+}
+
+/// The line of the key or item at a path. An error raised there is the only way to learn it.
+pub(super) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
+    let walk = Walk::<Unreadable> { path, fails_on_arrival: true, target: PhantomData };
+    walk.deserialize(serde_yaml::Deserializer::from_str(text))
+        .err()?
+        .location()
+        .map(|location| location.line())
+}
+
+fn reworded(error: &serde_yaml::Error) -> Error {
+    let mut cause = error.to_string();
+    if let Some(location) = error.location() {
+        cause = cause.replacen(
+            &format!(" at line {} column {}", location.line(), location.column()),
+            "",
+            1,
+        );
+    }
+    for (serdes_word, ours) in [("unknown field `", "key"), ("unknown variant `", "value")] {
+        if let Some((place, rest)) = cause.split_once(serdes_word)
+            && let Some((given, expected)) = rest.rsplit_once("`, expected ")
+        {
+            // With its colon or space forgotten, `password: x` is one key, which must not be shown.
+            let given = given.split([':', ' ', '=']).next().unwrap_or_default();
+            cause = format!(
+                "{place}unknown {ours} `{given}`; {}",
+                suggestion(given, expected.split('`').skip(1).step_by(2))
+            );
+        }
+    }
+    // Text where a section belongs may be a URL with a password in it.
+    if let Some((place, rest)) = cause.split_once("invalid type: string ")
+        && let Some((_text, expected)) = rest.rsplit_once(", expected ")
+    {
+        cause = format!("{place}expected {expected}, and found text");
+    }
+    for number in ["u8", "u16", "u32", "u64", "f64"] {
+        cause = cause
+            .replace(&format!("expected {number}"), "expected a number in range, without quotes");
+    }
+    if cause.contains("cannot start any token") {
+        cause.push_str(
+            "; indent with spaces, not tabs, and put text that starts with a symbol in quotes",
+        );
+    }
+    Error {
+        line: error.location().map(|location| location.line()),
+        cause: cause.replace("missing field", "missing key"),
+    }
+}
+
+/// Steps over everything but one path, and reads a `T` at its end.
+struct Walk<'a, T> {
+    path: &'a [Step],
+    fails_on_arrival: bool,
+    target: PhantomData<T>,
+}
+
+impl<T> Walk<'_, T> {
+    fn onward(&self) -> Self {
+        Self { path: &self.path[1..], ..*self }
+    }
+}
+
+impl<'de, T: DeserializeOwned> DeserializeSeed<'de> for Walk<'_, T> {
+    type Value = Option<T>;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Option<T>, D::Error> {
+        if self.path.is_empty() {
+            T::deserialize(deserializer).map(Some)
+        } else {
+            deserializer.deserialize_any(self)
+        }
+    }
+}
+
+impl<'de, T: DeserializeOwned> Visitor<'de> for Walk<'_, T> {
+    type Value = Option<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a section")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Option<T>, A::Error> {
+        let mut found = None;
+        let key =
+            IsKey { step: &self.path[0], fails: self.fails_on_arrival && self.path.len() == 1 };
+        while let Some(is_on_path) = map.next_key_seed(key)? {
+            if is_on_path {
+                found = map.next_value_seed(self.onward())?;
+            } else {
+                map.next_value::<IgnoredAny>()?;
+            }
+        }
+        Ok(found)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Option<T>, A::Error> {
+        let mut found = None;
+        for index in 0.. {
+            if self.path[0] == Step::Index(index) {
+                found = items.next_element_seed(self.onward())?.flatten();
+            } else if items.next_element::<IgnoredAny>()?.is_none() {
+                break;
+            }
+        }
+        Ok(found)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct IsKey<'a> {
+    step: &'a Step,
+    fails: bool,
+}
+
+impl<'de> DeserializeSeed<'de> for IsKey<'_> {
+    type Value = bool;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<bool, D::Error> {
+        deserializer.deserialize_str(self)
+    }
+}
+
+impl Visitor<'_> for IsKey<'_> {
+    type Value = bool;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a key")
+    }
+
+    fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
+        let is_on_path = matches!(self.step, Step::Key(wanted) if wanted == key);
+        if is_on_path && self.fails { Err(E::custom("found")) } else { Ok(is_on_path) }
+    }
+}
+
+/// A type that no value is.
+#[derive(serde::Deserialize)]
+enum Unreadable {}

@@ -1,0 +1,59 @@
+//! A named thread whose end is noticed, and which can be waited for with a deadline.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+use tokio::runtime::Runtime;
+use tokio_util::sync::CancellationToken;
+use tracing::{Span, warn};
+
+pub(super) struct Worker<T> {
+    name: String,
+    outcome: mpsc::Receiver<Result<T>>,
+}
+
+impl<T: Send + 'static> Worker<T> {
+    /// `ended` is cancelled when the thread ends, whether it returns or panics.
+    pub(super) fn spawn(
+        name: String,
+        span: Span,
+        ended: &CancellationToken,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<Self> {
+        let (sender, outcome) = mpsc::sync_channel(1);
+        let on_end = ended.clone().drop_guard();
+        std::thread::Builder::new().name(name.clone()).spawn(move || {
+            let _on_end = on_end;
+            // Nobody listens any more if the deadline has passed.
+            let _ = sender.send(span.in_scope(work));
+        })?;
+        Ok(Self { name, outcome })
+    }
+
+    /// What the thread returned, or none if it is still running at the deadline.
+    pub(super) fn join(self, deadline: Instant) -> Result<Option<T>> {
+        match self.outcome.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+            Ok(outcome) => outcome.map(Some).context(self.name),
+            Err(RecvTimeoutError::Disconnected) => bail!("{} failed", self.name),
+            Err(RecvTimeoutError::Timeout) => {
+                warn!("{} did not stop in time", self.name);
+                Ok(None)
+            }
+        }
+    }
+}
+
+/// A runtime for the calling thread alone.
+pub fn runtime() -> Result<Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
+}
+
+/// Runs a future, and the local tasks that it spawns, on the calling thread.
+pub fn block_on<T>(future: impl Future<Output = T>) -> Result<T> {
+    let runtime = runtime()?;
+    let output = tokio::task::LocalSet::new().block_on(&runtime, future);
+    // A name lookup cannot be cancelled, and with the uplink down it takes long.
+    runtime.shutdown_background();
+    Ok(output)
+}

@@ -1,0 +1,210 @@
+//! Reading one open port or connection.
+
+use std::cell::{OnceCell, RefCell};
+use std::fmt::Display;
+use std::time::Duration;
+
+use freshet_alert2::ind::{Event, EventKind, Reader, TimeTag};
+use freshet_model::time::{SECOND, clock_is_set};
+use humantime::{FormattedDuration, format_duration};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio_util::sync::CancellationToken;
+use tracing::{debug, info};
+
+use super::{Clock, Settings};
+use crate::clock;
+use crate::inputs::Context;
+use crate::inputs::alert::{LocalTime, PAUSE, Receiver};
+use crate::logging::Throttle;
+use crate::print::counted;
+
+const READ_SIZE: usize = 4096;
+/// How long, at a stop, bytes that have already arrived are still read.
+const LAST_READS: Duration = Duration::from_secs(1);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
+/// So many bytes with no record in them are worth a warning.
+const GIBBERISH: usize = 2048;
+/// So large a difference between the receiver's clock and ours is worth a warning.
+const CLOCKS_APART: u64 = 300 * SECOND.unsigned_abs();
+
+/// What an input keeps from one connection to the next.
+pub(super) struct Port {
+    settings: Settings,
+    context: Context,
+    stop_deadline: OnceCell<Instant>,
+    ledger: RefCell<Ledger>,
+}
+
+struct Ledger {
+    receiver: Receiver,
+    warnings: Throttle,
+    heard: u64,
+    damaged: u64,
+    skipped: u64,
+    clocks_disagree: bool,
+}
+
+/// Why a connection ended.
+pub(super) struct Ending {
+    /// None when the gateway is stopping.
+    pub(super) cause: Option<String>,
+    /// Whether it gave any record.
+    pub(super) was_useful: bool,
+}
+
+impl Port {
+    pub(super) fn new(settings: Settings, context: Context) -> Self {
+        let receiver = Receiver::new(&context.site, &context.name);
+        let ledger = Ledger {
+            receiver,
+            warnings: Throttle::default(),
+            heard: 0,
+            damaged: 0,
+            skipped: 0,
+            clocks_disagree: false,
+        };
+        Self { settings, context, stop_deadline: OnceCell::new(), ledger: RefCell::new(ledger) }
+    }
+
+    pub(super) fn stop(&self) -> &CancellationToken {
+        &self.context.stop
+    }
+
+    /// Whether the time for last reads is over.
+    pub(super) fn is_past_stopping(&self) -> bool {
+        self.stop().is_cancelled()
+            && Instant::now() >= *self.stop_deadline.get_or_init(|| Instant::now() + LAST_READS)
+    }
+
+    pub(super) fn warn(&self, line: impl Display) {
+        self.ledger.borrow_mut().warnings.warn(line);
+    }
+
+    /// Returns when the port has been quiet for too long, counting from now.
+    pub(super) async fn silence(&self) -> FormattedDuration {
+        self.silence_since(Instant::now()).await
+    }
+
+    pub(super) fn log_totals(&self) {
+        let Ledger { heard, damaged, skipped, .. } = *self.ledger.borrow();
+        info!(
+            "heard {}; {damaged} damaged, {} skipped",
+            counted(heard, "record"),
+            counted(skipped, "line")
+        );
+    }
+
+    /// Reads until the stream ends, falls silent, or the gateway stops.
+    pub(super) async fn read(&self, mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Ending {
+        let mut reader = Reader::new(self.settings.options);
+        let mut buffer = vec![0; READ_SIZE];
+        let (mut last_record, mut was_useful) = (Instant::now(), false);
+        let (mut unrecognised, mut in_burst) = (0, false);
+        // A legacy message is settled only by the pause after it, but belongs to the time it came.
+        let mut arrived = clock::now();
+        let cause = loop {
+            let events = tokio::select! {
+                biased;
+                read = stream.read(&mut buffer), if !self.is_past_stopping() => match read {
+                    Ok(0) => break Some("the connection was closed".to_owned()),
+                    Err(error) => break Some(format!("the connection was lost: {error}")),
+                    Ok(count) => {
+                        (arrived, in_burst) = (clock::now(), true);
+                        unrecognised += count;
+                        reader.push(&buffer[..count])
+                    }
+                },
+                () = sleep(PAUSE), if in_burst && !self.is_past_stopping() => {
+                    in_burst = false;
+                    reader.pause()
+                }
+                () = self.stop().cancelled(), if !in_burst || self.is_past_stopping() => break None,
+                silence = self.silence_since(last_record) => break Some(format!("nothing has been heard for {silence}")),
+            };
+            if events.iter().any(|event| {
+                matches!(
+                    event.kind,
+                    EventKind::Heard(..) | EventKind::Status(_) | EventKind::Reply(_)
+                )
+            }) {
+                (last_record, was_useful, unrecognised) = (Instant::now(), true, 0);
+            } else if unrecognised >= GIBBERISH && !in_burst {
+                self.warn(format_args!(
+                    "{} bytes held no record; check the baud rate and the receiver's output format",
+                    std::mem::take(&mut unrecognised)
+                ));
+            }
+            if let Err(cause) = self.handle(events, arrived, &mut stream).await {
+                break Some(cause);
+            }
+        };
+        // Nobody is left to answer, so a failure to do so is of no account.
+        let _ = self.handle(reader.disconnect(), arrived, &mut tokio::io::sink()).await;
+        Ending { cause, was_useful }
+    }
+
+    async fn silence_since(&self, since: Instant) -> FormattedDuration {
+        let Some(silence) = self.settings.silence else { return std::future::pending().await };
+        sleep_until(since + silence).await;
+        format_duration(silence)
+    }
+
+    async fn handle(
+        &self,
+        events: Vec<Event>,
+        arrived: i64,
+        stream: &mut (impl AsyncWrite + Unpin),
+    ) -> Result<(), String> {
+        let (mut messages, mut replies) = (Vec::new(), Vec::new());
+        let local = if self.settings.clock == Clock::Gateway {
+            LocalTime::Preferred(arrived)
+        } else {
+            LocalTime::Live(arrived)
+        };
+        for Event { place, kind } in events {
+            let mut ledger = self.ledger.borrow_mut();
+            match kind {
+                EventKind::Heard(content, reception) => {
+                    ledger.heard += 1;
+                    ledger.compare_clocks(reception.time, local);
+                    messages.extend(ledger.receiver.messages(content, reception, local));
+                }
+                EventKind::Dialect(dialect) => info!("the receiver speaks {dialect}"),
+                EventKind::Status(status) => debug!("the receiver's status is {status:?}"),
+                EventKind::Damaged(cause) => {
+                    ledger.damaged += 1;
+                    ledger.warnings.warn(format_args!("{place}: {cause}"));
+                }
+                EventKind::Skipped => ledger.skipped += 1,
+                EventKind::Reply(reply) => replies.extend(reply),
+            }
+        }
+
+        let inlet = &self.context.inlet;
+        // An ACK lets the sender forget the string, so it waits for the journal.
+        let accepted = if replies.is_empty() {
+            inlet.submit(messages).await
+        } else {
+            inlet.submit_and_wait(messages).await
+        };
+        if !accepted {
+            return Err("the pipeline has stopped".into());
+        }
+        match timeout(REPLY_TIMEOUT, stream.write_all(&replies)).await {
+            Ok(written) => written.map_err(|error| format!("cannot answer the receiver: {error}")),
+            Err(_) => Err("the receiver does not take its answers".into()),
+        }
+    }
+}
+
+impl Ledger {
+    fn compare_clocks(&mut self, tag: TimeTag, local: LocalTime) {
+        let (TimeTag::Good(theirs), LocalTime::Live(ours)) = (tag, local) else { return };
+        let disagree = clock_is_set(ours) && theirs.as_microsecond().abs_diff(ours) > CLOCKS_APART;
+        if disagree && !self.clocks_disagree {
+            self.warnings.warn(format_args!("the receiver's clock reads {theirs:.0}, and its times are used; if it is wrong, set `clock: gateway`"));
+        }
+        self.clocks_disagree = disagree;
+    }
+}

@@ -1,0 +1,52 @@
+//! The log, on standard error.
+
+use std::fmt::Display;
+use std::io::IsTerminal;
+use std::time::{Duration, Instant};
+
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
+
+const PERIOD: Duration = Duration::from_secs(60);
+const LINES_IN_PERIOD: u32 = 10;
+
+/// Starts logging at the level that `FRESHET_LOG` names, or else `info`.
+pub fn start() {
+    let level = std::env::var("FRESHET_LOG")
+        .ok()
+        .and_then(|level| level.parse().ok())
+        .unwrap_or(LevelFilter::INFO);
+    // The libraries' own logs stay off: they repeat ours, and can quote credentials.
+    let only_ours = Targets::new().with_target("freshet", level);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false)
+        .log_internal_errors(false);
+    tracing_subscriber::registry().with(lines).with(only_ours).init();
+}
+
+/// Holds one source of warnings to ten lines a minute.
+#[derive(Default)]
+pub struct Throttle {
+    period_start: Option<Instant>,
+    logged: u32,
+    left_out: u64,
+}
+
+impl Throttle {
+    pub fn warn(&mut self, line: impl Display) {
+        if self.period_start.is_none_or(|start| start.elapsed() >= PERIOD) {
+            (self.period_start, self.logged) = (Some(Instant::now()), 0);
+        }
+        if self.logged == LINES_IN_PERIOD {
+            self.left_out += 1;
+            return;
+        }
+        self.logged += 1;
+        match std::mem::take(&mut self.left_out) {
+            0 => tracing::warn!("{line}"),
+            left_out => tracing::warn!("{line} (after {left_out} warnings that were not logged)"),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! An output's view of the journal.
+
+use std::fmt::Display;
+
+use freshet_journal::{Cursor, Delivery, Receipt};
+use tokio::sync::watch;
+
+use crate::logging::Throttle;
+
+/// A cursor that can be waited on, and that logs its own trouble.
+pub struct Feed {
+    cursor: Cursor,
+    commits: watch::Receiver<()>,
+    warnings: Throttle,
+}
+
+impl Feed {
+    pub fn new(cursor: Cursor, commits: watch::Receiver<()>) -> Self {
+        Self { cursor, commits, warnings: Throttle::default() }
+    }
+
+    /// Up to `most` messages, the freshest first. None means that there are no more for now.
+    pub fn take(&mut self, most: usize) -> Vec<Delivery> {
+        self.commits.mark_unchanged();
+        loop {
+            match self.cursor.next(most) {
+                Ok(deliveries) => return deliveries,
+                Err(error) => self.warnings.warn(format_args!(
+                    "cannot read part of the backlog from the journal: {error}"
+                )),
+            }
+        }
+    }
+
+    /// Returns when there may be more than the last [`Self::take`] found.
+    pub async fn more(&mut self) {
+        if self.commits.changed().await.is_err() {
+            std::future::pending().await
+        }
+    }
+
+    /// See [`Cursor::rewind`].
+    pub fn rewind(&mut self) {
+        self.cursor.rewind();
+    }
+
+    /// See [`Cursor::settled_end`].
+    pub fn settled_end(&self) -> u64 {
+        self.cursor.settled_end()
+    }
+
+    /// The far side has the message.
+    pub fn settle(&mut self, receipt: Receipt) {
+        self.cursor.settle(receipt);
+    }
+
+    /// The far side will never take the message, which must not hold up the next.
+    pub fn set_aside(
+        &mut self,
+        Delivery { key, message, receipt }: Delivery,
+        reason: impl Display,
+    ) {
+        self.warnings.warn(format_args!("set aside {key} (id {}): {reason}", message.id));
+        self.cursor.set_aside(receipt, reason.to_string(), super::json(&message));
+    }
+}

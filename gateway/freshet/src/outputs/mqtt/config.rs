@@ -1,0 +1,134 @@
+//! The `mqtt` output's section.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use humantime::format_duration;
+use percent_encoding::percent_decode_str;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use url::Url;
+
+use super::client::{Broker, Version};
+use super::{Mqtt, Template, tls};
+use crate::config::{Error, Expanded, Section, Size, Span};
+use crate::outputs::selection::List;
+use crate::outputs::{Encoding, Output, Selection};
+
+/// The most that MQTT's length field can say.
+const LARGEST_PACKET: u64 = 268_435_455;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Config {
+    #[serde(rename = "type")]
+    _type: IgnoredAny,
+    url: Expanded,
+    #[serde(default)]
+    version: Version,
+    client_id: Option<Expanded>,
+    user: Option<Expanded>,
+    password: Option<Expanded>,
+    tls: Option<tls::Config>,
+    r#match: Option<List>,
+    #[serde(default)]
+    encoding: Encoding,
+    topic: Option<String>,
+    #[serde(default)]
+    retain: bool,
+    status: Option<bool>,
+    status_topic: Option<String>,
+    keep_alive: Option<Span>,
+    timeout: Option<Span>,
+    max_message_size: Option<Size>,
+}
+
+pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
+    let config: Config = section.read()?;
+    let template =
+        |key, given: &Option<String>, default, read: fn(&str) -> Result<Template, String>| {
+            read(given.as_deref().unwrap_or(default)).map_err(|cause| section.at(key).error(cause))
+        };
+    let topic = template("topic", &config.topic, "freshet/{site}/{key}", Template::for_messages)?;
+    let status_topic = template(
+        "status_topic",
+        &config.status_topic,
+        "freshet/{site}/status",
+        Template::for_site,
+    )?;
+    let keep_alive = seconds_within(config.keep_alive, 60, 5..=64_800, &section.at("keep_alive"))?;
+    let timeout = seconds_within(config.timeout, 30, 1..=3600, &section.at("timeout"))?;
+    if config.client_id.as_deref().is_some_and(|id| id.trim().is_empty() || id.starts_with(' ')) {
+        return Err(section.at("client_id").error("cannot be empty or start with a space"));
+    }
+    let largest_message =
+        config.max_message_size.map_or(128 << 10, |Size(size)| size.min(LARGEST_PACKET));
+    Ok(Box::new(Mqtt {
+        selection: Selection::new(config.r#match.clone(), &["observation/**"], section)?,
+        broker: broker(&config, keep_alive, timeout, section)?,
+        client_id: config.client_id.as_deref().map(String::from),
+        encoding: config.encoding,
+        topic,
+        status_topic: config.status.unwrap_or(true).then_some(status_topic),
+        retain: config.retain,
+        largest_message: usize::try_from(largest_message).unwrap_or(usize::MAX),
+        ack_timeout: timeout,
+    }))
+}
+
+fn broker(
+    config: &Config,
+    keep_alive: Duration,
+    timeout: Duration,
+    section: &Section,
+) -> Result<Broker, Error> {
+    // The URL may hold a password, so no error quotes it.
+    let malformed =
+        || section.at("url").error("must be of the form mqtt://host:1883 or mqtts://host:8883");
+    let url = Url::parse(&config.url)
+        .ok()
+        .filter(|url| matches!(url.path(), "" | "/") && url.query().is_none())
+        .ok_or_else(malformed)?;
+    let (tls, default_port) = match (url.scheme(), &config.tls) {
+        ("mqtts" | "ssl", given) => (Some(tls::client(given.as_ref(), &section.at("tls"))?), 8883),
+        ("mqtt" | "tcp", None) => (None, 1883),
+        ("mqtt" | "tcp", Some(_)) => {
+            return Err(section.at("tls").error("TLS needs a url that starts with mqtts://"));
+        }
+        _ => return Err(malformed()),
+    };
+
+    let from_url = |part: &str| {
+        (!part.is_empty()).then(|| percent_decode_str(part).decode_utf8_lossy().into_owned())
+    };
+    let user = config.user.as_deref().map(String::from).or_else(|| from_url(url.username()));
+    let password =
+        config.password.as_deref().map(String::from).or_else(|| from_url(url.password()?));
+    if user.is_none() && password.is_some() {
+        return Err(section.at("password").error("a password needs a `user`"));
+    }
+    Ok(Broker {
+        host: url.host_str().filter(|host| !host.is_empty()).ok_or_else(malformed)?.into(),
+        port: url.port().unwrap_or(default_port),
+        version: config.version,
+        tls,
+        login: user.map(|user| (user, password.unwrap_or_default())),
+        keep_alive,
+        timeout,
+    })
+}
+
+fn seconds_within(
+    given: Option<Span>,
+    default: u64,
+    allowed: RangeInclusive<u64>,
+    section: &Section,
+) -> Result<Duration, Error> {
+    let Span(span) = given.unwrap_or(Span::seconds(default));
+    if allowed.contains(&span.as_secs()) {
+        return Ok(span);
+    }
+    let [shortest, longest] = [allowed.start(), allowed.end()]
+        .map(|&seconds| format_duration(Duration::from_secs(seconds)));
+    Err(section.error(format!("must be from {shortest} to {longest}")))
+}

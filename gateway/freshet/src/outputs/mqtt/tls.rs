@@ -1,0 +1,81 @@
+//! TLS settings, read and checked before anything connects.
+
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore};
+use serde::Deserialize;
+
+use crate::config::{Error, Expanded, Section};
+use crate::text;
+
+const LARGEST_PEM_FILE: usize = 4 << 20;
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "`ca`, `cert` and `key`")]
+pub(super) struct Config {
+    ca: Option<Expanded>,
+    cert: Option<Expanded>,
+    key: Option<Expanded>,
+}
+
+pub(super) fn client(
+    config: Option<&Config>,
+    section: &Section,
+) -> Result<Arc<ClientConfig>, Error> {
+    let Config { ca, cert, key } = config.cloned().unwrap_or_default();
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(match ca {
+        Some(file) => certificates(&file, &section.at("ca"))?,
+        None => rustls_native_certs::load_native_certs().certs,
+    });
+    if roots.is_empty() {
+        return Err(section.error("there is no certificate to trust; install ca-certificates, or name the broker's CA in `ca`"));
+    }
+    #[expect(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds anywhere with only a C compiler"
+    )]
+    let builder =
+        ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+            .with_safe_default_protocol_versions()
+            .map_err(|error| section.error(error))?
+            .with_root_certificates(roots);
+
+    Ok(Arc::new(match (cert, key) {
+        (None, None) => builder.with_no_client_auth(),
+        (Some(cert), Some(key)) => {
+            let at_key = section.at("key");
+            let key =
+                PrivateKeyDer::from_pem_slice(read(&key, &at_key)?.as_bytes()).map_err(|_| {
+                    at_key.error("the file holds no unencrypted private key in PEM form")
+                })?;
+            let mismatch =
+                |error| at_key.error(format!("it does not go with the certificate: {error}"));
+            builder
+                .with_client_auth_cert(certificates(&cert, &section.at("cert"))?, key)
+                .map_err(mismatch)?
+        }
+        _ => return Err(section.error("a client certificate needs both `cert` and `key`")),
+    }))
+}
+
+fn certificates(file: &str, section: &Section) -> Result<Vec<CertificateDer<'static>>, Error> {
+    let found: Result<Vec<_>, _> =
+        CertificateDer::pem_slice_iter(read(file, section)?.as_bytes()).collect();
+    found
+        .ok()
+        .filter(|found| !found.is_empty())
+        .ok_or_else(|| section.error("the file holds no certificate in PEM form"))
+}
+
+fn read(file: &str, section: &Section) -> Result<String, Error> {
+    if file.contains("-----BEGIN") {
+        return Err(section.error("give the name of a file here, and not its content"));
+    }
+    let path = section.resolve(file);
+    let bytes = text::read_limited(&path, LARGEST_PEM_FILE)
+        .map_err(|cause| section.error(format!("cannot read {}: {cause}", path.display())))?;
+    Ok(text::decode(&bytes))
+}

@@ -1,0 +1,117 @@
+//! Text as people save it. Every text file that Freshet reads comes through here.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// How many bytes are looked at to tell UTF-16.
+const SAMPLE: usize = 256;
+
+/// A whole file, unless it is larger than `limit` bytes.
+pub fn read_limited(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limit {
+        return Err(io::Error::other(format!(
+            "it is larger than {}",
+            bytesize::ByteSize(limit as u64)
+        )));
+    }
+    Ok(bytes)
+}
+
+/// A whole file's text: UTF-16 or UTF-8 where it is that, and Windows-1252 otherwise.
+pub fn decode(bytes: &[u8]) -> String {
+    let unmarked = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    wide_encoding(bytes).unwrap_or(unmarked).decode(bytes).0.into_owned()
+}
+
+/// Turns a stream that is UTF-16 into UTF-8, and leaves any other as it is, since it may be binary.
+#[derive(Default)]
+pub struct Narrower {
+    started: bool,
+    decoder: Option<Decoder>,
+}
+
+impl Narrower {
+    pub fn narrow<'a>(&mut self, mut chunk: &'a [u8]) -> Cow<'a, [u8]> {
+        if !std::mem::replace(&mut self.started, true) {
+            self.decoder = wide_encoding(chunk).map(Encoding::new_decoder);
+            // A legacy message can start with the same three bytes as UTF-8's mark.
+            let unmarked = chunk.strip_prefix(b"\xEF\xBB\xBF").filter(|rest| {
+                rest.len() > 1 && is_mostly_plain(rest.iter().map(|&byte| byte.into()))
+            });
+            chunk = unmarked.unwrap_or(chunk);
+        }
+        let Some(decoder) = &mut self.decoder else { return chunk.into() };
+        let mut text =
+            String::with_capacity(decoder.max_utf8_buffer_length(chunk.len()).unwrap_or_default());
+        // With that much room it takes the whole chunk.
+        let _ = decoder.decode_to_string(chunk, &mut text, false);
+        text.into_bytes().into()
+    }
+}
+
+/// UTF-16 is told by its content, because a mark can be missing and binary data can look like one.
+fn wide_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let pairs = bytes.as_chunks().0;
+    let is_text = |unit: fn([u8; 2]) -> u16| {
+        pairs.len() > 2
+            && is_mostly_plain(pairs.iter().copied().map(unit).filter(|&unit| unit != 0xFEFF))
+    };
+    (is_text(u16::from_le_bytes).then_some(UTF_16LE))
+        .or(is_text(u16::from_be_bytes).then_some(UTF_16BE))
+}
+
+fn is_mostly_plain(units: impl Iterator<Item = u16> + Clone) -> bool {
+    let sample = units.take(SAMPLE);
+    let plain = sample.clone().filter(|unit| matches!(unit, 9 | 10 | 13 | 32..=126)).count();
+    plain * 4 >= sample.count() * 3
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &str = "site: Río Seco\r\n";
+
+    fn saved_forms() -> Vec<Vec<u8>> {
+        let marked = format!("\u{FEFF}{TEXT}");
+        let wide =
+            |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+        let (little, big) = (u16::to_le_bytes, u16::to_be_bytes);
+        vec![
+            TEXT.into(),
+            marked.clone().into(),
+            wide(&marked, little),
+            wide(&marked, big),
+            wide(TEXT, little),
+            wide(TEXT, big),
+        ]
+    }
+
+    #[test]
+    fn each_saved_form_gives_the_same_text() {
+        for saved in saved_forms() {
+            assert_eq!(decode(&saved), TEXT);
+            let mut narrower = Narrower::default();
+            let (start, rest) = saved.split_at(15);
+            assert_eq!([narrower.narrow(start), narrower.narrow(rest)].concat(), TEXT.as_bytes());
+        }
+        assert_eq!(decode(b"site: R\xEDo Seco\r\n"), TEXT);
+    }
+
+    #[test]
+    fn binary_that_starts_like_a_mark_is_left_alone() {
+        for bytes in [
+            &b"\xFF\xFE\x87\x53\x7B\x6F\xFC\xDF"[..],
+            b"\xEF\xBB\xBF\x53",
+            b"\xEF\xBB\xBF\x53\x7B\x6F\xFC\xDF",
+        ] {
+            assert_eq!(Narrower::default().narrow(bytes), bytes);
+        }
+    }
+}
