@@ -1,0 +1,89 @@
+//! `init`, `check`, `demo`, and starting `run`.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use crate::support::*;
+
+fn in_folder(site: &Site, arguments: &str) -> Outcome {
+    run(freshet().current_dir(site.path("")).args(arguments.split_whitespace()), "")
+}
+
+#[test]
+fn init_writes_a_file_that_check_accepts_and_never_overwrites_one() {
+    let site = Site::new();
+    assert_eq!(in_folder(&site, "init").code, 0);
+    let checked = in_folder(&site, "check");
+    assert!(
+        checked.code == 0 && checked.stdout.starts_with("freshet.yaml is valid"),
+        "{checked:?}"
+    );
+    assert!(!site.path("data").exists());
+
+    let template = fs::read_to_string(site.path("freshet.yaml")).unwrap();
+    let start = template.find("  # mesh:").unwrap();
+    let examples = template[start..]
+        .replace("# Stations are", "## Stations are")
+        .replace("\n# ", "\n")
+        .replace("  # ", "  ");
+    fs::write(site.path("freshet.yaml"), format!("{}{examples}", &template[..start])).unwrap();
+    let checked = in_folder(&site, "check");
+    assert!(
+        checked.stdout.contains("broker, mesh") && checked.stdout.contains("stations  1"),
+        "{checked:?}"
+    );
+
+    assert_eq!(in_folder(&site, "init").code, 1);
+    assert_eq!(in_folder(&site, "check").stdout, checked.stdout);
+}
+
+#[test]
+fn check_and_run_name_the_file_the_line_and_the_nearest_key() {
+    let site = Site::new();
+    fs::write(
+        site.path("f.yaml"),
+        "site: a\ndata_dir: d\ninputs:\n  r:\n    type: ind\n    seriel: /dev/null\n",
+    )
+    .unwrap();
+    for command in ["check", "run"] {
+        let outcome = in_folder(&site, &format!("{command} --config f.yaml"));
+        assert_eq!(
+            (outcome.code, outcome.stderr.as_str()),
+            (1, "error: f.yaml, line 6: inputs.r: unknown key `seriel`; did you mean `serial`?\n")
+        );
+    }
+}
+
+#[test]
+fn a_broken_plugin_fails_check_and_does_not_stop_the_gateway() {
+    let site = Site::new();
+    fs::create_dir(site.path("plugins"))
+        .and_then(|()| fs::write(site.path("plugins/mine.wasm"), "oops"))
+        .unwrap();
+    let log = site.run("plugins_dir: plugins").stop();
+    assert!(log.contains("mine.wasm: it is not a WebAssembly component"), "{log}");
+    assert_eq!(in_folder(&site, "check").code, 1);
+}
+
+#[test]
+fn a_second_gateway_on_one_folder_is_refused() {
+    let site = Site::new();
+    let _first = site.run("");
+    let second = in_folder(&site, "run");
+    assert!(
+        second.code == 1 && second.stderr.contains("another Freshet is using data"),
+        "{second:?}"
+    );
+}
+
+#[test]
+fn the_demo_shows_each_reading_of_its_storm_once() {
+    let observations = in_folder(&Site::new(), "demo --output json").json();
+    let ids: BTreeSet<_> = observations.iter().map(|json| json["id"].as_str()).collect();
+    assert_eq!((observations.len(), ids.len()), (48, 48));
+    let stages = observations
+        .iter()
+        .filter(|json| json["station_name"] == "Mill Creek" && json["sensor"] == "stage");
+    let stages: Vec<f64> = stages.map(|json| json["value"].as_f64().unwrap()).collect();
+    assert!(stages[0] == 1.8 && stages[7] > 6.0 && stages[11] < stages[7], "{stages:?}");
+}

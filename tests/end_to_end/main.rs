@@ -1,0 +1,17 @@
+//! The real binary against real peers, on loopback only. One test program, so that it links once.
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    reason = "a test fails by panicking"
+)]
+
+mod commands;
+mod decode;
+mod durability;
+mod ind;
+mod mqtt;
+mod mqtt_faults;
+mod samples;
+mod support;
+mod zenoh;

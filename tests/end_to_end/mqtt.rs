@@ -1,0 +1,206 @@
+//! The `mqtt` output against mosquitto.
+
+use std::fs;
+use std::process::Command;
+
+use crate::support::*;
+
+const VERSIONS: [&str; 2] = ["version: 3.1.1", "version: 5"];
+
+#[test]
+fn the_status_is_retained_through_a_stop_and_a_kill_in_both_versions() {
+    for version in VERSIONS {
+        let (site, broker) = (Site::new(), Mosquitto::start());
+        let watcher = broker.subscribe();
+        for (round, end) in
+            [(0, (|gateway: Gateway| drop(gateway.stop())) as fn(Gateway)), (1, Gateway::kill)]
+        {
+            let gateway = site.run_to_mqtt(broker.port, version);
+            watcher.statuses(round * 2 + 1);
+            assert_eq!(broker.subscribe().statuses(1), ["online"]);
+            end(gateway);
+            watcher.statuses(round * 2 + 2);
+            assert_eq!(broker.subscribe().statuses(1), ["offline"]);
+        }
+    }
+}
+
+#[test]
+fn a_template_shapes_topics_and_the_newest_value_is_retained() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "topic: 'hydro/{station}/{sensor}', retain: true");
+    gateway.feed(reports([1, 2]));
+    subscriber.samples("hydro/", 2);
+    let [retained] = &broker.subscribe().samples("hydro/", 1)[..] else { panic!() };
+    assert_eq!((retained.topic.as_str(), retained.value()), ("hydro/900/7", 2));
+}
+
+#[test]
+fn protobuf_is_read_by_protoc() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "encoding: protobuf");
+    gateway.feed(report(42));
+    let mut protoc = Command::new("protoc");
+    protoc
+        .current_dir(repository().join("proto"))
+        .args(["--decode=freshet.v1.Message", "freshet/v1/message.proto"]);
+    let text = run(&mut protoc, &subscriber.observations(1)[0].payload).stdout;
+    for field in [
+        "station: \"900\"",
+        "time_micros: 1772600767500000",
+        "sensor: \"7\"",
+        "number: 42",
+        "plugin: \"alert2-self-report\"",
+    ] {
+        assert!(text.contains(field), "{text}");
+    }
+}
+
+#[test]
+fn it_reconnects_by_itself_and_one_dead_output_does_not_hold_up_another() {
+    let (site, live, port) = (Site::new(), Mosquitto::start(), free_port());
+    let subscriber = live.subscribe();
+    let gateway = site.run_listening(&format!(
+        "outputs: {{dead: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}', retain: true}}, live: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
+        live.port
+    ));
+    gateway.wait_for("will keep trying");
+    gateway.feed(report(1));
+    assert_eq!(subscriber.values(1), [1]);
+    assert_eq!(Mosquitto::start_on(port, "allow_anonymous true").subscribe().values(1), [1]);
+}
+
+#[test]
+fn a_password_is_used_and_never_logged() {
+    let site = Site::new();
+    let passwords = site.path("passwords");
+    assert_eq!(
+        run(
+            Command::new("mosquitto_passwd")
+                .args(["-b", "-c"])
+                .arg(&passwords)
+                .args(["me", "hunter2"]),
+            ""
+        )
+        .code,
+        0
+    );
+    let broker =
+        Mosquitto::start_on(free_port(), &format!("password_file {}", passwords.display()));
+    let subscriber = broker.subscribe();
+    for (round, version) in (1..).zip(VERSIONS) {
+        let refused =
+            site.run_to_mqtt(broker.port, &format!("{version}, user: me, password: hunter3"));
+        refused.feed(report(round));
+        refused.wait_for("the broker refused the connection");
+        let mut log = refused.stop();
+
+        let accepted = site.run_to_mqtt(
+            broker.port,
+            &format!("{version}, user: me, password: '${{BROKER_PASSWORD}}'"),
+        );
+        assert_eq!(subscriber.values(round.into()).last(), Some(&round));
+        log += &accepted.stop();
+        assert!(!log.contains("hunter"), "{log}");
+    }
+}
+
+#[test]
+fn tls_checks_the_brokers_certificate_and_shows_our_own() {
+    let site = Site::new();
+    let certificate = |name: &str, options: &str| {
+        let arguments = format!(
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {options}"
+        );
+        let outcome = run(
+            Command::new("openssl").current_dir(site.path("")).args(arguments.split_whitespace()),
+            "",
+        );
+        assert_eq!(outcome.code, 0, "{outcome:?}");
+    };
+    let signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+    for (name, options) in [("ca", ""), ("stranger", ""), ("broker", signed), ("gateway", signed)] {
+        certificate(name, options);
+    }
+    let folder = site.path("").display().to_string();
+    let tls = format!(
+        "cafile {folder}ca.pem\ncertfile {folder}broker.pem\nkeyfile {folder}broker.key\nrequire_certificate true\nuse_identity_as_username true"
+    );
+    let broker = Mosquitto::start_on(free_port(), &tls);
+    let subscriber = broker.subscribe();
+    let start = |settings: &str| {
+        site.run_listening(&format!(
+            "outputs: {{cloud: {{type: mqtt, url: 'mqtts://127.0.0.1:{}', {settings}}}}}",
+            broker.port
+        ))
+    };
+
+    for (settings, failure) in [
+        (
+            "tls: {ca: stranger.pem, cert: gateway.pem, key: gateway.key}",
+            "invalid peer certificate",
+        ),
+        ("tls: {ca: ca.pem}", "will keep trying"),
+    ] {
+        let gateway = start(settings);
+        gateway.wait_for(failure);
+        assert!(!gateway.stop().contains("connected to"));
+    }
+    for (round, version) in (1..).zip(VERSIONS) {
+        let gateway =
+            start(&format!("{version}, tls: {{ca: ca.pem, cert: gateway.pem, key: gateway.key}}"));
+        gateway.feed(report(round));
+        assert_eq!(subscriber.values(round.into()).last(), Some(&round));
+        gateway.stop();
+    }
+}
+
+#[test]
+fn an_oversized_message_is_set_aside_and_the_next_goes_through() {
+    let cases = [
+        ("", "max_message_size: 1KB", "and the limit is 1000"),
+        ("max_packet_size 1000", "version: 5", "and the limit is 1000"),
+        ("max_packet_size 1000", "version: 3.1.1", "the broker hangs up whenever it is sent"),
+    ];
+    for (limit, settings, reason) in cases {
+        let (site, broker) = (
+            Site::new(),
+            Mosquitto::start_on(free_port(), &format!("allow_anonymous true\n{limit}")),
+        );
+        let subscriber = broker.subscribe();
+        let gateway = site.run_to_mqtt(broker.port, &format!("match: '**', {settings}"));
+        gateway.feed(large_report() + &report(1));
+        assert!(gateway.wait_for("set aside pdu/alert2/901").contains(reason));
+        assert_eq!(subscriber.values(1)[0], 1);
+        gateway.stop();
+        assert_eq!(
+            site.query("SELECT count(*) FROM set_aside WHERE message ->> 'station' = '901'"),
+            1
+        );
+        assert_eq!(site.query("SELECT set_aside FROM outputs"), 1);
+    }
+}
+
+#[test]
+fn a_message_that_the_broker_refuses_is_set_aside() {
+    let site = Site::new();
+    fs::write(
+        site.path("acl"),
+        "topic readwrite freshet/ridge/status\ntopic readwrite freshet/ridge/observation/#\n",
+    )
+    .unwrap();
+    let broker = Mosquitto::start_on(
+        free_port(),
+        &format!("allow_anonymous true\nacl_file {}", site.path("acl").display()),
+    );
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "version: 5, match: '**'");
+    gateway.feed(reports(0..100));
+    assert_eq!(subscriber.values(100), Vec::from_iter(0..100));
+    assert!(
+        gateway.stop().contains("the broker refused it: this user may not publish to its topic")
+    );
+    assert_eq!(site.query("SELECT set_aside FROM outputs"), 100);
+}

@@ -1,0 +1,84 @@
+//! The `mqtt` output against a broker that answers late, out of order, or not at all.
+
+use crate::support::*;
+
+const QUOTA_EXCEEDED: u8 = 0x97;
+
+fn start(settings: &str) -> (Site, ScriptedBroker, Gateway) {
+    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let gateway = site.run_to_mqtt(broker.port(), &format!("version: 5, {settings}"));
+    (site, broker, gateway)
+}
+
+fn take(session: &mut ScriptedSession, count: usize) -> Vec<(u16, Sample)> {
+    (0..count).map(|_| session.publish()).collect()
+}
+
+#[test]
+fn only_what_was_acknowledged_is_not_sent_again_after_a_silent_link() {
+    let (_site, broker, gateway) = start("timeout: 2s");
+    let mut first = broker.accept(10);
+    gateway.feed(reports(1..=4));
+    let sent = take(&mut first, 4);
+    first.answer(sent[3].0, 0);
+    first.answer(sent[1].0, 0);
+
+    let mut second = broker.accept(10);
+    let again = take(&mut second, 2);
+    assert_eq!([again[0].1.value(), again[1].1.value()], [1, 3]);
+    assert_eq!(again[0].1.json()["id"], sent[0].1.json()["id"]);
+    gateway.wait_for("the broker does not answer");
+}
+
+#[test]
+fn packet_ids_wrap_safely_under_acknowledgements_in_reverse() {
+    let (site, broker, gateway) = start("");
+    let mut session = broker.accept(4);
+    gateway.feed(reports(0..40));
+    site.wait_for_journal(80);
+    let mut values = Vec::new();
+    while values.len() < 40 {
+        let sent = take(&mut session, 4);
+        values.extend(sent.iter().map(|(_, sample)| sample.value()));
+        sent.iter().rev().for_each(|(id, _)| session.answer(*id, 0));
+    }
+    assert_eq!(values, Vec::from_iter(0..40));
+}
+
+#[test]
+fn a_fresh_reading_goes_ahead_of_the_backlog() {
+    let (site, broker, gateway) = start("");
+    let first = broker.accept(1);
+    gateway.feed(reports(1..=50));
+    site.wait_for_journal(100);
+    drop(first);
+
+    let mut second = broker.accept(1);
+    let (id, oldest) = second.publish();
+    gateway.feed(report(999));
+    // The commit after it shows that the fresh reading's commit has been announced.
+    site.wait_for_journal(102);
+    gateway.feed(large_report());
+    site.wait_for_journal(103);
+    second.answer(id, 0);
+    let (id, fresh) = second.publish();
+    second.answer(id, 0);
+    assert!(
+        reading(&oldest.json()).ends_with(" 1 backlog") && reading(&fresh.json()).ends_with(" 999")
+    );
+    assert_eq!(second.accept_values(49), Vec::from_iter(2..=50));
+}
+
+#[test]
+fn a_busy_broker_and_a_link_that_keeps_breaking_cost_nothing() {
+    let (site, broker, gateway) = start("");
+    gateway.feed(report(7));
+    let mut busy = broker.accept(10);
+    let (id, _) = busy.publish();
+    busy.answer(id, QUOTA_EXCEEDED);
+    for _ in 0..4 {
+        assert_eq!(broker.accept(10).publish().1.value(), 7);
+    }
+    assert_eq!(broker.accept(10).accept_values(1), [7]);
+    assert_eq!(site.query("SELECT set_aside FROM outputs"), 0);
+}

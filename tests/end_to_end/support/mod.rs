@@ -1,0 +1,147 @@
+//! What the tests share: the binary, its peers, and reports to feed it.
+
+mod gateway;
+mod mosquitto;
+mod process;
+mod pty;
+mod scripted_broker;
+mod subscriber;
+
+use std::io::Write;
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::{Duration, Instant};
+
+pub use gateway::{Gateway, Site};
+pub use mosquitto::Mosquitto;
+pub use pty::Pty;
+pub use scripted_broker::{ScriptedBroker, ScriptedSession};
+use serde_json::Value;
+pub use subscriber::{Sample, Subscriber};
+
+/// Far longer than anything takes. Only a failing test waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Polls until `probe` finds something.
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A port below those that the system hands out, so that it stays free while its server is down.
+pub fn free_port() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let first = 15_000 + u16::try_from(std::process::id() % 150).unwrap() * 100;
+    let mut ports = std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Ordering::Relaxed));
+    ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
+}
+
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+/// A field sample's path, or none, with a word that the test is skipped.
+pub fn sample(name: &str) -> Option<PathBuf> {
+    let folder = std::env::var_os("FRESHET_SAMPLES");
+    if folder.is_none() {
+        // Not `eprintln!`, which the test runner would swallow.
+        let test = std::thread::current().name().unwrap_or_default().to_owned();
+        std::io::stderr()
+            .write_all(format!("skipped {test}: FRESHET_SAMPLES is not set\n").as_bytes())
+            .unwrap();
+    }
+    Some(Path::new(&folder?).join(name))
+}
+
+/// A Campbell line in which station 900's sensor 7 reads `value`.
+pub fn report(value: u16) -> String {
+    let [high, low] = value.to_be_bytes();
+    format!(
+        "N,2026,03,04,05,06,07.5,0,0,0,0,0,0,0,0,0,1,7,900,70,01,04,07,12,{high:02X},{low:02X}\n"
+    )
+}
+
+pub fn reports(values: impl IntoIterator<Item = u16>) -> String {
+    values.into_iter().map(report).collect()
+}
+
+/// A report from station 901 whose PDU is about 2,500 bytes of JSON.
+pub fn large_report() -> String {
+    format!("N,2026,03,04,05,06,07.5,0,0,0,0,0,5,0,0,0,1,1000,901{}\n", ",AB".repeat(1000))
+}
+
+pub fn bytes(spaced_hex: &str) -> Vec<u8> {
+    hex::decode(spaced_hex.replace(' ', "")).unwrap()
+}
+
+/// An observation as `network/station/sensor time value`, then any unit and flags.
+pub fn reading(json: &Value) -> String {
+    let text = |field: &str| json[field].as_str().unwrap_or_default();
+    let mut words = vec![format!(
+        "{}/{}/{} {} {}",
+        text("network"),
+        text("station"),
+        text("sensor"),
+        text("time"),
+        json["value"]
+    )];
+    let flags = json["flags"].as_array().into_iter().flatten();
+    words.extend(
+        json.get("unit").into_iter().chain(flags).map(|word| word.as_str().unwrap().to_owned()),
+    );
+    words.join(" ")
+}
+
+/// What a command did.
+#[derive(Debug)]
+pub struct Outcome {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    pub fn json(&self) -> Vec<Value> {
+        assert_eq!(self.code, 0, "{}", self.stderr);
+        self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    pub fn readings(&self) -> Vec<String> {
+        self.json().iter().map(reading).collect()
+    }
+}
+
+pub fn freshet() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_freshet"))
+}
+
+/// Runs a command to its end, with `input` as its standard input.
+pub fn run(command: &mut Command, input: impl AsRef<[u8]>) -> Outcome {
+    let spawned =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let mut child = spawned.unwrap_or_else(|error| {
+        panic!("cannot start {command:?}: {error}; `make test` installs it")
+    });
+    let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
+    std::thread::spawn(move || stdin.write_all(&input));
+    let output = child.wait_with_output().unwrap();
+    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+    Outcome {
+        code: output.status.code().unwrap(),
+        stdout: text(&output.stdout),
+        stderr: text(&output.stderr),
+    }
+}
+
+/// `freshet decode OPTIONS -`.
+pub fn decode(options: &str, input: impl AsRef<[u8]>) -> Outcome {
+    run(freshet().arg("decode").args(options.split_whitespace()).arg("-"), input)
+}

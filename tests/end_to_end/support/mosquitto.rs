@@ -1,0 +1,55 @@
+//! A private mosquitto.
+
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use super::process::Process;
+use super::{Subscriber, free_port, run};
+
+pub struct Mosquitto {
+    /// For the gateway, under the test's settings.
+    pub port: u16,
+    /// For the test's own subscriber, under none.
+    open_port: u16,
+    _process: Process,
+    _folder: TempDir,
+}
+
+impl Mosquitto {
+    pub fn start() -> Self {
+        Self::start_on(free_port(), "allow_anonymous true")
+    }
+
+    pub fn start_on(port: u16, settings: &str) -> Self {
+        let (folder, open_port) = (tempfile::tempdir().unwrap(), free_port());
+        let file = folder.path().join("mosquitto.conf");
+        // Started by root, it would otherwise become a user who cannot read the test's files.
+        let general = "per_listener_settings true\nuser root\nmax_queued_messages 100000";
+        let listeners = format!(
+            "listener {open_port} 127.0.0.1\nallow_anonymous true\nlistener {port} 127.0.0.1\n{settings}"
+        );
+        std::fs::write(&file, format!("{general}\n{listeners}\n")).unwrap();
+        let mut command = Command::new("mosquitto");
+        command
+            .env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin:/usr/local/sbin")
+            .arg("-c")
+            .arg(file);
+        let process = Process::start(command);
+        process.wait_for(" running");
+        Self { port, open_port, _process: process, _folder: folder }
+    }
+
+    /// `mosquitto_sub` on every topic. It has subscribed by the time that this returns.
+    pub fn subscribe(&self) -> Subscriber {
+        let client = |name| {
+            let mut command = Command::new(name);
+            command.args(["-h", "127.0.0.1", "-p", &self.open_port.to_string(), "-q", "1"]);
+            command
+        };
+        assert_eq!(run(client("mosquitto_pub").args(["-r", "-t", "ready", "-m", "1"]), "").code, 0);
+        let mut command = client("mosquitto_sub");
+        command.args(["-t", "#", "-F", "%t %x"]);
+        Subscriber::start(command)
+    }
+}

@@ -1,0 +1,87 @@
+//! An MQTT 5 broker that a test drives packet by packet, for what mosquitto will not do on demand.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+
+use super::{PATIENCE, Sample, eventually};
+
+pub struct ScriptedBroker(TcpListener);
+
+pub struct ScriptedSession(TcpStream);
+
+impl ScriptedBroker {
+    pub fn new() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
+        Self(listener)
+    }
+
+    pub fn port(&self) -> u16 {
+        self.0.local_addr().unwrap().port()
+    }
+
+    /// Accepts the gateway, lets it have `window` messages in flight, and takes its status.
+    pub fn accept(&self, window: u8) -> ScriptedSession {
+        let (stream, _) = eventually("the gateway to connect", || self.0.accept().ok());
+        stream
+            .set_nonblocking(false)
+            .and_then(|()| stream.set_read_timeout(Some(PATIENCE)))
+            .unwrap();
+        let mut session = ScriptedSession(stream);
+        assert_eq!(session.packet().0, 0x10);
+        session.0.write_all(&[0x20, 6, 0, 0, 3, 0x21, 0, window]).unwrap();
+        let (id, status) = session.publish();
+        assert_eq!(status.payload, b"online");
+        session.answer(id, 0);
+        session
+    }
+}
+
+impl ScriptedSession {
+    /// The next message and its packet id. It must be QoS 1.
+    pub fn publish(&mut self) -> (u16, Sample) {
+        let (kind, body) = self.packet();
+        assert_eq!(kind & 0xF6, 0x32);
+        let (topic, rest) = body[2..].split_at(u16::from_be_bytes([body[0], body[1]]).into());
+        let [high, low, 0, payload @ ..] = rest else { panic!("a PUBLISH with properties") };
+        (
+            u16::from_be_bytes([*high, *low]),
+            Sample { topic: String::from_utf8(topic.into()).unwrap(), payload: payload.into() },
+        )
+    }
+
+    /// Sends a PUBACK with a reason code.
+    pub fn answer(&mut self, id: u16, reason: u8) {
+        let [high, low] = id.to_be_bytes();
+        self.0.write_all(&[0x40, 4, high, low, reason, 0]).unwrap();
+    }
+
+    /// Accepts the next messages, and returns their values.
+    pub fn accept_values(&mut self, count: usize) -> Vec<u16> {
+        let accept = |_| {
+            let (id, sample) = self.publish();
+            self.answer(id, 0);
+            sample.value()
+        };
+        (0..count).map(accept).collect()
+    }
+
+    fn packet(&mut self) -> (u8, Vec<u8>) {
+        let kind = self.bytes(1)[0];
+        let (mut length, mut shift) = (0, 0);
+        loop {
+            let byte = self.bytes(1)[0];
+            length |= usize::from(byte & 0x7F) << shift;
+            shift += 7;
+            if byte < 0x80 {
+                return (kind, self.bytes(length));
+            }
+        }
+    }
+
+    fn bytes(&mut self, count: usize) -> Vec<u8> {
+        let mut bytes = vec![0; count];
+        self.0.read_exact(&mut bytes).unwrap();
+        bytes
+    }
+}

@@ -1,0 +1,87 @@
+//! Someone else's client, printing each message as its topic and its payload in hex.
+
+use std::ops::Deref;
+use std::process::Command;
+
+use serde_json::Value;
+
+use super::process::Process;
+use super::repository;
+
+pub struct Subscriber(Process);
+
+#[derive(Debug)]
+pub struct Sample {
+    pub topic: String,
+    pub payload: Vec<u8>,
+}
+
+impl Sample {
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.payload).unwrap()
+    }
+
+    pub fn value(&self) -> u16 {
+        self.json()["value"].as_u64().unwrap().try_into().unwrap()
+    }
+}
+
+impl Deref for Subscriber {
+    type Target = Process;
+
+    fn deref(&self) -> &Process {
+        &self.0
+    }
+}
+
+impl Subscriber {
+    pub(super) fn start(command: Command) -> Self {
+        let process = Process::start(command);
+        process.wait_for("ready");
+        Self(process)
+    }
+
+    /// The Zenoh Python client. `direction` is `listen` or `connect`.
+    pub fn zenoh(mode: &str, direction: &str, port: u16) -> Self {
+        let mut command = Command::new(std::env::var("FRESHET_PYTHON").unwrap_or("python3".into()));
+        command.arg(repository().join("tests/peers/zenoh_subscriber.py")).args([
+            mode,
+            direction,
+            &format!("tcp/127.0.0.1:{port}"),
+        ]);
+        Self::start(command)
+    }
+
+    /// Waits for `count` messages whose topics start so, and returns all that there are then.
+    pub fn samples(&self, topic_start: &str, count: usize) -> Vec<Sample> {
+        self.wait_until(&format!("{count} of {topic_start}"), |lines| {
+            let matching = || {
+                lines
+                    .iter()
+                    .filter(|line| line.starts_with(topic_start))
+                    .filter_map(|line| line.split_once(' '))
+            };
+            let sample = |(topic, payload): (&str, &str)| Sample {
+                topic: topic.into(),
+                payload: hex::decode(payload).unwrap(),
+            };
+            (lines.len() >= count && matching().count() >= count)
+                .then(|| matching().map(sample).collect())
+        })
+    }
+
+    pub fn observations(&self, count: usize) -> Vec<Sample> {
+        self.samples("freshet/ridge/observation/", count)
+    }
+
+    pub fn values(&self, count: usize) -> Vec<u16> {
+        self.observations(count).iter().map(Sample::value).collect()
+    }
+
+    pub fn statuses(&self, count: usize) -> Vec<String> {
+        self.samples("freshet/ridge/status", count)
+            .into_iter()
+            .map(|sample| String::from_utf8(sample.payload).unwrap())
+            .collect()
+    }
+}

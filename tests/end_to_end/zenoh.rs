@@ -1,0 +1,91 @@
+//! The `zenoh` output against the Zenoh Python client.
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+fn start(site: &Site, settings: &str) -> Gateway {
+    site.run_listening(&format!("outputs: {{mesh: {{type: zenoh, {settings}}}}}"))
+}
+
+#[test]
+fn a_client_waits_for_its_router_and_sends_every_kind_as_protobuf() {
+    let (site, port) = (Site::new(), free_port());
+    let gateway = start(
+        &site,
+        &format!(
+            "mode: client, connect: [tcp/127.0.0.1:{port}], encoding: protobuf, match: [frame/**, pdu/**, observation/**]"
+        ),
+    );
+    gateway.wait_for("will keep trying");
+    gateway.feed(bytes("7B6FFCDF"));
+    site.wait_for_journal(2);
+    gateway.feed(report(42));
+    site.wait_for_journal(4);
+
+    let samples = Subscriber::zenoh("router", "listen", port).samples("freshet/ridge/", 4);
+    let keys = [
+        "frame/alert/3067",
+        "observation/alert/3067/value",
+        "pdu/alert2/900",
+        "observation/alert2/900/7",
+    ];
+    for (sample, key) in samples.iter().zip(keys) {
+        let message = freshet_model::Message::from_protobuf(&sample.payload).unwrap();
+        assert_eq!(
+            (sample.topic.as_str(), message.key().as_str()),
+            (format!("freshet/ridge/{key}").as_str(), key)
+        );
+    }
+}
+
+#[test]
+fn a_listening_peer_keeps_messages_until_someone_subscribes_and_across_a_clean_stop() {
+    let (site, port) = (Site::new(), free_port());
+    let settings = format!("listen: [tcp/127.0.0.1:{port}]");
+    let gateway = start(&site, &settings);
+    gateway.wait_for("waiting for a subscriber");
+    gateway.feed(reports(0..1000));
+    site.wait_for_journal(2000);
+    let subscriber = Subscriber::zenoh("peer", "connect", port);
+    assert_eq!(subscriber.values(1000), Vec::from_iter(0..1000));
+    gateway.stop();
+
+    let gateway = start(&site, &settings);
+    gateway.feed(report(1000));
+    assert_eq!(subscriber.values(1001), Vec::from_iter(0..=1000));
+}
+
+#[test]
+fn what_was_put_to_a_subscriber_that_then_died_is_sent_again_and_mqtt_goes_on_meanwhile() {
+    let (site, port, broker) = (Site::new(), free_port(), Mosquitto::start());
+    let (frozen, mqtt) = (Subscriber::zenoh("peer", "listen", port), broker.subscribe());
+    let gateway = site.run_listening(&format!(
+        "outputs: {{mesh: {{type: zenoh, connect: tcp/127.0.0.1:{port}}}, cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
+        broker.port
+    ));
+    gateway.wait_for("a subscriber is there");
+    frozen.signal(Signal::STOP);
+    gateway.feed(reports(0..100));
+    mqtt.observations(100);
+    drop(frozen);
+    assert_eq!(Subscriber::zenoh("peer", "listen", port).values(100), Vec::from_iter(0..100));
+}
+
+#[test]
+fn it_opens_no_socket_but_those_configured() {
+    let (site, port) = (Site::new(), free_port());
+    let _subscriber = Subscriber::zenoh("peer", "listen", port);
+    let gateway =
+        site.run(&format!("outputs: {{mesh: {{type: zenoh, connect: tcp/127.0.0.1:{port}}}}}"));
+    gateway.wait_for("a subscriber is there");
+    let sockets = run(std::process::Command::new("ss").arg("-Hatunp"), "").stdout;
+    let ours: Vec<_> = sockets
+        .lines()
+        .filter(|socket| socket.contains(&format!("pid={},", gateway.id())))
+        .collect();
+    assert!(
+        matches!(ours[..], [socket] if socket.contains("ESTAB") && socket.contains(&format!("127.0.0.1:{port}"))),
+        "{ours:#?}"
+    );
+}
