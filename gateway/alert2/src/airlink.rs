@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::mant::{self, Header, Pdu};
 
 /// The header: version(2) reserved(4) length(10). The length leaves the header out.
-const HEADER_LENGTH: usize = 2;
+pub const HEADER_LENGTH: usize = 2;
 /// The most bytes of PDUs that a frame can hold.
 pub const MAX_PAYLOAD: usize = 1023;
 
@@ -22,9 +22,12 @@ pub enum FecMode {
 }
 
 impl FecMode {
+    /// The modes, in the order of their numbers.
+    pub const ALL: [Self; 3] = [Self::Zero, Self::One, Self::Two];
+
     /// The mode with this number.
     pub fn from_number(number: u8) -> Option<Self> {
-        [Self::Zero, Self::One, Self::Two].get(usize::from(number)).copied()
+        Self::ALL.get(usize::from(number)).copied()
     }
 
     /// The data bytes in a full block, counting blocks from 0.

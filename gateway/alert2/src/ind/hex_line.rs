@@ -38,6 +38,11 @@ pub(super) fn parse(line: &str, in_dump: bool) -> Option<HexLine> {
     Some(HexLine { bytes, continuous: false })
 }
 
+/// The bytes of a line that is known to be hex.
+pub fn hex_bytes(line: &str) -> Option<Vec<u8>> {
+    parse(line, true).map(|line| line.bytes)
+}
+
 /// Whether a line that did not parse was meant as hex: most of its words are, or it is the `*` with
 /// which dump tools leave out repeated lines.
 pub(super) fn is_spoilt(line: &str) -> bool {

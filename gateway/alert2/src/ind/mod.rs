@@ -21,6 +21,7 @@ mod text;
 use std::fmt;
 
 pub use capture::{Capture, CaptureFormat};
+pub use hex_line::hex_bytes;
 use jiff::Timestamp;
 pub use reader::{Expect, Options, Reader};
 pub use scanner::MAX_LINE;
@@ -78,6 +79,12 @@ pub struct Reception {
     pub rssi_dbm: Option<i8>,
     /// The receiver's noise figure, 0 to 100.
     pub noise_level: Option<u8>,
+    /// Es/N0 for a bit on the air, which only our own modem gives.
+    pub snr_db: Option<f32>,
+    /// The signal's level in the audio, likewise.
+    pub level_dbfs: Option<f32>,
+    /// The channel of the audio, counted from 1, where there are several.
+    pub channel: Option<u16>,
     /// The frame's error-correction mode.
     pub fec_mode: Option<u8>,
     /// Bytes corrected in the frame's good blocks.
