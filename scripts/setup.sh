@@ -31,6 +31,8 @@ build)
         exit 1
     fi
     need build-essential command -v cc
+    need pkg-config command -v pkg-config
+    need libasound2-dev pkg-config --exists alsa
     install_missing
     ;;
 wasm)
@@ -49,6 +51,13 @@ test)
     need xxd command -v xxd
     need bsdextrautils command -v hexdump
     need iproute2 command -v ss
+    need minimodem command -v minimodem
+    need sox command -v sox
+    need espeak-ng command -v espeak-ng
+    need pulseaudio command -v pulseaudio
+    need pulseaudio-utils command -v paplay
+    need libasound2-plugins grep -rq 'type pulse' /usr/share/alsa/alsa.conf.d
+    need libfec0 python3 -c 'import ctypes; ctypes.CDLL("libfec.so.0")'
     need shellcheck command -v shellcheck
     need python3-venv python3 -c 'import ensurepip'
     install_missing

@@ -6,6 +6,8 @@
     reason = "a test fails by panicking"
 )]
 
+mod audio;
+mod codes;
 mod commands;
 mod decode;
 mod durability;

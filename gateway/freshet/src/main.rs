@@ -8,11 +8,14 @@ mod clock;
 mod commands;
 mod config;
 mod gateway;
+mod health;
 mod inputs;
 mod logging;
 mod outputs;
 mod pipeline;
 mod print;
+mod recording;
+mod sound;
 mod text;
 
 use std::process::ExitCode;

@@ -68,6 +68,9 @@ fn provenance<M: SerializeMap>(map: &mut M, origin: &Provenance) -> Result<(), M
     let Some(signal) = &origin.signal else { return Ok(()) };
     optional(map, "rssi_dbm", signal.rssi_dbm.map(Number))?;
     optional(map, "noise_level", signal.noise_level)?;
+    optional(map, "snr_db", signal.snr_db.map(Number))?;
+    optional(map, "level_dbfs", signal.level_dbfs.map(Number))?;
+    optional(map, "channel", signal.channel)?;
     optional(map, "fec_mode", signal.fec_mode)?;
     optional(map, "corrections", signal.corrections)
 }

@@ -10,7 +10,7 @@ use rustix::process::Signal;
 use tempfile::TempDir;
 
 use super::process::Process;
-use super::{eventually, freshet};
+use super::{SoundCard, eventually, freshet};
 
 pub struct Site(TempDir);
 
@@ -34,6 +34,7 @@ impl Site {
         command
             .args(["run", "--config"])
             .arg(self.path("freshet.yaml"))
+            .envs(SoundCard::environment(self.0.path()))
             .env("BROKER_PASSWORD", "hunter2")
             .env("FRESHET_LOG", "trace");
         let gateway = Gateway(Process::start(command));

@@ -5,6 +5,7 @@ mod mosquitto;
 mod process;
 mod pty;
 mod scripted_broker;
+mod sound_card;
 mod subscriber;
 
 use std::io::Write;
@@ -19,6 +20,7 @@ pub use mosquitto::Mosquitto;
 pub use pty::Pty;
 pub use scripted_broker::{ScriptedBroker, ScriptedSession};
 use serde_json::Value;
+pub use sound_card::SoundCard;
 pub use subscriber::{Sample, Subscriber};
 
 /// Far longer than anything takes. Only a failing test waits this long.
@@ -121,6 +123,13 @@ impl Outcome {
 
 pub fn freshet() -> Command {
     Command::new(env!("CARGO_BIN_EXE_freshet"))
+}
+
+/// One of the Python programs in `tests/peers`.
+pub fn peer(name: &str) -> Command {
+    let mut command = Command::new(std::env::var("FRESHET_PYTHON").unwrap_or("python3".into()));
+    command.arg(repository().join("tests/peers").join(name));
+    command
 }
 
 /// Runs a command to its end, with `input` as its standard input.

@@ -5,8 +5,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use super::peer;
 use super::process::Process;
-use super::repository;
 
 pub struct Subscriber(Process);
 
@@ -43,12 +43,8 @@ impl Subscriber {
 
     /// The Zenoh Python client. `direction` is `listen` or `connect`.
     pub fn zenoh(mode: &str, direction: &str, port: u16) -> Self {
-        let mut command = Command::new(std::env::var("FRESHET_PYTHON").unwrap_or("python3".into()));
-        command.arg(repository().join("tests/peers/zenoh_subscriber.py")).args([
-            mode,
-            direction,
-            &format!("tcp/127.0.0.1:{port}"),
-        ]);
+        let mut command = peer("zenoh_subscriber.py");
+        command.args([mode, direction, &format!("tcp/127.0.0.1:{port}")]);
         Self::start(command)
     }
 

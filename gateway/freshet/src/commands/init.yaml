@@ -12,6 +12,9 @@ inputs:
     # listen: "0.0.0.0:60015"      # the receiver connects to Freshet
     # connect: "192.0.2.10:4200"   # Freshet connects to the receiver
 
+  # Or a radio on a sound card, with no decoder between. `freshet devices` lists the cards.
+  # radio: {type: audio, device: "hw:1"}
+
 outputs:
   broker:
     type: mqtt

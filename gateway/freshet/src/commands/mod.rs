@@ -3,7 +3,9 @@
 mod check;
 mod decode;
 mod demo;
+mod devices;
 mod init;
+mod modulate;
 mod run;
 
 use std::path::PathBuf;
@@ -23,7 +25,7 @@ pub struct Cli {
 enum Command {
     /// Run a simulated storm through the gateway, with no hardware and no broker
     Demo(demo::Demo),
-    /// Print the readings in receiver logs, captures and hex dumps
+    /// Print the readings in receiver logs, hex dumps and audio
     Decode(decode::Decode),
     /// Write a configuration to start from
     Init(init::Init),
@@ -31,6 +33,10 @@ enum Command {
     Check(ConfigFile),
     /// Run the gateway
     Run(ConfigFile),
+    /// List the sound cards and serial ports
+    Devices,
+    /// Write ALERT2 frames or legacy messages as audio
+    Modulate(modulate::Modulate),
 }
 
 #[derive(Args)]
@@ -44,6 +50,8 @@ impl Cli {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self.command {
             Command::Decode(decode) => return decode.run(),
+            Command::Modulate(modulate) => modulate.run(),
+            Command::Devices => devices::devices(),
             Command::Demo(demo) => demo.run(),
             Command::Init(init) => init.run(),
             Command::Check(ConfigFile { config }) => check::check(&config),

@@ -14,7 +14,7 @@ use serde::Deserialize;
 use source::Source;
 pub use source::{Error, Section, suggestion};
 pub use stations::{PluginUse, SensorConfig, StationConfig};
-pub use values::{Address, Expanded, Map, Name, Size, Span};
+pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 
 /// The smallest journal that has room for its own tables and some messages.
 const SMALLEST_JOURNAL: u64 = 64_000;

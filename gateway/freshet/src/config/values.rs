@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
+use std::str::FromStr;
 use std::time::Duration;
 
-use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 const LONGEST_NAME: usize = 64;
 
@@ -148,6 +149,53 @@ impl<'de> Deserialize<'de> for Size {
             Ok(size) => Ok(Self(size.as_u64())),
             Err(_) => Err(format!("{text:?} is not a size; write it as 64KB, 500MB or 2GiB")),
         })
+    }
+}
+
+/// Any value that can be read from text.
+#[derive(Clone, Copy)]
+pub struct Parsed<T>(pub T);
+
+impl<'de, T: FromStr<Err = String>> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        scalar(deserializer, "a single value", str::parse).map(Self)
+    }
+}
+
+/// A list in the configuration, where one item may stand alone.
+#[derive(Clone, Default)]
+pub struct List(pub Vec<String>);
+
+impl<'de> Deserialize<'de> for List {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for List {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of text")
+    }
+
+    fn visit_str<E>(self, item: &str) -> Result<Self, E> {
+        Ok(Self(vec![item.into()]))
+    }
+
+    fn visit_bool<E>(self, item: bool) -> Result<Self, E> {
+        Ok(Self(vec![item.to_string()]))
+    }
+
+    fn visit_u64<E>(self, item: u64) -> Result<Self, E> {
+        Ok(Self(vec![item.to_string()]))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(item) = items.next_element()? {
+            self.0.push(item);
+        }
+        Ok(self)
     }
 }
 

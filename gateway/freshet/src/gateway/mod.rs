@@ -20,6 +20,7 @@ pub use worker::{block_on, runtime};
 
 use crate::clock;
 use crate::config::Config;
+use crate::health::Health;
 use crate::inputs::{self, Inlet, Input};
 use crate::outputs::{self, Feed, Output};
 use crate::pipeline::{Counts, Pipeline};
@@ -95,22 +96,25 @@ impl Gateway {
         let (commits, _) = watch::channel(());
         let mut output_stage = Stage::default();
         for (name, output) in outputs {
+            let health = Health::default();
             let feed = Feed::new(
                 journal.cursor(&name, output.selection().filter()).with_context(cannot_open)?,
                 commits.subscribe(),
+                health.clone(),
             );
             let span = tracing::error_span!("output", message = %name);
             let context = outputs::Context {
                 site: site.clone(),
                 name: name.clone(),
                 feed,
+                health: health.clone(),
                 stop: output_stage.stop.clone(),
             };
             output_stage.workers.push(Worker::spawn(
                 format!("output {name}"),
                 span,
                 &any_ended,
-                || output.run(context),
+                move || output.run(context).inspect(|()| health.log_totals()),
             )?);
         }
         for name in journal.absent_outputs().unwrap_or_default() {
@@ -130,7 +134,9 @@ impl Gateway {
         let (inlet, mut input_stage) = (Inlet(sender), Stage::default());
         for (name, input) in inputs {
             let span = tracing::error_span!("input", message = %name);
+            let health = Health::default();
             let context = inputs::Context {
+                health: health.clone(),
                 site: site.clone(),
                 name: name.clone(),
                 inlet: inlet.clone(),
@@ -140,7 +146,7 @@ impl Gateway {
                 format!("input {name}"),
                 span,
                 &any_ended,
-                || input.run(context),
+                move || input.run(context).inspect(|()| health.log_totals()),
             )?);
         }
         Ok(Self { engine, stop_engine, inputs: input_stage, outputs: output_stage, any_ended })

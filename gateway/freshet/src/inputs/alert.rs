@@ -24,6 +24,15 @@ pub enum LocalTime {
     Assumed(i64),
 }
 
+impl LocalTime {
+    pub fn later_by(mut self, micros: i64) -> Self {
+        let (Self::Live(time) | Self::Preferred(time) | Self::Given(time) | Self::Assumed(time)) =
+            &mut self;
+        *time += micros;
+        self
+    }
+}
+
 /// One input's maker of messages.
 pub struct Receiver {
     site: String,
@@ -85,11 +94,15 @@ impl Receiver {
             (reception.doubtful, flag::SUSPECT),
             (reception.rebuilt, flag::REBUILT),
         ];
+        let tenths = |decibels: f32| (f64::from(decibels) * 10.0).round() / 10.0;
         let signal = Signal {
             rssi_dbm: reception.rssi_dbm.map(f64::from),
             noise_level: reception.noise_level.map(u32::from),
             fec_mode: reception.fec_mode.map(u32::from),
             corrections: reception.corrections,
+            snr_db: reception.snr_db.map(tenths),
+            level_dbfs: reception.level_dbfs.map(tenths),
+            channel: reception.channel.map(u32::from),
         };
         let provenance = Provenance {
             site: self.site.clone(),

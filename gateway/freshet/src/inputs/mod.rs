@@ -1,6 +1,7 @@
 //! Where messages come from. To add a type of input, write its module and list it in [`TYPES`].
 
 pub mod alert;
+pub mod audio;
 mod ind;
 
 use freshet_model::Message;
@@ -8,8 +9,10 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
+use crate::health::Health;
 
-pub const TYPES: &[Registered<Box<dyn Input>>] = &[("ind", ind::configure)];
+pub const TYPES: &[Registered<Box<dyn Input>>] =
+    &[("audio", audio::configure), ("ind", ind::configure)];
 
 /// A configured input, not yet started.
 pub trait Input: Send {
@@ -24,6 +27,7 @@ pub struct Context {
     pub site: String,
     pub name: String,
     pub inlet: Inlet,
+    pub health: Health,
     pub stop: CancellationToken,
 }
 

@@ -5,18 +5,18 @@ use std::fmt::Display;
 use freshet_journal::{Cursor, Delivery, Receipt};
 use tokio::sync::watch;
 
-use crate::logging::Throttle;
+use crate::health::Health;
 
 /// A cursor that can be waited on, and that logs its own trouble.
 pub struct Feed {
     cursor: Cursor,
     commits: watch::Receiver<()>,
-    warnings: Throttle,
+    health: Health,
 }
 
 impl Feed {
-    pub fn new(cursor: Cursor, commits: watch::Receiver<()>) -> Self {
-        Self { cursor, commits, warnings: Throttle::default() }
+    pub fn new(cursor: Cursor, commits: watch::Receiver<()>, health: Health) -> Self {
+        Self { cursor, commits, health }
     }
 
     /// Up to `most` messages, the freshest first. None means that there are no more for now.
@@ -25,7 +25,7 @@ impl Feed {
         loop {
             match self.cursor.next(most) {
                 Ok(deliveries) => return deliveries,
-                Err(error) => self.warnings.warn(format_args!(
+                Err(error) => self.health.warn(format_args!(
                     "cannot read part of the backlog from the journal: {error}"
                 )),
             }
@@ -60,7 +60,7 @@ impl Feed {
         Delivery { key, message, receipt }: Delivery,
         reason: impl Display,
     ) {
-        self.warnings.warn(format_args!("set aside {key} (id {}): {reason}", message.id));
+        self.health.warn(format_args!("set aside {key} (id {}): {reason}", message.id));
         self.cursor.set_aside(receipt, reason.to_string(), super::json(&message));
     }
 }

@@ -12,6 +12,7 @@ use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
+use crate::health::Health;
 
 pub const TYPES: &[Registered<Box<dyn Output>>] =
     &[("mqtt", mqtt::configure), ("zenoh", zenoh::configure)];
@@ -31,6 +32,7 @@ pub struct Context {
     pub site: String,
     pub name: String,
     pub feed: Feed,
+    pub health: Health,
     pub stop: CancellationToken,
 }
 

@@ -3,43 +3,12 @@
 use std::sync::Arc;
 
 use freshet_journal::Filter;
-use serde::Deserialize;
-use serde::de::{Deserializer, SeqAccess, Visitor};
 use zenoh::key_expr::{OwnedKeyExpr, keyexpr};
 
-use crate::config::{Error, Section, suggestion};
+use crate::config::{Error, List, Section, suggestion};
 
 const KINDS: [&str; 3] = ["frame", "pdu", "observation"];
 const EVERY_KEY: [&str; 3] = ["frame/*/*", "pdu/*/*", "observation/*/*/*"];
-
-/// A list in the configuration, where one item may stand alone.
-#[derive(Clone, Default)]
-pub struct List(pub Vec<String>);
-
-impl<'de> Deserialize<'de> for List {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Self::default())
-    }
-}
-
-impl<'de> Visitor<'de> for List {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str("a list of text")
-    }
-
-    fn visit_str<E>(self, item: &str) -> Result<Self, E> {
-        Ok(Self(vec![item.into()]))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
-        while let Some(item) = items.next_element()? {
-            self.0.push(item);
-        }
-        Ok(self)
-    }
-}
 
 /// The key expressions of an output.
 #[derive(Clone)]

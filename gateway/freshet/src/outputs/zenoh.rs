@@ -20,10 +20,9 @@ use zenoh::pubsub::Publisher;
 use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
-use super::selection::List;
 use super::{Context, Encoding, Output, Selection};
 use crate::backoff::Backoff;
-use crate::config::{Error, Section};
+use crate::config::{Error, List, Section};
 use crate::gateway::runtime;
 
 /// Zenoh's default lease, in which a dead link is noticed, and a margin.
@@ -128,7 +127,7 @@ impl Output for Zenoh {
     // Zenoh's calls block, and panic inside a single-threaded runtime. So only waits run in one.
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
         let runtime = runtime()?;
-        let mut backoff = Backoff::new(LONGEST_WAIT);
+        let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
         loop {
             let outcome = zenoh::open(self.session.clone()).wait().and_then(|session| {
                 backoff.reset();

@@ -1,18 +1,16 @@
 //! A file or a live pipe, in pieces, with its pauses.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 
 use crate::inputs::alert::PAUSE;
-use crate::text::Narrower;
+use crate::text;
 
 const CHUNK_SIZE: usize = 1 << 16;
 const CHUNKS_AHEAD: usize = 4;
 
 pub enum Chunk {
-    /// The next bytes, in UTF-8 if they were UTF-16.
     Bytes(Vec<u8>),
     /// Nothing has come for a while.
     Pause,
@@ -21,7 +19,6 @@ pub enum Chunk {
 pub struct Chunks {
     /// Reading has a thread of its own, since a read cannot time out.
     read: mpsc::Receiver<io::Result<Vec<u8>>>,
-    narrower: Narrower,
     in_burst: bool,
 }
 
@@ -33,7 +30,7 @@ impl Chunks {
         std::thread::spawn(move || {
             read_all(&path, &sender).or_else(|error| sender.send(Err(error)))
         });
-        Self { read, narrower: Narrower::default(), in_burst: false }
+        Self { read, in_burst: false }
     }
 }
 
@@ -50,13 +47,12 @@ impl Iterator for Chunks {
             self.read.recv().ok()?
         };
         self.in_burst = true;
-        Some(read.map(|bytes| Chunk::Bytes(self.narrower.narrow(&bytes).into_owned())))
+        Some(read.map(Chunk::Bytes))
     }
 }
 
 fn read_all(path: &Path, chunks: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
-    let mut source: Box<dyn Read> =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+    let mut source = text::open(path)?;
     let mut buffer = vec![0; CHUNK_SIZE];
     loop {
         match source.read(&mut buffer) {

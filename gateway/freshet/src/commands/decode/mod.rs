@@ -1,6 +1,7 @@
 //! `freshet decode`: files through the pipeline, to standard output.
 
 mod chunks;
+mod progress;
 
 use std::io::{self, BufWriter, StdoutLock};
 use std::path::{Path, PathBuf};
@@ -9,18 +10,19 @@ use std::process::ExitCode;
 use anyhow::Result;
 use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
-use freshet_alert2::ind::{Capture, CaptureFormat, Event, EventKind, Expect};
-use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT};
-use freshet_model::{Body, Message, flag};
+use freshet_model::{Body, Message};
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use crate::clock;
+use progress::Progress;
+
 use crate::config::Config;
-use crate::inputs::alert::{LocalTime, Receiver};
+use crate::inputs::alert::LocalTime;
 use crate::pipeline::{self, Pipeline};
 use crate::print::{Printer, Style, counted, note};
+use crate::recording::{self, AudioOptions, Finding, Format, Recording};
+use crate::{clock, text};
 
 /// The most complaints printed about one file. All are counted.
 const MOST_COMPLAINTS: u64 = 100;
@@ -39,12 +41,14 @@ pub struct Decode {
     /// What the files hold
     #[arg(long, value_enum, value_name = "NAME", default_value_t = Format::Auto)]
     format: Format,
-    /// When records that carry no time were received, as in 2026-06-08T21:15:00Z
+    /// When records that carry no time were received, or audio starts, as in 2026-06-08T21:15:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     received: Option<Timestamp>,
     /// The files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    audio: AudioOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -53,39 +57,6 @@ enum Emit {
     Pdus,
     Frames,
     All,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Format {
-    /// Found from the content
-    Auto,
-    /// An ALERT2 receiver's text or binary output, or a hex dump of it
-    Ind,
-    /// Four-byte legacy ALERT messages, or a hex dump of them
-    #[value(alias = "alert")]
-    Legacy,
-    /// An AirLink frame in hex on each line
-    Airlink,
-    /// One frame's MANT PDUs in hex on each line
-    Mant,
-    /// A self-report's payload in hex on each line
-    SelfReport,
-    /// A concentration PDU's payload in hex on each line
-    Concentration,
-}
-
-impl From<Format> for CaptureFormat {
-    fn from(format: Format) -> Self {
-        match format {
-            Format::Auto => Self::Stream(Expect::Anything),
-            Format::Ind => Self::Stream(Expect::Ind),
-            Format::Legacy => Self::Stream(Expect::Legacy),
-            Format::Airlink => Self::AirLink,
-            Format::Mant => Self::Mant,
-            Format::SelfReport => Self::Payload(PORT_SELF_REPORT),
-            Format::Concentration => Self::Payload(PORT_CONCENTRATION),
-        }
-    }
 }
 
 /// A time with no zone is UTC, as all of Freshet's are.
@@ -141,9 +112,6 @@ struct Run<'a> {
 /// One file while it is read.
 struct Reading {
     name: String,
-    receiver: Receiver,
-    recognised: bool,
-    undated: bool,
     complaints: u64,
 }
 
@@ -159,67 +127,74 @@ impl Reading {
 impl Run<'_> {
     /// Returns whether the file could be read and held something. An error is standard output's.
     fn file(&mut self, path: &Path) -> io::Result<bool> {
-        let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
-        let receiver =
-            Receiver::new(self.site, &path.file_name().unwrap_or_default().to_string_lossy());
-        let mut reading =
-            Reading { name, receiver, recognised: false, undated: false, complaints: 0 };
-        let mut capture = Capture::new(self.options.format.into());
-        let mut failure = None;
+        let mut reading = Reading { name: text::name_of(path), complaints: 0 };
+        let Decode { format, audio, .. } = self.options;
+        let mut recording = Recording::new(recording::Options {
+            format: if *format == Format::Auto && audio.raw_layout().is_some() {
+                Format::Pcm
+            } else {
+                *format
+            },
+            site: self.site.into(),
+            input: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            local: self.local,
+            audio: audio.clone(),
+        });
+        let (mut progress, mut failure) = (Progress::new(path, &reading.name), None);
         for chunk in Chunks::open(path) {
-            match chunk {
-                Ok(Chunk::Bytes(bytes)) => self.handle(capture.push(&bytes), &mut reading)?,
-                Ok(Chunk::Pause) => self.handle(capture.pause(), &mut reading)?,
-                Err(error) => failure = Some(format!("cannot be read: {error}")),
+            let findings = match chunk {
+                Ok(Chunk::Bytes(bytes)) => {
+                    progress.advance(bytes.len());
+                    recording.push(&bytes)
+                }
+                Ok(Chunk::Pause) => recording.pause(),
+                Err(error) => {
+                    failure = Some(format!("cannot be read: {error}"));
+                    break;
+                }
+            };
+            if !findings.is_empty() {
+                progress.aside(|| self.handle(findings, &mut reading))?;
             }
         }
-        self.handle(capture.finish(), &mut reading)?;
+        drop(progress);
+        let (findings, outcome) = recording.finish();
+        self.handle(findings, &mut reading)?;
 
-        let Reading { name, recognised, undated, complaints, .. } = reading;
+        let Reading { name, complaints } = reading;
         if complaints > MOST_COMPLAINTS {
             note(format_args!("{name}: {} more like these", complaints - MOST_COMPLAINTS));
         }
-        if undated {
-            note(format_args!(
-                "{name}: some records carry no time, so they are dated now and flagged; give the real time with --received"
-            ));
-        }
-        let failure = failure.or_else(|| (!recognised).then(|| "holds nothing that Freshet recognises; `freshet decode --help` lists the formats".into()));
+        let failure = failure.or(outcome.err());
         failure.iter().for_each(|failure| note(format_args!("error: {name} {failure}")));
         Ok(failure.is_none())
     }
 
-    fn handle(&mut self, events: Vec<Event>, reading: &mut Reading) -> io::Result<()> {
+    fn handle(&mut self, findings: Vec<Finding>, reading: &mut Reading) -> io::Result<()> {
         let mut messages = Vec::new();
-        for Event { place, kind } in events {
-            match kind {
-                EventKind::Heard(content, reception) => {
-                    reading.recognised = true;
-                    for message in reading.receiver.messages(content, reception, self.local) {
-                        reading.undated |=
-                            reception.time.time().is_none() && message.has_flag(flag::CLOCK_UNSET);
-                        // A recording is its own clock.
-                        let now = message.time_micros;
-                        self.pipeline.tick(now, &mut messages).into_iter().for_each(|failure| {
-                            reading.complain(format_args!("{place}: {failure}"))
-                        });
-                        self.pipeline.process(message, now, &mut messages);
+        for finding in findings {
+            match finding {
+                Finding::Message(place, message) => {
+                    // A recording is its own clock.
+                    let now = message.time_micros;
+                    let failures = self.pipeline.tick(now, &mut messages);
+                    self.pipeline.process(*message, now, &mut messages);
+                    for complaint in
+                        failures.into_iter().chain(messages.iter().flat_map(pipeline::complaints))
+                    {
+                        reading.complain(format_args!("{place}: {complaint}"));
                     }
                 }
-                EventKind::Dialect(_) => reading.recognised = true,
-                EventKind::Damaged(cause) => {
+                Finding::Damaged(place, cause) => {
                     self.damaged += 1;
                     reading.complain(format_args!("{place}: {cause}"));
                 }
-                EventKind::Skipped => self.skipped += 1,
-                EventKind::Status(_) | EventKind::Reply(_) => {}
+                Finding::Skipped => self.skipped += 1,
+                Finding::Note(words) => note(format_args!("{}: {words}", reading.name)),
             }
-            for message in messages.drain(..) {
-                pipeline::complaints(&message)
-                    .for_each(|complaint| reading.complain(format_args!("{place}: {complaint}")));
-                if self.options.emit.includes(&message) {
-                    self.printer.print(&message)?;
-                }
+            for message in messages.drain(..).filter(|message| self.options.emit.includes(message))
+            {
+                self.printer.print(&message)?;
             }
         }
         // Nothing stores them here.

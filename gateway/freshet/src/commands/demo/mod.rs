@@ -1,14 +1,14 @@
 //! `freshet demo`: the real gateway, between simulated gauges and the screen.
 
+mod air;
 mod storm;
 
 use std::io;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use freshet_alert2::airlink::Frame;
-use freshet_alert2::ind::{Content, Reception};
 use freshet_model::time::SECOND;
+use freshet_modem::noise::Noise;
 
 use crate::clock;
 use crate::config::Config;
@@ -38,7 +38,7 @@ impl Demo {
             selection: Selection::new(None, &["observation/**"], &config.root())?,
         };
         note(
-            "A simulated storm: three hours of three gauges and a repeater, through the decoders and the journal.\n",
+            "A simulated storm: three hours of three gauges and a repeater, through noise, the modem, the decoders and the journal.\n",
         );
         let gateway = Gateway::start(Plan {
             site: config.required_site()?.into(),
@@ -62,15 +62,14 @@ struct Gauges;
 impl Input for Gauges {
     fn run(self: Box<Self>, context: inputs::Context) -> Result<()> {
         let mut receiver = Receiver::new(&context.site, &context.name);
+        let mut noise = Noise::new(1);
         block_on(async {
-            for storm::Transmission { second, pdu } in storm::transmissions(clock::now() / SECOND) {
-                let frame =
-                    Content::Frame(Frame::from_payload(&pdu.to_bytes()).unwrap_or_default());
-                let messages = receiver.messages(
-                    frame,
-                    Reception::default(),
-                    LocalTime::Given(second * SECOND),
-                );
+            for transmission in storm::transmissions(clock::now() / SECOND) {
+                let time = LocalTime::Given(transmission.second * SECOND);
+                let heard = air::carry(&transmission, &mut noise).into_iter();
+                let messages = heard
+                    .flat_map(|(content, reception)| receiver.messages(content, reception, time))
+                    .collect();
                 ensure!(context.inlet.submit(messages).await, "the pipeline has stopped");
                 if context.stop.run_until_cancelled(tokio::time::sleep(PACE)).await.is_none() {
                     break;

@@ -72,7 +72,6 @@ impl Link {
             }
             Self::Listen(address) => keep_listening(&port, address).await,
         }
-        port.log_totals();
     }
 }
 
@@ -116,7 +115,7 @@ async fn keep_open<S: AsyncRead + AsyncWrite + Unpin>(
     name: &str,
     open: impl AsyncFn() -> io::Result<S>,
 ) {
-    let mut backoff = Backoff::new(LONGEST_WAIT);
+    let mut backoff = Backoff::new(LONGEST_WAIT, port.health());
     let mut is_news = true;
     while let Some(opened) = port.stop().run_until_cancelled(open()).await {
         let failure = match opened {
@@ -145,7 +144,7 @@ async fn keep_open<S: AsyncRead + AsyncWrite + Unpin>(
 }
 
 async fn keep_listening(port: &Rc<Port>, address: &str) {
-    let mut backoff = Backoff::new(LONGEST_WAIT);
+    let mut backoff = Backoff::new(LONGEST_WAIT, port.health());
     let listener = loop {
         match TcpListener::bind(address).await {
             Ok(listener) => break listener,

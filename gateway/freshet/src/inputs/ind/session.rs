@@ -14,10 +14,9 @@ use tracing::{debug, info};
 
 use super::{Clock, Settings};
 use crate::clock;
+use crate::health::Health;
 use crate::inputs::Context;
 use crate::inputs::alert::{LocalTime, PAUSE, Receiver};
-use crate::logging::Throttle;
-use crate::print::counted;
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.
@@ -38,10 +37,6 @@ pub(super) struct Port {
 
 struct Ledger {
     receiver: Receiver,
-    warnings: Throttle,
-    heard: u64,
-    damaged: u64,
-    skipped: u64,
     clocks_disagree: bool,
 }
 
@@ -56,15 +51,12 @@ pub(super) struct Ending {
 impl Port {
     pub(super) fn new(settings: Settings, context: Context) -> Self {
         let receiver = Receiver::new(&context.site, &context.name);
-        let ledger = Ledger {
-            receiver,
-            warnings: Throttle::default(),
-            heard: 0,
-            damaged: 0,
-            skipped: 0,
-            clocks_disagree: false,
-        };
+        let ledger = Ledger { receiver, clocks_disagree: false };
         Self { settings, context, stop_deadline: OnceCell::new(), ledger: RefCell::new(ledger) }
+    }
+
+    pub(super) fn health(&self) -> &Health {
+        &self.context.health
     }
 
     pub(super) fn stop(&self) -> &CancellationToken {
@@ -78,21 +70,12 @@ impl Port {
     }
 
     pub(super) fn warn(&self, line: impl Display) {
-        self.ledger.borrow_mut().warnings.warn(line);
+        self.health().warn(line);
     }
 
     /// Returns when the port has been quiet for too long, counting from now.
     pub(super) async fn silence(&self) -> FormattedDuration {
         self.silence_since(Instant::now()).await
-    }
-
-    pub(super) fn log_totals(&self) {
-        let Ledger { heard, damaged, skipped, .. } = *self.ledger.borrow();
-        info!(
-            "heard {}; {damaged} damaged, {} skipped",
-            counted(heard, "record"),
-            counted(skipped, "line")
-        );
     }
 
     /// Reads until the stream ends, falls silent, or the gateway stops.
@@ -166,17 +149,17 @@ impl Port {
             let mut ledger = self.ledger.borrow_mut();
             match kind {
                 EventKind::Heard(content, reception) => {
-                    ledger.heard += 1;
-                    ledger.compare_clocks(reception.time, local);
+                    self.health().count("records", 1);
+                    ledger.compare_clocks(reception.time, local, self.health());
                     messages.extend(ledger.receiver.messages(content, reception, local));
                 }
                 EventKind::Dialect(dialect) => info!("the receiver speaks {dialect}"),
                 EventKind::Status(status) => debug!("the receiver's status is {status:?}"),
                 EventKind::Damaged(cause) => {
-                    ledger.damaged += 1;
-                    ledger.warnings.warn(format_args!("{place}: {cause}"));
+                    self.health().count("damaged_records", 1);
+                    self.warn(format_args!("{place}: {cause}"));
                 }
-                EventKind::Skipped => ledger.skipped += 1,
+                EventKind::Skipped => self.health().count("skipped_lines", 1),
                 EventKind::Reply(reply) => replies.extend(reply),
             }
         }
@@ -199,11 +182,11 @@ impl Port {
 }
 
 impl Ledger {
-    fn compare_clocks(&mut self, tag: TimeTag, local: LocalTime) {
+    fn compare_clocks(&mut self, tag: TimeTag, local: LocalTime, health: &Health) {
         let (TimeTag::Good(theirs), LocalTime::Live(ours)) = (tag, local) else { return };
         let disagree = clock_is_set(ours) && theirs.as_microsecond().abs_diff(ours) > CLOCKS_APART;
         if disagree && !self.clocks_disagree {
-            self.warnings.warn(format_args!("the receiver's clock reads {theirs:.0}, and its times are used; if it is wrong, set `clock: gateway`"));
+            health.warn(format_args!("the receiver's clock reads {theirs:.0}, and its times are used; if it is wrong, set `clock: gateway`"));
         }
         self.clocks_disagree = disagree;
     }

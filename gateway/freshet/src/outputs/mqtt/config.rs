@@ -11,8 +11,7 @@ use url::Url;
 
 use super::client::{Broker, Version};
 use super::{Mqtt, Template, tls};
-use crate::config::{Error, Expanded, Section, Size, Span};
-use crate::outputs::selection::List;
+use crate::config::{Error, Expanded, List, Section, Size, Span};
 use crate::outputs::{Encoding, Output, Selection};
 
 /// The most that MQTT's length field can say.

@@ -52,8 +52,11 @@ impl Output for Mqtt {
 
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
         let retained = Retained::new(context.feed.settled_end());
-        let mut memory =
-            Memory { backoff: Backoff::new(LONGEST_WAIT), suspects: Suspects::default(), retained };
+        let mut memory = Memory {
+            backoff: Backoff::new(LONGEST_WAIT, &context.health),
+            suspects: Suspects::default(),
+            retained,
+        };
         block_on(async {
             while let Err(failure) = Connection::run(&self, &mut context, &mut memory).await {
                 if !memory

@@ -1,0 +1,82 @@
+//! What an ALERT or ALERT2 receiver printed.
+
+use freshet_alert2::ind::{self, Capture, CaptureFormat, Event, EventKind};
+use freshet_model::flag;
+
+use super::{Finding, Options, Place, Reader};
+use crate::inputs::alert::{LocalTime, Receiver};
+use crate::text::Narrower;
+
+pub(super) struct ReceiverLog {
+    narrower: Narrower,
+    capture: Capture,
+    receiver: Receiver,
+    local: LocalTime,
+    recognised: bool,
+    undated: bool,
+}
+
+impl ReceiverLog {
+    pub(super) fn new(format: CaptureFormat, options: &Options) -> Self {
+        Self {
+            narrower: Narrower::default(),
+            capture: Capture::new(format),
+            receiver: Receiver::new(&options.site, &options.input),
+            local: options.local,
+            recognised: false,
+            undated: false,
+        }
+    }
+
+    fn handle(&mut self, events: Vec<Event>, found: &mut Vec<Finding>) {
+        for Event { place, kind } in events {
+            let place = match place {
+                ind::Place::Line(line) => Place::Line(line),
+                ind::Place::Byte(offset) => Place::Byte(offset),
+            };
+            match kind {
+                EventKind::Heard(content, reception) => {
+                    self.recognised = true;
+                    for message in self.receiver.messages(content, reception, self.local) {
+                        self.undated |=
+                            reception.time.time().is_none() && message.has_flag(flag::CLOCK_UNSET);
+                        found.push(Finding::Message(place, message.into()));
+                    }
+                }
+                EventKind::Dialect(_) => self.recognised = true,
+                EventKind::Damaged(cause) => found.push(Finding::Damaged(place, cause)),
+                EventKind::Skipped => found.push(Finding::Skipped),
+                EventKind::Status(_) | EventKind::Reply(_) => {}
+            }
+        }
+    }
+}
+
+impl Reader for ReceiverLog {
+    fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
+        let events = self.capture.push(&self.narrower.narrow(bytes));
+        self.handle(events, found);
+    }
+
+    fn pause(&mut self, found: &mut Vec<Finding>) {
+        let events = self.capture.pause();
+        self.handle(events, found);
+    }
+
+    fn finish(mut self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String> {
+        let events = self.capture.finish();
+        self.handle(events, found);
+        if self.undated {
+            found.push(Finding::Note(
+                "some records carry no time, so they are dated now and flagged; give the real time with --received".into(),
+            ));
+        }
+        if !self.recognised {
+            return Err(
+                "holds nothing that Freshet recognises; `freshet decode --help` lists the formats"
+                    .into(),
+            );
+        }
+        Ok(())
+    }
+}
