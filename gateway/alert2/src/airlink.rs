@@ -9,6 +9,9 @@ pub const HEADER_LENGTH: usize = 2;
 /// The most bytes of PDUs that a frame can hold.
 pub const MAX_PAYLOAD: usize = 1023;
 
+/// What fills up a first block.
+pub const PADDING: u8 = 0x55;
+
 /// How strongly a frame is protected against errors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum FecMode {

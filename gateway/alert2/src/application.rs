@@ -1,6 +1,7 @@
 //! The little of the application layer that the network itself touches: the time stamp that an
 //! IND may insert, and the packing of legacy messages.
 
+use jiff::Timestamp;
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::legacy::Reading;
@@ -12,6 +13,8 @@ pub const HALF_DAY_SECONDS: u16 = 43_200;
 /// A control byte with no PDU id, test flag or stamp.
 const PLAIN_CONTROL: u8 = 0x70;
 const STAMPED: u8 = 0x04;
+pub(crate) const TEST: u8 = 0x08;
+const VERSION: u8 = 0x03;
 const EXTENDED: u8 = 0x80;
 
 /// A payload taken apart at its time stamp.
@@ -42,16 +45,39 @@ impl Pdu {
         xxh3_128(&facts)
     }
 
+    /// Gives the payload a time stamp, unless it has one. Returns false if it cannot hold one.
+    pub fn insert_stamp(&mut self, stamp: u16) -> bool {
+        let Parts { control, stamp: present, .. } = self.parts();
+        let (length, is_known) =
+            (control.len(), control.first().is_some_and(|first| first & VERSION == 0));
+        if is_known && present.is_none() {
+            self.payload[0] |= STAMPED;
+            self.payload.splice(length..length, stamp.to_be_bytes());
+        }
+        is_known
+    }
+
     /// The legacy messages in a concentration PDU.
     pub fn concentrated(&self) -> Vec<Reading> {
-        if self.port != PORT_CONCENTRATION || self.encrypted {
+        self.concentrated_with_ages().into_iter().map(|(reading, _)| reading).collect()
+    }
+
+    /// The same, each with its age in seconds.
+    pub fn concentrated_with_ages(&self) -> Vec<(Reading, u8)> {
+        let parts = self.parts();
+        let (PORT_CONCENTRATION, [_, ..], (entries, [])) =
+            (self.port, parts.control, parts.body.as_chunks())
+        else {
             return Vec::new();
-        }
-        let unpack = |&[low_id, shared, low_value, _age]: &[u8; 4]| Reading {
-            id: u16::from_be_bytes([shared & 0x1F, low_id]),
-            value: u16::from_be_bytes([shared >> 5, low_value]),
         };
-        self.parts().body.as_chunks().0.iter().map(unpack).collect()
+        let unpack = |&[low_id, shared, low_value, age]: &[u8; 4]| {
+            let (id, value) = (
+                u16::from_be_bytes([shared & 0x1F, low_id]),
+                u16::from_be_bytes([shared >> 5, low_value]),
+            );
+            (Reading { id, value }, age)
+        };
+        entries.iter().map(unpack).collect()
     }
 
     fn parts(&self) -> Parts<'_> {
@@ -81,10 +107,22 @@ pub fn stamp_at(unix_second: i64) -> u16 {
     u16::try_from(unix_second.rem_euclid(HALF_DAY_SECONDS.into())).unwrap_or_default()
 }
 
+/// The time nearest to `near` that has this stamp, unless it cannot be a stamp.
+pub fn nearest_time(stamp: u16, near: Timestamp) -> Option<Timestamp> {
+    let (half_day, second) = (i64::from(HALF_DAY_SECONDS), near.as_second());
+    let ahead = (i64::from(stamp) - second + half_day / 2).rem_euclid(half_day) - half_day / 2;
+    Timestamp::from_second(second + ahead).ok().filter(|_| stamp < HALF_DAY_SECONDS)
+}
+
+/// The start of a payload: its control byte, and its stamp.
+pub(crate) fn control(stamp: Option<u16>) -> Vec<u8> {
+    let first = if stamp.is_some() { PLAIN_CONTROL | STAMPED } else { PLAIN_CONTROL };
+    [first].into_iter().chain(stamp.into_iter().flat_map(u16::to_be_bytes)).collect()
+}
+
 /// Packs legacy messages, each with its age in seconds, as a concentration PDU's payload.
 pub fn concentrate(stamp: Option<u16>, messages: &[(Reading, u8)]) -> Vec<u8> {
-    let mut payload = vec![if stamp.is_some() { PLAIN_CONTROL | STAMPED } else { PLAIN_CONTROL }];
-    payload.extend(stamp.iter().flat_map(|stamp| stamp.to_be_bytes()));
+    let mut payload = control(stamp);
     for (reading, age) in messages {
         let ([high_id, low_id], [high_value, low_value]) =
             (reading.id.to_be_bytes(), reading.value.to_be_bytes());

@@ -23,7 +23,7 @@ const CLOCK_SPREAD: Duration = Duration::from_secs(2);
 /// A stamp names its transmission for as long as the longest TDMA frame can delay it.
 const STAMP_LIFE: Duration = Duration::from_secs(3600);
 /// Two default TDMA frames: the time for a second repeater to take its turn.
-const REPEATER_TURN: Duration = Duration::from_secs(30);
+pub(crate) const REPEATER_TURN: Duration = Duration::from_secs(30);
 
 /// When and where a copy was heard.
 #[derive(Clone, Copy, Debug)]
@@ -109,6 +109,8 @@ impl Copy {
     fn belongs_to(&self, copies: &[Copy], window: Duration) -> bool {
         let Some(first) = copies.first() else { return false };
         let age = self.apart_from(first);
+        // A longer window means longer frames, and so longer turns.
+        let turn = window.min(REPEATER_TURN).max(window / 4);
         let new_route = copies.iter().all(|copy| copy.route != self.route);
         let stamps_apart = |copy: &Copy| Some(stamp_distance(self.stamp?, copy.stamp?));
 
@@ -121,11 +123,11 @@ impl Copy {
             stamps_apart(first).filter(|_| copies.iter().all(|copy| copy.stamp.is_some()))
         {
             let senders_own = self.direct || copies.iter().any(|copy| copy.direct);
-            return new_route && !senders_own && apart.max(age) <= window.min(REPEATER_TURN);
+            return new_route && !senders_own && apart.max(age) <= turn;
         }
         age <= match (new_route, self.has_path) {
             (true, _) => window,
-            (false, false) => window.min(REPEATER_TURN),
+            (false, false) => turn,
             (false, true) => CLOCK_SPREAD,
         }
     }
@@ -178,7 +180,7 @@ fn apart(one: Timestamp, other: Timestamp) -> Duration {
     one.duration_since(other).unsigned_abs()
 }
 
-fn stamp_distance(one: u16, other: u16) -> Duration {
+pub(crate) fn stamp_distance(one: u16, other: u16) -> Duration {
     let straight = one.abs_diff(other);
     Duration::from_secs(straight.min(HALF_DAY_SECONDS.abs_diff(straight)).into())
 }

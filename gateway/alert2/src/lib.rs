@@ -1,4 +1,4 @@
-//! ALERT2 and legacy ALERT, from a receiver's bytes up to PDUs.
+//! ALERT2 and legacy ALERT, from a receiver's bytes up to PDUs, and from PDUs back to the air.
 //!
 //! This crate finds where messages start and end and whom they are from. What their payloads
 //! mean is left to plugins. It does no I/O and is given the time.
@@ -9,6 +9,7 @@ pub mod duplicates;
 pub mod ind;
 pub mod legacy;
 pub mod mant;
+pub mod send;
 
 #[cfg(test)]
 mod testing {

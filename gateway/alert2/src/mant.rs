@@ -11,6 +11,8 @@
 pub const PORT_SELF_REPORT: u8 = 0;
 /// The port of concentrated legacy messages.
 pub const PORT_CONCENTRATION: u8 = 1;
+/// The port of remote configuration, which is routed and never obeyed.
+pub const PORT_CONFIGURATION: u8 = 8;
 /// The protocol id of the reliable datagram service, whose header carries a PDU id.
 pub const PROTOCOL_RELIABLE: u8 = 1;
 /// The most that the header's length field can say.

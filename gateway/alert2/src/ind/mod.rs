@@ -9,6 +9,7 @@
 
 mod binary;
 mod capture;
+pub mod control;
 mod hex_line;
 mod reader;
 mod record;
@@ -17,14 +18,17 @@ mod scanner;
 #[cfg(test)]
 mod tests;
 mod text;
+mod write;
 
 use std::fmt;
 
+pub use binary::NAK;
 pub use capture::{Capture, CaptureFormat};
 pub use hex_line::hex_bytes;
 use jiff::Timestamp;
 pub use reader::{Expect, Options, Reader};
 pub use scanner::MAX_LINE;
+pub use write::{Writer, forward};
 
 use crate::airlink::Frame;
 use crate::legacy;
@@ -52,6 +56,8 @@ pub enum EventKind {
     Damaged(String),
     /// A line that is no record, such as a banner.
     Skipped,
+    /// What a binary string says besides traffic from the air.
+    Commands(control::Api, Vec<control::Command>),
     /// Bytes to send back, once everything before this event is safe.
     Reply(Vec<u8>),
 }
@@ -91,6 +97,8 @@ pub struct Reception {
     pub corrections: Option<u32>,
     /// The receiver did not give the bytes, and they were put back together from what it did give.
     pub rebuilt: bool,
+    /// It came from a data logger, and has not been on the air.
+    pub local: bool,
     /// The receiver reported an error in it, or noise may have made it.
     pub doubtful: bool,
 }

@@ -27,6 +27,8 @@ pub struct Options {
     pub checksum: bool,
     /// API 1.1 binary strings are answered with ACK or NAK.
     pub acknowledge: bool,
+    /// A data logger's strings are given as commands. Otherwise its reports are taken as heard.
+    pub takes_commands: bool,
 }
 
 /// Reads a receiver's output, and finds its dialect.
@@ -195,7 +197,7 @@ impl Interpreter {
                 )));
             }
             Unit::String { dialect, bytes, body_start } => {
-                let records = self.binary.parse(dialect, bytes, body_start, self.options.checksum);
+                let records = self.binary.parse(dialect, bytes, body_start, self.options);
                 let accepted = records.is_ok();
                 self.pass_on(dialect, records, emit);
                 if self.options.acknowledge && dialect != Dialect::Api20Binary {

@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::control::{Api, Command};
 use super::{Reception, TimeTag};
 use crate::airlink::{Block, Frame};
 use crate::legacy::Reading;
@@ -29,6 +30,7 @@ pub(super) enum Record {
     /// The receiver's own decoding of one value from this source.
     Sensor(u16),
     Status(String),
+    Commands(Api, Vec<Command>),
     /// Part of the dialect, with nothing to pass on.
     Filler,
 }

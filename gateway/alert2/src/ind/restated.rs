@@ -64,6 +64,7 @@ impl Restated {
                 None
             }
             Record::Status(text) => Some(EventKind::Status(text)),
+            Record::Commands(api, commands) => Some(EventKind::Commands(api, commands)),
             Record::Filler => None,
         }
     }

@@ -84,6 +84,18 @@ impl Message {
         Self { bytes, format: Format::Binary }
     }
 
+    /// Its id and value, for a concentrator. A check message has no value.
+    pub fn reading(&self) -> Option<Reading> {
+        let [_, b, c, d] = self.bytes.map(u16::from);
+        let value = match self.format {
+            Format::Ascii => (c & 0x0F) + (d & 0x0F) * 10,
+            Format::Enhanced => b >> 7 | c << 1 | (d & 3) << 9,
+            Format::Binary | Format::IflowsBinary => (c & 0x3F) >> 1 | (d & 0x3F) << 5,
+            Format::Check => return None,
+        };
+        Some(Reading { id: self.id(), value })
+    }
+
     /// The sensor that it is from.
     pub fn id(&self) -> u16 {
         let [a, b, c, _] = self.bytes.map(u16::from);
@@ -111,6 +123,10 @@ mod tests {
         assert_eq!(identify("FB 2F FF A9"), Some((Format::Enhanced, 3067)));
         assert_eq!(identify("35 B3 35 36"), Some((Format::Ascii, 35)));
         assert_eq!(identify("FB 2F FF A8"), None);
+        let value = |hex| Some(Message::at_start_of(&bytes(hex))?.reading()?.value);
+        let values =
+            ["7B6FFCDF", "7B6F7C5F", "FB2FFFA9", "EFBF8753", "35B33536", "7B6F849C"].map(value);
+        assert_eq!(values, [Some(1022), Some(1022), Some(1022), Some(1807), Some(65), None]);
         assert_eq!(
             Message::binary(Reading { id: 3067, value: 1022 }).bytes[..],
             bytes("7B 6F FC DF")

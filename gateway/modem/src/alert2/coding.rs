@@ -7,14 +7,13 @@
 
 use std::sync::LazyLock;
 
-use freshet_alert2::airlink::{Block, FecMode, HEADER_LENGTH};
+use freshet_alert2::airlink::{Block, FecMode, HEADER_LENGTH, PADDING};
 use freshet_fec::{bits, convolutional, pack, reed_solomon};
 
 /// The part of the preamble that every mode shares.
 pub(super) const BIT_SYNC: [u8; 6] = [0xEB, 0x90, 0xB4, 0x33, 0xAA, 0xAA];
 /// The bit sync and the frame sync.
 pub(super) const SYNC_BITS: usize = 80;
-const PADDING: u8 = 0x55;
 
 /// One mode's codes.
 pub struct Coding {

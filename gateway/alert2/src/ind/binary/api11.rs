@@ -8,13 +8,14 @@ use crate::airlink::Block;
 use crate::ind::record::{ClockQuality, Record};
 use crate::ind::{Reception, TimeTag};
 
-const MANT: u16 = 20;
-const AIRLINK: u16 = 21;
-const TIME: u16 = 1026;
-const TIME_QUALITY: u16 = 1027;
-const FIRST_BLOCK: u16 = 1041;
+pub(in crate::ind) const MANT: u16 = 20;
+pub(in crate::ind) const AIRLINK: u16 = 21;
+pub(in crate::ind) const TIME: u16 = 1026;
+pub(in crate::ind) const TIME_QUALITY: u16 = 1027;
+pub(in crate::ind) const AIRLINK_HEADER: u16 = 1040;
+pub(in crate::ind) const FIRST_BLOCK: u16 = 1041;
 const FIRST_BLOCK_ERRORS: u16 = 1042;
-const NEXT_BLOCK: u16 = 1043;
+pub(in crate::ind) const NEXT_BLOCK: u16 = 1043;
 const NEXT_BLOCK_ERRORS: u16 = 1044;
 const ELPRO_RSSI: u16 = 0x1C2F;
 

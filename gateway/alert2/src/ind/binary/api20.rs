@@ -9,11 +9,11 @@ use crate::ind::record::{ClockQuality, Record};
 use crate::ind::{Reception, TimeTag};
 use crate::mant::Pdu;
 
-const DATA: u16 = 0x10;
+pub(in crate::ind) const DATA: u16 = 0x10;
 const AIRLINK: u16 = 0x14;
-const MANT: u16 = 0x15;
-const TIME: u16 = 0x7D;
-const CLOCK_STATUS: u16 = 0x7F;
+pub(in crate::ind) const MANT: u16 = 0x15;
+pub(in crate::ind) const TIME: u16 = 0x7D;
+pub(in crate::ind) const CLOCK_STATUS: u16 = 0x7F;
 const MANT_ERROR: u16 = 0x405;
 const AIRLINK_HEADER: u16 = 0x44C;
 const AIRLINK_PAYLOAD: u16 = 0x44D;

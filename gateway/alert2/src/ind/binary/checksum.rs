@@ -34,6 +34,9 @@ pub(in crate::ind) struct Checksum {
 }
 
 impl Checksum {
+    /// The bytes that it adds to a string.
+    pub(super) const LENGTH: usize = 5;
+
     /// The reading under which a string's checksum is right, or none if it carries no checksum.
     pub(super) fn verify(
         string: &[u8],

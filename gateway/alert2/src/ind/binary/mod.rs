@@ -1,24 +1,26 @@
 //! Binary strings: a prefix, a length, then TLVs.
 
-mod api11;
-mod api20;
+pub(super) mod api11;
+pub(super) mod api20;
 mod checksum;
-mod tlv;
+pub(super) mod tlv;
 
 pub(super) use checksum::Checksum;
 use tlv::{Tlv, extensible};
 
+use super::control::{Api, Command, parameters};
 use super::record::Record;
-use super::{Dialect, Reception};
+use super::{Dialect, Options, Reception};
 use crate::airlink::Frame;
-use crate::mant::{Header, MAX_PAYLOAD, PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
+use crate::mant::{Header, PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
 
-const SET_PARAMETER: u16 = 10;
-const ADDRESS: u16 = 24;
-const MANT_HEADER: u16 = 1024;
-const MANT_PAYLOAD: u16 = 1025;
+pub(super) const AGENCY: u16 = 119;
+pub(super) const ADDRESS: u16 = 24;
+pub(super) const MANT_HEADER: u16 = 1024;
+pub(super) const MANT_PAYLOAD: u16 = 1025;
 const ACK: u16 = 8187;
-const NAK: u16 = 8188;
+/// The type of the TLV with which an IND refuses a string.
+pub const NAK: u16 = 8188;
 /// The API version TLV, with which every 1.1 string begins.
 const VERSION_1: [u8; 3] = [117, 1, 1];
 
@@ -88,18 +90,18 @@ impl Parser {
         dialect: Dialect,
         string: &[u8],
         body_start: usize,
-        needs_checksum: bool,
+        options: Options,
     ) -> Result<Vec<Record>, String> {
         let tlvs = Tlv::split(&string[body_start..])?;
         if dialect == Dialect::Api20Binary {
-            return Ok([api20::received(&tlvs)?, self.submitted(&tlvs)?].concat());
+            return Ok([api20::received(&tlvs)?, self.submitted(Api::V2, &tlvs, options)?].concat());
         }
         match Checksum::verify(string, body_start, &tlvs)? {
-            None if needs_checksum => return Err("the string has no checksum".into()),
+            None if options.checksum => return Err("the string has no checksum".into()),
             None => {}
             found => self.checksum = found,
         }
-        Ok([api11::received(&tlvs)?, self.submitted(&tlvs)?].concat())
+        Ok([api11::received(&tlvs)?, self.submitted(Api::V1, &tlvs, options)?].concat())
     }
 
     /// The ACK or NAK for an API 1.1 string, unless that string is one itself.
@@ -114,41 +116,63 @@ impl Parser {
             return None;
         }
         let checksum = self.checksum.or(with_checksum.then(Checksum::default));
-        let verdict = 0x8000 | if accepted { ACK } else { NAK };
-        let mut string = b"ALERT2B".to_vec();
-        string.push(if checksum.is_some() { 11 } else { 6 });
-        let body_start = string.len();
-        string.extend(VERSION_1.into_iter().chain(verdict.to_be_bytes()).chain([0]));
-        if let Some(checksum) = checksum {
-            checksum.append(&mut string, body_start);
-        }
-        Some(string)
+        Some(string(Api::V1, &tlv::write(if accepted { ACK } else { NAK }, &[]), checksum))
     }
 
-    /// The reports in a string that a data logger sent to its IND. Their types are their ports.
-    fn submitted(&mut self, tlvs: &[Tlv]) -> Result<Vec<Record>, String> {
+    /// What a data logger told its IND, or else the reports in it.
+    fn submitted(
+        &mut self,
+        api: Api,
+        tlvs: &[Tlv],
+        options: Options,
+    ) -> Result<Vec<Record>, String> {
+        let commands = Command::parse(api, tlvs)?;
+        if options.takes_commands {
+            return Ok(vec![Record::Commands(api, commands)]);
+        }
         let mut records = Vec::new();
-        for tlv in tlvs {
-            if tlv.kind == SET_PARAMETER {
-                let address = tlv::number(&Tlv::split(tlv.value)?, ADDRESS)?;
-                self.logger_address = address.or(self.logger_address);
-            } else if let Ok(port @ (PORT_SELF_REPORT | PORT_CONCENTRATION)) =
-                u8::try_from(tlv.kind)
-            {
-                let source = self
-                    .logger_address
-                    .ok_or("a data logger's report came before its source address")?;
-                if tlv.value.len() > MAX_PAYLOAD {
-                    return Err(format!(
-                        "a data logger's report is longer than {MAX_PAYLOAD} bytes"
+        for command in commands {
+            match command {
+                Command::Set(values) => {
+                    for (_, bytes) in values.iter().filter(|(kind, _)| *kind == ADDRESS) {
+                        let address = parameters::ADDRESS
+                            .read(bytes, api)
+                            .and_then(|number| number.try_into().ok());
+                        self.logger_address =
+                            Some(address.ok_or("a data logger's source address is out of range")?);
+                    }
+                }
+                Command::Send(port @ (PORT_SELF_REPORT | PORT_CONCENTRATION), payload) => {
+                    let source = self
+                        .logger_address
+                        .ok_or("a data logger's report came before its source address")?;
+                    let pdu = Pdu { port, source, payload, ..Pdu::default() };
+                    records.push(Record::Pdu(
+                        pdu,
+                        Reception { rebuilt: true, ..Reception::default() },
                     ));
                 }
-                let pdu = Pdu { port, source, payload: tlv.value.to_vec(), ..Pdu::default() };
-                records.push(Record::Pdu(pdu, Reception { rebuilt: true, ..Reception::default() }));
+                _ => {}
             }
         }
         Ok(records)
     }
+}
+
+/// A whole string that holds these TLVs. In API 1.1 the version goes before them.
+pub(super) fn string(api: Api, tlvs: &[u8], checksum: Option<Checksum>) -> Vec<u8> {
+    let (prefix, version, checksum) = match api {
+        Api::V1 => ("ALERT2B", &VERSION_1[..], checksum),
+        Api::V2 => ("AL22b", &[][..], None),
+    };
+    let length = version.len() + tlvs.len() + checksum.map_or(0, |_| Checksum::LENGTH);
+    let mut string =
+        [prefix.as_bytes(), &tlv::write_extensible(length.try_into().unwrap_or(tlv::LONGEST))]
+            .concat();
+    let body_start = string.len();
+    string.extend([version, tlvs].concat());
+    checksum.into_iter().for_each(|checksum| checksum.append(&mut string, body_start));
+    string
 }
 
 /// The PDU in a MANT envelope, which both versions lay out alike.

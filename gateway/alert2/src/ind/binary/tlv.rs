@@ -1,14 +1,16 @@
 //! Type, length, value. Types and lengths take one byte, or two when the top bit is set.
 
+pub(super) const LONGEST: u16 = 0x7FFF;
+
 #[derive(Clone, Copy, Debug)]
 pub(in crate::ind) struct Tlv<'a> {
-    pub(super) kind: u16,
-    pub(super) value: &'a [u8],
+    pub(in crate::ind) kind: u16,
+    pub(in crate::ind) value: &'a [u8],
 }
 
 impl<'a> Tlv<'a> {
     /// The TLVs that exactly fill `bytes`.
-    pub(super) fn split(mut bytes: &'a [u8]) -> Result<Vec<Self>, String> {
+    pub(in crate::ind) fn split(mut bytes: &'a [u8]) -> Result<Vec<Self>, String> {
         let mut tlvs = Vec::new();
         while !bytes.is_empty() {
             let (kind, length) = extensible(&mut bytes)
@@ -25,7 +27,7 @@ impl<'a> Tlv<'a> {
 }
 
 /// Takes a type or a length off the front.
-pub(super) fn extensible(bytes: &mut &[u8]) -> Option<u16> {
+pub(in crate::ind) fn extensible(bytes: &mut &[u8]) -> Option<u16> {
     let first = *bytes.split_off_first()?;
     if first < 0x80 {
         return Some(first.into());
@@ -41,10 +43,7 @@ pub(super) fn value<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Option<&'a [u8]> {
 /// The same, as a big-endian number.
 pub(super) fn number<T: TryFrom<u64>>(tlvs: &[Tlv], kind: u16) -> Result<Option<T>, String> {
     let Some(bytes) = value(tlvs, kind).filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
-    let number = bytes
-        .iter()
-        .try_fold(0_u64, |number, &byte| Some(number.checked_mul(256)? | u64::from(byte)));
-    number
+    big_endian(bytes)
         .and_then(|number| T::try_from(number).ok())
         .map(Some)
         .ok_or_else(|| format!("TLV {kind} is out of range"))
@@ -53,4 +52,21 @@ pub(super) fn number<T: TryFrom<u64>>(tlvs: &[Tlv], kind: u16) -> Result<Option<
 /// The TLVs inside each TLV of a type.
 pub(super) fn envelopes<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Result<Vec<Vec<Tlv<'a>>>, String> {
     tlvs.iter().filter(|tlv| tlv.kind == kind).map(|tlv| Tlv::split(tlv.value)).collect()
+}
+
+pub(in crate::ind) fn big_endian(bytes: &[u8]) -> Option<u64> {
+    bytes.iter().try_fold(0_u64, |number, &byte| Some(number.checked_mul(256)? | u64::from(byte)))
+}
+
+/// One TLV. A value longer than a length can say is cut.
+pub(in crate::ind) fn write(kind: u16, value: &[u8]) -> Vec<u8> {
+    let length = u16::try_from(value.len()).unwrap_or(LONGEST).min(LONGEST);
+    [&write_extensible(kind), &write_extensible(length), &value[..length.into()]].concat()
+}
+
+pub(in crate::ind) fn write_extensible(number: u16) -> Vec<u8> {
+    match number.to_be_bytes() {
+        [0, low @ ..0x80] => vec![low],
+        [high, low] => vec![high | 0x80, low],
+    }
 }

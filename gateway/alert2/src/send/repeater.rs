@@ -1,0 +1,151 @@
+//! Whether to repeat a PDU, and what a repeater changes in it.
+
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use lru::LruCache;
+use rangemap::RangeInclusiveSet;
+
+use super::{Fate, Now};
+use crate::duplicates::{REPEATER_TURN, stamp_distance};
+use crate::ind::control::Settings;
+use crate::ind::control::parameters::{ADDRESS, ECHO_SUPPRESSION, FORCE_PATH, FRAME};
+use crate::mant::{PROTOCOL_RELIABLE, Pdu};
+
+const UNLIMITED_HOPS: u8 = 7;
+const LONGEST_PATH: usize = 6;
+/// How many different contents are remembered, and how many transmissions of each.
+const CONTENTS: NonZeroUsize = NonZeroUsize::new(8192).unwrap();
+const EACH: usize = 8;
+/// Two receivers hear one burst, and two repeaters stamp it, within this.
+const SAME_BURST: Duration = Duration::from_secs(2);
+
+/// Which address of a PDU a list is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Field {
+    /// Who sent it.
+    #[default]
+    Source = 0,
+    /// Whom it is for.
+    Destination = 1,
+    /// Any repeater that it has passed.
+    Path = 2,
+}
+
+impl Field {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 3] = [Self::Source, Self::Destination, Self::Path];
+}
+
+/// A pass list or a reject list.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct AddressList {
+    /// Whether it is applied.
+    pub enabled: bool,
+    /// Whether it stops the PDUs on it, and not all others.
+    pub rejects: bool,
+    /// What is looked up in it.
+    pub field: Field,
+    /// What is on it.
+    pub addresses: RangeInclusiveSet<u16>,
+}
+
+impl AddressList {
+    /// A PDU with no such address is on no list.
+    fn stops(&self, pdu: &Pdu) -> bool {
+        let addresses = match self.field {
+            Field::Source => std::slice::from_ref(&pdu.source),
+            Field::Destination => pdu.destination.as_slice(),
+            Field::Path => pdu.path.as_deref().unwrap_or_default(),
+        };
+        self.enabled
+            && addresses.iter().any(|address| self.addresses.contains(address)) == self.rejects
+    }
+}
+
+/// Why a PDU must not be repeated, judged by itself.
+pub(super) fn objection(pdu: &Pdu, settings: &Settings) -> Option<Fate> {
+    let address: u16 = settings.get(ADDRESS);
+    let has_passed_us = pdu.path.iter().flatten().any(|&hop| hop == address);
+    if pdu.source == address || (has_passed_us && settings.is(ECHO_SUPPRESSION)) {
+        Some(Fate::Echo)
+    } else if settings.lists.values().any(|list| list.stops(pdu)) {
+        Some(Fate::Listed)
+    } else {
+        (pdu.hop_limit == 0 && pdu.destination != Some(address)).then_some(Fate::HopLimit)
+    }
+}
+
+/// The PDU as we send it on. `heard` is when it came in.
+pub(super) fn repeated(mut pdu: Pdu, settings: &Settings, heard: Now) -> Pdu {
+    if pdu.hop_limit != UNLIMITED_HOPS {
+        pdu.hop_limit = pdu.hop_limit.saturating_sub(1);
+    }
+    if settings.is(FORCE_PATH) {
+        pdu.path.get_or_insert_default();
+    }
+    if let Some(path) = pdu.path.as_mut().filter(|path| path.len() < LONGEST_PATH) {
+        path.push(settings.get(ADDRESS));
+    }
+    if let Some(stamp) = heard.stamp().filter(|_| pdu.stamp_request) {
+        pdu.stamp_request = !pdu.insert_stamp(stamp);
+    }
+    pdu
+}
+
+/// What has been sent lately.
+pub(super) struct Memory {
+    span: Duration,
+    sent: LruCache<u128, Vec<Sent>>,
+}
+
+struct Sent {
+    stamp: Option<u16>,
+    hop_limit: u8,
+    path: Option<Vec<u16>>,
+    at: Duration,
+}
+
+impl Memory {
+    pub(super) fn new(span: Duration) -> Self {
+        Self { span, sent: LruCache::new(CONTENTS) }
+    }
+
+    /// Returns false for another copy of a transmission that is remembered. Otherwise remembers it.
+    pub(super) fn is_news(&mut self, pdu: &Pdu, now: Duration, settings: &Settings) -> bool {
+        let earlier = self.sent.get_or_insert_mut(pdu.fingerprint(), Vec::new);
+        earlier.retain(|sent| now.saturating_sub(sent.at) < self.span);
+        let (stamp, turn) = (pdu.stamp(), REPEATER_TURN.max(2 * settings.span(FRAME)));
+        let is_alike = |sent: &&Sent| match (stamp, sent.stamp) {
+            (Some(one), Some(other)) => stamp_distance(one, other) <= SAME_BURST,
+            _ => true,
+        };
+        let is_news =
+            earlier.iter().rfind(is_alike).is_none_or(|sent| sent.is_sent_again_as(pdu, now, turn));
+        if is_news {
+            earlier.drain(..earlier.len().saturating_sub(EACH - 1));
+            earlier.push(Sent { stamp, hop_limit: pdu.hop_limit, path: pdu.path.clone(), at: now });
+        }
+        is_news
+    }
+}
+
+impl Sent {
+    /// Whether its source has sent the same bytes again: a retry, or an unstamped reading that has
+    /// not changed. Each repeater sends a transmission once, so that shows as the same route twice.
+    fn is_sent_again_as(&self, pdu: &Pdu, now: Duration, turn: Duration) -> bool {
+        let is_retry = pdu.protocol == PROTOCOL_RELIABLE;
+        let later = now.saturating_sub(self.at);
+        let route_is_known = pdu.path.as_ref().is_some_and(|path| path.len() < LONGEST_PATH);
+        // Without a path, repeaters look alike. An echo that has a hop limit at least dies out.
+        let is_apart = match route_is_known {
+            true => later > SAME_BURST,
+            false => {
+                pdu.hop_limit != UNLIMITED_HOPS && later > if is_retry { SAME_BURST } else { turn }
+            }
+        };
+        let is_same_route = (self.hop_limit, &self.path) == (pdu.hop_limit, &pdu.path);
+        let is_direct = pdu.path.as_ref().is_some_and(Vec::is_empty);
+        (is_retry || pdu.stamp().is_none()) && is_apart && (is_same_route || is_direct && is_retry)
+    }
+}
