@@ -6,10 +6,10 @@ export FRESHET_PYTHON := $(VENV)/bin/python
 PLUGINS := --manifest-path plugins/Cargo.toml
 PYTHON_SOURCES := tests/peers
 
-.PHONY: help demo install test lint plugins build-tools test-tools
+.PHONY: help demo install test lint plugins bench-modem build-tools test-tools
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
 
 demo: build-tools ## Run a simulated storm through the gateway
 	cargo run --locked -- demo
@@ -35,6 +35,9 @@ lint: test-tools ## Check formatting and lints, with warnings denied
 plugins: build-tools ## Rebuild the standard plugins
 	scripts/setup.sh wasm
 	plugins/build.sh
+
+bench-modem: test-tools ## Print the modem's curves
+	cargo bench --locked --package freshet-modem --bench curves
 
 build-tools:
 	@scripts/setup.sh build

@@ -25,13 +25,13 @@ fn a_serial_port_that_is_missing_or_unplugged_is_retried_while_the_rest_runs() {
     assert_eq!(subscriber.values(1), [1]);
 
     let mut port = Pty::plug_in(&site.path("tty"));
-    gateway.wait_for("reading ");
+    gateway.wait_for("opened ");
     port.write(report(2) + &report(999)[..40]);
     assert_eq!(subscriber.values(2), [1, 2]);
     drop(port);
 
     let mut port = Pty::plug_in(&site.path("tty"));
-    gateway.wait_for_times("reading ", 2);
+    gateway.wait_for_times("opened ", 2);
     port.write(report(999)[40..].to_owned() + &report(3));
     assert_eq!(subscriber.values(3), [1, 2, 3]);
     assert!(gateway.stop().contains("totals: damaged records 1, records 2, skipped lines 1"));
@@ -61,7 +61,7 @@ fn a_legacy_decoder_on_a_pty_is_found_and_read_past_noise() {
     let (site, broker) = (Site::new(), Mosquitto::start());
     let (subscriber, mut port) = (broker.subscribe(), Pty::plug_in(&site.path("tty")));
     let gateway = run_with(&site, &broker, "old: {type: ind, serial: tty, baud: 300}");
-    gateway.wait_for("reading ");
+    gateway.wait_for("opened ");
     port.write(bytes("7B6FFCDF"));
     assert_eq!(subscriber.values(1), [1022]);
     port.write(bytes("00 0D 11 13 7B6F 4C64DCC4 35333536"));
@@ -105,7 +105,7 @@ fn copies_on_two_inputs_and_through_a_repeater_give_one_observation_and_every_pd
         &broker,
         "usb: {type: ind, serial: tty}, lan: {type: ind, listen: '127.0.0.1:0'}",
     );
-    gateway.wait_for("reading ");
+    gateway.wait_for("opened ");
     let direct = |minute| {
         format!("N,2026,03,04,05,{minute},07.5,0,0,1,1,0,0,0,0,0,1,6,900,0,70,01,03,07,11,2A\n")
     };

@@ -80,7 +80,7 @@ outputs:
   mesh: {{type: zenoh, connect: [tcp/127.0.0.1:{zenoh_port}]}}",
         broker.port
     ));
-    for ready in ["reading ", "connected to", "a subscriber is there"] {
+    for ready in ["opened ", "connected to", "a subscriber is there"] {
         gateway.wait_for(ready);
     }
     port.write(fs::read(file).unwrap());

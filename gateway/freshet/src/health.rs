@@ -27,7 +27,9 @@ struct State {
 impl Health {
     /// Adds to a counter, whose name is a plural in snake case.
     pub fn count(&self, name: &'static str, more: u64) {
-        *self.state().counts.entry(name).or_default() += more;
+        if more > 0 {
+            *self.state().counts.entry(name).or_default() += more;
+        }
     }
 
     /// Something went wrong once.

@@ -10,11 +10,14 @@ mod config;
 mod gateway;
 mod health;
 mod inputs;
+mod link;
 mod logging;
 mod outputs;
 mod pipeline;
 mod print;
 mod recording;
+mod signals;
+mod software_ind;
 mod sound;
 mod text;
 

@@ -1,4 +1,4 @@
-//! The flags that the gateway itself sets. Plugins add their own.
+//! The flags that the gateway itself sets or heeds. Plugins add their own.
 
 /// The sensor gave no value, or one that is not a finite number.
 pub const MISSING: &str = "missing";
@@ -16,3 +16,11 @@ pub const REBUILT: &str = "rebuilt";
 pub const CLOCK_UNSET: &str = "clock_unset";
 /// The receiver said that its clock is unset or not locked.
 pub const RECEIVER_CLOCK_UNSET: &str = "receiver_clock_unset";
+/// A data logger on this gateway made the PDU, which has not been on the air.
+pub const LOCAL: &str = "local";
+/// It was decoded again from the journal, and is not news.
+pub const REPLAYED: &str = "replayed";
+/// The sender marked it as a test. Decoders set this.
+pub const TEST: &str = "test";
+/// The sender's time is not plausible. Decoders set this.
+pub const TIME_SUSPECT: &str = "time_suspect";

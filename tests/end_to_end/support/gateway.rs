@@ -83,8 +83,16 @@ impl Deref for Gateway {
 }
 
 impl Gateway {
+    /// Where its `ind` input listens.
+    pub fn address(&self) -> String {
+        let address = |line: &String| {
+            Some(line.split_once(" input{")?.1.split_once("listening on ")?.1.to_owned())
+        };
+        self.wait_until("an input to listen", |lines| lines.iter().find_map(address))
+    }
+
     pub fn connect(&self) -> TcpStream {
-        TcpStream::connect(self.wait_for("listening on ")).unwrap()
+        TcpStream::connect(self.address()).unwrap()
     }
 
     pub fn feed(&self, bytes: impl AsRef<[u8]>) {

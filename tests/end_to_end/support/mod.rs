@@ -7,6 +7,7 @@ mod pty;
 mod scripted_broker;
 mod sound_card;
 mod subscriber;
+mod wire;
 
 use std::io::Write;
 use std::net::TcpListener;
@@ -22,9 +23,10 @@ pub use scripted_broker::{ScriptedBroker, ScriptedSession};
 use serde_json::Value;
 pub use sound_card::SoundCard;
 pub use subscriber::{Sample, Subscriber};
+pub use wire::Wire;
 
 /// Far longer than anything takes. Only a failing test waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(45);
 
 /// Polls until `probe` finds something.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -22,6 +22,12 @@ impl Pty {
         let device = ptsname(&master, Vec::new()).unwrap();
         std::os::unix::fs::symlink(OsStr::from_bytes(device.as_bytes()), link).unwrap();
         Self { master: master.into(), link: link.into() }
+    }
+
+    pub fn read_line(&mut self) -> String {
+        let mut line = String::new();
+        BufReader::new(&self.master).read_line(&mut line).unwrap();
+        line
     }
 
     pub fn write(&mut self, bytes: impl AsRef<[u8]>) {

@@ -27,6 +27,11 @@ outputs:
   #   type: zenoh
   #   connect: ["tcp/192.0.2.20:7447"]
 
+  # repeater:
+  #   type: alert2
+  #   address: 9001
+  #   ind: {serial: /dev/ttyUSB1, api: "2.0"}
+
 # Stations are decoded without being listed. List them to give them names.
 # stations:
 #   alert2/1001:

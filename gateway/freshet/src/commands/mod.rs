@@ -4,6 +4,7 @@ mod check;
 mod decode;
 mod demo;
 mod devices;
+mod ind;
 mod init;
 mod modulate;
 mod run;
@@ -12,6 +13,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+
+use crate::outputs::alert2::ptt;
 
 /// A gateway for flood-warning and environmental telemetry.
 #[derive(Parser)]
@@ -37,6 +40,11 @@ enum Command {
     Devices,
     /// Write ALERT2 frames or legacy messages as audio
     Modulate(modulate::Modulate),
+    /// Read or change a hardware IND's parameters
+    #[command(subcommand)]
+    Ind(ind::Ind),
+    #[command(name = ptt::COMMAND, hide = true)]
+    PttGuard { line: String },
 }
 
 #[derive(Args)]
@@ -51,6 +59,8 @@ impl Cli {
         match self.command {
             Command::Decode(decode) => return decode.run(),
             Command::Modulate(modulate) => modulate.run(),
+            Command::Ind(ind) => ind.run(),
+            Command::PttGuard { line } => ptt::guard(&line),
             Command::Devices => devices::devices(),
             Command::Demo(demo) => demo.run(),
             Command::Init(init) => init.run(),

@@ -3,17 +3,16 @@
 use std::path::Path;
 
 use anyhow::Result;
-use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
 
 use crate::config::Config;
 use crate::gateway::{Gateway, Plan, block_on};
+use crate::signals::Endings;
 
 pub fn run(file: &Path) -> Result<()> {
     let gateway = block_on(async {
         // Caught from the first moment, so that a stop during start-up is a clean one too.
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let mut endings = Endings::catch()?;
         let (plan, unusable) = Plan::new(&Config::load(file)?)?;
         unusable.iter().for_each(|plugin| warn!("{plugin:#}"));
         let (site, data_dir) = (plan.site.clone(), plan.data_dir.clone());
@@ -24,8 +23,7 @@ pub fn run(file: &Path) -> Result<()> {
             data_dir.display()
         );
         tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+            () = endings.next() => {}
             () = gateway.ended() => {}
         }
         anyhow::Ok(gateway)

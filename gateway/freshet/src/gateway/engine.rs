@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use freshet_journal::{Batch, Journal, Loss, Report};
+use freshet_journal::{Batch, Journal, Loss, Report, StateEntry};
 use freshet_model::Message;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{MissedTickBehavior, interval};
@@ -64,18 +64,21 @@ impl Engine {
                 Some(submission) = submissions.recv() => Some(submission),
                 () = stop.cancelled() => return self,
             };
-            let mut waiting = Vec::new();
-            while let Some(Submission { messages: heard, committed }) = next {
+            let (mut waiting, mut state) = (Vec::new(), Vec::new());
+            while let Some(Submission { messages: heard, state: changes, committed }) = next {
                 let now = clock::now();
                 heard
                     .into_iter()
                     .for_each(|message| self.pipeline.process(message, now, &mut messages));
+                state.extend(changes);
                 waiting.extend(committed);
                 next = if messages.len() < GROUP { submissions.try_recv().ok() } else { None };
             }
-            self.commit(messages);
+            self.commit(messages, state);
             // A sender that has gone away needs no answer.
-            waiting.into_iter().for_each(|committed| committed.send(()).unwrap_or_default());
+            waiting
+                .into_iter()
+                .for_each(|committed| committed.send(!self.disk_is_failing).unwrap_or_default());
         }
     }
 
@@ -97,16 +100,14 @@ impl Engine {
         Ok(*self.pipeline.counts())
     }
 
-    fn commit(&mut self, messages: Vec<Message>) {
+    fn commit(&mut self, messages: Vec<Message>, mut state: Vec<StateEntry>) {
+        state.extend(self.pipeline.take_state_changes());
         messages
             .iter()
             .flat_map(pipeline::complaints)
             .for_each(|complaint| self.complaints.warn(complaint));
         let has_news = !messages.is_empty();
-        let report = self.journal.commit(
-            Batch { messages, state: self.pipeline.take_state_changes() },
-            self.started.elapsed(),
-        );
+        let report = self.journal.commit(Batch { messages, state }, self.started.elapsed());
         if has_news {
             self.commits.send_replace(());
         }

@@ -81,17 +81,19 @@ impl Gateway {
                 aside.display()
             );
         }
-        journal
-            .state()
-            .with_context(cannot_open)?
-            .into_iter()
-            .for_each(|entry| pipeline.restore_state(entry));
+        let state = journal.state().with_context(cannot_open)?;
+        state.iter().cloned().for_each(|entry| pipeline.restore_state(entry));
         journal
             .newest(REMEMBERED)
             .unwrap_or_default()
             .iter()
             .for_each(|message| pipeline.remember(message));
 
+        let ind = outputs
+            .iter()
+            .find_map(|(_, output)| output.software_ind())
+            .cloned()
+            .unwrap_or_default();
         let any_ended = CancellationToken::new();
         let (commits, _) = watch::channel(());
         let mut output_stage = Stage::default();
@@ -131,7 +133,7 @@ impl Gateway {
             block_on(engine.run(submissions, stop))
         })?;
 
-        let (inlet, mut input_stage) = (Inlet(sender), Stage::default());
+        let mut input_stage = Stage::default();
         for (name, input) in inputs {
             let span = tracing::error_span!("input", message = %name);
             let health = Health::default();
@@ -139,7 +141,8 @@ impl Gateway {
                 health: health.clone(),
                 site: site.clone(),
                 name: name.clone(),
-                inlet: inlet.clone(),
+                inlet: Inlet::new(sender.clone(), &name, &state),
+                ind: ind.clone(),
                 stop: input_stage.stop.clone(),
             };
             input_stage.workers.push(Worker::spawn(

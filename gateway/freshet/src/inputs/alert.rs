@@ -2,8 +2,8 @@
 
 use freshet_alert2::airlink;
 use freshet_alert2::ind::{Content, Reception, TimeTag};
-use freshet_alert2::mant;
-use freshet_model::time::{SECOND, clock_is_set};
+use freshet_alert2::{legacy, mant};
+use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Body, Frame, Message, Pdu, Provenance, Signal, flag, network};
 
 /// A line this long quiet has ended its burst. It is the IND API's own serial timeout.
@@ -93,6 +93,7 @@ impl Receiver {
             ),
             (reception.doubtful, flag::SUSPECT),
             (reception.rebuilt, flag::REBUILT),
+            (reception.local, flag::LOCAL),
         ];
         let tenths = |decibels: f32| (f64::from(decibels) * 10.0).round() / 10.0;
         let signal = Signal {
@@ -199,10 +200,45 @@ pub fn mant_pdu(message: &Message) -> Option<mant::Pdu> {
     })
 }
 
+/// The legacy message that a frame is, or that an observation was decoded from.
+pub fn legacy_reading(message: &Message) -> Option<legacy::Reading> {
+    let plugin = message.provenance.as_ref().and_then(|origin| origin.plugin.as_deref());
+    match message.body.as_ref().filter(|_| message.network == network::ALERT)? {
+        Body::Frame(frame) => legacy::Message::at_start_of(&frame.payload)?.reading(),
+        // One out of a concentration PDU is on ALERT2 already.
+        Body::Observation(body)
+            if plugin == Some("alert-legacy")
+                && body.sensor_id.as_ref().unwrap_or(&body.sensor) == "value" =>
+        {
+            let value = body.raw.as_ref().or(body.value.as_ref())?.to_string().parse().ok()?;
+            (value <= legacy::MAX_VALUE)
+                .then_some(legacy::Reading { id: message.station.parse().ok()?, value })
+        }
+        _ => None,
+    }
+}
+
+/// As much of a message's reception as an IND's strings can tell.
+pub fn reception_of(message: &Message) -> Reception {
+    let signal = message.provenance.as_ref().and_then(|origin| origin.signal).unwrap_or_default();
+    let byte = |figure: Option<u32>| figure.and_then(|figure| figure.try_into().ok());
+    let received = message.received_micros();
+    let time = match (message.has_flag(flag::CLOCK_UNSET), clock_is_set(received)) {
+        (false, _) => TimeTag::Good(timestamp(received)),
+        (true, true) => TimeTag::Unlocked(timestamp(received)),
+        (true, false) => TimeTag::Unset { age: 0 },
+    };
+    Reception {
+        time,
+        fec_mode: byte(signal.fec_mode),
+        noise_level: byte(signal.noise_level),
+        corrections: signal.corrections,
+        ..Reception::default()
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use freshet_model::time::timestamp;
-
     use super::*;
 
     const RECEIVERS: i64 = 1_790_000_000 * SECOND;

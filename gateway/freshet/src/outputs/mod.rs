@@ -1,6 +1,8 @@
 //! Where messages go. To add a type of output, write its module and list it in [`TYPES`].
 
+pub mod alert2;
 mod feed;
+mod ind;
 mod mqtt;
 mod selection;
 mod zenoh;
@@ -13,14 +15,24 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
 use crate::health::Health;
+use crate::software_ind::SoftwareInd;
 
-pub const TYPES: &[Registered<Box<dyn Output>>] =
-    &[("mqtt", mqtt::configure), ("zenoh", zenoh::configure)];
+pub const TYPES: &[Registered<Box<dyn Output>>] = &[
+    ("alert2", alert2::configure),
+    ("ind", ind::configure),
+    ("mqtt", mqtt::configure),
+    ("zenoh", zenoh::configure),
+];
 
 /// A configured output, not yet started.
 pub trait Output: Send {
     /// The messages that it wants.
     fn selection(&self) -> &Selection;
+
+    /// The parameters that it transmits by, if it transmits.
+    fn software_ind(&self) -> Option<&SoftwareInd> {
+        None
+    }
 
     /// Runs on a thread of its own until `context.stop` is cancelled. It outlasts every failure of
     /// its peer, and returns an error only if it cannot run at all.

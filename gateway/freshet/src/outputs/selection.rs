@@ -29,6 +29,12 @@ impl Selection {
         given.iter().enumerate().map(read).collect::<Result<_, _>>().map(Self)
     }
 
+    /// The same, and these keys too.
+    pub fn with_keys<'a>(mut self, keys: impl Iterator<Item = &'a String>) -> Self {
+        self.0.extend(keys.flat_map(|key| OwnedKeyExpr::new(key.as_str())));
+        self
+    }
+
     pub fn expressions(&self) -> &[OwnedKeyExpr] {
         &self.0
     }

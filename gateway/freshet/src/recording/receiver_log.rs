@@ -46,7 +46,7 @@ impl ReceiverLog {
                 EventKind::Dialect(_) => self.recognised = true,
                 EventKind::Damaged(cause) => found.push(Finding::Damaged(place, cause)),
                 EventKind::Skipped => found.push(Finding::Skipped),
-                EventKind::Status(_) | EventKind::Reply(_) => {}
+                EventKind::Status(_) | EventKind::Commands(..) | EventKind::Reply(_) => {}
             }
         }
     }

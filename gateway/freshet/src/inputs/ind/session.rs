@@ -1,22 +1,23 @@
 //! Reading one open port or connection.
 
 use std::cell::{OnceCell, RefCell};
-use std::fmt::Display;
 use std::time::Duration;
 
-use freshet_alert2::ind::{Event, EventKind, Reader, TimeTag};
+use freshet_alert2::ind::{Content, Event, EventKind, Reader, Reception, TimeTag, control};
 use freshet_model::time::{SECOND, clock_is_set};
 use humantime::{FormattedDuration, format_duration};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info};
 
+use super::logger::{Logger, Outcome};
 use super::{Clock, Settings};
 use crate::clock;
 use crate::health::Health;
 use crate::inputs::Context;
 use crate::inputs::alert::{LocalTime, PAUSE, Receiver};
+use crate::link::{Stream, Talker};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.
@@ -33,6 +34,7 @@ pub(super) struct Port {
     context: Context,
     stop_deadline: OnceCell<Instant>,
     ledger: RefCell<Ledger>,
+    logger: Logger,
 }
 
 struct Ledger {
@@ -40,49 +42,44 @@ struct Ledger {
     clocks_disagree: bool,
 }
 
-/// Why a connection ended.
-pub(super) struct Ending {
-    /// None when the gateway is stopping.
-    pub(super) cause: Option<String>,
-    /// Whether it gave any record.
-    pub(super) was_useful: bool,
-}
-
 impl Port {
     pub(super) fn new(settings: Settings, context: Context) -> Self {
         let receiver = Receiver::new(&context.site, &context.name);
         let ledger = Ledger { receiver, clocks_disagree: false };
-        Self { settings, context, stop_deadline: OnceCell::new(), ledger: RefCell::new(ledger) }
+        let logger = Logger::new(&context);
+        Self {
+            settings,
+            context,
+            stop_deadline: OnceCell::new(),
+            ledger: RefCell::new(ledger),
+            logger,
+        }
     }
+}
 
-    pub(super) fn health(&self) -> &Health {
+impl Talker for Port {
+    fn health(&self) -> &Health {
         &self.context.health
     }
 
-    pub(super) fn stop(&self) -> &CancellationToken {
+    fn stop(&self) -> &CancellationToken {
         &self.context.stop
     }
 
-    /// Whether the time for last reads is over.
-    pub(super) fn is_past_stopping(&self) -> bool {
+    /// Bytes that have already arrived are still read for a while.
+    fn is_past_stopping(&self) -> bool {
         self.stop().is_cancelled()
             && Instant::now() >= *self.stop_deadline.get_or_init(|| Instant::now() + LAST_READS)
     }
 
-    pub(super) fn warn(&self, line: impl Display) {
-        self.health().warn(line);
+    async fn loneliness(&self) -> String {
+        format!("no receiver has connected for {}", self.silence_since(Instant::now()).await)
     }
 
-    /// Returns when the port has been quiet for too long, counting from now.
-    pub(super) async fn silence(&self) -> FormattedDuration {
-        self.silence_since(Instant::now()).await
-    }
-
-    /// Reads until the stream ends, falls silent, or the gateway stops.
-    pub(super) async fn read(&self, mut stream: impl AsyncRead + AsyncWrite + Unpin) -> Ending {
+    async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
         let mut reader = Reader::new(self.settings.options);
         let mut buffer = vec![0; READ_SIZE];
-        let (mut last_record, mut was_useful) = (Instant::now(), false);
+        let mut last_record = Instant::now();
         let (mut unrecognised, mut in_burst) = (0, false);
         // A legacy message is settled only by the pause after it, but belongs to the time it came.
         let mut arrived = clock::now();
@@ -108,12 +105,16 @@ impl Port {
             if events.iter().any(|event| {
                 matches!(
                     event.kind,
-                    EventKind::Heard(..) | EventKind::Status(_) | EventKind::Reply(_)
+                    EventKind::Heard(..)
+                        | EventKind::Status(_)
+                        | EventKind::Commands(..)
+                        | EventKind::Reply(_)
                 )
             }) {
-                (last_record, was_useful, unrecognised) = (Instant::now(), true, 0);
+                (last_record, unrecognised) = (Instant::now(), 0);
+                proven();
             } else if unrecognised >= GIBBERISH && !in_burst {
-                self.warn(format_args!(
+                self.health().warn(format_args!(
                     "{} bytes held no record; check the baud rate and the receiver's output format",
                     std::mem::take(&mut unrecognised)
                 ));
@@ -124,9 +125,11 @@ impl Port {
         };
         // Nobody is left to answer, so a failure to do so is of no account.
         let _ = self.handle(reader.disconnect(), arrived, &mut tokio::io::sink()).await;
-        Ending { cause, was_useful }
+        cause
     }
+}
 
+impl Port {
     async fn silence_since(&self, since: Instant) -> FormattedDuration {
         let Some(silence) = self.settings.silence else { return std::future::pending().await };
         sleep_until(since + silence).await;
@@ -146,18 +149,37 @@ impl Port {
             LocalTime::Live(arrived)
         };
         for Event { place, kind } in events {
-            let mut ledger = self.ledger.borrow_mut();
             match kind {
                 EventKind::Heard(content, reception) => {
+                    let mut ledger = self.ledger.borrow_mut();
                     self.health().count("records", 1);
                     ledger.compare_clocks(reception.time, local, self.health());
                     messages.extend(ledger.receiver.messages(content, reception, local));
+                }
+                EventKind::Commands(api, commands) => {
+                    let Outcome { reports, answers } =
+                        self.logger.obey(api, commands, &self.context).await;
+                    self.health().count("records", reports.len() as u64);
+                    let receiver = &mut self.ledger.borrow_mut().receiver;
+                    let reception = Reception { local: true, ..Reception::default() };
+                    messages.extend(
+                        reports
+                            .into_iter()
+                            .flat_map(|pdu| receiver.messages(Content::Pdu(pdu), reception, local)),
+                    );
+                    if !answers.is_empty() {
+                        replies.extend(control::string(
+                            api,
+                            &answers,
+                            self.settings.options.checksum,
+                        ));
+                    }
                 }
                 EventKind::Dialect(dialect) => info!("the receiver speaks {dialect}"),
                 EventKind::Status(status) => debug!("the receiver's status is {status:?}"),
                 EventKind::Damaged(cause) => {
                     self.health().count("damaged_records", 1);
-                    self.warn(format_args!("{place}: {cause}"));
+                    self.health().warn(format_args!("{place}: {cause}"));
                 }
                 EventKind::Skipped => self.health().count("skipped_lines", 1),
                 EventKind::Reply(reply) => replies.extend(reply),
@@ -169,7 +191,7 @@ impl Port {
         let accepted = if replies.is_empty() {
             inlet.submit(messages).await
         } else {
-            inlet.submit_and_wait(messages).await
+            inlet.save(messages, Vec::new()).await.is_some()
         };
         if !accepted {
             return Err("the pipeline has stopped".into());

@@ -1,0 +1,200 @@
+//! From the journal's messages to what the sender takes.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use freshet_alert2::duplicates::LegacyFilter;
+use freshet_alert2::ind::control::Settings;
+use freshet_alert2::send::{Clock, Fate, Now, Quantity, Report, Sender};
+use freshet_model::time::timestamp;
+use freshet_model::{Message, ValueKind, flag};
+use tokio::sync::watch;
+use tokio::time::sleep_until;
+use tokio_util::sync::CancellationToken;
+
+use crate::clock;
+use crate::health::Health;
+use crate::inputs::alert::{legacy_reading, mant_pdu};
+use crate::outputs::{Context, Feed};
+use crate::software_ind::SoftwareInd;
+
+const BATCH: usize = 256;
+/// How often the clock is judged when nothing else is happening.
+const CLOCK_CHECK: Duration = Duration::from_secs(60);
+
+/// What the output is for.
+pub(super) struct Roles {
+    pub(super) repeats: bool,
+    /// The address and the sensor id under which each observation's key is sent.
+    pub(super) reports: HashMap<String, (u16, u8)>,
+}
+
+pub(super) struct Traffic {
+    pub(super) sender: Sender,
+    pub(super) health: Health,
+    pub(super) stop: CancellationToken,
+    pub(super) ind: SoftwareInd,
+    changes: watch::Receiver<Settings>,
+    roles: Roles,
+    feed: Feed,
+    max_age: Duration,
+    /// A legacy message may be matched both as a frame and as an observation.
+    concentrated: LegacyFilter,
+}
+
+impl Traffic {
+    pub(super) fn new(
+        sender: Sender,
+        roles: Roles,
+        ind: SoftwareInd,
+        max_age: Duration,
+        context: Context,
+    ) -> Self {
+        let Context { feed, health, stop, .. } = context;
+        let (changes, concentrated) = (ind.current.subscribe(), LegacyFilter::new(Duration::ZERO));
+        Self { sender, health, stop, ind, changes, roles, feed, max_age, concentrated }
+    }
+
+    /// Gives the sender whatever is new, and returns the time. A message is settled at once: after
+    /// a restart it would be too late to send.
+    pub(super) fn take_in(&mut self) -> Now {
+        self.sender.settings = self.changes.borrow_and_update().clone();
+        loop {
+            let (deliveries, now) = (self.feed.take(BATCH), self.ind.now());
+            if deliveries.is_empty() {
+                self.count_fates();
+                return now;
+            }
+            for delivery in deliveries {
+                if let Err(counter) = self.offer(&delivery.key, &delivery.message, now) {
+                    self.health.count(counter, 1);
+                }
+                self.feed.settle(delivery.receipt);
+            }
+        }
+    }
+
+    /// Waits for news, or for an uptime. Returns false if the gateway is stopping.
+    pub(super) async fn wait(&mut self, until: Option<Duration>) -> bool {
+        self.count_fates();
+        let latest = std::time::Instant::now() + CLOCK_CHECK;
+        tokio::select! {
+            () = self.stop.cancelled() => {}
+            () = self.feed.more() => {}
+            _ = self.changes.changed() => {}
+            () = sleep_until(until.map_or(latest, clock::instant).min(latest).into()) => {}
+        }
+        !self.stop.is_cancelled()
+    }
+
+    /// Drops all that has come so far, since there is no way to send it.
+    pub(super) fn drop_waiting(&mut self) {
+        self.take_in();
+        self.sender.drop_waiting();
+        self.count_fates();
+    }
+
+    /// Shows a clock that is not good enough for stamps or, with `keeps_slot`, for a slot.
+    pub(super) fn watch_clock(&self, now: Now, keeps_slot: bool) {
+        let slots =
+            if keeps_slot { ", and bursts go at random times and not in their slot" } else { "" };
+        let trouble = match now.clock {
+            Clock::Unset => format!("the clock is not set, so nothing is stamped{slots}"),
+            Clock::Stale => format!(
+                "nothing keeps the clock right, so nothing is stamped{slots}; run chrony, or set `clock: trusted`"
+            ),
+            Clock::Network if keeps_slot => format!(
+                "the clock may be wrong by more than the slot's padding{slots}; give it a GPS"
+            ),
+            Clock::Network | Clock::Good => {
+                self.health.mend("clock");
+                return;
+            }
+        };
+        self.health.trouble("clock", trouble);
+    }
+
+    /// An error is the name of the counter for why it is not sent.
+    fn offer(&mut self, key: &str, message: &Message, now: Now) -> Result<(), &'static str> {
+        if message.has_flag(flag::BACKLOG) || message.has_flag(flag::REPLAYED) {
+            return Err("dropped_as_backlog");
+        }
+        // On the air, nothing could say that it is doubtful.
+        if message.has_flag(flag::SUSPECT) || message.has_flag(flag::TIME_SUSPECT) {
+            return Err("dropped_as_suspect");
+        }
+        let age = Duration::try_from(now.utc.duration_since(timestamp(message.received_micros())))
+            .unwrap_or_default();
+        if age > self.max_age {
+            let age = humantime::format_duration(Duration::from_secs(age.as_secs()));
+            self.health.warn(format_args!("{key} is not sent, since it was received {age} ago; if it was not, a clock is wrong"));
+            return Err("dropped_as_too_old");
+        }
+        let heard = now.at(now.uptime.saturating_sub(age));
+        if let Some(&(source, sensor)) = self.roles.reports.get(key) {
+            let time = Some(timestamp(message.time_micros))
+                .filter(|_| !message.has_flag(flag::CLOCK_UNSET));
+            let quantity = quantity(message).ok_or("dropped_as_unsendable")?;
+            self.sender.report(
+                Report { source, sensor, time, quantity, test: message.has_flag(flag::TEST) },
+                heard,
+            );
+        } else if let Some(pdu) = mant_pdu(message) {
+            match message.has_flag(flag::LOCAL) {
+                true => self.sender.send_own(pdu, heard),
+                false => self.sender.hear(pdu, heard, self.roles.repeats),
+            }
+        } else {
+            let reading = legacy_reading(message).ok_or("dropped_as_unsendable")?;
+            let content = [reading.id, reading.value].map(u16::to_be_bytes);
+            if message.has_flag(flag::DUPLICATE)
+                || self
+                    .concentrated
+                    .is_duplicate(content.as_flattened(), timestamp(message.time_micros))
+            {
+                return Err("not_repeated_as_just_sent");
+            }
+            self.sender.concentrate(reading, heard);
+        }
+        Ok(())
+    }
+
+    fn count_fates(&mut self) {
+        for fate in self.sender.take_fates() {
+            let (counter, warning) = match fate {
+                Fate::Sent => ("taken_to_send", None),
+                Fate::HopLimit => ("not_repeated_at_hop_limit", None),
+                Fate::Echo => ("not_repeated_as_echo", None),
+                Fate::Listed => ("not_repeated_as_listed", None),
+                Fate::JustSent => ("not_repeated_as_just_sent", None),
+                Fate::ForUs => ("addressed_to_us", None),
+                Fate::Acknowledged => ("acknowledged_datagrams", None),
+                Fate::TooOld => ("dropped_as_too_old", Some("waited longer than `max_age`")),
+                Fate::TooLong => ("dropped_as_too_long", Some("does not fit in a slot or a burst")),
+                Fate::QueueFull => {
+                    ("dropped_from_full_queue", Some("was the oldest in a full queue"))
+                }
+                Fate::LinkDown => {
+                    ("dropped_with_no_transmitter", Some("came while there was no transmitter"))
+                }
+                Fate::Unacknowledged => {
+                    ("unacknowledged_datagrams", Some("was never acknowledged"))
+                }
+            };
+            self.health.count(counter, 1);
+            warning.iter().for_each(|warning| {
+                self.health.warn(format_args!("gave up a message that {warning}"))
+            });
+        }
+    }
+}
+
+fn quantity(message: &Message) -> Option<Quantity> {
+    match message.observation()?.value.as_ref()?.kind.as_ref()? {
+        ValueKind::Number(number) => Quantity::number(*number),
+        ValueKind::LargeNegative(number) => Quantity::whole((*number).into()),
+        ValueKind::LargePositive(number) => Quantity::whole((*number).into()),
+        ValueKind::Text(text) => Quantity::text(text),
+        ValueKind::Bytes(_) | ValueKind::Position(_) => None,
+    }
+}

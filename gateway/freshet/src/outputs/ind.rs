@@ -1,0 +1,152 @@
+//! The `ind` output: what we hear, as a hardware receiver would print it for base-station software.
+
+use std::time::Duration;
+
+use freshet_alert2::application::concentrate;
+use freshet_alert2::ind::{Dialect, Writer};
+use freshet_alert2::mant::{PORT_CONCENTRATION, Pdu};
+use freshet_model::{Message, flag, network};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::{Context, Output, Selection};
+use crate::config::{Error, List, Section};
+use crate::gateway::block_on;
+use crate::inputs::alert::{legacy_reading, mant_pdu, reception_of};
+use crate::link::{Link, Outlet, settings_with_link};
+
+/// How long, at a stop, waiting messages are still sent.
+const LAST_WRITES: Duration = Duration::from_secs(1);
+const LONGEST_AGENCY: usize = 64;
+
+settings_with_link! {
+    struct Config {
+        #[serde(rename = "type")]
+        _type: IgnoredAny,
+        r#match: Option<List>,
+        #[serde(default)]
+        dialect: Spoken,
+        strings: Option<Vec<Letter>>,
+        address: Option<u16>,
+        agency: Option<String>,
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Spoken {
+    #[default]
+    Text,
+    Binary,
+    Campbell,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+enum Letter {
+    P,
+    N,
+    C,
+    A,
+}
+
+struct Ind {
+    link: Link,
+    selection: Selection,
+    printer: Printer,
+}
+
+struct Printer {
+    writer: Writer,
+    letters: Vec<Letter>,
+}
+
+pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
+    let config: Config = section.read()?;
+    let link = config.link(section, 9600)?;
+    let agency = config.agency.unwrap_or("NONE".into());
+    if !(1..=LONGEST_AGENCY).contains(&agency.len())
+        || agency.bytes().any(|byte| byte == b',' || !matches!(byte, b' '..=b'~'))
+    {
+        return Err(section
+            .at("agency")
+            .error(format!("must be 1 to {LONGEST_AGENCY} ASCII characters, and no comma")));
+    }
+    let (dialect, line_end) = match (config.dialect, &link) {
+        (Spoken::Text, _) => (Dialect::Api11Text, "\r\n"),
+        (Spoken::Binary, _) => (Dialect::Api11Binary, ""),
+        (Spoken::Campbell, Link::Serial(_)) => (Dialect::Campbell, "\r\n"),
+        (Spoken::Campbell, _) => (Dialect::Campbell, "\n"),
+    };
+    let printer = Printer {
+        writer: Writer { dialect, address: config.address.unwrap_or(1), agency, line_end },
+        letters: config.strings.unwrap_or(vec![Letter::P, Letter::N, Letter::C, Letter::A]),
+    };
+    let selection =
+        Selection::new(config.r#match, &["frame/alert2/*", "frame/alert/*", "pdu/**"], section)?;
+    Ok(Box::new(Ind { link, selection, printer }))
+}
+
+impl Output for Ind {
+    fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
+    fn run(self: Box<Self>, Context { mut feed, health, stop, .. }: Context) -> anyhow::Result<()> {
+        let Self { link, printer, .. } = *self;
+        block_on(async {
+            let (outlet, task) = Outlet::open(link, &health, |_| {});
+            let pump = async {
+                while stop.run_until_cancelled(outlet.connected()).await.is_some() {
+                    feed.rewind();
+                    while outlet.is_connected() {
+                        let is_last_round = stop.is_cancelled();
+                        let Some(delivery) = feed.take(1).pop() else {
+                            if is_last_round {
+                                return;
+                            }
+                            stop.run_until_cancelled(feed.more()).await;
+                            continue;
+                        };
+                        let strings = printer.strings(&delivery.message);
+                        if !strings.is_empty() && !outlet.send(&strings).await {
+                            break;
+                        }
+                        health.count("messages_with_no_string", strings.is_empty().into());
+                        feed.settle(delivery.receipt);
+                    }
+                }
+            };
+            tokio::select! {
+                () = pump => {}
+                () = async { stop.cancelled().await; tokio::time::sleep(LAST_WRITES).await } => {}
+            }
+            outlet.close(task).await;
+        })
+    }
+}
+
+impl Printer {
+    fn strings(&self, message: &Message) -> Vec<u8> {
+        let (reception, writer) = (reception_of(message), &self.writer);
+        // The strings have no way to say that a reading is doubtful, or which blocks were bad.
+        if message.has_flag(flag::SUSPECT) || message.has_flag(flag::DAMAGED) {
+            return Vec::new();
+        }
+        // A legacy message is given as if this IND had concentrated it.
+        let concentrated =
+            legacy_reading(message).filter(|_| !message.has_flag(flag::DUPLICATE)).map(|reading| {
+                let payload = concentrate(None, &[(reading, 0)]);
+                Pdu { source: writer.address, port: PORT_CONCENTRATION, payload, ..Pdu::default() }
+            });
+        let pdu = mant_pdu(message).or(concentrated);
+        let frame = message.payload().filter(|_| message.network == network::ALERT2);
+        let string = |letter: &Letter| match (letter, &pdu, frame) {
+            (Letter::P, None, Some(frame)) => writer.frame(frame, &reception),
+            (Letter::N, Some(pdu), _) => writer.pdu(pdu, reception.time),
+            (Letter::C, Some(pdu), _) => writer.concentration(pdu, reception.time),
+            (Letter::A, Some(pdu), _) => writer.alerts(pdu, reception.time),
+            _ => Vec::new(),
+        };
+        self.letters.iter().flat_map(string).collect()
+    }
+}
