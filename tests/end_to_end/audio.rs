@@ -220,5 +220,5 @@ fn a_pipe_is_read_from_one_writer_after_another() {
         site.wait_for_journal(messages);
         gateway.wait_for_times("its writer has gone", times + 1);
     }
-    assert!(gateway.stop().contains("totals: records 3"));
+    assert!(gateway.stop().contains("totals: received 5, records 3"));
 }

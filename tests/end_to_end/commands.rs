@@ -78,12 +78,14 @@ fn a_second_gateway_on_one_folder_is_refused() {
 
 #[test]
 fn the_demo_shows_each_reading_of_its_storm_once() {
-    let observations = in_folder(&Site::new(), "demo --output json").json();
+    let observations = in_folder(&Site::new(), "demo --once --output json").json();
+    let of = |station: &str, sensor: &str| -> Vec<f64> {
+        let own = observations.iter().filter(|json| json["station_name"] == station && json["sensor"] == sensor);
+        own.map(|json| json["value"].as_f64().unwrap()).collect()
+    };
     let ids: BTreeSet<_> = observations.iter().map(|json| json["id"].as_str()).collect();
-    assert_eq!((observations.len(), ids.len()), (48, 48));
-    let stages = observations
-        .iter()
-        .filter(|json| json["station_name"] == "Mill Creek" && json["sensor"] == "stage");
-    let stages: Vec<f64> = stages.map(|json| json["value"].as_f64().unwrap()).collect();
-    assert!(stages[0] == 1.8 && stages[7] > 6.0 && stages[11] < stages[7], "{stages:?}");
+    let stages = of("Mill Creek", "stage");
+    assert_eq!((ids.len(), stages.len(), of("Old Bridge", "stage").len()), (observations.len(), 47, 47));
+    assert!(stages[0] == 1.8 && stages[46] > 6.0, "{stages:?}");
+    assert_eq!((of("Mill Creek", "alarm_stage_high"), of("Ridge Top", "rain_total")[46]), (vec![1.0], 6.88));
 }

@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 use crate::health::Health;
 
 const FIRST_WAIT: Duration = Duration::from_millis(250);
-const TOPIC: &str = "link";
+pub const TOPIC: &str = "link";
 
 /// Waits that double, up to a limit. While they last, the component's link is in trouble.
 pub struct Backoff {

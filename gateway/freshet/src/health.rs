@@ -5,12 +5,35 @@ use std::fmt::Display;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use freshet_modem::level::Meter;
+use serde::{Deserialize, Serialize};
 use tracing::info;
 
 use crate::logging::Throttle;
+use crate::status::{Part, Role};
 
 /// How often a trouble that lasts is logged again.
 const REMINDER: Duration = Duration::from_secs(600);
+
+const MOST_TROUBLES: usize = 100;
+/// Quieter audio is shown as this.
+const QUIETEST_DBFS: f32 = -99.0;
+
+/// The last second of one channel of audio.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Level {
+    pub channel: u16,
+    pub rms_dbfs: f32,
+    pub peak_dbfs: f32,
+}
+
+impl Level {
+    pub fn of((channel, meter): &(u16, Meter)) -> Self {
+        let [rms_dbfs, peak_dbfs] =
+            [meter.rms_dbfs(), meter.peak_dbfs()].map(|level| level.max(QUIETEST_DBFS).round());
+        Self { channel: *channel, rms_dbfs, peak_dbfs }
+    }
+}
 
 /// A handle that any of the component's threads can hold.
 #[derive(Clone, Default)]
@@ -22,6 +45,8 @@ struct State {
     troubles: BTreeMap<String, (String, Instant)>,
     counts: BTreeMap<&'static str, u64>,
     warnings: Throttle,
+    last_error: Option<String>,
+    levels: Vec<Level>,
 }
 
 impl Health {
@@ -34,7 +59,9 @@ impl Health {
 
     /// Something went wrong once.
     pub fn warn(&self, line: impl Display) {
-        self.state().warnings.warn(line);
+        let mut state = self.state();
+        state.warnings.warn(&line);
+        state.last_error = Some(line.to_string());
     }
 
     /// Something is wrong until [`Self::mend`] is called for the same topic.
@@ -42,8 +69,9 @@ impl Health {
         let (line, mut state) = (line.to_string(), self.state());
         let is_news =
             |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
-        if state.troubles.get(topic).is_none_or(is_news) {
+        if state.troubles.get(topic).map_or(state.troubles.len() < MOST_TROUBLES, is_news) {
             state.warnings.warn(&line);
+            state.last_error = Some(line.clone());
             state.troubles.insert(topic.into(), (line, Instant::now()));
         }
     }
@@ -55,6 +83,32 @@ impl Health {
 
     pub fn has_trouble(&self, topic: &str) -> bool {
         self.state().troubles.contains_key(topic)
+    }
+
+    pub fn is_well(&self) -> bool {
+        self.state().troubles.is_empty()
+    }
+
+    pub fn show_levels(&self, levels: Vec<Level>) {
+        self.state().levels = levels;
+    }
+
+    pub fn part(&self, role: Role, name: &str, r#type: &str) -> Part {
+        let state = self.state();
+        Part {
+            role,
+            name: name.into(),
+            r#type: r#type.into(),
+            problems: state.troubles.values().map(|(line, _)| line.clone()).collect(),
+            last_error: state.last_error.clone(),
+            counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
+            waiting: None,
+            levels: if state.troubles.contains_key(crate::backoff::TOPIC) {
+                Vec::new()
+            } else {
+                state.levels.clone()
+            },
+        }
     }
 
     pub fn log_totals(&self) {

@@ -2,16 +2,27 @@
 
 use std::fmt::Display;
 use std::io::IsTerminal;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::filter::{DynFilterFn, LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 const PERIOD: Duration = Duration::from_secs(60);
 const LINES_IN_PERIOD: u32 = 10;
 
+/// Of all plugins together.
+const PLUGIN_LINES_IN_PERIOD: u32 = 60;
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
 /// Starts logging at the level that `FRESHET_LOG` names, or else `info`.
-pub fn start() {
+pub fn start(format: Format) {
     let level = std::env::var("FRESHET_LOG")
         .ok()
         .and_then(|level| level.parse().ok())
@@ -20,10 +31,18 @@ pub fn start() {
     let only_ours = Targets::new().with_target("freshet", level);
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
         .with_target(false)
         .log_internal_errors(false);
-    tracing_subscriber::registry().with(lines).with(only_ours).init();
+    let lines = match format {
+        Format::Text => lines.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        Format::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
+    };
+    let plugins = Mutex::new(Throttle::default());
+    let not_floods = DynFilterFn::new(move |line, _| {
+        !line.target().starts_with("freshet_plugin_host")
+            || plugins.lock().is_ok_and(|mut throttle| throttle.admits(PLUGIN_LINES_IN_PERIOD))
+    });
+    tracing_subscriber::registry().with(lines).with(not_floods).with(only_ours).init();
 }
 
 /// Holds one source of warnings to ten lines a minute.
@@ -35,15 +54,19 @@ pub struct Throttle {
 }
 
 impl Throttle {
-    pub fn warn(&mut self, line: impl Display) {
+    fn admits(&mut self, most: u32) -> bool {
         if self.period_start.is_none_or(|start| start.elapsed() >= PERIOD) {
             (self.period_start, self.logged) = (Some(Instant::now()), 0);
         }
-        if self.logged == LINES_IN_PERIOD {
+        self.logged = self.logged.saturating_add(1);
+        self.logged <= most
+    }
+
+    pub fn warn(&mut self, line: impl Display) {
+        if !self.admits(LINES_IN_PERIOD) {
             self.left_out += 1;
             return;
         }
-        self.logged += 1;
         match std::mem::take(&mut self.left_out) {
             0 => tracing::warn!("{line}"),
             left_out => tracing::warn!("{line} (after {left_out} warnings that were not logged)"),

@@ -7,9 +7,11 @@ mod backoff;
 mod clock;
 mod commands;
 mod config;
+mod console;
 mod gateway;
 mod health;
 mod inputs;
+mod library;
 mod link;
 mod logging;
 mod outputs;
@@ -19,6 +21,7 @@ mod recording;
 mod signals;
 mod software_ind;
 mod sound;
+mod status;
 mod text;
 
 use std::process::ExitCode;
@@ -27,7 +30,7 @@ use clap::Parser;
 
 fn main() -> ExitCode {
     let cli = commands::Cli::parse();
-    logging::start();
+    logging::start(cli.log_format);
     cli.run().unwrap_or_else(|error| {
         // The reader of a pipe, such as `head`, has seen all that it wants.
         if error

@@ -9,12 +9,14 @@ pub struct Endings(Vec<Signal>);
 
 impl Endings {
     pub fn catch() -> io::Result<Self> {
-        let kinds = [
-            SignalKind::terminate(),
-            SignalKind::interrupt(),
-            SignalKind::quit(),
-            SignalKind::hangup(),
-        ];
+        let mut endings = Self::catch_but_hangup()?;
+        endings.0.push(signal(SignalKind::hangup())?);
+        Ok(endings)
+    }
+
+    /// For a command that reloads on SIGHUP.
+    pub fn catch_but_hangup() -> io::Result<Self> {
+        let kinds = [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::quit()];
         let others =
             [SignalKind::user_defined1(), SignalKind::user_defined2(), SignalKind::alarm()];
         kinds.into_iter().chain(others).map(signal).collect::<io::Result<_>>().map(Self)

@@ -1,14 +1,31 @@
 //! Text as people save it. Every text file that Freshet reads comes through here.
 
 use std::borrow::Cow;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// How many bytes are looked at to tell UTF-16.
 const SAMPLE: usize = 256;
+
+/// What tells that a file has changed.
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Stamp {
+    pub inode: u64,
+    pub length: u64,
+    pub modified_micros: i64,
+}
+
+impl Stamp {
+    pub fn of(file: &Metadata) -> Self {
+        let modified_micros =
+            file.mtime().saturating_mul(1_000_000).saturating_add(file.mtime_nsec() / 1000);
+        Self { inode: file.ino(), length: file.len(), modified_micros }
+    }
+}
 
 /// A file to read, where `-` is standard input.
 pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
@@ -39,6 +56,16 @@ pub fn decode(bytes: &[u8]) -> String {
     wide_encoding(bytes).unwrap_or(unmarked).decode(bytes).0.into_owned()
 }
 
+/// A file for a plugin: as UTF-8 if it is text, and as it is if it is not.
+pub fn tidy(bytes: Vec<u8>) -> Vec<u8> {
+    let is_text = |byte: &u8| *byte >= b' ' || b"\t\r\n".contains(byte);
+    if wide_encoding(&bytes).is_some() || bytes.iter().all(is_text) {
+        Lenient::default().push(decode(&bytes).as_bytes()).into_bytes()
+    } else {
+        bytes
+    }
+}
+
 /// Turns a stream that is UTF-16 into UTF-8, and leaves any other as it is, since it may be binary.
 #[derive(Default)]
 pub struct Narrower {
@@ -47,6 +74,11 @@ pub struct Narrower {
 }
 
 impl Narrower {
+    /// Whether it has found that it has nothing to do.
+    pub fn is_idle(&self) -> bool {
+        self.started && self.decoder.is_none()
+    }
+
     pub fn narrow<'a>(&mut self, mut chunk: &'a [u8]) -> Cow<'a, [u8]> {
         if !std::mem::replace(&mut self.started, true) {
             self.decoder = wide_encoding(chunk).map(Encoding::new_decoder);
@@ -62,6 +94,37 @@ impl Narrower {
         // With that much room it takes the whole chunk.
         let _ = decoder.decode_to_string(chunk, &mut text, false);
         text.into_bytes().into()
+    }
+}
+
+/// A narrow stream's text: UTF-8 where it is that, and Windows-1252 otherwise. Spaces of every kind
+/// are plain ones, and the byte-order marks that joined files have in their middles are gone.
+#[derive(Default)]
+pub struct Lenient {
+    /// The start of a character whose end has not come.
+    unfinished: Vec<u8>,
+}
+
+impl Lenient {
+    pub fn push(&mut self, chunk: &[u8]) -> String {
+        let bytes = [&std::mem::take(&mut self.unfinished), chunk].concat();
+        let (mut text, mut parts) =
+            (String::with_capacity(bytes.len()), bytes.utf8_chunks().peekable());
+        while let Some(part) = parts.next() {
+            text += part.valid();
+            let may_go_on =
+                str::from_utf8(part.invalid()).is_err_and(|error| error.error_len().is_none());
+            if may_go_on && parts.peek().is_none() {
+                self.unfinished = part.invalid().into();
+            } else {
+                text += &WINDOWS_1252.decode_without_bom_handling(part.invalid()).0;
+            }
+        }
+        if text.is_ascii() {
+            text
+        } else {
+            text.replace(['\u{A0}', '\u{202F}'], " ").replace('\u{FEFF}', "")
+        }
     }
 }
 
@@ -112,6 +175,10 @@ mod tests {
             assert_eq!([narrower.narrow(start), narrower.narrow(rest)].concat(), TEXT.as_bytes());
         }
         assert_eq!(decode(b"site: R\xEDo Seco\r\n"), TEXT);
+        for saved in [TEXT.as_bytes(), b"\xEF\xBB\xBFsite:\xA0R\xEDo Seco\r\n"] {
+            let mut lenient = Lenient::default();
+            assert_eq!(saved.chunks(1).map(|byte| lenient.push(byte)).collect::<String>(), TEXT);
+        }
     }
 
     #[test]

@@ -11,7 +11,7 @@ use rusqlite::{Connection, OptionalExtension};
 use crate::progress::Output;
 use crate::record::Record;
 use crate::tail::Tail;
-use crate::{Error, lock};
+use crate::{Account, Error, lock};
 
 /// Backlog this young goes ahead of older backlog.
 const RECENT: i64 = 300 * SECOND;
@@ -43,10 +43,11 @@ impl Receipt {
 /// One output's place in the journal.
 pub struct Cursor {
     database: Connection,
-    tail: Arc<Mutex<Tail>>,
-    output: Arc<Output>,
+    pub(crate) tail: Arc<Mutex<Tail>>,
+    pub(crate) output: Arc<Output>,
     /// Settled, or handed out since the last rewind.
-    taken: RangeSet<u64>,
+    pub(crate) taken: RangeSet<u64>,
+    account: Account,
     /// Messages before this one are backlog.
     live_from: u64,
     /// Where the recent backlog starts, once that has been looked up.
@@ -55,7 +56,9 @@ pub struct Cursor {
 
 impl Cursor {
     pub(crate) fn new(database: Connection, tail: Arc<Mutex<Tail>>, output: Arc<Output>) -> Self {
+        let account = Account::new(Arc::clone(&output), lock(&tail).head());
         let mut cursor = Self {
+            account,
             database,
             tail,
             output,
@@ -93,7 +96,14 @@ impl Cursor {
 
     /// The far side has the message.
     pub fn settle(&mut self, receipt: Receipt) {
-        lock(&self.output.progress).settle(receipt.0);
+        let mut progress = lock(&self.output.progress);
+        progress.delivered += u64::from(!progress.settled.contains(&receipt.seq()));
+        progress.settle(receipt.0);
+    }
+
+    /// The output's counts.
+    pub fn account(&self) -> Account {
+        self.account.clone()
     }
 
     /// The far side will never take the message. It is counted, and kept as `json` with the reason.
@@ -129,7 +139,11 @@ impl Cursor {
     }
 
     /// The first records in a gap, and where the stretch that they cover ends.
-    fn read(&self, gap: Range<u64>, limit: usize) -> Result<(Vec<Arc<Record>>, u64), Error> {
+    pub(crate) fn read(
+        &self,
+        gap: Range<u64>,
+        limit: usize,
+    ) -> Result<(Vec<Arc<Record>>, u64), Error> {
         let tail = lock(&self.tail);
         let (records, end): (Vec<_>, _) = if gap.start >= tail.start() {
             (tail.range(gap.clone()).take(limit).cloned().collect(), gap.end)

@@ -12,6 +12,7 @@ use crate::{Error, Limits};
 pub const FORMAT_VERSION: u32 = 1;
 
 pub(crate) const FILE_NAME: &str = "journal.db";
+const DAMAGE_MARK: &str = "journal.damaged";
 pub(crate) const PAGE_SIZE: u64 = 4096;
 /// "Frsh", in SQLite's `application_id`.
 const APPLICATION_ID: u32 = 0x4672_7368;
@@ -33,10 +34,7 @@ pub(crate) fn claim_folder(folder: &Path) -> Result<File, Error> {
 pub(crate) fn open_writer(path: &Path, limits: &Limits) -> Result<Connection, Error> {
     let mut database = Connection::open(path)?;
     database.busy_timeout(BUSY_TIMEOUT)?;
-    let version: u32 = database.pragma_query_value(None, "user_version", |row| row.get(0))?;
-    if version > FORMAT_VERSION {
-        return Err(Error::TooNew(version));
-    }
+    let version = version(&database)?;
     // The write-ahead log stays near a quarter of a small journal, and near 4 MiB otherwise.
     let log_pages = (limits.size / PAGE_SIZE / 4).clamp(8, 1000);
     database.execute_batch(&format!(
@@ -58,6 +56,14 @@ pub(crate) fn open_writer(path: &Path, limits: &Limits) -> Result<Connection, Er
     Ok(database)
 }
 
+/// The format of a database, unless it is too new. An empty one has format 0.
+pub(crate) fn version(database: &Connection) -> Result<u32, Error> {
+    match database.pragma_query_value(None, "user_version", |row| row.get(0))? {
+        version @ ..=FORMAT_VERSION => Ok(version),
+        version => Err(Error::TooNew(version)),
+    }
+}
+
 pub(crate) fn open_reader(path: &Path) -> Result<Connection, Error> {
     let database = Connection::open_with_flags(
         path,
@@ -69,8 +75,24 @@ pub(crate) fn open_reader(path: &Path) -> Result<Connection, Error> {
     Ok(database)
 }
 
+/// A changed bit in the schema or in a row shows as a missing table or a column of the wrong type.
 pub(crate) fn is_damage(error: &Error) -> bool {
-    matches!(error, Error::Database(error) if matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)))
+    match error {
+        Error::Database(error) => matches!(
+            error.sqlite_error_code(),
+            None | Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
+        ),
+        _ => false,
+    }
+}
+
+/// Leaves word for the next opening, which may not itself come upon the damage. Returns whether it could.
+pub(crate) fn mark_damaged(path: &Path) -> bool {
+    File::create(path.with_file_name(DAMAGE_MARK)).is_ok()
+}
+
+pub(crate) fn take_damage_mark(folder: &Path) -> bool {
+    fs::remove_file(folder.join(DAMAGE_MARK)).is_ok()
 }
 
 /// Moves a damaged database and its log to a new folder beside it, and returns that folder.

@@ -18,6 +18,9 @@ use crate::{Cursor, Error, Filter, Limits, Loss, database, lock, retention};
 /// How long a failed disk is left alone.
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
+/// Values by owner and key.
+type State = BTreeMap<(String, String), Option<Vec<u8>>>;
+
 /// One key of someone's state, or its removal.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateEntry {
@@ -59,26 +62,30 @@ pub struct Journal {
     opened_at: i64,
     tail: Arc<Mutex<Tail>>,
     outputs: Vec<Tracked>,
-    unsaved_state: BTreeMap<(String, String), Option<Vec<u8>>>,
+    unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
     failed_at: Option<Duration>,
     moved_aside: Option<PathBuf>,
+    is_damaged: bool,
+    id: u64,
     _folder_lock: Arc<File>,
 }
 
 struct Tracked {
     output: Arc<Output>,
-    stored_revision: u64,
+    stored_revision: Option<u64>,
 }
 
 impl Journal {
     /// Opens or makes the journal in a folder. One too damaged to open is moved aside.
     pub fn open(folder: &Path, limits: Limits, now_micros: i64) -> Result<Self, Error> {
         let folder_lock = Arc::new(database::claim_folder(folder)?);
+        let marked =
+            database::take_damage_mark(folder).then(|| database::move_aside(folder)).transpose()?;
         let attempt = |moved_aside| {
             Self::open_claimed(folder, limits, now_micros, moved_aside, Arc::clone(&folder_lock))
         };
-        match attempt(None) {
+        match attempt(marked) {
             Err(error) if database::is_damage(&error) => {
                 attempt(Some(database::move_aside(folder)?))
             }
@@ -112,6 +119,10 @@ impl Journal {
         if clock_is_set(now) && oldest.is_some_and(|stored| !clock_is_set(stored)) {
             database.execute("UPDATE messages SET stored = ?", [now])?;
         }
+        let id = database
+            .query_row("SELECT id FROM identity", [], |row| row.get(0))
+            .map(i64::cast_unsigned)?;
+        stored_state(&database)?;
         let opened_at = now.max(newest.unwrap_or(i64::MIN));
         Ok(Self {
             database,
@@ -123,6 +134,8 @@ impl Journal {
             unsaved_state: BTreeMap::new(),
             failed_at: None,
             moved_aside,
+            is_damaged: false,
+            id,
             _folder_lock: lock,
         })
     }
@@ -132,28 +145,49 @@ impl Journal {
         self.moved_aside.as_deref()
     }
 
-    /// An output's place in the journal. An output that is new starts with the next message.
-    pub fn cursor(&mut self, name: &str, filter: Filter) -> Result<Cursor, Error> {
-        let progress = match Progress::load(&self.database, name)? {
-            Some(progress) => progress,
-            None => {
-                let mut progress = Progress::default();
-                progress.settle(0..lock(&self.tail).head());
-                progress.store(&self.database, name)?;
-                progress
-            }
-        };
-        let stored_revision = progress.revision;
-        let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
-        self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision });
-        Ok(Cursor::new(database::open_reader(&self.path)?, Arc::clone(&self.tail), output))
+    /// Whether a write has found the database damaged. The next opening then moves it aside.
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged
     }
 
-    /// The outputs that the journal remembers and that have no cursor now.
-    pub fn absent_outputs(&self) -> Result<Vec<String>, Error> {
-        let mut names = output_names(&self.database)?;
-        names.retain(|name| self.outputs.iter().all(|tracked| tracked.output.name != *name));
-        Ok(names)
+    /// A number that no other journal has.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    /// The number that the next message gets.
+    pub fn head(&self) -> u64 {
+        lock(&self.tail).head()
+    }
+
+    /// They hold from the next commit on.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+    }
+
+    /// An output's place in the journal, which replaces any earlier cursor of that name. An output
+    /// that is new starts with the next message.
+    pub fn cursor(&mut self, name: &str, filter: Filter) -> Result<Cursor, Error> {
+        let reader = database::open_reader(&self.path)?;
+        let earlier = self.outputs.extract_if(.., |tracked| tracked.output.name == name).next();
+        let mut progress = match earlier {
+            Some(earlier) => lock(&earlier.output.progress).clone(),
+            None => Progress::load(&self.database, name)?.unwrap_or_else(|| {
+                let mut progress = Progress::default();
+                progress.settle(0..self.head());
+                progress
+            }),
+        };
+        (progress.owed, progress.delivered) = (0, 0);
+        let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
+        self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
+        Ok(Cursor::new(reader, Arc::clone(&self.tail), output))
+    }
+
+    /// Stops keeping track of all other outputs, and returns those that the journal remembers.
+    pub fn keep_outputs(&mut self, names: &[String]) -> Result<Vec<String>, Error> {
+        self.outputs.retain(|tracked| names.contains(&tracked.output.name));
+        Ok(output_names(&self.database)?.into_iter().filter(|name| !names.contains(name)).collect())
     }
 
     /// Each output, and what it has lost.
@@ -163,24 +197,15 @@ impl Journal {
             .map(|Tracked { output, .. }| (output.name.as_str(), lock(&output.progress).loss))
     }
 
-    /// All stored state.
-    pub fn state(&self) -> Result<Vec<StateEntry>, Error> {
-        let mut select = self.database.prepare("SELECT owner, key, value FROM state")?;
-        let entries = select.query_map([], |row| {
-            Ok(StateEntry { owner: row.get(0)?, key: row.get(1)?, value: row.get(2)? })
-        })?;
-        Ok(entries.collect::<Result<_, _>>()?)
-    }
-
-    /// The newest stored messages, oldest first.
-    pub fn newest(&self, count: usize) -> Result<Vec<Message>, Error> {
-        let mut select = self.database.prepare(&format!(
-            "SELECT {} FROM messages ORDER BY seq DESC LIMIT ?",
-            Record::COLUMNS
-        ))?;
-        let records: Vec<Record> =
-            select.query_map([count], Record::from_row)?.collect::<Result<_, _>>()?;
-        Ok(records.iter().rev().filter_map(Record::message).collect())
+    /// All state, with what has not reached the disk yet.
+    pub fn state(&self) -> Vec<StateEntry> {
+        // It was read whole when the journal was opened.
+        let mut state = stored_state(&self.database).unwrap_or_default();
+        state.extend(self.unsaved_state.clone());
+        let entry = |((owner, key), value): (_, Option<_>)| {
+            value.is_some().then_some(StateEntry { owner, key, value })
+        };
+        state.into_iter().filter_map(entry).collect()
     }
 
     /// Stores a batch and the outputs' progress, and applies the limits. Call it with an empty batch
@@ -206,13 +231,22 @@ impl Journal {
                 Err(error) => report.failure = Some(error.into()),
             }
             self.failed_at = (!report.durable).then_some(uptime);
+            self.is_damaged = report.failure.as_ref().is_some_and(database::is_damage)
+                && database::mark_damaged(&self.path);
         }
 
+        let matches = |tracked: &Tracked| {
+            records.iter().filter(|record| (tracked.output.filter)(&record.key)).count() as u64
+        };
+        let owed: Vec<u64> = self.outputs.iter().map(matches).collect();
         let mut tail = lock(&self.tail);
         tail.now = now;
         let overflow = tail.extend(records, report.durable);
-        for (Tracked { output, .. }, dropped) in self.outputs.iter().zip(&mut dropped) {
+        for ((Tracked { output, .. }, dropped), owed) in
+            self.outputs.iter().zip(&mut dropped).zip(owed)
+        {
             let mut progress = lock(&output.progress);
+            progress.owed += owed;
             for record in &overflow {
                 let lost = u64::from(
                     !progress.settled.contains(&record.seq) && (output.filter)(&record.key),
@@ -267,7 +301,7 @@ impl Journal {
         for ((tracked, copy), dropped) in self.outputs.iter().zip(&mut copies).zip(&dropped) {
             copy.loss.dropped += dropped;
             copy.settle(0..floor.unwrap_or(0));
-            if copy.revision != tracked.stored_revision {
+            if Some(copy.revision) != tracked.stored_revision {
                 copy.store(&transaction, &tracked.output.name)?;
             }
         }
@@ -279,10 +313,15 @@ impl Journal {
             progress.loss.dropped += dropped;
             progress.settle(0..floor.unwrap_or(0));
             progress.mark_stored(copy);
-            tracked.stored_revision = copy.revision;
+            tracked.stored_revision = Some(copy.revision);
         }
         Ok(dropped)
     }
+}
+
+fn stored_state(database: &Connection) -> rusqlite::Result<State> {
+    let mut select = database.prepare("SELECT owner, key, value FROM state")?;
+    select.query_map([], |row| Ok(((row.get(0)?, row.get(1)?), row.get(2)?)))?.collect()
 }
 
 fn output_names(database: &Connection) -> rusqlite::Result<Vec<String>> {

@@ -12,8 +12,11 @@
 //!
 //! The crate reads no clock and starts no thread.
 
+mod account;
 mod cursor;
 mod database;
+mod excerpt;
+mod history;
 mod journal;
 mod progress;
 mod record;
@@ -26,8 +29,11 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+pub use account::{Account, Tally};
 pub use cursor::{Cursor, Delivery, Receipt};
 pub use database::FORMAT_VERSION;
+pub use excerpt::Excerpt;
+pub use history::{History, Order};
 pub use journal::{Batch, Journal, Report, StateEntry};
 pub use progress::{Filter, Loss};
 
@@ -62,6 +68,24 @@ pub enum Error {
     /// SQLite failed.
     #[error("{0}")]
     Database(rusqlite::Error),
+}
+
+impl Error {
+    /// Whether the disk is full, read-only or failing, and not merely closed to this user.
+    pub fn is_disk_fault(&self) -> bool {
+        use std::io::ErrorKind::{QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+
+        use rusqlite::ErrorCode::{DiskFull, SystemIoFailure};
+        match self {
+            Self::Folder { cause, .. } => {
+                matches!(cause.kind(), QuotaExceeded | ReadOnlyFilesystem | StorageFull)
+            }
+            Self::Database(error) => {
+                matches!(error.sqlite_error_code(), Some(DiskFull | SystemIoFailure))
+            }
+            Self::InUse(_) | Self::TooNew(_) => false,
+        }
+    }
 }
 
 impl From<rusqlite::Error> for Error {

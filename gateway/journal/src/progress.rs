@@ -34,6 +34,9 @@ pub(crate) struct Progress {
     /// Ranges, and not one position, because fresh messages go ahead of the backlog.
     pub(crate) settled: RangeSet<u64>,
     pub(crate) loss: Loss,
+    /// See [`crate::Tally`]. These are not stored.
+    pub(crate) owed: u64,
+    pub(crate) delivered: u64,
     /// Reasons and messages that are not yet stored.
     set_aside: Vec<(String, String)>,
     /// Counts changes, so that the writer knows when there is something to store.

@@ -13,6 +13,10 @@ CREATE TABLE messages (
 CREATE TABLE floor (seq INTEGER NOT NULL) STRICT;
 INSERT INTO floor VALUES (0);
 
+-- One row: what tells this journal from one that takes its place.
+CREATE TABLE identity (id INTEGER NOT NULL) STRICT;
+INSERT INTO identity VALUES (random() | 1);
+
 CREATE TABLE state (
     owner TEXT NOT NULL,
     key   TEXT NOT NULL,

@@ -39,7 +39,7 @@ impl Bench {
                 ..Message::default()
             };
             [
-                message(Body::Frame(Frame { payload: vec![0; 200] })),
+                message(Body::Frame(Frame { payload: vec![0; 200], ..Frame::default() })),
                 message(Body::Observation(Observation::default())),
             ]
         };
@@ -110,8 +110,7 @@ fn a_new_output_starts_now_and_a_removed_one_is_remembered() {
     Bench::open(folder.path(), ROOMY, NOW).add([1]);
     let mut journal = Journal::open(folder.path(), ROOMY, NOW).unwrap();
     assert!(journal.cursor("new", Arc::new(|_| true)).unwrap().next(9).unwrap().is_empty());
-    assert_eq!(journal.absent_outputs().unwrap(), ["cloud"]);
-    assert_eq!(journal.newest(1).unwrap()[0].kind(), "observation");
+    assert_eq!(journal.keep_outputs(&["new".into()]).unwrap(), ["cloud"]);
 }
 
 #[test]
@@ -181,7 +180,7 @@ fn when_the_disk_fails_it_forwards_from_memory_and_saves_later() {
     assert!(bench.after(Duration::from_secs(5)).durable);
     drop(bench);
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    assert_eq!((bench.send(9), bench.journal.state().unwrap()), (vec![-2], vec![entry]));
+    assert_eq!((bench.send(9), bench.journal.state()), (vec![-2], vec![entry]));
 }
 
 #[test]

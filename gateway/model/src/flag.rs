@@ -24,3 +24,19 @@ pub const REPLAYED: &str = "replayed";
 pub const TEST: &str = "test";
 /// The sender's time is not plausible. Decoders set this.
 pub const TIME_SUSPECT: &str = "time_suspect";
+/// Some characters of a GOES message were received wrongly.
+pub const PARITY_ERRORS: &str = "parity_errors";
+/// The frame is from the ground system, and holds no platform's data.
+pub const NOTICE: &str = "notice";
+/// The end of the frame is missing, so its last value may be cut.
+pub const TRUNCATED: &str = "truncated";
+/// An Argos transmission that carried no data.
+pub const ID_ONLY: &str = "id_only";
+/// It is ALERT or ALERT2 traffic from a watched file, and was not heard just now.
+pub const RECORDED: &str = "recorded";
+/// The site that relayed this frame or PDU has decoded it, and sends its observations too.
+pub const DECODED: &str = "decoded";
+/// The observation is an alarm being raised or cleared. Transforms set this.
+pub const ALARM: &str = "alarm";
+/// It is being raised.
+pub const RAISED: &str = "raised";

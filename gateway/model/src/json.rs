@@ -6,6 +6,21 @@ use crate::time::timestamp;
 use crate::value::whole;
 use crate::{Body, Message, Observation, Pdu, Position, Provenance, Value, ValueKind};
 
+impl Message {
+    /// Writes the JSON form.
+    pub fn write_json(&self, out: &mut impl std::io::Write) -> std::io::Result<()> {
+        Ok(serde_json::to_writer(out, self)?)
+    }
+
+    /// The JSON form.
+    pub fn to_json(&self) -> Vec<u8> {
+        let mut json = Vec::with_capacity(512);
+        // Only a map whose keys are not text can fail, and a message has none.
+        let _ = self.write_json(&mut json);
+        json
+    }
+}
+
 impl Serialize for Message {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
@@ -18,7 +33,13 @@ impl Serialize for Message {
         match &self.body {
             Some(Body::Observation(body)) => observation(&mut map, body)?,
             Some(Body::Pdu(body)) => pdu(&mut map, body)?,
-            Some(Body::Frame(_)) | None => {}
+            Some(Body::Frame(body)) => {
+                optional(&mut map, "values", non_empty(&body.values))?;
+                body.details
+                    .iter()
+                    .try_for_each(|(name, value)| map.serialize_entry(name, value))?;
+            }
+            None => {}
         }
         optional(&mut map, "payload", self.payload().map(hex::encode))?;
         optional(&mut map, "flags", non_empty(&self.flags))?;
@@ -62,6 +83,7 @@ fn provenance<M: SerializeMap>(map: &mut M, origin: &Provenance) -> Result<(), M
     map.serialize_entry("received", &timestamp(origin.received_micros))?;
     optional(map, "receiver_clock", origin.receiver_clock.then_some(true))?;
     optional(map, "receiver", origin.receiver.as_ref())?;
+    optional(map, "via", non_empty(&origin.via))?;
     optional(map, "parent", origin.parent.as_ref())?;
     optional(map, "plugin", origin.plugin.as_ref())?;
     optional(map, "plugin_version", origin.plugin_version.as_ref())?;

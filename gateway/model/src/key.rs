@@ -1,13 +1,18 @@
 //! Routing keys, which are also MQTT topics and Zenoh keys.
 
-use crate::{Body, Message};
+use crate::{Body, Message, flag};
+
+/// The first level of the key of a hub's record that a further site heard a reading. Such a record
+/// is kept and never sent.
+pub const COPY: &str = "copy";
 
 impl Message {
     /// `frame/<network>/<station>`, `pdu/<network>/<station>` or
     /// `observation/<network>/<station>/<sensor>`.
     pub fn key(&self) -> String {
         let mut key = String::with_capacity(48);
-        key.push_str(self.kind());
+        let is_copy = self.observation().is_some() && self.has_flag(flag::DUPLICATE);
+        key.push_str(if is_copy { COPY } else { self.kind() });
         for level in [&self.network, &self.station] {
             key.push('/');
             push_level(&mut key, level);

@@ -3,6 +3,7 @@
 //! The types are generated from `proto/freshet/v1/message.proto`, so the journal, the wire and the
 //! code share one definition. Nothing here does I/O or reads a clock.
 
+mod finding;
 pub mod flag;
 mod id;
 mod json;
@@ -14,9 +15,11 @@ mod proto {
     include!(concat!(env!("OUT_DIR"), "/freshet.v1.rs"));
 }
 
+pub use finding::{Details, Finding, Place};
 pub use proto::message::Body;
 pub use proto::value::Kind as ValueKind;
 pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Signal, Value};
+pub use proto::{JournalCursor, JournalPage, Span};
 
 /// The names of the networks that the gateway's own transports carry.
 pub mod network {
@@ -24,6 +27,10 @@ pub mod network {
     pub const ALERT2: &str = "alert2";
     /// Legacy ALERT. A station is an ALERT id.
     pub const ALERT: &str = "alert";
+    /// GOES DCS. A station is a platform's address, as eight upper-case hex digits.
+    pub const GOES: &str = "goes";
+    /// Argos. A station is a platform's id.
+    pub const ARGOS: &str = "argos";
 }
 
 impl Message {
@@ -45,10 +52,30 @@ impl Message {
         }
     }
 
+    /// An observation's value, if it is a number.
+    pub fn number(&self) -> Option<f64> {
+        self.observation()?.value.as_ref()?.as_number()
+    }
+
+    /// An observation's value, if it is a position.
+    pub fn position(&self) -> Option<&Position> {
+        match &self.observation()?.value.as_ref()?.kind {
+            Some(ValueKind::Position(position)) => Some(position),
+            _ => None,
+        }
+    }
+
+    /// Whether another gateway passed it on.
+    pub fn is_relayed(&self) -> bool {
+        self.provenance.as_ref().is_some_and(|origin| !origin.via.is_empty())
+    }
+
     /// The bytes of a frame or a PDU.
     pub fn payload(&self) -> Option<&[u8]> {
         match &self.body {
-            Some(Body::Frame(Frame { payload }) | Body::Pdu(Pdu { payload, .. })) => Some(payload),
+            Some(Body::Frame(Frame { payload, .. }) | Body::Pdu(Pdu { payload, .. })) => {
+                Some(payload)
+            }
             _ => None,
         }
     }

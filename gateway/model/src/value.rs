@@ -19,6 +19,11 @@ impl Value {
         shortest.is_finite().then(|| ValueKind::Number(shortest).into())
     }
 
+    /// The value, if it is a number that an `f64` holds.
+    pub fn as_number(&self) -> Option<f64> {
+        if let Some(ValueKind::Number(number)) = self.kind { Some(number) } else { None }
+    }
+
     /// A whole number, kept exactly.
     pub fn unsigned(number: u64) -> Self {
         match number {

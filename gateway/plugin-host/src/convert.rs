@@ -118,6 +118,7 @@ pub(crate) fn manifest(manifest: wit::Manifest, kind: Kind) -> Checked<Manifest>
     Ok(Manifest {
         name: name(manifest.name)?,
         version: remark(&name(manifest.version)?),
+        description: remark(&manifest.description),
         kind,
         claims,
         tick_seconds: manifest.tick_seconds.map(|seconds| seconds.max(1)),

@@ -3,98 +3,95 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use wasmtime::component::{HasSelf, Linker};
-use wasmtime::{Config, Engine};
-
-use crate::bindings::{self as wit, DecoderPlugin};
+use crate::bindings as wit;
 use crate::convert::{self, remark};
-use crate::plugin::{Instance, Plugin};
-use crate::sandbox::{Loan, Sandbox};
+use crate::plugin::{Instance, Runner};
+use crate::rest::Rests;
+use crate::sandbox::Loan;
 use crate::settings::ReadFile;
+use crate::standard::STANDARD;
 use crate::state::States;
-use crate::{Call, Channel, Decoded, Failure, Limits, Manifest, Packet, Reading, Scope};
-use crate::{SettingError, Settings, StateChange};
+use crate::{Call, Channel, Compiled, Compiler, Decoded, Failure, Limits, LoadError, Manifest};
+use crate::{Packet, Reading, Scope, SettingError, Settings, StateChange};
 
-/// How every component's file begins, and no core module's.
-const COMPONENT_PREAMBLE: &[u8] = b"\0asm\x0d\0\x01\0";
-
-/// A loaded plugin. It stays the same when the plugin is replaced by one of the same name.
+/// A plugin of a host. It stays the same when the plugin is replaced by one of the same name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PluginId(usize);
 
-/// Why a file is not a usable plugin.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct LoadError(String);
+struct Plugin {
+    manifest: Arc<Manifest>,
+    /// None for a standard plugin that has not been needed yet.
+    runner: Option<Runner>,
+    rests: Rests,
+}
 
-impl From<wasmtime::Error> for LoadError {
-    fn from(error: wasmtime::Error) -> Self {
-        Self(remark(&format!("{error:#}")))
+impl From<Compiled> for Plugin {
+    fn from(Compiled { manifest, template }: Compiled) -> Self {
+        Self {
+            runner: Some(Runner::new(&manifest.name, template)),
+            manifest,
+            rests: Rests::default(),
+        }
     }
 }
 
 /// Holds the plugins and their state.
 pub struct Host {
-    linker: Linker<Sandbox>,
-    limits: Limits,
-    plugins: Vec<(Manifest, Plugin)>,
+    compiler: Compiler,
+    plugins: Vec<Plugin>,
     claimed: Arc<HashSet<Channel>>,
     states: States,
     settings_made: u32,
 }
 
 impl Host {
-    /// A host with no plugins.
-    pub fn new(limits: Limits) -> Result<Self, LoadError> {
-        let mut config = Config::new();
-        config.consume_fuel(true).max_wasm_stack(limits.stack).wasm_backtrace_max_frames(None);
-        // The default reserves 4 GiB for each memory, which small ARM kernels soon run out of.
-        config.memory_reservation(limits.memory as u64).memory_guard_size(64 << 10);
-        let mut linker = Linker::new(&Engine::new(&config)?);
-        DecoderPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |sandbox| sandbox)?;
-        Ok(Self {
-            linker,
-            limits,
-            plugins: Vec::new(),
-            claimed: Arc::default(),
-            states: States::default(),
-            settings_made: 0,
-        })
+    /// A host with the standard plugins and these, each in place of any other of its name.
+    pub fn new(compiler: Compiler, others: impl IntoIterator<Item = Compiled>) -> Self {
+        let dormant = |manifest: Manifest| Plugin {
+            manifest: manifest.into(),
+            runner: None,
+            rests: Rests::default(),
+        };
+        let mut plugins: Vec<_> =
+            STANDARD.iter().map(|standard| dormant(standard.outline())).collect();
+        for other in others {
+            match plugins.iter_mut().find(|plugin| plugin.manifest.name == other.manifest.name) {
+                Some(replaced) => *replaced = other.into(),
+                None => plugins.push(other.into()),
+            }
+        }
+        let claimed =
+            Arc::new(plugins.iter().flat_map(|plugin| plugin.manifest.claims.clone()).collect());
+        Self { compiler, plugins, claimed, states: States::default(), settings_made: 0 }
+    }
+
+    /// Takes over the state of the host that this one replaces.
+    pub fn succeed(&mut self, earlier: Self) {
+        self.states = earlier.states;
     }
 
     /// The limits in force.
     pub fn limits(&self) -> &Limits {
-        &self.limits
+        self.compiler.limits()
     }
 
-    /// Compiles a component and adds it, in place of any plugin of the same name.
-    pub fn load(&mut self, bytes: &[u8]) -> Result<PluginId, LoadError> {
-        if bytes.len() > self.limits.file {
-            return Err(LoadError(format!("it is larger than {} MiB", self.limits.file >> 20)));
+    /// Compiles a standard plugin now, and not at its first call. Until then its manifest has only
+    /// its name, kind and claims.
+    pub fn wake(&mut self, id: PluginId) -> Result<(), LoadError> {
+        if !self.is_awake(id) {
+            self.plugins[id.0] = self.compiler.standard(id.0)?.into();
         }
-        if !bytes.starts_with(COMPONENT_PREAMBLE) {
-            return Err(LoadError("it is not a WebAssembly component".into()));
-        }
-        let mut plugin = Plugin::compile(&self.linker, bytes)?;
-        let described = plugin.call(&self.limits, &mut Loan::default(), Instance::describe);
-        let manifest = described
-            .and_then(|manifest| convert::manifest(manifest, plugin.kind()))
-            .map_err(LoadError)?;
+        Ok(())
+    }
 
-        let id = self.find(&manifest.name).unwrap_or(PluginId(self.plugins.len()));
-        let plugin = plugin.named(&manifest.name);
-        match self.plugins.get_mut(id.0) {
-            Some(replaced) => *replaced = (manifest, plugin),
-            None => self.plugins.push((manifest, plugin)),
-        }
-        self.claimed =
-            Arc::new(self.plugins().flat_map(|(_, manifest)| manifest.claims.clone()).collect());
-        Ok(id)
+    /// Whether a plugin has been compiled.
+    pub fn is_awake(&self, id: PluginId) -> bool {
+        self.plugins[id.0].runner.is_some()
     }
 
     /// Every plugin, in the order of loading.
     pub fn plugins(&self) -> impl DoubleEndedIterator<Item = (PluginId, &Manifest)> {
-        self.plugins.iter().enumerate().map(|(index, (manifest, _))| (PluginId(index), manifest))
+        self.plugins.iter().enumerate().map(|(index, plugin)| (PluginId(index), &*plugin.manifest))
     }
 
     /// The plugin of this name.
@@ -104,7 +101,7 @@ impl Host {
 
     /// What a plugin says of itself.
     pub fn manifest(&self, id: PluginId) -> &Manifest {
-        &self.plugins[id.0].0
+        &self.plugins[id.0].manifest
     }
 
     /// The decoders that claim a channel, the latest loaded first.
@@ -122,11 +119,11 @@ impl Host {
         given: &BTreeMap<String, serde_json::Value>,
         read_file: &mut ReadFile,
     ) -> Result<Settings, SettingError> {
-        let (manifest, plugin) = &mut self.plugins[id.0];
+        self.wake(id).map_err(|cause| SettingError::Refused(cause.to_string()))?;
         self.settings_made += 1;
-        let settings = Settings::new(self.settings_made, manifest, given, read_file)?;
+        let settings = Settings::new(self.settings_made, self.manifest(id), given, read_file)?;
         let mut loan = Loan { settings: settings.clone(), ..Loan::default() };
-        match plugin.call(&self.limits, &mut loan, |instance| instance.check(settings.values())) {
+        match self.call(id, &mut loan, |instance| instance.check(settings.values())) {
             Ok(Ok(())) => Ok(settings),
             Ok(Err(refusal)) => Err(SettingError::Refused(remark(&refusal))),
             Err(cause) => Err(SettingError::Refused(Failure::Stopped(cause).to_string())),
@@ -193,19 +190,32 @@ impl Host {
         ) -> wasmtime::Result<Result<Returned, wit::Rejection>>,
         check: impl FnOnce(Returned, &Limits) -> Result<T, String>,
     ) -> Result<T, Failure> {
-        let state = self.states.open(call.scope, &self.limits);
+        let (station, now) = (&call.scope.station, call.now_micros);
+        if let Some(seconds) = self.plugins[id.0].rests.seconds_left(station, now) {
+            return Err(Failure::Resting(seconds));
+        }
+        let state = self.states.open(call.scope, self.compiler.limits());
         let mut loan =
             Loan { state, settings: call.settings.clone(), claimed: Arc::clone(&self.claimed) };
         let context = convert::context(&call);
-        let outcome = match self.plugins[id.0]
-            .1
-            .call(&self.limits, &mut loan, |instance| invoke(instance, &context))
-        {
-            Ok(Ok(returned)) => check(returned, &self.limits).map_err(Failure::Stopped),
+        let outcome = match self.call(id, &mut loan, |instance| invoke(instance, &context)) {
+            Ok(Ok(returned)) => check(returned, self.limits()).map_err(Failure::Stopped),
             Ok(Err(rejection)) => Err(rejection.into()),
             Err(cause) => Err(Failure::Stopped(cause)),
         };
         self.states.close(call.scope, loan.state, outcome.is_ok());
+        self.plugins[id.0].rests.note(station, matches!(outcome, Err(Failure::Stopped(_))), now);
         outcome
+    }
+
+    fn call<T>(
+        &mut self,
+        id: PluginId,
+        loan: &mut Loan,
+        invoke: impl FnOnce(&mut Instance) -> wasmtime::Result<T>,
+    ) -> Result<T, String> {
+        self.wake(id).map_err(|cause| cause.to_string())?;
+        let runner = self.plugins[id.0].runner.as_mut().ok_or("it is not compiled")?;
+        runner.call(self.compiler.limits(), loan, invoke)
     }
 }

@@ -1,41 +1,42 @@
 //! Runs decoders and transforms, which are WebAssembly components, in a sandbox.
 //!
 //! A plugin can compute and nothing else. Each call has a budget, and a call that fails leaves no
-//! trace: its state is not kept and its instance is replaced. The host itself does no I/O.
+//! trace: its state is not kept and its instance is replaced. The host does no I/O, but for
+//! its cache of machine code.
 
 mod bindings;
+mod cache;
+mod compiler;
 mod convert;
 mod host;
 mod plugin;
+mod rest;
 mod sandbox;
 mod settings;
+mod standard;
 mod state;
 #[cfg(test)]
 mod tests;
+mod wasi;
 
+use std::time::Duration;
+
+pub use compiler::{Compiled, Compiler, LoadError, fingerprint};
 use freshet_model::Observation;
-pub use host::{Host, LoadError, PluginId};
-pub use settings::{SettingError, Settings};
+pub use host::{Host, PluginId};
+pub use settings::{SettingError, SettingHelp, Settings};
 pub use state::{Scope, StateChange};
 
-/// The standard plugins, by file name.
-pub const STANDARD_PLUGINS: [(&str, &[u8]); 3] = [
-    ("alert-legacy.wasm", include_bytes!("../../../plugins/built/alert-legacy.wasm")),
-    (
-        "alert2-concentration.wasm",
-        include_bytes!("../../../plugins/built/alert2-concentration.wasm"),
-    ),
-    ("alert2-self-report.wasm", include_bytes!("../../../plugins/built/alert2-self-report.wasm")),
-];
-
 /// What a plugin may use.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
     /// The size of its file, in bytes.
     pub file: usize,
     /// Its work in one call, in about one unit an instruction. Unlike time, this is the same on
     /// every machine.
     pub fuel: u64,
+    /// How long one call may go on making work for the host, which costs it no fuel.
+    pub time: Duration,
     /// Its memories and tables together, in bytes.
     pub memory: usize,
     /// Its stack, in bytes. The thread that calls it needs more.
@@ -57,6 +58,7 @@ impl Default for Limits {
         Self {
             file: 64 << 20,
             fuel: 200_000_000,
+            time: Duration::from_secs(1),
             memory: 64 << 20,
             stack: 512 << 10,
             output: 8 << 20,
@@ -77,6 +79,13 @@ pub enum Kind {
     Transform,
 }
 
+impl Kind {
+    /// `decoder` or `transform`.
+    pub fn name(self) -> &'static str {
+        if self == Self::Decoder { "decoder" } else { "transform" }
+    }
+}
+
 /// What a plugin says of itself.
 #[derive(Clone, Debug)]
 pub struct Manifest {
@@ -84,6 +93,8 @@ pub struct Manifest {
     pub name: String,
     /// Its author's version.
     pub version: String,
+    /// What it does, in a line.
+    pub description: String,
     /// Its kind.
     pub kind: Kind,
     /// What it is offered without being configured.
@@ -178,4 +189,7 @@ pub enum Failure {
     /// The plugin itself went wrong, or past a limit.
     #[error("the plugin was stopped: {0}")]
     Stopped(String),
+    /// The plugin has been stopped too often, and was not called.
+    #[error("the plugin is resting after repeated failures, for {0} s more")]
+    Resting(i64),
 }

@@ -1,27 +1,27 @@
-//! One compiled plugin, and the instance that runs it.
+//! The instance that runs a compiled plugin.
 
-use wasmtime::component::{Component, Linker};
+use wasmtime::component::InstancePre;
 use wasmtime::{Result, Store, Trap, bail};
 
 use crate::bindings::{
     self as wit, DecoderPlugin, DecoderPluginPre, TransformPlugin, TransformPluginPre,
 };
 use crate::convert::remark;
-use crate::sandbox::{Loan, Sandbox};
+use crate::sandbox::{Loan, START_FACTOR, Sandbox};
 use crate::{Kind, Limits};
 
-/// Starting an instance may cost this many calls' fuel, since an interpreter has much to set up.
-const START_FUEL_FACTOR: u64 = 10;
 const MOST_HANDLES: usize = 1000;
 
-pub(crate) struct Plugin {
-    pub(crate) name: String,
+pub(crate) struct Runner {
+    /// What it logs under.
+    name: String,
     template: Template,
     /// Gone after a trap, which poisons the whole store, until the next call.
     instance: Option<Instance>,
 }
 
-enum Template {
+#[derive(Clone)]
+pub(crate) enum Template {
     Decoder(DecoderPluginPre<Sandbox>),
     Transform(TransformPluginPre<Sandbox>),
 }
@@ -36,32 +36,28 @@ enum Exports {
     Transform(TransformPlugin),
 }
 
-impl Plugin {
-    pub(crate) fn compile(linker: &Linker<Sandbox>, bytes: &[u8]) -> Result<Self> {
-        let linked = linker.instantiate_pre(&Component::from_binary(linker.engine(), bytes)?)?;
-        let template = match (
-            DecoderPluginPre::new(linked.clone()),
-            TransformPluginPre::new(linked),
-        ) {
-            (Ok(decoder), _) => Template::Decoder(decoder),
-            (_, Ok(transform)) => Template::Transform(transform),
+impl Template {
+    pub(crate) fn new(linked: InstancePre<Sandbox>) -> Result<Self> {
+        match (DecoderPluginPre::new(linked.clone()), TransformPluginPre::new(linked)) {
+            (Ok(decoder), _) => Ok(Self::Decoder(decoder)),
+            (_, Ok(transform)) => Ok(Self::Transform(transform)),
             _ => bail!(
                 "it exports neither the decoder nor the transform interface of freshet:plugin 1.0"
             ),
-        };
-        Ok(Self { name: String::new(), template, instance: None })
-    }
-
-    pub(crate) fn kind(&self) -> Kind {
-        match self.template {
-            Template::Decoder(_) => Kind::Decoder,
-            Template::Transform(_) => Kind::Transform,
         }
     }
 
-    /// Gives the plugin the name that it logs under.
-    pub(crate) fn named(self, name: &str) -> Self {
-        Self { name: name.into(), instance: None, ..self }
+    pub(crate) fn kind(&self) -> Kind {
+        match self {
+            Self::Decoder(_) => Kind::Decoder,
+            Self::Transform(_) => Kind::Transform,
+        }
+    }
+}
+
+impl Runner {
+    pub(crate) fn new(name: &str, template: Template) -> Self {
+        Self { name: name.into(), template, instance: None }
     }
 
     /// Makes one call with a fresh budget. An error is why the plugin was stopped.
@@ -76,10 +72,11 @@ impl Plugin {
             .take()
             .map_or_else(|| self.start(limits), Ok)
             .map_err(|error| explain(&error))?;
-        instance.store.data_mut().log_lines_left = limits.log_lines;
+        instance.store.data_mut().begin_call(limits);
         std::mem::swap(&mut instance.store.data_mut().loan, loan);
         let outcome = instance.store.set_fuel(limits.fuel).and_then(|()| call(&mut instance));
         std::mem::swap(&mut instance.store.data_mut().loan, loan);
+        instance.store.data_mut().end_line();
         self.instance = outcome.is_ok().then_some(instance);
         outcome.map_err(|error| explain(&error))
     }
@@ -93,7 +90,7 @@ impl Plugin {
         store.limiter(|sandbox| sandbox);
         store.set_hostcall_fuel(limits.output);
         store.set_max_component_handles(MOST_HANDLES);
-        store.set_fuel(limits.fuel.saturating_mul(START_FUEL_FACTOR))?;
+        store.set_fuel(limits.fuel.saturating_mul(START_FACTOR.into()))?;
         let exports = match &self.template {
             Template::Decoder(template) => Exports::Decoder(template.instantiate(&mut store)?),
             Template::Transform(template) => Exports::Transform(template.instantiate(&mut store)?),

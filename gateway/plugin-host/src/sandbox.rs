@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::time::Instant;
 
 use wasmtime::{ResourceLimiter, Result, bail};
 
@@ -10,8 +11,13 @@ use crate::convert::remark;
 use crate::state::Draft;
 use crate::{Channel, Limits, Settings};
 
+/// Starting an instance may cost this many calls, since an interpreter has much to set up.
+pub(crate) const START_FACTOR: u32 = 10;
 /// The most core instances, memories and tables, each. A Python component has a few dozen.
 const MOST_PARTS: usize = 200;
+
+/// The most bytes kept of a line that a plugin prints.
+const LONGEST_PRINTED_LINE: usize = 1024;
 
 /// What one call is lent.
 #[derive(Default)]
@@ -23,7 +29,9 @@ pub(crate) struct Loan {
 
 pub(crate) struct Sandbox {
     pub(crate) loan: Loan,
-    pub(crate) log_lines_left: usize,
+    log_lines_left: usize,
+    deadline: Instant,
+    printed: Vec<u8>,
     name: String,
     memory_limit: usize,
     memory_used: usize,
@@ -34,9 +42,53 @@ impl Sandbox {
         Self {
             loan: Loan::default(),
             log_lines_left: 0,
+            deadline: Instant::now() + limits.time * START_FACTOR,
+            printed: Vec::new(),
             name: name.into(),
             memory_limit: limits.memory,
             memory_used: 0,
+        }
+    }
+
+    pub(crate) fn begin_call(&mut self, limits: &Limits) {
+        (self.log_lines_left, self.deadline) = (limits.log_lines, Instant::now() + limits.time);
+    }
+
+    /// Every function that a plugin can call starts with this.
+    pub(crate) fn check_time(&self) -> Result<()> {
+        if Instant::now() > self.deadline {
+            bail!("it ran for too long");
+        }
+        Ok(())
+    }
+
+    /// Takes what the plugin writes to its standard output or error.
+    pub(crate) fn print(&mut self, bytes: impl Iterator<Item = u8>) {
+        for byte in bytes {
+            match byte {
+                b'\n' => self.end_line(),
+                _ if self.printed.len() < LONGEST_PRINTED_LINE => self.printed.push(byte),
+                _ => {}
+            }
+        }
+    }
+
+    pub(crate) fn end_line(&mut self) {
+        let line = std::mem::take(&mut self.printed);
+        if !line.is_empty() {
+            self.write_log(host::Level::Info, &String::from_utf8_lossy(&line));
+        }
+    }
+
+    fn write_log(&mut self, level: host::Level, message: &str) {
+        let Some(left) = self.log_lines_left.checked_sub(1) else { return };
+        self.log_lines_left = left;
+        let (plugin, message) = (&self.name, remark(message));
+        match level {
+            host::Level::Debug => tracing::debug!("plugin {plugin}: {message}"),
+            host::Level::Info => tracing::info!("plugin {plugin}: {message}"),
+            host::Level::Warn => tracing::warn!("plugin {plugin}: {message}"),
+            host::Level::Error => tracing::error!("plugin {plugin}: {message}"),
         }
     }
 
@@ -86,31 +138,26 @@ impl wit::Host for Sandbox {}
 
 impl host::Host for Sandbox {
     fn get_state(&mut self, key: String) -> Result<Option<Vec<u8>>> {
+        self.check_time()?;
         Ok(self.loan.state.get(&key).map(<[u8]>::to_vec))
     }
 
     fn set_state(&mut self, key: String, value: Option<Vec<u8>>) -> Result<()> {
+        self.check_time()?;
         self.loan.state.set(key, value).map_err(wasmtime::Error::msg)
     }
 
     fn read_file(&mut self, name: String) -> Result<Option<Vec<u8>>> {
+        self.check_time()?;
         Ok(self.loan.settings.file(&name).map(<[u8]>::to_vec))
     }
 
     fn is_claimed(&mut self, channel: wit::Channel) -> Result<bool> {
+        self.check_time()?;
         Ok(self.loan.claimed.contains(&channel.into()))
     }
 
     fn log(&mut self, level: host::Level, message: String) -> Result<()> {
-        let Some(left) = self.log_lines_left.checked_sub(1) else { return Ok(()) };
-        self.log_lines_left = left;
-        let (plugin, message) = (&self.name, remark(&message));
-        match level {
-            host::Level::Debug => tracing::debug!("plugin {plugin}: {message}"),
-            host::Level::Info => tracing::info!("plugin {plugin}: {message}"),
-            host::Level::Warn => tracing::warn!("plugin {plugin}: {message}"),
-            host::Level::Error => tracing::error!("plugin {plugin}: {message}"),
-        }
-        Ok(())
+        self.check_time().map(|()| self.write_log(level, &message))
     }
 }

@@ -7,6 +7,7 @@ use serde_json::Value as Json;
 
 use crate::Manifest;
 use crate::bindings::{Setting, SettingKind, SettingValue};
+use crate::convert::remark;
 
 /// Why settings do not suit a plugin.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -30,6 +31,36 @@ pub enum SettingError {
     /// Something is missing, or the plugin refuses the whole.
     #[error("{0}")]
     Refused(String),
+}
+
+/// One setting that a plugin takes, for a person to read.
+pub struct SettingHelp {
+    /// Its name.
+    pub name: String,
+    /// `number`, `text` and so on.
+    pub kind: &'static str,
+    /// Whether it must be given.
+    pub required: bool,
+    /// What it does.
+    pub description: String,
+}
+
+impl Manifest {
+    /// The settings that the plugin takes.
+    pub fn settings(&self) -> impl Iterator<Item = SettingHelp> {
+        self.settings.iter().map(|spec| SettingHelp {
+            name: remark(&spec.name),
+            kind: match spec.kind {
+                SettingKind::Boolean => "true or false",
+                SettingKind::Number => "number",
+                SettingKind::Text => "text",
+                SettingKind::Structured => "any YAML",
+                SettingKind::File => "file",
+            },
+            required: spec.required,
+            description: remark(&spec.description),
+        })
+    }
 }
 
 /// Settings that a plugin has accepted. Cheap to clone.

@@ -1,5 +1,7 @@
 //! The host, driven through the probe plugins in `plugins/testing`.
 
+use std::sync::LazyLock;
+
 use serde_json::json;
 
 use super::*;
@@ -7,6 +9,9 @@ use super::*;
 const PROBE_DECODER: &[u8] = include_bytes!("../../../plugins/built/testing/probe-decoder.wasm");
 const PROBE_TRANSFORM: &[u8] =
     include_bytes!("../../../plugins/built/testing/probe-transform.wasm");
+
+static COMPILER: LazyLock<Compiler> =
+    LazyLock::new(|| Compiler::new(Limits::default(), None).unwrap());
 
 struct Bench {
     host: Host,
@@ -25,8 +30,9 @@ fn scope(station: &str) -> Scope {
 
 impl Bench {
     fn new(component: &[u8]) -> Self {
-        let mut host = Host::new(Limits::default()).unwrap();
-        let id = host.load(component).unwrap();
+        let compiled = COMPILER.compile(component).unwrap();
+        let host = Host::new(COMPILER.clone(), [compiled.clone()]);
+        let id = host.find(&compiled.manifest.name).unwrap();
         Self { host, id, settings: Settings::default() }
     }
 
@@ -89,7 +95,8 @@ fn state_is_kept_for_each_station_across_replacement_and_restart() {
         [bench.count("1"), bench.count("1"), bench.count("2")],
         ["count=1", "count=2", "count=1"]
     );
-    assert_eq!(bench.host.load(PROBE_DECODER).unwrap(), bench.id);
+    let earlier = std::mem::replace(&mut bench, Bench::new(PROBE_DECODER));
+    bench.host.succeed(earlier.host);
     assert_eq!(bench.count("1"), "count=3");
 
     let changes = bench.host.take_state_changes();
@@ -115,6 +122,9 @@ fn a_failed_call_is_explained_and_leaves_no_trace() {
         ("broken", Failure::Broken("as ordered".into())),
         ("trap", stopped("it panicked")),
         ("loop", stopped("it ran for too long")),
+        ("dawdle", stopped("it ran for too long")),
+        ("recurse", stopped("it overflowed its stack")),
+        ("million", stopped("it asked for more than 64 MiB of memory")),
         ("grow", stopped("it asked for more than 64 MiB of memory")),
         ("hoard", stopped("its state would be 2097291 bytes, and there is room for 1048576")),
         ("flood", stopped("it returned 20000 observations, and the limit is 10000")),
@@ -175,10 +185,25 @@ fn a_transform_applies_and_ticks() {
 
 #[test]
 fn what_is_no_plugin_is_refused_with_the_reason() {
-    let mut host = Host::new(Limits::default()).unwrap();
-    let mut refusal = |bytes: &[u8]| host.load(bytes).unwrap_err().to_string();
+    let refusal = |bytes: &[u8]| COMPILER.compile(bytes).err().unwrap().to_string();
     assert_eq!(refusal(b"\0asm\x01\0\0\0"), "it is not a WebAssembly component");
     assert!(refusal(b"\0asm\x0d\0\x01\0").starts_with("it exports neither"));
     assert!(refusal(&PROBE_DECODER[..5000]).starts_with("failed to parse"));
-    assert_eq!(host.plugins().count(), 0);
+}
+
+#[test]
+fn a_plugin_that_keeps_failing_is_rested_for_that_station_alone() {
+    let mut bench = Bench::new(PROBE_DECODER);
+    (0..3).for_each(|_| assert!(matches!(bench.decode("1", "trap"), Err(Failure::Stopped(_)))));
+    assert_eq!(bench.decode("1", "count"), Err(Failure::Resting(5)));
+    assert_eq!(bench.count("2"), "count=1");
+}
+
+#[test]
+fn each_standard_plugin_is_what_its_outline_says() {
+    for (index, standard) in standard::STANDARD.iter().enumerate() {
+        let facts =
+            |manifest: &Manifest| (manifest.name.clone(), manifest.kind, manifest.claims.clone());
+        assert_eq!(facts(&COMPILER.standard(index).unwrap().manifest), facts(&standard.outline()));
+    }
 }

@@ -84,6 +84,17 @@ impl Observation {
         self
     }
 
+    /// Whether it carries a flag.
+    pub fn has_flag(&self, flag: &str) -> bool {
+        self.flags.iter().any(|present| present == flag)
+    }
+
+    /// Changes the value, and keeps the one that was sent as `raw`.
+    pub fn replace_value(&mut self, value: impl Into<Value>) {
+        let before = std::mem::replace(&mut self.value, value.into());
+        self.raw.get_or_insert(before);
+    }
+
     /// Adds a further fact.
     pub fn with_detail(mut self, name: &str, value: impl Into<Value>) -> Self {
         self.details.push(Detail { name: name.into(), value: value.into() });
@@ -95,6 +106,19 @@ impl Packet {
     /// A packet with no flags or details.
     pub fn new(channel: Channel, payload: impl Into<Vec<u8>>, time: Timestamp) -> Self {
         Self { channel, payload: payload.into(), time, flags: Vec::new(), details: Vec::new() }
+    }
+
+    /// Whether it carries a flag.
+    pub fn has_flag(&self, flag: &str) -> bool {
+        self.flags.iter().any(|present| present == flag)
+    }
+
+    /// A detail that is text.
+    pub fn text(&self, name: &str) -> Option<&str> {
+        match &self.details.iter().find(|detail| detail.name == name)?.value {
+            Value::Text(text) => Some(text),
+            _ => None,
+        }
     }
 }
 

@@ -12,6 +12,11 @@ impl<'a> Settings<'a> {
         Self(settings)
     }
 
+    /// Each setting that was given.
+    pub fn iter(self) -> impl Iterator<Item = &'a Setting> {
+        self.0.iter()
+    }
+
     /// A `boolean` setting.
     pub fn boolean(self, name: &str) -> Option<bool> {
         if let SettingValue::Boolean(boolean) = self.find(name)? { Some(*boolean) } else { None }

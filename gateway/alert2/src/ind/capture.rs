@@ -22,7 +22,7 @@ pub enum CaptureFormat {
 }
 
 /// Reads a saved capture.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Capture {
     format: CaptureFormat,
     /// Made when the first bytes have shown whether they are text.
@@ -31,7 +31,7 @@ pub struct Capture {
 }
 
 /// The bytes that hex lines stand for.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Dump {
     format: CaptureFormat,
     reader: Reader,

@@ -32,7 +32,7 @@ pub struct Options {
 }
 
 /// Reads a receiver's output, and finds its dialect.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Reader {
     scanner: Scanner,
     interpreter: Interpreter,
@@ -163,7 +163,7 @@ impl Reader {
 }
 
 /// Turns lines and strings into events.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Interpreter {
     options: Options,
     binary: binary::Parser,

@@ -10,7 +10,7 @@ use crate::mant::{MAX_PAYLOAD, PORT_CONCENTRATION, Pdu};
 /// More PDUs than one frame can hold.
 const MOST_PDUS: usize = 256;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Restated {
     /// The time and receiver of the latest reception.
     reception: Reception,
@@ -21,7 +21,7 @@ pub(super) struct Restated {
 }
 
 /// A PDU that has been passed on, and the forms in which it has still to be printed.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Printed {
     fingerprint: u128,
     source: u16,

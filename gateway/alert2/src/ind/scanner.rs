@@ -39,7 +39,7 @@ pub(super) enum Flow {
     Ended,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Scanner {
     /// Between pushes, at most one unfinished line or string remains.
     bytes: Vec<u8>,

@@ -10,7 +10,7 @@ const BLOCK: usize = 256;
 /// Ten messages, the most that one burst on the air holds.
 const LONGEST_BURST: usize = 40;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Detector {
     /// Bytes not yet judged: fewer than [`BLOCK`] between calls.
     unjudged: Vec<u8>,

@@ -26,7 +26,7 @@ pub(crate) enum Found {
     Noise(usize),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Resync {
     /// Between calls, fewer than [`LOOK_AHEAD`] bytes.
     bytes: Vec<u8>,

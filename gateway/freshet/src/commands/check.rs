@@ -1,35 +1,41 @@
 //! `freshet check`.
 
 use std::io::{self, Write};
-use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use crate::config::Config;
+use super::ConfigFile;
 use crate::gateway::Plan;
+use crate::library::Library;
 
-pub fn check(file: &Path) -> Result<()> {
-    let config = Config::load(file)?;
-    let (plan, unusable) = Plan::new(&config)?;
-    if let Some(plugin) = unusable.into_iter().next() {
-        return Err(plugin);
+pub fn check(file: &ConfigFile) -> Result<()> {
+    let config = file.load()?;
+    let library = Library::open(&config)?;
+    let plan = Plan::new(&config, &library)?;
+    if let Some(problem) = library.problems().next() {
+        bail!(problem);
     }
-    let listed = |names: Vec<&str>| if names.is_empty() { "none".into() } else { names.join(", ") };
+    let listed =
+        |names: Vec<String>| if names.is_empty() { "none".into() } else { names.join(", ") };
     let mut out = io::stdout().lock();
-    writeln!(out, "{} is valid.", file.display())?;
+    writeln!(out, "{} is valid.", file.path().display())?;
     writeln!(out, "  site      {}", plan.site)?;
     writeln!(out, "  journal   {}", plan.data_dir.display())?;
     writeln!(
         out,
         "  inputs    {}",
-        listed(plan.inputs.iter().map(|(name, _)| name.as_str()).collect())
+        listed(plan.inputs.into_iter().map(|input| input.name).collect())
     )?;
     writeln!(
         out,
         "  outputs   {}",
-        listed(plan.outputs.iter().map(|(name, _)| name.as_str()).collect())
+        listed(plan.outputs.into_iter().map(|output| output.name).collect())
     )?;
     writeln!(out, "  stations  {}", config.stations().count())?;
-    writeln!(out, "  plugins   {}", listed(plan.pipeline.plugin_names().collect()))?;
+    writeln!(
+        out,
+        "  plugins   {}",
+        listed(plan.pipeline.plugins_in_use().into_iter().map(|(name, _)| name).collect())
+    )?;
     Ok(())
 }

@@ -7,14 +7,29 @@ mod devices;
 mod ind;
 mod init;
 mod modulate;
+mod plugin;
+mod replay;
 mod run;
+mod status;
+mod tap;
 
-use std::path::PathBuf;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use anyhow::{Context, Result};
+use clap::{Args, CommandFactory, Parser, Subcommand};
+use freshet_journal::History;
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
 
+use crate::config::Config;
+use crate::logging;
 use crate::outputs::alert2::ptt;
+
+/// Where the package puts the configuration.
+const INSTALLED_FILE: &str = "/etc/freshet/freshet.yaml";
 
 /// A gateway for flood-warning and environmental telemetry.
 #[derive(Parser)]
@@ -22,20 +37,40 @@ use crate::outputs::alert2::ptt;
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// How the log is written
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        env = "FRESHET_LOG_FORMAT",
+        default_value_t,
+        value_name = "FORMAT",
+        display_order = 100
+    )]
+    pub log_format: logging::Format,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a simulated storm through the gateway, with no hardware and no broker
+    /// Run a simulated storm through the gateway and its console, with no hardware and no broker
     Demo(demo::Demo),
-    /// Print the readings in receiver logs, hex dumps and audio
+    /// Print the readings in receiver logs, audio, GOES files and Argos exports
     Decode(decode::Decode),
     /// Write a configuration to start from
     Init(init::Init),
-    /// Check a configuration, without opening any port
+    /// Check a configuration, its plugins and its tables, without opening any port
     Check(ConfigFile),
-    /// Run the gateway
+    /// Run the gateway; SIGHUP reloads its configuration
     Run(ConfigFile),
+    /// Say how the running gateway is doing
+    Status(status::ShowStatus),
+    /// Print messages as the running gateway hears them
+    Tap(tap::Tap),
+    /// Decode the journal's frames again, with today's plugins
+    Replay(replay::Replay),
+    /// List, start, build and test plugins
+    #[command(subcommand)]
+    Plugin(plugin::Plugin),
     /// List the sound cards and serial ports
     Devices,
     /// Write ALERT2 frames or legacy messages as audio
@@ -43,29 +78,79 @@ enum Command {
     /// Read or change a hardware IND's parameters
     #[command(subcommand)]
     Ind(ind::Ind),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
     #[command(name = ptt::COMMAND, hide = true)]
     PttGuard { line: String },
 }
 
 #[derive(Args)]
 struct ConfigFile {
-    /// The configuration
-    #[arg(short, long, value_name = "FILE", default_value = init::DEFAULT_FILE)]
-    config: PathBuf,
+    /// The configuration [default: freshet.yaml, or else /etc/freshet/freshet.yaml]
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl ConfigFile {
+    fn path(&self) -> &Path {
+        let usual = [init::DEFAULT_FILE, INSTALLED_FILE].map(Path::new);
+        self.config.as_deref().or(usual.into_iter().find(|file| file.exists())).unwrap_or(usual[0])
+    }
+
+    fn load(&self) -> Result<Config> {
+        Ok(Config::load(self.path())?)
+    }
+}
+
+/// How to print what is not messages.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Listing {
+    Json,
+    Table,
+}
+
+impl Default for Listing {
+    fn default() -> Self {
+        if io::stdout().is_terminal() { Self::Table } else { Self::Json }
+    }
+}
+
+/// A time with no zone is UTC, as all of Freshet's are.
+fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
+    let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
+    text.parse().ok().or_else(in_utc).ok_or("write it as 2026-06-08T21:15:00Z")
+}
+
+fn history(config: &Config) -> Result<History> {
+    let folder = config.data_dir()?;
+    History::open(&folder).with_context(|| format!("cannot read a journal in {}", folder.display()))
 }
 
 impl Cli {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
+    pub fn run(self) -> Result<ExitCode> {
         match self.command {
             Command::Decode(decode) => return decode.run(),
+            Command::Status(status) => return status.run(),
+            Command::Tap(tap) => tap.run(),
+            Command::Replay(replay) => replay.run(),
+            Command::Plugin(plugin) => plugin.run(),
             Command::Modulate(modulate) => modulate.run(),
             Command::Ind(ind) => ind.run(),
             Command::PttGuard { line } => ptt::guard(&line),
             Command::Devices => devices::devices(),
             Command::Demo(demo) => demo.run(),
             Command::Init(init) => init.run(),
-            Command::Check(ConfigFile { config }) => check::check(&config),
-            Command::Run(ConfigFile { config }) => run::run(&config),
+            Command::Check(file) => check::check(&file),
+            Command::Run(file) => run::run(file.path()),
+            Command::Manual { folder } => Ok(clap_mangen::generate_to(Self::command(), folder)?),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "freshet", &mut script);
+                Ok(io::stdout().write_all(&script)?)
+            }
         }
         .map(|()| ExitCode::SUCCESS)
     }

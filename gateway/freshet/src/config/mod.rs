@@ -1,5 +1,6 @@
 //! The configuration file. Each input and output reads its own section; the rest is here.
 
+mod plugins;
 mod source;
 mod stations;
 #[cfg(test)]
@@ -11,9 +12,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use source::Source;
-pub use source::{Error, Section, suggestion};
-pub use stations::{PluginUse, SensorConfig, StationConfig};
+pub use source::{Error, Section, Source, suggestion};
+pub use stations::{PluginUse, SensorConfig, StationConfig, stations_in};
 pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 
 /// The smallest journal that has room for its own tables and some messages.
@@ -36,6 +36,8 @@ struct File {
     site: Option<Name>,
     data_dir: Option<Expanded>,
     plugins_dir: Option<Expanded>,
+    plugins: plugins::PluginsConfig,
+    console: Option<serde::de::IgnoredAny>,
     journal: JournalConfig,
     duplicates: DuplicatesConfig,
     inputs: Map<Name, Typed>,
@@ -49,7 +51,7 @@ struct File {
 struct Typed {
     r#type: Option<String>,
     #[serde(flatten)]
-    others: Map<String, serde::de::IgnoredAny>,
+    others: Map<String, yaml::Value>,
 }
 
 #[derive(Deserialize)]
@@ -65,7 +67,7 @@ impl Default for JournalConfig {
     }
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "`window` and `legacy_window`")]
 pub struct DuplicatesConfig {
     pub window: Span,
@@ -80,6 +82,24 @@ impl Default for DuplicatesConfig {
 
 /// A type's name, and what reads a section of that type.
 pub type Registered<T> = (&'static str, fn(&Section) -> Result<T, Error>);
+
+/// An input or an output, as its type has read it.
+pub struct Configured<T> {
+    pub name: String,
+    pub r#type: &'static str,
+    /// Its section, by which a reload tells that it has not changed. None if that cannot be told,
+    /// because it also rests on certificate files or on the stations.
+    pub settings: Option<String>,
+    pub part: T,
+}
+
+impl Typed {
+    fn settings(&self) -> Option<String> {
+        let has = |wanted| self.others.iter().any(|(key, _)| key == wanted);
+        let reads_stations = matches!(self.r#type.as_deref(), Some("dds" | "file"));
+        (!has("tls") && !reads_stations).then(|| format!("{:?}", (&self.r#type, &*self.others)))
+    }
+}
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self, Error> {
@@ -126,6 +146,23 @@ impl Config {
         self.file.plugins_dir.as_ref().map(|folder| self.root().resolve(folder))
     }
 
+    pub fn console(&self) -> Option<Section<'_>> {
+        self.file.console.map(|_| self.root().at("console"))
+    }
+
+    /// Whether other gateways' messages come in.
+    pub fn is_hub(&self) -> bool {
+        self.file.inputs.iter().any(|(_, input)| input.r#type.as_deref() == Some("zenoh"))
+    }
+
+    pub fn plugin_limits(&self) -> Result<freshet_plugin_host::Limits, Error> {
+        self.file.plugins.limits(&self.root().at("plugins"))
+    }
+
+    pub fn plugin_pins(&self) -> Result<Vec<(String, String)>, Error> {
+        self.file.plugins.pins(&self.root().at("plugins"))
+    }
+
     pub fn journal_limits(&self) -> Result<freshet_journal::Limits, Error> {
         let JournalConfig { max_size: Size(size), max_age: Span(age) } = self.file.journal;
         let journal = self.root().at("journal");
@@ -150,12 +187,12 @@ impl Config {
     }
 
     /// Each input, by name, as its type reads it.
-    pub fn inputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<(String, T)>, Error> {
+    pub fn inputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<Configured<T>>, Error> {
         self.components("inputs", &self.file.inputs, types)
     }
 
     /// Each output, by name, as its type reads it.
-    pub fn outputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<(String, T)>, Error> {
+    pub fn outputs<T>(&self, types: &[Registered<T>]) -> Result<Vec<Configured<T>>, Error> {
         self.components("outputs", &self.file.outputs, types)
     }
 
@@ -164,7 +201,7 @@ impl Config {
         heading: &str,
         entries: &Map<Name, Typed>,
         types: &[Registered<T>],
-    ) -> Result<Vec<(String, T)>, Error> {
+    ) -> Result<Vec<Configured<T>>, Error> {
         let known = || types.iter().map(|(name, _)| *name);
         let read = |(name, typed): &(Name, Typed)| {
             let section = self.root().at(heading).at(name);
@@ -186,7 +223,12 @@ impl Config {
                 );
             };
             match types.iter().find(|(name, _)| name == given) {
-                Some((_, configure)) => Ok((name.to_string(), configure(&section)?)),
+                Some((r#type, configure)) => Ok(Configured {
+                    name: name.to_string(),
+                    r#type,
+                    settings: typed.settings(),
+                    part: configure(&section)?,
+                }),
                 None => Err(section
                     .at("type")
                     .error(format!("unknown type `{given}`; {}", suggestion(given, known())))),

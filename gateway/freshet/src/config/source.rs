@@ -29,7 +29,7 @@ impl Display for Error {
 }
 
 #[derive(Default)]
-pub(super) struct Source {
+pub struct Source {
     file: PathBuf,
     text: String,
 }
@@ -40,7 +40,7 @@ impl Source {
         Self { file: file.into(), text: text.replace('\u{A0}', " ") }
     }
 
-    pub(super) fn load(file: &Path) -> Result<Self, Error> {
+    pub fn load(file: &Path) -> Result<Self, Error> {
         let bytes = text::read_limited(file, LARGEST_FILE).map_err(|cause| {
             let hint = if cause.kind() == std::io::ErrorKind::NotFound {
                 "; `freshet init` writes one"
@@ -56,7 +56,7 @@ impl Source {
         Ok(Self::new(file, &text::decode(&bytes)))
     }
 
-    pub(super) fn root(&self) -> Section<'_> {
+    pub fn root(&self) -> Section<'_> {
         Section { source: self, path: Vec::new() }
     }
 }
@@ -72,6 +72,11 @@ impl Section<'_> {
     /// The place under a key.
     pub fn at(&self, key: &str) -> Self {
         self.followed_by(Step::Key(key.into()))
+    }
+
+    /// The whole file.
+    pub fn whole(&self) -> Self {
+        self.source.root()
     }
 
     /// The place of a list's item.

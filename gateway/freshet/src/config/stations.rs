@@ -3,16 +3,30 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use freshet_argos::Radix;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 
-use super::Map;
+use super::{Error, Map, Parsed, Section};
+
+/// Each station of a whole file with its key, for an input or an output that needs to know them.
+pub fn stations_in(whole: &Section) -> Result<Vec<(String, StationConfig)>, Error> {
+    #[derive(Default, Deserialize)]
+    #[serde(default)]
+    struct File {
+        stations: Map<String, Option<StationConfig>>,
+    }
+    let File { stations } = whole.read::<Option<File>>()?.unwrap_or_default();
+    Ok(stations.0.into_iter().map(|(key, station)| (key, station.unwrap_or_default())).collect())
+}
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a station's `name`, `decoder` and `sensors`")]
 pub struct StationConfig {
     pub name: Option<String>,
     pub decoder: Option<PluginUse>,
+    pub radix: Option<Parsed<Radix>>,
+    pub shef: Option<String>,
     pub sensors: Map<String, SensorConfig>,
 }
 
@@ -25,6 +39,7 @@ pub struct StationConfig {
 pub struct SensorConfig {
     pub name: Option<String>,
     pub unit: Option<String>,
+    pub shef: Option<String>,
     pub transforms: Vec<PluginUse>,
 }
 

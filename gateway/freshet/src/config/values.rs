@@ -69,6 +69,14 @@ text_value!(
     Address, "host:port", |text| expand(text).and_then(address)
 );
 
+impl FromStr for Address {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        expand(text).and_then(address).map(Self)
+    }
+}
+
 fn expand(mut text: &str) -> Result<String, String> {
     let mut expanded = String::new();
     while let Some((before, after)) = text.split_once("${") {
@@ -115,7 +123,7 @@ fn address(text: String) -> Result<String, String> {
 }
 
 /// A length of time, such as `30s` or `90 days`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Span(pub Duration);
 
 impl Span {
@@ -200,7 +208,7 @@ impl<'de> Visitor<'de> for List {
 }
 
 /// Entries in the file's order. Unlike an ordinary map, it refuses a key that comes twice.
-pub struct Map<K, V>(Vec<(K, V)>);
+pub struct Map<K, V>(pub(super) Vec<(K, V)>);
 
 impl<K, V> Default for Map<K, V> {
     fn default() -> Self {

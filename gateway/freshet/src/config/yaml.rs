@@ -9,6 +9,7 @@ use std::marker::PhantomData;
 use serde::de::{
     self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor,
 };
+pub(super) use serde_yaml::Value;
 
 use super::suggestion;
 

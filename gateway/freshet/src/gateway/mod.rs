@@ -1,183 +1,286 @@
 //! The running gateway: a thread for each input, one for the pipeline and journal, one for each output.
 //!
-//! The threads share nothing but the inlet's queue and the journal, so no output can slow another
-//! or an input.
+//! The threads share nothing but the inlet's queue, the journal and the board, so no output can slow
+//! another or an input.
 
+pub mod control;
 mod engine;
+mod plan;
+mod running;
+mod store;
 mod worker;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, bail};
-use engine::Engine;
-use freshet_journal::{Journal, Limits};
+use anyhow::{Context as _, Result, ensure};
+use engine::{Engine, Errands};
+use freshet_journal::Account;
+pub use plan::Plan;
+use running::{Running, Start, stop_all};
+use store::Store;
+use tempfile::TempDir;
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
-use tracing::{error, warn};
+use tracing::{Span, error_span, warn};
 use worker::Worker;
 pub use worker::{block_on, runtime};
 
-use crate::clock;
-use crate::config::Config;
+use crate::config::Configured;
+use crate::console::Console;
 use crate::health::Health;
-use crate::inputs::{self, Inlet, Input};
+use crate::inputs::{self, Inlet, Input, Submission};
 use crate::outputs::{self, Feed, Output};
 use crate::pipeline::{Counts, Pipeline};
+use crate::software_ind::SoftwareInd;
+use crate::status::{Board, Component, Role};
 
 /// The most submissions waiting for the pipeline. Each is at most one read from a port.
 const INLET_QUEUE: usize = 64;
-/// How many of the newest messages are shown to the duplicate filters at a start.
-const REMEMBERED: usize = 4096;
-/// How long inputs, and then outputs, have to stop. Whatever they still owe stays in the journal.
-const STOP_TIMEOUT: Duration = Duration::from_secs(4);
-
-/// A whole configuration, checked, with nothing opened yet.
-pub struct Plan {
-    pub site: String,
-    pub data_dir: PathBuf,
-    pub limits: Limits,
-    pub pipeline: Pipeline,
-    pub inputs: Vec<(String, Box<dyn Input>)>,
-    pub outputs: Vec<(String, Box<dyn Output>)>,
-}
-
-impl Plan {
-    /// Also returns what is wrong with any plugin file, which the gateway can run without.
-    pub fn new(config: &Config) -> Result<(Self, Vec<anyhow::Error>)> {
-        let (inputs, outputs) = (config.inputs(inputs::TYPES)?, config.outputs(outputs::TYPES)?);
-        let (site, data_dir, limits) =
-            (config.required_site()?.into(), config.data_dir()?, config.journal_limits()?);
-        let (pipeline, unusable) = Pipeline::new(config)?;
-        Ok((Self { site, data_dir, limits, pipeline, inputs, outputs }, unusable))
-    }
-}
+const ENGINE_TIMEOUT: Duration = Duration::from_secs(40);
+/// A longer backlog is counted while its output runs, and not before.
+const QUICKLY_COUNTED: u64 = 100_000;
 
 pub struct Gateway {
+    pub board: Board,
+    data_dir: PathBuf,
     engine: Worker<Engine>,
     stop_engine: CancellationToken,
-    inputs: Stage,
-    outputs: Stage,
-    any_ended: CancellationToken,
-}
-
-/// Threads that are stopped together.
-#[derive(Default)]
-struct Stage {
-    workers: Vec<Worker<()>>,
-    stop: CancellationToken,
+    errands: Errands,
+    inlet: mpsc::Sender<Submission>,
+    commits: watch::Sender<()>,
+    inputs: Vec<Running>,
+    outputs: Vec<Running>,
+    /// The console and the control socket.
+    services: Vec<Running>,
+    /// The first output that transmits, and its parameters.
+    ind: Option<(String, SoftwareInd)>,
+    ended: CancellationToken,
+    stand_in: Option<TempDir>,
 }
 
 impl Gateway {
     pub fn start(
-        Plan { site, data_dir, limits, mut pipeline, inputs, outputs }: Plan,
+        Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console }: Plan,
     ) -> Result<Self> {
-        let cannot_open = || format!("cannot open the journal in {}", data_dir.display());
-        let mut journal =
-            Journal::open(&data_dir, limits, clock::now()).with_context(cannot_open)?;
-        if let Some(aside) = journal.moved_aside() {
-            error!(
-                "the journal was damaged and has been moved to {}; a new one is started",
-                aside.display()
-            );
-        }
-        let state = journal.state().with_context(cannot_open)?;
-        state.iter().cloned().for_each(|entry| pipeline.restore_state(entry));
-        journal
-            .newest(REMEMBERED)
-            .unwrap_or_default()
-            .iter()
-            .for_each(|message| pipeline.remember(message));
+        let store = Store::open(&site, &data_dir, limits)?;
+        store.recall(&mut pipeline);
+        pipeline.warm_up()?;
+        let Store { journal, board, stand_in } = store;
+        let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
+        let (errands, asked) = Errands::channel();
+        let (commits, ended, stop_engine): (watch::Sender<()>, _, CancellationToken) =
+            Default::default();
+        let (engine, stop) =
+            (Engine::new(pipeline, journal, board.clone(), commits.clone()), stop_engine.clone());
+        let work = || block_on(engine.run(submissions, asked, stop));
+        let engine = Worker::spawn("pipeline".into(), Span::none(), &ended, &stop_engine, work)?;
 
-        let ind = outputs
-            .iter()
-            .find_map(|(_, output)| output.software_ind())
-            .cloned()
-            .unwrap_or_default();
-        let any_ended = CancellationToken::new();
-        let (commits, _) = watch::channel(());
-        let mut output_stage = Stage::default();
-        for (name, output) in outputs {
-            let health = Health::default();
-            let feed = Feed::new(
-                journal.cursor(&name, output.selection().filter()).with_context(cannot_open)?,
-                commits.subscribe(),
-                health.clone(),
-            );
-            let span = tracing::error_span!("output", message = %name);
-            let context = outputs::Context {
-                site: site.clone(),
-                name: name.clone(),
-                feed,
-                health: health.clone(),
-                stop: output_stage.stop.clone(),
-            };
-            output_stage.workers.push(Worker::spawn(
-                format!("output {name}"),
-                span,
-                &any_ended,
-                move || output.run(context).inspect(|()| health.log_totals()),
-            )?);
-        }
-        for name in journal.absent_outputs().unwrap_or_default() {
-            warn!(
-                "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
-            );
-        }
+        let (running_inputs, running_outputs, services, ind) = Default::default();
+        let mut gateway = Self {
+            board,
+            data_dir,
+            engine,
+            stop_engine,
+            errands,
+            inlet,
+            commits,
+            inputs: running_inputs,
+            outputs: running_outputs,
+            services,
+            ind,
+            ended,
+            stand_in,
+        };
+        gateway.arrange(inputs, outputs)?;
+        gateway.start_services(console)?;
+        Ok(gateway)
+    }
 
-        let (sender, submissions) = mpsc::channel(INLET_QUEUE);
-        let engine = Engine::new(pipeline, journal, commits);
-        let stop_engine = CancellationToken::new();
-        let stop = stop_engine.clone();
-        let engine = Worker::spawn("pipeline".into(), tracing::Span::none(), &any_ended, || {
-            block_on(engine.run(submissions, stop))
-        })?;
-
-        let mut input_stage = Stage::default();
-        for (name, input) in inputs {
-            let span = tracing::error_span!("input", message = %name);
-            let health = Health::default();
-            let context = inputs::Context {
-                health: health.clone(),
-                site: site.clone(),
-                name: name.clone(),
-                inlet: Inlet::new(sender.clone(), &name, &state),
-                ind: ind.clone(),
-                stop: input_stage.stop.clone(),
-            };
-            input_stage.workers.push(Worker::spawn(
-                format!("input {name}"),
-                span,
-                &any_ended,
-                move || input.run(context).inspect(|()| health.log_totals()),
-            )?);
+    /// Changes to another configuration. Inputs and outputs whose settings are the same run on.
+    pub fn reload(
+        &mut self,
+        Plan { site, data_dir, limits, pipeline, inputs, outputs, console }: Plan,
+    ) -> Result<()> {
+        ensure!(
+            site == self.board.site && data_dir == self.data_dir,
+            "a change of `site` or `data_dir` needs a restart"
+        );
+        self.replace_pipeline(pipeline)?;
+        if self.stand_in.is_none() {
+            self.errands.run(move |engine| engine.journal.set_limits(limits))?;
         }
-        Ok(Self { engine, stop_engine, inputs: input_stage, outputs: output_stage, any_ended })
+        self.arrange(inputs, outputs)?;
+        stop_all(self.services.drain(..))?;
+        self.start_services(console)
+    }
+
+    /// Between two messages, and with all state kept.
+    pub fn replace_pipeline(&self, pipeline: Pipeline) -> Result<()> {
+        self.errands.run(|engine| engine.replace_pipeline(pipeline))
+    }
+
+    pub fn is_responsive(&self) -> bool {
+        self.errands.run(|_| ()).is_ok()
     }
 
     /// Returns when some part has ended by itself, so that the whole must be stopped.
     pub async fn ended(&self) {
-        self.any_ended.cancelled().await;
+        self.ended.cancelled().await;
     }
 
     /// Stops in the order that messages flow, so that each part finishes what it was given.
     pub fn stop(self) -> Result<Counts> {
-        let inputs_stopped = self.inputs.stop();
+        let inputs_stopped = stop_all(self.inputs.into_iter().chain(self.services));
         self.stop_engine.cancel();
-        let engine = self.engine.join(Instant::now() + STOP_TIMEOUT * 10);
-        let outputs_stopped = self.outputs.stop();
-        let Some(engine) = engine? else { bail!("the pipeline did not stop in time") };
-        let counts = engine.close();
+        let engine = self.engine.join(Instant::now() + ENGINE_TIMEOUT);
+        let outputs_stopped = stop_all(self.outputs);
+        let counts = engine?.context("the pipeline did not stop in time")?.close();
         inputs_stopped.and(outputs_stopped).and(counts)
+    }
+
+    /// Stops what is no longer wanted as it is, and starts what is not running.
+    fn arrange(
+        &mut self,
+        mut inputs: Vec<Configured<Box<dyn Input>>>,
+        mut outputs: Vec<Configured<Box<dyn Output>>>,
+    ) -> Result<()> {
+        let ind = outputs
+            .iter()
+            .find_map(|output| Some((output.name.clone(), output.part.software_ind()?.clone())));
+        let is_unwanted =
+            |running: &mut Running| !outputs.iter().any(|output| running.serves(output));
+        let old_outputs: Vec<_> = self.outputs.extract_if(.., is_unwanted).collect();
+        outputs.retain(|output| self.outputs.iter().all(|running| running.name != output.name));
+        // Data loggers on the inputs hold the transmitter's parameters.
+        let name_of = |ind: &Option<(String, _)>| ind.as_ref().map(|(name, _)| name.clone());
+        let has_new_ind = name_of(&ind) != name_of(&self.ind)
+            || outputs.iter().any(|output| Some(&output.name) == name_of(&ind).as_ref());
+        if has_new_ind {
+            self.ind = ind;
+        }
+        let is_unwanted = |running: &mut Running| {
+            has_new_ind || !inputs.iter().any(|input| running.serves(input))
+        };
+        let old_inputs: Vec<_> = self.inputs.extract_if(.., is_unwanted).collect();
+        inputs.retain(|input| self.inputs.iter().all(|running| running.name != input.name));
+
+        stop_all(old_inputs.into_iter().chain(old_outputs))?;
+        self.board.postings().components.retain(|component| {
+            let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
+            running.iter().any(|running| running.name == component.name)
+        });
+        outputs.into_iter().try_for_each(|output| self.start_output(output))?;
+        let names: Vec<String> = self.outputs.iter().map(|running| running.name.clone()).collect();
+        let absent = self.errands.run(move |engine| {
+            engine.commit(Vec::new(), Vec::new());
+            engine.journal.keep_outputs(&names)
+        })?;
+        for name in absent.unwrap_or_default() {
+            warn!(
+                "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
+            );
+        }
+        inputs.into_iter().try_for_each(|input| self.start_input(input))
+    }
+
+    fn start_output(
+        &mut self,
+        Configured { name, r#type, settings, part }: Configured<Box<dyn Output>>,
+    ) -> Result<()> {
+        let (health, own_name, filter) =
+            (Health::default(), name.clone(), part.selection().filter());
+        let (cursor, journal_id) = self
+            .errands
+            .run(move |engine| (engine.journal.cursor(&own_name, filter), engine.journal.id()))?;
+        let cursor = cursor
+            .with_context(|| format!("cannot read the journal in {}", self.data_dir.display()))?;
+        let account = cursor.account();
+        count_backlog(account.clone(), self.board.clone());
+        let component = Component {
+            role: Role::Output,
+            name: name.clone(),
+            r#type,
+            health: health.clone(),
+            account: Some(account),
+        };
+        self.board.postings().components.push(component);
+
+        let (feed, board) = (
+            Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone()),
+            self.board.clone(),
+        );
+        let start = Start {
+            name: name.clone(),
+            settings,
+            health: health.clone(),
+            span: error_span!("output", message = %name),
+        };
+        let work = move |stop| {
+            part.run(outputs::Context { site: board.site.clone(), name, feed, health, board, stop })
+        };
+        self.outputs.push(start.spawn(&self.ended, work)?);
+        Ok(())
+    }
+
+    fn start_input(
+        &mut self,
+        Configured { name, r#type, settings, part }: Configured<Box<dyn Input>>,
+    ) -> Result<()> {
+        let (health, site) = (Health::default(), self.board.site.clone());
+        let state = self.errands.run(|engine| engine.journal.state())?;
+        let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
+        let ind = self.ind.as_ref().map(|(_, ind)| ind.clone()).unwrap_or_default();
+        let component = Component {
+            role: Role::Input,
+            name: name.clone(),
+            r#type,
+            health: health.clone(),
+            account: None,
+        };
+        self.board.postings().components.push(component);
+
+        let start = Start {
+            name: name.clone(),
+            settings,
+            health: health.clone(),
+            span: error_span!("input", message = %name),
+        };
+        let work = move |stop| part.run(inputs::Context { site, name, inlet, health, ind, stop });
+        self.inputs.push(start.spawn(&self.ended, work)?);
+        Ok(())
+    }
+
+    fn start_services(&mut self, console: Option<Console>) -> Result<()> {
+        let start = |name: &str| Start {
+            name: name.into(),
+            settings: None,
+            health: Health::default(),
+            span: Span::none(),
+        };
+        let (board, errands) = (self.board.clone(), self.errands.clone());
+        let socket = control::Socket::bind(&board);
+        self.services.push(
+            start("control")
+                .spawn(&self.ended, move |stop| block_on(socket.serve(board, errands, stop)))?,
+        );
+        if let Some(console) = console {
+            let board = self.board.clone();
+            self.services.push(
+                start("console")
+                    .spawn(&self.ended, move |stop| block_on(console.serve(board, stop)))?,
+            );
+        }
+        Ok(())
     }
 }
 
-impl Stage {
-    fn stop(self) -> Result<()> {
-        self.stop.cancel();
-        let deadline = Instant::now() + STOP_TIMEOUT;
-        let outcomes: Vec<_> =
-            self.workers.into_iter().map(|worker| worker.join(deadline).map(drop)).collect();
-        outcomes.into_iter().collect()
-    }
+fn count_backlog(account: Account, board: Board) {
+    let is_quick = account.backlog_span() <= QUICKLY_COUNTED;
+    let count = move || {
+        if let Err(error) = board.history().and_then(|history| account.count_backlog(&history)) {
+            board.health.warn(format_args!("cannot count a backlog: {error}"));
+        }
+    };
+    if is_quick { count() } else { drop(std::thread::spawn(count)) }
 }

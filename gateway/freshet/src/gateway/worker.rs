@@ -8,25 +8,32 @@ use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 use tracing::{Span, warn};
 
+/// Room for a plugin's largest stack, above the pipeline's own.
+const STACK_SIZE: usize = 4 << 20;
+
 pub(super) struct Worker<T> {
     name: String,
     outcome: mpsc::Receiver<Result<T>>,
 }
 
 impl<T: Send + 'static> Worker<T> {
-    /// `ended` is cancelled when the thread ends, whether it returns or panics.
+    /// `ended` is cancelled if the thread returns or panics before `stop` is.
     pub(super) fn spawn(
         name: String,
         span: Span,
         ended: &CancellationToken,
+        stop: &CancellationToken,
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<Self> {
         let (sender, outcome) = mpsc::sync_channel(1);
-        let on_end = ended.clone().drop_guard();
-        std::thread::Builder::new().name(name.clone()).spawn(move || {
-            let _on_end = on_end;
+        let (ended, stop) = (ended.clone(), stop.clone());
+        std::thread::Builder::new().name(name.clone()).stack_size(STACK_SIZE).spawn(move || {
+            let on_end = ended.drop_guard();
             // Nobody listens any more if the deadline has passed.
             let _ = sender.send(span.in_scope(work));
+            if stop.is_cancelled() {
+                on_end.disarm();
+            }
         })?;
         Ok(Self { name, outcome })
     }

@@ -34,6 +34,7 @@ impl LocalTime {
 }
 
 /// One input's maker of messages.
+#[derive(Clone)]
 pub struct Receiver {
     site: String,
     input: String,
@@ -56,7 +57,7 @@ impl Receiver {
         let mut messages = Vec::new();
         let pdus = match content {
             Content::Legacy(legacy) => {
-                let body = Body::Frame(Frame { payload: legacy.bytes.into() });
+                let body = Body::Frame(Frame { payload: legacy.bytes.into(), ..Frame::default() });
                 template.network = network::ALERT.into();
                 return vec![self.finish(template, legacy.id().to_string(), body)];
             }
@@ -68,7 +69,11 @@ impl Receiver {
                 };
                 frame.flags.extend((!faults.is_empty()).then(|| flag::DAMAGED.into()));
                 let station = source.map_or(UNKNOWN_STATION.into(), |source| source.to_string());
-                let frame = self.finish(frame, station, Body::Frame(Frame { payload: bytes }));
+                let frame = self.finish(
+                    frame,
+                    station,
+                    Body::Frame(Frame { payload: bytes, ..Frame::default() }),
+                );
                 // The frame may have been rebuilt from its PDUs, but they are as received.
                 template.flags.retain(|present| present != flag::REBUILT);
                 template.provenance.get_or_insert_default().parent = Some(frame.id.clone());

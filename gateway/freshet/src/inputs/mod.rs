@@ -2,18 +2,30 @@
 
 pub mod alert;
 pub mod audio;
+mod damsnt;
+mod dds;
+mod files;
 mod ind;
 mod inlet;
+mod origin;
+mod zenoh;
 
 pub use inlet::{Inlet, Submission};
+pub use origin::Origin;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
 use crate::health::Health;
 use crate::software_ind::SoftwareInd;
 
-pub const TYPES: &[Registered<Box<dyn Input>>] =
-    &[("audio", audio::configure), ("ind", ind::configure)];
+pub const TYPES: &[Registered<Box<dyn Input>>] = &[
+    ("audio", audio::configure),
+    ("damsnt", damsnt::configure),
+    ("dds", dds::configure),
+    ("files", files::configure),
+    ("ind", ind::configure),
+    ("zenoh", zenoh::configure),
+];
 
 /// A configured input, not yet started.
 pub trait Input: Send {

@@ -3,6 +3,8 @@
 mod outlet;
 mod serial;
 mod settings;
+pub mod tls;
+pub mod zenoh;
 
 use std::io;
 use std::rc::Rc;

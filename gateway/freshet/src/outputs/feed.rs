@@ -9,14 +9,20 @@ use crate::health::Health;
 
 /// A cursor that can be waited on, and that logs its own trouble.
 pub struct Feed {
-    cursor: Cursor,
+    pub(super) cursor: Cursor,
+    pub(super) journal_id: u64,
     commits: watch::Receiver<()>,
     health: Health,
 }
 
 impl Feed {
-    pub fn new(cursor: Cursor, commits: watch::Receiver<()>, health: Health) -> Self {
-        Self { cursor, commits, health }
+    pub fn new(
+        cursor: Cursor,
+        journal_id: u64,
+        commits: watch::Receiver<()>,
+        health: Health,
+    ) -> Self {
+        Self { cursor, journal_id, commits, health }
     }
 
     /// Up to `most` messages, the freshest first. None means that there are no more for now.
@@ -61,6 +67,10 @@ impl Feed {
         reason: impl Display,
     ) {
         self.health.warn(format_args!("set aside {key} (id {}): {reason}", message.id));
-        self.cursor.set_aside(receipt, reason.to_string(), super::json(&message));
+        self.cursor.set_aside(
+            receipt,
+            reason.to_string(),
+            String::from_utf8_lossy(&message.to_json()).into(),
+        );
     }
 }

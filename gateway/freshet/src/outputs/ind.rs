@@ -111,7 +111,7 @@ impl Output for Ind {
                         if !strings.is_empty() && !outlet.send(&strings).await {
                             break;
                         }
-                        health.count("messages_with_no_string", strings.is_empty().into());
+                        health.count("dropped_with_no_string", strings.is_empty().into());
                         feed.settle(delivery.receipt);
                     }
                 }
@@ -129,7 +129,10 @@ impl Printer {
     fn strings(&self, message: &Message) -> Vec<u8> {
         let (reception, writer) = (reception_of(message), &self.writer);
         // The strings have no way to say that a reading is doubtful, or which blocks were bad.
-        if message.has_flag(flag::SUSPECT) || message.has_flag(flag::DAMAGED) {
+        if [flag::SUSPECT, flag::DAMAGED, flag::REPLAYED]
+            .iter()
+            .any(|doubt| message.has_flag(doubt))
+        {
             return Vec::new();
         }
         // A legacy message is given as if this IND had concentrated it.

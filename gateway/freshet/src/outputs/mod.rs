@@ -1,24 +1,27 @@
 //! Where messages go. To add a type of output, write its module and list it in [`TYPES`].
 
 pub mod alert2;
+mod encoding;
 mod feed;
+mod file;
 mod ind;
 mod mqtt;
 mod selection;
 mod zenoh;
 
+use encoding::Encoding;
 pub use feed::Feed;
-use freshet_model::Message;
 pub use selection::Selection;
-use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
 use crate::health::Health;
 use crate::software_ind::SoftwareInd;
+use crate::status::Board;
 
 pub const TYPES: &[Registered<Box<dyn Output>>] = &[
     ("alert2", alert2::configure),
+    ("file", file::configure),
     ("ind", ind::configure),
     ("mqtt", mqtt::configure),
     ("zenoh", zenoh::configure),
@@ -45,27 +48,6 @@ pub struct Context {
     pub name: String,
     pub feed: Feed,
     pub health: Health,
+    pub board: Board,
     pub stop: CancellationToken,
-}
-
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Encoding {
-    #[default]
-    Json,
-    Protobuf,
-}
-
-impl Encoding {
-    fn encode(self, message: &Message) -> Vec<u8> {
-        match self {
-            Self::Json => json(message).into_bytes(),
-            Self::Protobuf => message.to_protobuf(),
-        }
-    }
-}
-
-fn json(message: &Message) -> String {
-    // Only a map whose keys are not text can fail, and a message has none.
-    serde_json::to_string(message).unwrap_or_default()
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use freshet_journal::Filter;
+use freshet_model::key::COPY;
 use zenoh::key_expr::{OwnedKeyExpr, keyexpr};
 
 use crate::config::{Error, List, Section, suggestion};
@@ -29,6 +30,15 @@ impl Selection {
         given.iter().enumerate().map(read).collect::<Result<_, _>>().map(Self)
     }
 
+    /// One expression from the command line, with or without `freshet/<site>/` before it.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let text = text
+            .strip_prefix("freshet/")
+            .and_then(|rest| rest.split_once('/'))
+            .map_or(text, |(_, key)| key);
+        expression(text).map(|expression| Self(vec![expression]))
+    }
+
     /// The same, and these keys too.
     pub fn with_keys<'a>(mut self, keys: impl Iterator<Item = &'a String>) -> Self {
         self.0.extend(keys.flat_map(|key| OwnedKeyExpr::new(key.as_str())));
@@ -39,11 +49,28 @@ impl Selection {
         &self.0
     }
 
+    pub fn has_observations(&self) -> bool {
+        keyexpr::new(EVERY_KEY[2])
+            .is_ok_and(|keys| self.0.iter().any(|expression| expression.intersects(keys)))
+    }
+
     pub fn filter(&self) -> Filter {
-        let Self(expressions) = self.clone();
+        // Most expressions are a plain start and `**`, and each message is tested for each output.
+        let start_of = |expression: &OwnedKeyExpr| {
+            expression
+                .strip_suffix("**")
+                .filter(|start| !start.contains('*') && start.matches('/').count() < 3)
+                .map(String::from)
+        };
+        let starts: Vec<String> = self.0.iter().filter_map(start_of).collect();
+        let others: Vec<_> =
+            self.0.iter().filter(|expression| start_of(expression).is_none()).cloned().collect();
         Arc::new(move |key| {
-            keyexpr::new(key)
-                .is_ok_and(|key| expressions.iter().any(|expression| expression.intersects(key)))
+            let matches = |expression: &OwnedKeyExpr| {
+                keyexpr::new(key).is_ok_and(|key| expression.intersects(key))
+            };
+            !key.starts_with(COPY)
+                && (starts.iter().any(|start| key.starts_with(start)) || others.iter().any(matches))
         })
     }
 }

@@ -1,29 +1,75 @@
 //! What has gone through the pipeline.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use freshet_model::{Body, Message, flag};
+use freshet_plugin_host::Failure;
 
 use crate::print::counted;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Counts {
+    /// From the inputs. Each is one of the next four.
+    pub received: u64,
     pub frames: u64,
     pub pdus: u64,
+    /// Observations that a transport or another gateway gave.
+    pub readings_received: u64,
+    /// Frames and PDUs that had reached this hub before.
+    pub duplicates_dropped: u64,
     pub observations: u64,
     /// Frames and PDUs whose readings another copy had given.
     pub duplicates: u64,
-    /// Legacy readings that another copy had given.
+    /// Readings that another message had given.
     pub duplicate_readings: u64,
     /// Frames and PDUs that no decoder accepted.
     pub not_decoded: u64,
     /// Frames and PDUs of which some part was lost.
     pub partly_read: u64,
-    /// Calls in which a plugin had to be stopped.
-    pub plugin_failures: u64,
+    pub plugins: BTreeMap<String, PluginCounts>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PluginCounts {
+    pub observations: u64,
+    /// Calls in which it found the content wrong.
+    pub rejections: u64,
+    /// Calls in which it had to be stopped.
+    pub failures: u64,
+    /// Calls that were not made because it was resting.
+    pub rested: u64,
+    pub last_error: Option<String>,
+    /// Whether it has been rested, and has given nothing since.
+    pub is_failing: bool,
 }
 
 impl Counts {
+    pub fn plugin_failures(&self) -> u64 {
+        self.plugins.values().map(|plugin| plugin.failures).sum()
+    }
+
+    pub(super) fn of_plugin(&mut self, name: &str, change: impl FnOnce(&mut PluginCounts)) {
+        match self.plugins.get_mut(name) {
+            Some(counts) => change(counts),
+            None => change(self.plugins.entry(name.into()).or_default()),
+        }
+    }
+
+    pub(super) fn note_failure(&mut self, plugin: &str, failure: &Failure) {
+        self.of_plugin(plugin, |counts| {
+            match failure {
+                Failure::NotMine(_) => return,
+                Failure::Resting(_) => {
+                    return (counts.rested, counts.is_failing) = (counts.rested + 1, true);
+                }
+                Failure::Broken(_) => counts.rejections += 1,
+                Failure::Stopped(_) => counts.failures += 1,
+            }
+            counts.last_error = Some(failure.to_string());
+        });
+    }
+
     pub(super) fn add(&mut self, message: &Message) {
         match message.body {
             Some(Body::Frame(_)) => self.frames += 1,
@@ -49,11 +95,11 @@ impl fmt::Display for Counts {
             (self.duplicates, counted(self.duplicates, "duplicate")),
             (
                 self.duplicate_readings,
-                counted(self.duplicate_readings, "legacy reading") + " heard before",
+                counted(self.duplicate_readings, "reading") + " heard before",
             ),
             (self.not_decoded, format!("{} not decoded", self.not_decoded)),
             (self.partly_read, format!("{} not wholly read", self.partly_read)),
-            (self.plugin_failures, counted(self.plugin_failures, "plugin failure")),
+            (self.plugin_failures(), counted(self.plugin_failures(), "plugin failure")),
         ];
         exceptions
             .iter()

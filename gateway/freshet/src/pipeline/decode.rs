@@ -1,15 +1,12 @@
 //! Finding the decoder for a frame or a PDU.
 
-use std::collections::BTreeMap;
-
-use freshet_alert2::mant::PROTOCOL_RELIABLE;
-use freshet_model::{Body, Message, Value, flag, network};
+use freshet_argos::Radix;
+use freshet_model::{Body, Message, ValueKind, flag, network};
 use freshet_plugin_host::{Call, Channel, Decoded, Failure, Packet, PluginId, Scope, Settings};
 
-use super::{Draft, Pipeline};
+use super::packet::packet_of;
+use super::{Draft, Pipeline, is_satellite};
 
-/// The flags that a reading takes over from its frame or PDU.
-const INHERITED_FLAGS: [&str; 3] = [flag::SUSPECT, flag::CLOCK_UNSET, flag::RECEIVER_CLOCK_UNSET];
 /// How deep parts may lie within parts.
 const DEEPEST_PART: usize = 3;
 /// The most calls for one message. A PDU has room for about 2,000 reports.
@@ -20,10 +17,13 @@ impl Pipeline {
     /// A message's readings. Why there are none, or not all, is written into the message.
     pub(super) fn decode(&mut self, message: &mut Message, now: i64) -> Vec<Draft> {
         let mut drafts = Vec::new();
+        self.apply_radix(message);
+        // A hub may have the decoder that a site lacks.
+        message.rejected = None;
         let mut waiting = match packet_of(message) {
             Ok(packet) => Vec::from_iter(packet.map(|packet| (packet, 0))),
             Err(reason) => {
-                message.rejected = Some(reason.into());
+                message.rejected = Some(reason);
                 return drafts;
             }
         };
@@ -44,7 +44,7 @@ impl Pipeline {
             message.warnings.extend(warnings);
             for reading in readings {
                 let mut draft = Draft::new(reading, decoder, &message.network, &message.station);
-                draft.add_flags(&packet.flags);
+                draft.add_flags(packet.flags.iter().filter(|flag| *flag != flag::TRUNCATED));
                 drafts.push(draft);
             }
             if depth == DEEPEST_PART && !parts.is_empty() {
@@ -61,6 +61,20 @@ impl Pipeline {
             message.warnings.push(format!("it has more than {MOST_PACKETS} parts"));
         }
         drafts
+    }
+
+    /// Works out an Argos message's bytes from its printed values, where the radix is configured.
+    fn apply_radix(&self, message: &mut Message) {
+        let Some(Body::Frame(frame)) = &mut message.body else { return };
+        let is_needed = frame.payload.is_empty() && !frame.values.is_empty();
+        if let Some(radix) =
+            self.stations.radix(&message.network, &message.station).filter(|_| is_needed)
+        {
+            // No decoder may then guess at the other radix.
+            let name = if radix == Radix::Hex { "hex" } else { "decimal" };
+            frame.details.insert("likely_radix".into(), ValueKind::Text(name.into()).into());
+            frame.payload = radix.bytes(&frame.values).unwrap_or_default();
+        }
     }
 
     /// Tries the station's own decoder, then those that claim the channel.
@@ -102,58 +116,34 @@ impl Pipeline {
                 Ok(decoded) => return Ok((decoder, decoded)),
                 Err(failure) => failure,
             };
-            reasons.push(format!("{}: {failure}", scope.plugin));
-            self.counts.plugin_failures += u64::from(matches!(failure, Failure::Stopped(_)));
-            // Another decoder might read what a stopped one would have refused, and read it wrongly.
-            if !matches!(failure, Failure::NotMine(_)) {
-                break;
+            let reason = format!("{}: {failure}", scope.plugin);
+            self.counts.note_failure(&scope.plugin, &failure);
+            match failure {
+                // The standard decoders' refusals of a satellite message help nobody.
+                Failure::NotMine(_)
+                    if is_satellite(&message.network)
+                        && configured.is_none_or(|step| step.plugin != decoder) => {}
+                Failure::NotMine(_) => reasons.push(reason),
+                // Another decoder might read what a stopped one would have refused, and read it wrongly.
+                _ => return Err([reasons, vec![reason]].concat().join("; ")),
             }
         }
         Err(if reasons.is_empty() {
-            format!("no decoder claims {}", packet.channel)
+            unclaimed(message, &packet.channel)
         } else {
             reasons.join("; ")
         })
     }
 }
 
-/// What decoders are given of a message: nothing if it only carries others, an error if it is opaque.
-fn packet_of(message: &Message) -> Result<Option<Packet>, &'static str> {
-    let mut details = BTreeMap::new();
-    let (channel, payload) = match &message.body {
-        Some(Body::Frame(frame)) if message.network != network::ALERT2 => {
-            (Channel::Network(message.network.clone()), &frame.payload)
-        }
-        Some(Body::Pdu(pdu)) if pdu.encrypted => return Err("the payload is encrypted"),
-        Some(Body::Pdu(pdu)) if pdu.added_header => {
-            return Err("the payload starts with an added header, whose form is not known");
-        }
-        Some(Body::Pdu(pdu)) if pdu.protocol > PROTOCOL_RELIABLE.into() => {
-            return Err("its MANT protocol is not known");
-        }
-        Some(Body::Pdu(pdu)) if !pdu.ack => {
-            details.extend(
-                pdu.destination
-                    .map(|address| ("destination".into(), Value::unsigned(address.into()))),
-            );
-            (
-                Channel::MantPort(u8::try_from(pdu.port).map_err(|_| "its port is out of range")?),
-                &pdu.payload,
-            )
-        }
-        _ => return Ok(None),
-    };
-    let flags = message
-        .flags
-        .iter()
-        .filter(|flag| INHERITED_FLAGS.contains(&flag.as_str()))
-        .cloned()
-        .collect();
-    Ok(Some(Packet {
-        channel,
-        payload: payload.clone(),
-        time_micros: message.time_micros,
-        flags,
-        details,
-    }))
+/// What to do about a packet that no decoder was set for.
+fn unclaimed(message: &Message, channel: &Channel) -> String {
+    match message.network.as_str() {
+        network::GOES => format!(
+            "no decoder understands it; under `stations`, give goes/{} the `decoder` `layout` or `sutron`, as in docs/goes.md",
+            message.station
+        ),
+        network::ARGOS => "no decoder is set for this platform's messages; name one, such as `northstar`, with --decoder or under `stations`".into(),
+        _ => format!("no decoder claims {channel}"),
+    }
 }

@@ -1,29 +1,53 @@
-//! Asks the ALERT duplicate filters about messages.
+//! Asks each network's duplicate filter about messages.
 
 use freshet_alert2::duplicates::{Hearing, LegacyFilter, PduFilter};
 use freshet_model::time::timestamp;
-use freshet_model::{Message, Observation, network};
+use freshet_model::{Message, Observation, Provenance, flag, network};
 
-use super::Draft;
+use super::repeats::{Repeats, is_satellite};
+use super::seen::content_of;
+use super::sightings::{Sighting, Sightings};
 use crate::config::DuplicatesConfig;
 use crate::inputs::alert;
 
 pub(super) struct Duplicates {
     pdus: PduFilter,
     legacy: LegacyFilter,
+    repeats: Repeats,
+    /// Only a hub has these.
+    sightings: Option<Sightings>,
+    config: DuplicatesConfig,
 }
 
 impl Duplicates {
-    pub(super) fn new(config: DuplicatesConfig) -> Self {
+    pub(super) fn new(config: DuplicatesConfig, is_hub: bool) -> Self {
         Self {
             pdus: PduFilter::new(config.window.0),
             legacy: LegacyFilter::new(config.legacy_window.0),
+            repeats: Repeats::default(),
+            sightings: is_hub.then(Sightings::default),
+            config,
         }
     }
 
-    pub(super) fn is_copy_of_pdu(&mut self, message: &Message, now: i64) -> bool {
+    /// Takes over what an earlier filter knows.
+    pub(super) fn succeed(&mut self, earlier: Self) {
+        if earlier.config == self.config {
+            (self.pdus, self.legacy) = (earlier.pdus, earlier.legacy);
+        }
+        self.repeats = earlier.repeats;
+        self.sightings = self.sightings.take().map(|fresh| earlier.sightings.unwrap_or(fresh));
+    }
+
+    /// Whether this very frame or PDU has reached a hub before, by another way.
+    pub(super) fn has_come(&mut self, message: &Message) -> bool {
+        message.is_relayed()
+            && self.sightings.as_mut().is_some_and(|known| known.has_come(&message.id))
+    }
+
+    pub(super) fn is_copy(&mut self, message: &Message, now: i64) -> bool {
         let (Some(pdu), Some(origin)) = (alert::mant_pdu(message), &message.provenance) else {
-            return false;
+            return self.repeats.has_frame(message);
         };
         let hearing = Hearing {
             input: &origin.input,
@@ -35,29 +59,68 @@ impl Duplicates {
         self.pdus.is_duplicate(&pdu, hearing)
     }
 
-    /// Legacy readings are compared after decoding, since they come in several wrappings.
-    pub(super) fn is_copy_of_reading(
+    /// A frame that was not decoded does not count, so that it can come again once it has a decoder.
+    pub(super) fn note_decoded(&mut self, message: &Message) {
+        if message.rejected.is_none() && !message.has_flag(flag::NOTICE) {
+            self.repeats.note_frame(message);
+        }
+    }
+
+    /// Legacy readings come in several wrappings, satellite readings in several messages, and any
+    /// reading from several sites.
+    pub(super) fn judge(
         &mut self,
-        Draft { network, station, reading, .. }: &Draft,
-    ) -> bool {
-        network == network::ALERT
-            && self.is_legacy_copy(station, &reading.observation, reading.time_micros)
+        station: (&str, &str),
+        observation: &Observation,
+        time: i64,
+        origin: &Provenance,
+    ) -> Sighting {
+        if station.0 == network::ALERT
+            && origin.via.is_empty()
+            && self.is_legacy_copy(station.1, observation, time)
+        {
+            return Sighting::Again;
+        }
+        let window = match station.0 {
+            network::ALERT => self.config.legacy_window.0.as_micros(),
+            network if is_satellite(network) => 0,
+            _ => self.config.window.0.as_micros(),
+        };
+        let window = window.try_into().unwrap_or(i64::MAX);
+        let judge = |sightings: &mut Sightings| {
+            sightings.judge(&origin.site, station, observation, time, window)
+        };
+        match self.sightings.as_mut().map_or(Sighting::First, judge) {
+            Sighting::First
+                if is_satellite(station.0)
+                    && self.repeats.is_repeat(station, time, observation) =>
+            {
+                Sighting::Again
+            }
+            sighting => sighting,
+        }
     }
 
     pub(super) fn remember(&mut self, message: &Message) {
-        match message.observation() {
-            Some(observation) if message.network == network::ALERT => {
-                self.is_legacy_copy(&message.station, observation, message.time_micros)
+        match (message.observation(), &message.provenance) {
+            (Some(observation), Some(origin)) => {
+                self.judge(
+                    (&message.network, &message.station),
+                    observation,
+                    message.time_micros,
+                    origin,
+                );
             }
-            _ => self.is_copy_of_pdu(message, message.received_micros()),
-        };
+            _ => {
+                self.has_come(message);
+                self.is_copy(message, message.received_micros());
+                self.note_decoded(message);
+            }
+        }
     }
 
     fn is_legacy_copy(&mut self, station: &str, observation: &Observation, time: i64) -> bool {
-        let sensor = observation.sensor_id.as_ref().unwrap_or(&observation.sensor);
-        let Some(value) = observation.raw.as_ref().or(observation.value.as_ref()) else {
-            return false;
-        };
+        let (sensor, Some(value)) = content_of(observation) else { return false };
         self.legacy
             .is_duplicate(format!("{station}\0{sensor}\0{value}").as_bytes(), timestamp(time))
     }

@@ -1,13 +1,17 @@
 //! From frames and PDUs to observations. Every command goes through this, and it does no I/O.
 //!
 //! ```text
-//! frame or PDU ─► duplicate? ─► decoders ─► legacy duplicate? ─► names ─► transforms ─► observations
+//! frame or PDU ─► duplicate? ─► decoders ─► reading known? ─► names ─► transforms ─► observations
 //! ```
 
 mod counts;
 mod decode;
 mod duplicates;
+mod packet;
+mod repeats;
+mod seen;
 mod setup;
+mod sightings;
 mod stations;
 #[cfg(test)]
 mod tests;
@@ -16,11 +20,14 @@ mod transform;
 
 use std::collections::HashMap;
 
-pub use counts::Counts;
+pub use counts::{Counts, PluginCounts};
 use duplicates::Duplicates;
 use freshet_journal::StateEntry;
-use freshet_model::{Body, Message, Provenance, flag};
+use freshet_model::time::timestamp;
+use freshet_model::{Body, Message, Provenance, ValueKind, flag};
 use freshet_plugin_host::{Host, PluginId, Reading, StateChange};
+pub use repeats::is_satellite;
+use sightings::Sighting;
 use stations::Stations;
 
 pub struct Pipeline {
@@ -39,9 +46,20 @@ struct Draft {
     station: String,
     /// Its `station` is empty, since that is resolved above.
     reading: Reading,
-    /// The plugin that made it.
-    maker: PluginId,
+    /// The plugin that made it, unless the transport did.
+    maker: Option<PluginId>,
     warnings: Vec<String>,
+}
+
+/// A hub's copy of a reading gives the time of the one that was passed on in this detail.
+pub const COPY_OF: &str = "copy_of";
+
+/// What observations take over from the message that they came in.
+#[derive(Default)]
+struct Source {
+    provenance: Provenance,
+    /// A relayed observation's name for its station.
+    station_name: Option<String>,
 }
 
 impl Draft {
@@ -49,43 +67,37 @@ impl Draft {
     fn new(mut reading: Reading, maker: PluginId, network: &str, station: &str) -> Self {
         let (network, station) =
             reading.station.take().unwrap_or_else(|| (network.into(), station.into()));
-        Self { network, station, reading, maker, warnings: Vec::new() }
+        Self { network, station, reading, maker: Some(maker), warnings: Vec::new() }
     }
 
-    fn add_flags(&mut self, flags: &[impl AsRef<str>]) {
-        for flag in flags.iter().map(AsRef::as_ref) {
-            if !self.reading.flags.iter().any(|present| present == flag) {
-                self.reading.flags.push(flag.into());
+    fn add_flags(&mut self, flags: impl IntoIterator<Item = impl AsRef<str>>) {
+        for flag in flags {
+            if !self.reading.flags.iter().any(|present| present == flag.as_ref()) {
+                self.reading.flags.push(flag.as_ref().into());
             }
         }
     }
 }
 
 impl Pipeline {
-    /// Takes a frame or a PDU, and appends it and its observations to `out`.
-    pub fn process(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
-        let mut drafts = Vec::new();
-        if self.duplicates.is_copy_of_pdu(&message, now) {
-            message.add_flag(flag::DUPLICATE);
+    /// Takes what an input gives, and appends it and its observations to `out`.
+    pub fn process(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
+        self.counts.received += 1;
+        if message.observation().is_some() {
+            self.take_reading(message, now, out);
+        } else if self.duplicates.has_come(&message) {
+            self.counts.duplicates_dropped += 1;
         } else {
-            drafts = self.decode(&mut message, now);
-            let decoded = drafts.len();
-            drafts.retain(|draft| !self.duplicates.is_copy_of_reading(draft));
-            self.counts.duplicate_readings += (decoded - drafts.len()) as u64;
-            if decoded > 0 && drafts.is_empty() {
-                message.add_flag(flag::DUPLICATE);
-            }
+            self.take_packet(message, now, out);
         }
-        let origin = Provenance {
-            parent: Some(message.id.clone()),
-            ..message.provenance.clone().unwrap_or_default()
-        };
-        self.emit(message, out);
-        for draft in drafts {
-            for draft in self.name_and_transform(draft, now) {
-                self.emit_observation(draft, &origin, out);
-            }
-        }
+    }
+
+    /// Takes over from the pipeline that this one replaces, so that nothing is forgotten.
+    pub fn succeed(&mut self, earlier: Self) {
+        self.duplicates.succeed(earlier.duplicates);
+        self.host.succeed(earlier.host);
+        self.counts = earlier.counts;
+        self.counts.plugins.values_mut().for_each(|plugin| plugin.is_failing = false);
     }
 
     /// Takes note of a message from before a restart, so that a late copy of it is known.
@@ -107,36 +119,144 @@ impl Pipeline {
         &self.counts
     }
 
-    /// The names of the loaded plugins.
-    pub fn plugin_names(&self) -> impl Iterator<Item = &str> {
-        self.host.plugins().map(|(_, manifest)| manifest.name.as_str())
+    /// The name and version of each plugin that has been compiled.
+    pub fn plugins_in_use(&self) -> Vec<(String, String)> {
+        let awake = self.host.plugins().filter(|(id, _)| self.host.is_awake(*id));
+        awake.map(|(_, manifest)| (manifest.name.clone(), manifest.version.clone())).collect()
     }
 
-    fn emit_observation(&mut self, draft: Draft, origin: &Provenance, out: &mut Vec<Message>) {
-        let Draft { network, station, reading, maker, warnings } = draft;
-        let maker = self.host.manifest(maker);
+    fn take_packet(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
         let provenance = Provenance {
-            plugin: Some(maker.name.clone()),
-            plugin_version: Some(maker.version.clone()),
-            ..origin.clone()
+            parent: Some(message.id.clone()),
+            ..message.provenance.clone().unwrap_or_default()
         };
+        let (source, mut copies) = (Source { provenance, station_name: None }, Vec::new());
+        let mut drafts = Vec::new();
+        if self.duplicates.is_copy(&message, now) {
+            message.add_flag(flag::DUPLICATE);
+        } else {
+            drafts = self.decode(&mut message, now);
+            self.duplicates.note_decoded(&message);
+            let decoded = drafts.len();
+            drafts = drafts
+                .into_iter()
+                .filter_map(|draft| self.unless_known(draft, &source, &mut copies))
+                .collect();
+            if decoded > 0 && drafts.is_empty() {
+                message.add_flag(flag::DUPLICATE);
+            }
+        }
+        // A platform sends its newest sample first, and a total or a rate needs the oldest.
+        if drafts.len() > 1 && self.stations.has_transforms(&message.network, &message.station) {
+            drafts.sort_by_key(|draft| draft.reading.time_micros);
+        }
+        self.emit(message, out);
+        out.append(&mut copies);
+        for draft in drafts {
+            for draft in self.name_and_transform(draft, now) {
+                self.emit_observation(draft, &source, out);
+            }
+        }
+    }
+
+    /// An observation that a transport or another gateway has made.
+    fn take_reading(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
+        self.counts.readings_received += 1;
+        let is_replayed = message.has_flag(flag::REPLAYED);
+        let Message {
+            network,
+            station,
+            time_micros,
+            flags,
+            warnings,
+            station_name,
+            provenance,
+            body,
+            ..
+        } = message;
+        let Some(Body::Observation(observation)) = body else { return };
+        // A site that shares the hub's stations has scaled it already.
+        let is_finished =
+            is_replayed || observation.raw.is_some() && observation.sensor_id.is_none();
+        let source = Source { provenance: provenance.unwrap_or_default(), station_name };
+        let reading = Reading { station: None, time_micros, flags, observation };
+        let Some(draft) = self.unless_known(
+            Draft { network, station, reading, maker: None, warnings },
+            &source,
+            out,
+        ) else {
+            return;
+        };
+        for draft in if is_finished { vec![draft] } else { self.name_and_transform(draft, now) } {
+            self.emit_observation(draft, &source, out);
+        }
+    }
+
+    /// Where another site gave the reading first, the record of who else heard it goes to `copies`.
+    fn unless_known(
+        &mut self,
+        mut draft: Draft,
+        source: &Source,
+        copies: &mut Vec<Message>,
+    ) -> Option<Draft> {
+        let Draft { network, station, reading, .. } = &draft;
+        match self.duplicates.judge(
+            (network, station),
+            &reading.observation,
+            reading.time_micros,
+            &source.provenance,
+        ) {
+            Sighting::First => return Some(draft),
+            Sighting::Again => {}
+            Sighting::CopyOf(time) => {
+                draft.add_flags([flag::DUPLICATE]);
+                let time = ValueKind::Text(timestamp(time).to_string());
+                draft.reading.observation.details.insert(COPY_OF.into(), time.into());
+                copies.push(self.observation(draft, source));
+            }
+        }
+        self.counts.duplicate_readings += 1;
+        None
+    }
+
+    fn emit_observation(&mut self, draft: Draft, source: &Source, out: &mut Vec<Message>) {
+        if let Some(maker) = draft.maker {
+            self.counts.of_plugin(&self.host.manifest(maker).name, |counts| {
+                (counts.observations, counts.is_failing) = (counts.observations + 1, false);
+            });
+        }
+        self.emit(self.observation(draft, source), out);
+    }
+
+    fn observation(
+        &self,
+        Draft { network, station, reading, maker, warnings }: Draft,
+        source: &Source,
+    ) -> Message {
+        let mut provenance = source.provenance.clone();
+        if let Some(maker) = maker.map(|maker| self.host.manifest(maker)) {
+            (provenance.plugin, provenance.plugin_version) =
+                (Some(maker.name.clone()), Some(maker.version.clone()));
+        }
         let mut message = Message {
             network,
             station,
             time_micros: reading.time_micros,
             flags: reading.flags,
             warnings,
+            station_name: source.station_name.clone(),
             provenance: Some(provenance),
             body: Some(Body::Observation(reading.observation)),
             ..Message::default()
         };
         message.identify_observation();
-        self.emit(message, out);
+        message
     }
 
     fn emit(&mut self, mut message: Message, out: &mut Vec<Message>) {
-        message.station_name =
-            self.stations.name(&message.network, &message.station).map(String::from);
+        if let Some(name) = self.stations.name(&message.network, &message.station) {
+            message.station_name = Some(name.into());
+        }
         self.counts.add(&message);
         out.push(message);
     }

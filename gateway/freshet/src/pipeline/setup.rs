@@ -1,74 +1,79 @@
 //! Building the pipeline from a configuration. The only part of it that reads files.
 
 use std::collections::{HashMap, HashSet};
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use freshet_alert2::legacy;
+use freshet_argos::Radix;
 use freshet_model::network;
-use freshet_plugin_host::{Host, Kind, Limits, STANDARD_PLUGINS, SettingError};
+use freshet_plugin_host::{Channel, Host, Kind, SettingError};
 
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
 use super::{Counts, Duplicates, Pipeline};
 use crate::config::{Config, Error, PluginUse, Section, SensorConfig, StationConfig, suggestion};
+use crate::library::Library;
 use crate::text;
 
+const NETWORKS: [&str; 4] = [network::ALERT2, network::ALERT, network::GOES, network::ARGOS];
 /// The largest file that a plugin's setting can name.
 const LARGEST_SETTING_FILE: usize = 4 << 20;
 /// The longest sensor name or unit, in bytes. Plugins may return no longer.
 const LONGEST_LABEL: usize = 128;
 
 impl Pipeline {
-    /// Loads the plugins and checks each station's settings. Also returns what was wrong with any
-    /// file in `plugins_dir`, which is left out so that the rest can run.
-    pub fn new(config: &Config) -> Result<(Self, Vec<anyhow::Error>)> {
-        let mut host = Host::new(Limits::default())?;
-        for (name, component) in STANDARD_PLUGINS {
-            host.load(component).context(name)?;
-        }
-        let unusable =
-            config.plugins_dir().map(|folder| load_folder(&mut host, &folder)).unwrap_or_default();
-        let stations = Builder { host: &mut host, files: HashMap::new() }
-            .stations(config)
-            .map_err(|error| match unusable.first() {
-                Some(unusable) => anyhow!("{error} (and {unusable:#})"),
+    /// Checks each station's settings with its plugins.
+    pub fn new(config: &Config, library: &Library) -> Result<Self> {
+        let (mut host, knows_every_network) = (library.host(), library.in_use().next().is_none());
+        let mut builder = Builder { host: &mut host, knows_every_network, files: HashMap::new() };
+        let stations =
+            builder.stations(config).map_err(|error| match library.problems().next() {
+                Some(unusable) => anyhow!("{error} (and {unusable})"),
                 None => error.into(),
             })?;
-        let pipeline = Self {
+        Ok(Self {
             site: config.site().unwrap_or_default().into(),
             host,
             stations,
-            duplicates: Duplicates::new(config.duplicates()),
+            duplicates: Duplicates::new(config.duplicates(), config.is_hub()),
             ticks_due: HashMap::new(),
             counts: Counts::default(),
-        };
-        Ok((pipeline, unusable))
-    }
-}
-
-fn load_folder(host: &mut Host, folder: &Path) -> Vec<anyhow::Error> {
-    let mut files: Vec<PathBuf> = match folder.read_dir() {
-        Ok(entries) => entries.flatten().map(|entry| entry.path()).collect(),
-        Err(error) if error.kind() == ErrorKind::NotFound => return Vec::new(),
-        Err(error) => return vec![anyhow!("cannot read {}: {error}", folder.display())],
-    };
-    files.retain(|file| file.extension().is_some_and(|extension| extension == "wasm"));
-    files.sort();
-    let mut load = |file: &Path| -> Result<_> {
-        Ok(host.load(&text::read_limited(file, host.limits().file)?)?)
-    };
-    files
-        .iter()
-        .filter_map(|file| {
-            load(file).with_context(|| format!("cannot use the plugin {}", file.display())).err()
         })
-        .collect()
+    }
+
+    /// Sets a decoder and a radix for every station that has none.
+    pub fn assume(&mut self, decoder: Option<&str>, radix: Option<Radix>) -> Result<()> {
+        let mut builder =
+            Builder { host: &mut self.host, knows_every_network: true, files: HashMap::new() };
+        let place = Config::parse("--decoder", "")?;
+        let mut step = |name: &str| {
+            builder.step(
+                &PluginUse { name: name.into(), settings: [].into() },
+                Kind::Decoder,
+                0,
+                &place.root(),
+            )
+        };
+        self.stations.fallback =
+            Station { decoder: decoder.map(&mut step).transpose()?, radix, ..Station::default() };
+        Ok(())
+    }
+
+    /// Compiles the decoders of live ALERT traffic now, so that the first report does not wait.
+    pub fn warm_up(&mut self) -> Result<()> {
+        let channels =
+            [Channel::MantPort(0), Channel::MantPort(1), Channel::Network(network::ALERT.into())];
+        let decoders: Vec<_> =
+            channels.iter().flat_map(|channel| self.host.claimants(channel)).collect();
+        Ok(decoders.into_iter().try_for_each(|decoder| self.host.wake(decoder))?)
+    }
 }
 
 struct Builder<'a> {
     host: &'a mut Host,
+    /// A plugin from elsewhere may report on a network of its own.
+    knows_every_network: bool,
     /// Stations often share a table.
     files: HashMap<PathBuf, Arc<[u8]>>,
 }
@@ -80,7 +85,7 @@ impl Builder<'_> {
             let section = config.root().at("stations").at(key);
             let (network, id) = self.station_key(key).map_err(|cause| section.error(cause))?;
             if stations
-                .0
+                .by_network
                 .entry(network.into())
                 .or_default()
                 .insert(id, self.station(station, &section)?)
@@ -95,25 +100,27 @@ impl Builder<'_> {
     fn station_key<'k>(&self, key: &'k str) -> Result<(&'k str, String), String> {
         let (network, id) =
             key.split_once('/').ok_or("write a station as network/id, as in alert2/734")?;
-        let highest = match network {
-            network::ALERT2 => u16::MAX,
-            network::ALERT => legacy::MAX_ID,
-            // A plugin from elsewhere may report on a network of its own.
-            _ if self.host.plugins().count() > STANDARD_PLUGINS.len() => {
-                return Ok((network, id.into()));
-            }
-            _ => {
+        let number = |highest: u64| {
+            let number = id.parse::<u64>().ok().filter(|&number| number <= highest);
+            number.map(|number| number.to_string()).ok_or(format!("a number up to {highest}"))
+        };
+        let id = match network {
+            _ if !NETWORKS.contains(&network) && self.knows_every_network => {
                 return Err(format!(
                     "unknown network `{network}`; {}",
-                    suggestion(network, [network::ALERT2, network::ALERT])
+                    suggestion(network, NETWORKS)
                 ));
             }
+            _ if id == ANY_STATION => Ok(id.into()),
+            network::ALERT2 => number(u16::MAX.into()),
+            network::ALERT => number(legacy::MAX_ID.into()),
+            network::ARGOS => number(u32::MAX.into()),
+            network::GOES => freshet_goes::address(id.as_bytes())
+                .map(|_| id.to_uppercase())
+                .ok_or("8 hex digits".into()),
+            _ => Ok(id.into()),
         };
-        match id.parse::<u16>() {
-            Ok(number) if number <= highest => Ok((network, number.to_string())),
-            _ if id == ANY_STATION => Ok((network, id.into())),
-            _ => Err(format!("a station of {network} is a number up to {highest}, or * for all")),
-        }
+        Ok((network, id.map_err(|form| format!("a station of {network} is {form}, or * for all"))?))
     }
 
     fn station(&mut self, station: &StationConfig, section: &Section) -> Result<Station, Error> {
@@ -131,12 +138,17 @@ impl Builder<'_> {
             }
             sensors.insert(id.clone(), self.sensor(sensor, &section)?);
         }
-        Ok(Station { name: station.name.clone(), decoder, sensors })
+        Ok(Station {
+            name: station.name.clone(),
+            decoder,
+            radix: station.radix.map(|radix| radix.0),
+            sensors,
+        })
     }
 
     fn sensor(
         &mut self,
-        SensorConfig { name, unit, transforms }: &SensorConfig,
+        SensorConfig { name, unit, transforms, .. }: &SensorConfig,
         section: &Section,
     ) -> Result<Sensor, Error> {
         if name.iter().chain(unit).any(|label| label.len() > LONGEST_LABEL) {
@@ -171,7 +183,7 @@ impl Builder<'_> {
                 .plugins()
                 .filter(|(_, manifest)| manifest.kind == kind)
                 .map(|(_, manifest)| manifest.name.as_str());
-            let kind = if kind == Kind::Decoder { "decoder" } else { "transform" };
+            let kind = kind.name();
             return Err(section.error(format!(
                 "unknown {kind} `{}`; {}",
                 used.name,
@@ -185,7 +197,7 @@ impl Builder<'_> {
             }
             let content = text::read_limited(&path, LARGEST_SETTING_FILE)
                 .map_err(|cause| format!("{}: {cause}", path.display()))?;
-            Ok(Arc::clone(self.files.entry(path).or_insert(content.into())))
+            Ok(Arc::clone(self.files.entry(path).or_insert(text::tidy(content).into())))
         };
         let section = section.at(&used.name);
         let settings =

@@ -1,5 +1,7 @@
 //! The pipeline on a virtual clock, with the real plugins and the probes.
 
+use std::sync::LazyLock;
+
 use freshet_alert2::ind::{Content, Reception};
 use freshet_alert2::legacy;
 use freshet_alert2::mant::Pdu;
@@ -8,6 +10,7 @@ use freshet_model::time::SECOND;
 use super::*;
 use crate::config::Config;
 use crate::inputs::alert::{LocalTime, Receiver};
+use crate::library::Library;
 
 /// 2027-01-01.
 const START: i64 = 1_798_761_600 * SECOND;
@@ -15,6 +18,13 @@ const PROBES: &str =
     concat!("plugins_dir: ", env!("CARGO_MANIFEST_DIR"), "/../../plugins/built/testing\n");
 
 struct Bench(Pipeline);
+
+fn pipeline(config: &str) -> anyhow::Result<Pipeline> {
+    static LIBRARY: LazyLock<Library> =
+        LazyLock::new(|| Library::open(&Config::default()).unwrap());
+    let config = Config::parse("f.yaml", config)?;
+    Pipeline::new(&config, &LIBRARY.under(&config)?)
+}
 
 fn pdu(port: u8, payload: &[u8]) -> Pdu {
     Pdu { source: 9, port, payload: payload.into(), ..Pdu::default() }
@@ -52,7 +62,7 @@ fn described(messages: &[Message]) -> Vec<String> {
 
 impl Bench {
     fn new(config: &str) -> Self {
-        Self(Pipeline::new(&Config::parse("f.yaml", config).unwrap()).unwrap().0)
+        Self(pipeline(config).unwrap())
     }
 
     fn hear(&mut self, second: i64, content: Content) -> Vec<Message> {
@@ -146,7 +156,7 @@ fn a_plugin_can_claim_a_port_or_a_report_type_and_cannot_stop_the_rest() {
         ["pdu (probe-decoder: the plugin was stopped: it panicked)"]
     );
     assert_eq!(
-        (bench.pdu(0, stage(5)), bench.0.counts().plugin_failures),
+        (bench.pdu(0, stage(5)), bench.0.counts().plugin_failures()),
         (vec!["pdu".into(), "9/7=5".into()], 1)
     );
     assert_eq!(
@@ -204,13 +214,12 @@ fn a_stations_mistakes_are_placed_and_explained() {
         ),
         (
             "alert2/9:\n    sensors:\n      7:\n        transforms:\n          - alert-legacy",
-            "line 6: stations.alert2/9.sensors.7.transforms.1: unknown transform `alert-legacy`; there are none",
+            "line 6: stations.alert2/9.sensors.7.transforms.1: unknown transform `alert-legacy`; the nearest is `alarm`, of scale, rain, rating, validate, alarm",
         ),
     ];
     for (station, expected) in cases {
-        let config = Config::parse("f.yaml", &format!("stations:\n  {station}\n")).unwrap();
         assert_eq!(
-            Pipeline::new(&config).err().unwrap().to_string(),
+            pipeline(&format!("stations:\n  {station}\n")).err().unwrap().to_string(),
             format!("f.yaml, {expected}")
         );
     }

@@ -7,7 +7,7 @@ use freshet_model::{Message, Provenance};
 use freshet_plugin_host::{Call, Failure, PluginId, Scope, Settings};
 
 use super::transform::Chain;
-use super::{Draft, Pipeline};
+use super::{Draft, Pipeline, Source};
 
 impl Pipeline {
     /// Ticks each plugin that is due, and appends what comes of it to `out`. Returns what went wrong.
@@ -35,13 +35,15 @@ impl Pipeline {
                 received_micros: now,
                 ..Provenance::default()
             };
+            let origin = Source { provenance: origin, station_name: None };
             for scope in self.scopes_of(plugin) {
                 match self.tick_one(plugin, &scope, now) {
                     Ok(drafts) => drafts
                         .into_iter()
                         .for_each(|draft| self.emit_observation(draft, &origin, out)),
+                    Err(Failure::Resting(_)) => {}
                     Err(failure) => {
-                        self.counts.plugin_failures += 1;
+                        self.counts.note_failure(&scope.plugin, &failure);
                         failures.push(format!("{}: {failure}", scope.plugin));
                         // A plugin that loops would do so for every station, and hold up the rest.
                         break;

@@ -68,21 +68,27 @@ impl Pipeline {
                     _ => self.host.apply(step.plugin, call, &draft.reading),
                 };
                 match outcome {
-                    Ok(readings) => drafts.extend(readings.into_iter().map(|reading| {
+                    Ok(readings) => drafts.extend(readings.into_iter().map(|mut reading| {
                         let is_derived =
                             reading.observation.sensor != draft.reading.observation.sensor;
-                        let maker = if is_derived { step.plugin } else { draft.maker };
+                        let maker = if is_derived { Some(step.plugin) } else { draft.maker };
+                        if !is_derived {
+                            reading
+                                .observation
+                                .sensor_id
+                                .clone_from(&draft.reading.observation.sensor_id);
+                        }
                         Draft {
                             warnings: draft.warnings.clone(),
-                            ..Draft::new(reading, maker, network, station)
+                            maker,
+                            ..Draft::new(reading, step.plugin, network, station)
                         }
                     })),
                     Err(Failure::NotMine(_)) => drafts.push(draft),
                     // It goes on without its calibration, say, and must not pass for a good reading.
                     Err(failure) => {
-                        self.counts.plugin_failures +=
-                            u64::from(matches!(failure, Failure::Stopped(_)));
-                        draft.add_flags(&[flag::SUSPECT]);
+                        self.counts.note_failure(&scope.plugin, &failure);
+                        draft.add_flags([flag::SUSPECT]);
                         draft.warnings.push(format!("{}: {failure}", scope.plugin));
                         drafts.push(draft);
                     }
@@ -90,8 +96,9 @@ impl Pipeline {
             }
         }
         for observation in drafts.iter_mut().map(|draft| &mut draft.reading.observation) {
-            observation.sensor_id =
-                (observation.sensor == name && name != sensor_id).then(|| sensor_id.into());
+            if observation.sensor == name && name != sensor_id {
+                observation.sensor_id = Some(sensor_id.into());
+            }
         }
         drafts
     }

@@ -2,12 +2,11 @@
 
 use freshet_alert2::ind::{CaptureFormat, Expect};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT};
-use freshet_modem::wav;
+use freshet_goes::{damsnt, headed, hrit};
 
 use super::receiver_log::ReceiverLog;
-use super::{Options, Reader, audio};
-
-const WAV_SIGNATURE: usize = 12;
+use super::{Options, Reader, argos, audio, goes, json};
+use crate::text::Lenient;
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -32,6 +31,27 @@ pub enum Format {
     /// A radio's audio as raw samples, as from rtl_fm; needs --rate
     #[value(alias = "raw")]
     Pcm,
+    /// GOES messages, each after a 37-byte header, as from an LRGS or EDDN
+    #[value(alias = "goes")]
+    Dcp,
+    /// A saved DAMS-NT stream
+    Damsnt,
+    /// An HRIT .lrit or .dcs file
+    Hrit,
+    /// Argos: PRV/DS, PRV/A, DIAG, CSV or XML
+    Argos,
+    /// A reply from NOAA's DADDS or the CLS API
+    #[value(aliases = ["dadds", "cls"])]
+    Json,
+}
+
+impl std::str::FromStr for Format {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        clap::ValueEnum::from_str(name, true)
+            .map_err(|_| format!("unknown format `{name}`; `freshet decode --help` lists them"))
+    }
 }
 
 impl Format {
@@ -47,15 +67,23 @@ impl Format {
             Self::Concentration => log(CaptureFormat::Payload(PORT_CONCENTRATION)),
             Self::Wav => Box::new(audio::Sound::wav(options)),
             Self::Pcm => Box::new(audio::Sound::raw(options)),
+            Self::Dcp => Box::<headed::Reader>::default(),
+            Self::Damsnt => Box::<damsnt::Reader>::default(),
+            Self::Hrit => Box::<goes::Hrit>::default(),
+            Self::Argos => Box::new(argos::Export::new(options.dates)),
+            Self::Json => Box::<json::Reply>::default(),
         }
     }
-}
 
-/// The format of a recording that starts so, or none until more of it has come.
-pub(super) fn detect(head: &[u8], given: Format) -> Option<Format> {
-    match given {
-        _ if head.len() < WAV_SIGNATURE => None,
-        Format::Auto | Format::Pcm if wav::is_wav(head) => Some(Format::Wav),
-        given => Some(given),
+    /// The GOES or Argos format of a recording that starts so.
+    pub(super) fn of(head: &[u8]) -> Option<Self> {
+        let text = Lenient::default().push(head);
+        match head {
+            _ if hrit::is_file(head) => Some(Self::Hrit),
+            _ if json::is_reply(&text) => Some(Self::Json),
+            _ if damsnt::is_stream(head) => Some(Self::Damsnt),
+            _ if headed::is_file(head) => Some(Self::Dcp),
+            _ => freshet_argos::is_export(&text).then_some(Self::Argos),
+        }
     }
 }

@@ -5,10 +5,9 @@ use freshet_model::flag;
 
 use super::{Finding, Options, Place, Reader};
 use crate::inputs::alert::{LocalTime, Receiver};
-use crate::text::Narrower;
 
+#[derive(Clone)]
 pub(super) struct ReceiverLog {
-    narrower: Narrower,
     capture: Capture,
     receiver: Receiver,
     local: LocalTime,
@@ -19,7 +18,6 @@ pub(super) struct ReceiverLog {
 impl ReceiverLog {
     pub(super) fn new(format: CaptureFormat, options: &Options) -> Self {
         Self {
-            narrower: Narrower::default(),
             capture: Capture::new(format),
             receiver: Receiver::new(&options.site, &options.input),
             local: options.local,
@@ -54,13 +52,21 @@ impl ReceiverLog {
 
 impl Reader for ReceiverLog {
     fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
-        let events = self.capture.push(&self.narrower.narrow(bytes));
+        let events = self.capture.push(bytes);
         self.handle(events, found);
     }
 
     fn pause(&mut self, found: &mut Vec<Finding>) {
         let events = self.capture.pause();
         self.handle(events, found);
+    }
+
+    fn date(&mut self, local: LocalTime) {
+        self.local = local;
+    }
+
+    fn fork(&self) -> Option<Box<dyn Reader>> {
+        Some(Box::new(self.clone()))
     }
 
     fn finish(mut self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String> {

@@ -45,6 +45,7 @@ impl Decoder for Probe {
                 return Ok(Decoded { parts: vec![part], ..Decoded::default() });
             }
             b"flood" => vec![reading("flood", Value::Missing); 20_000],
+            b"million" => vec![reading("", Value::Missing); 1_000_000],
             b"never" => vec![Observation::new("never", i64::MAX, 1)],
             b"chatter" => {
                 (0..1000).for_each(|_| host::log(Level::Info, "chatter"));
@@ -79,8 +80,20 @@ fn misbehave(order: &[u8]) -> Rejection {
             black_box(());
         },
         b"grow" => drop(black_box(Vec::<u8>::with_capacity(1 << 30))),
+        b"recurse" => return Rejection::Broken(recurse(0).to_string()),
+        b"dawdle" => {
+            // Much work for the host, and little fuel.
+            host::set_state("large", Some(&vec![0; 500_000]));
+            loop {
+                black_box(host::get_state("large"));
+            }
+        }
         b"hoard" => host::set_state("hoard", Some(&vec![0; 2 << 20])),
         _ => {}
     }
     Rejection::NotMine("no such order".into())
+}
+
+fn recurse(depth: u64) -> u64 {
+    if black_box(depth) == u64::MAX { 0 } else { black_box(recurse(depth + 1)) ^ depth }
 }

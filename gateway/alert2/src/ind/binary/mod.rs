@@ -75,7 +75,7 @@ impl Opening {
 }
 
 /// Reads binary strings, and keeps what one string says about the next.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Parser {
     /// The source address that a data logger last set for its reports.
     logger_address: Option<u16>,

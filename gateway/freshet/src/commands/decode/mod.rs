@@ -3,6 +3,7 @@
 mod chunks;
 mod progress;
 
+use std::collections::HashSet;
 use std::io::{self, BufWriter, StdoutLock};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -10,22 +11,23 @@ use std::process::ExitCode;
 use anyhow::Result;
 use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
-use freshet_model::{Body, Message};
+use freshet_argos::{DateOrder, Radix};
+use freshet_model::{Body, Finding, Message};
 use jiff::Timestamp;
-use jiff::civil::DateTime;
-use jiff::tz::Offset;
-
 use progress::Progress;
 
+use super::parse_time;
 use crate::config::Config;
 use crate::inputs::alert::LocalTime;
+use crate::library::Library;
 use crate::pipeline::{self, Pipeline};
-use crate::print::{Printer, Style, counted, note};
-use crate::recording::{self, AudioOptions, Finding, Format, Recording};
+use crate::print::{Printer, ShefCodes, Style, counted, note};
+use crate::recording::{self, AudioOptions, Format, Recording};
 use crate::{clock, text};
 
 /// The most complaints printed about one file. All are counted.
 const MOST_COMPLAINTS: u64 = 100;
+const BAD_USAGE: u8 = 2;
 
 #[derive(clap::Args)]
 pub struct Decode {
@@ -44,6 +46,15 @@ pub struct Decode {
     /// When records that carry no time were received, or audio starts, as in 2026-06-08T21:15:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     received: Option<Timestamp>,
+    /// A decoder for every station that has none, such as northstar
+    #[arg(long, value_name = "NAME")]
+    decoder: Option<String>,
+    /// How an Argos listing prints its values: decimal or hex
+    #[arg(long)]
+    radix: Option<Radix>,
+    /// How to read a date such as 03/04/2026: day-first or month-first
+    #[arg(long, value_name = "ORDER")]
+    dates: Option<DateOrder>,
     /// The files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -59,17 +70,16 @@ enum Emit {
     All,
 }
 
-/// A time with no zone is UTC, as all of Freshet's are.
-fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
-    let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    text.parse().ok().or_else(in_utc).ok_or("write it as 2026-06-08T21:15:00Z")
-}
-
 impl Decode {
     pub fn run(self) -> Result<ExitCode> {
         let config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
-        let (pipeline, unusable) = Pipeline::new(&config)?;
-        unusable.iter().for_each(|plugin| note(format_args!("{plugin:#}")));
+        let library = Library::open(&config)?;
+        let mut pipeline = Pipeline::new(&config, &library)?;
+        library.problems().for_each(note);
+        if let Err(error) = pipeline.assume(self.decoder.as_deref(), self.radix) {
+            note(format_args!("error: {error}"));
+            return Ok(ExitCode::from(BAD_USAGE));
+        }
         let mut run = Run {
             options: &self,
             site: config.site().unwrap_or_default(),
@@ -80,7 +90,8 @@ impl Decode {
             printer: Printer::new(
                 self.output.unwrap_or_else(Style::for_stdout),
                 BufWriter::with_capacity(1 << 16, io::stdout().lock()),
-            ),
+            )
+            .with_codes(ShefCodes::read(&config.root())?),
             damaged: 0,
             skipped: 0,
         };
@@ -88,6 +99,8 @@ impl Decode {
         for file in &self.files {
             all_read &= run.file(file)?;
         }
+
+        run.printer.finish()?;
 
         let passed_over = [(run.damaged, "damaged record"), (run.skipped, "other line")];
         let passed_over = passed_over
@@ -113,9 +126,21 @@ struct Run<'a> {
 struct Reading {
     name: String,
     complaints: u64,
+    /// Why satellite messages were not decoded. A platform's messages all have the same reason.
+    advice: HashSet<String>,
 }
 
 impl Reading {
+    fn has_heard(&mut self, message: &Message) -> bool {
+        let advice = message.rejected.as_ref().filter(|reason| {
+            pipeline::is_satellite(&message.network) && reason.starts_with("no decoder")
+        });
+        advice.is_some_and(|advice| {
+            self.advice.contains(advice)
+                || self.complaints < MOST_COMPLAINTS && !self.advice.insert(advice.clone())
+        })
+    }
+
     fn complain(&mut self, complaint: impl std::fmt::Display) {
         self.complaints += 1;
         if self.complaints <= MOST_COMPLAINTS {
@@ -127,7 +152,8 @@ impl Reading {
 impl Run<'_> {
     /// Returns whether the file could be read and held something. An error is standard output's.
     fn file(&mut self, path: &Path) -> io::Result<bool> {
-        let mut reading = Reading { name: text::name_of(path), complaints: 0 };
+        let mut reading =
+            Reading { name: text::name_of(path), complaints: 0, advice: HashSet::new() };
         let Decode { format, audio, .. } = self.options;
         let mut recording = Recording::new(recording::Options {
             format: if *format == Format::Auto && audio.raw_layout().is_some() {
@@ -138,6 +164,7 @@ impl Run<'_> {
             site: self.site.into(),
             input: path.file_name().unwrap_or_default().to_string_lossy().into(),
             local: self.local,
+            dates: self.options.dates,
             audio: audio.clone(),
         });
         let (mut progress, mut failure) = (Progress::new(path, &reading.name), None);
@@ -153,15 +180,18 @@ impl Run<'_> {
                     break;
                 }
             };
-            if !findings.is_empty() {
-                progress.aside(|| self.handle(findings, &mut reading))?;
+            for findings in [findings].into_iter().chain(std::iter::from_fn(|| recording.release()))
+            {
+                if !findings.is_empty() {
+                    progress.aside(|| self.handle(findings, &mut reading))?;
+                }
             }
         }
         drop(progress);
         let (findings, outcome) = recording.finish();
         self.handle(findings, &mut reading)?;
 
-        let Reading { name, complaints } = reading;
+        let Reading { name, complaints, .. } = reading;
         if complaints > MOST_COMPLAINTS {
             note(format_args!("{name}: {} more like these", complaints - MOST_COMPLAINTS));
         }
@@ -179,9 +209,9 @@ impl Run<'_> {
                     let now = message.time_micros;
                     let failures = self.pipeline.tick(now, &mut messages);
                     self.pipeline.process(*message, now, &mut messages);
-                    for complaint in
-                        failures.into_iter().chain(messages.iter().flat_map(pipeline::complaints))
-                    {
+                    let news = messages.iter().filter(|message| !reading.has_heard(message));
+                    let complaints: Vec<_> = news.flat_map(pipeline::complaints).collect();
+                    for complaint in failures.into_iter().chain(complaints) {
                         reading.complain(format_args!("{place}: {complaint}"));
                     }
                 }

@@ -8,6 +8,7 @@ use freshet_modem::pcm::{Encoding, Layout};
 use freshet_modem::{alert2, legacy};
 
 use super::storm::{Sent, Transmission};
+use crate::health::Level;
 use crate::inputs::audio::radios::{Radios, Tuning};
 
 const LAYOUT: Layout = Layout { rate: 16_000, channels: 1, encoding: Encoding::F32 };
@@ -15,8 +16,11 @@ const NOISE_RMS: f32 = 0.02;
 /// Samples of noise alone on each side of a burst.
 const QUIET: usize = 2000;
 
-/// What a receiver makes of one transmission.
-pub fn carry(transmission: &Transmission, noise: &mut Noise) -> Vec<(Content, Reception)> {
+/// What a receiver makes of one transmission, and how loud it was.
+pub fn carry(
+    transmission: &Transmission,
+    noise: &mut Noise,
+) -> (Vec<(Content, Reception)>, Vec<Level>) {
     let rate = LAYOUT.rate.into();
     let (burst, rms, bit_rate) = match &transmission.sent {
         Sent::Alert2(pdu) => {
@@ -38,7 +42,11 @@ pub fn carry(transmission: &Transmission, noise: &mut Noise) -> Vec<(Content, Re
     let mut audio: Vec<f32> = [0.0; QUIET].into_iter().chain(burst).chain([0.0; QUIET]).collect();
     noise.add(&mut audio, NOISE_RMS);
 
-    let Ok(mut radios) = Radios::new(LAYOUT, &Tuning::default()) else { return Vec::new() };
-    let hearings = radios.push(&audio).into_iter().chain(radios.finish());
-    hearings.filter_map(|hearing| hearing.into_content().ok()).collect()
+    let Ok(mut radios) = Radios::new(LAYOUT, &Tuning::default()) else { return Default::default() };
+    let (hearings, levels) = (radios.push(&audio), radios.take_levels());
+    let hearings = hearings.into_iter().chain(radios.finish());
+    (
+        hearings.filter_map(|hearing| hearing.into_content().ok()).collect(),
+        levels.iter().map(Level::of).collect(),
+    )
 }

@@ -1,54 +1,93 @@
-//! `freshet demo`: the real gateway, between simulated gauges and the screen.
+//! `freshet demo`: the real gateway and its console, between simulated gauges and the screen.
 
 mod air;
 mod storm;
 
 use std::io;
+use std::net::TcpListener;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use freshet_model::time::SECOND;
 use freshet_modem::noise::Noise;
+use storm::{Catchment, Transmission};
+use tokio::time::sleep;
 
 use crate::clock;
-use crate::config::Config;
+use crate::config::{Config, Configured};
+use crate::console::Console;
 use crate::gateway::{Gateway, Plan, block_on};
 use crate::inputs::alert::{LocalTime, Receiver};
 use crate::inputs::{self, Input};
+use crate::library::Library;
 use crate::outputs::{self, Output, Selection};
 use crate::pipeline::Pipeline;
 use crate::print::{Printer, Style, note};
+use crate::signals::Endings;
 
-/// Slow enough to watch.
-const PACE: Duration = Duration::from_millis(60);
+const USUAL_PORT: u16 = 8470;
 
 #[derive(clap::Args)]
 pub struct Demo {
     /// How to print the readings
     #[arg(long, value_enum, default_value_t = Style::Table)]
     output: Style,
+    /// The console's port on this machine [default: 8470, or any that is free]
+    #[arg(long)]
+    port: Option<u16>,
+    /// Stop after the storm, and serve no console
+    #[arg(long)]
+    once: bool,
 }
 
 impl Demo {
     pub fn run(self) -> Result<()> {
-        let config = Config::parse("demo", storm::STATIONS)?;
+        let bind = |port| TcpListener::bind(("127.0.0.1", port))?.local_addr();
+        let address = self.port.map_or_else(|| bind(USUAL_PORT).or_else(|_| bind(0)), bind)?;
+        let config =
+            Config::parse("demo", &format!("{}console: {{listen: '{address}'}}", storm::STATIONS))?;
         let folder = tempfile::tempdir()?;
         let screen = Screen {
             style: self.output,
             selection: Selection::new(None, &["observation/**"], &config.root())?,
         };
+        let invitation = (!self.once)
+            .then(|| format!("The console is at http://{address}/ and Ctrl-C stops it."));
         note(
-            "A simulated storm: three hours of three gauges and a repeater, through noise, the modem, the decoders and the journal.\n",
+            "A simulated storm: twelve hours of three gauges and a repeater, through noise, the modem, the plugins and the journal.\n",
         );
-        let gateway = Gateway::start(Plan {
+        let plan = Plan {
             site: config.required_site()?.into(),
             data_dir: folder.path().into(),
             limits: config.journal_limits()?,
-            pipeline: Pipeline::new(&config)?.0,
-            inputs: vec![("storm".into(), Box::new(Gauges))],
-            outputs: vec![("screen".into(), Box::new(screen))],
-        })?;
-        block_on(gateway.ended())?;
+            pipeline: Pipeline::new(&config, &Library::open(&config)?)?,
+            inputs: vec![Configured {
+                name: "radio".into(),
+                r#type: "simulated",
+                settings: None,
+                part: Box::new(Gauges { invitation }),
+            }],
+            outputs: vec![Configured {
+                name: "screen".into(),
+                r#type: "terminal",
+                settings: None,
+                part: Box::new(screen),
+            }],
+            console: config
+                .console()
+                .filter(|_| !self.once)
+                .as_ref()
+                .map(Console::configure)
+                .transpose()?,
+        };
+        let gateway = block_on(async {
+            let (mut endings, gateway) = (Endings::catch()?, Gateway::start(plan)?);
+            tokio::select! {
+                () = endings.next() => {}
+                () = gateway.ended() => {}
+            }
+            anyhow::Ok(gateway)
+        })??;
         let counts = gateway.stop()?;
         note(format_args!(
             "\n{counts}.\nNext: `freshet decode` on a log from your own receiver, or `freshet init` to set up a gateway."
@@ -57,26 +96,50 @@ impl Demo {
     }
 }
 
-struct Gauges;
+struct Gauges {
+    /// Said after the storm, which then goes on in real time.
+    invitation: Option<String>,
+}
 
 impl Input for Gauges {
     fn run(self: Box<Self>, context: inputs::Context) -> Result<()> {
-        let mut receiver = Receiver::new(&context.site, &context.name);
-        let mut noise = Noise::new(1);
-        block_on(async {
-            for transmission in storm::transmissions(clock::now() / SECOND) {
-                let time = LocalTime::Given(transmission.second * SECOND);
-                let heard = air::carry(&transmission, &mut noise).into_iter();
-                let messages = heard
-                    .flat_map(|(content, reception)| receiver.messages(content, reception, time))
-                    .collect();
-                ensure!(context.inlet.submit(messages).await, "the pipeline has stopped");
-                if context.stop.run_until_cancelled(tokio::time::sleep(PACE)).await.is_none() {
-                    break;
+        let (mut receiver, mut noise) =
+            (Receiver::new(&context.site, &context.name), Noise::new(1));
+        let mut hear = async |transmission: Transmission| {
+            let (time, (heard, levels)) = (
+                LocalTime::Given(transmission.second * SECOND),
+                air::carry(&transmission, &mut noise),
+            );
+            context.health.show_levels(levels);
+            let messages = heard
+                .into_iter()
+                .flat_map(|(content, reception)| receiver.messages(content, reception, time));
+            ensure!(
+                context.inlet.save(messages.collect(), Vec::new()).await.is_some(),
+                "the pipeline has stopped"
+            );
+            Ok(())
+        };
+        let weather = async {
+            let (catchment, storm) = Catchment::storm(clock::now() / SECOND);
+            for transmission in storm {
+                hear(transmission).await?;
+            }
+            let Some(invitation) = self.invitation else { return Ok(()) };
+            // After the last of the storm's readings.
+            sleep(Duration::from_millis(200)).await;
+            note(format_args!("\n{invitation}\n"));
+            loop {
+                for transmission in catchment.reports(clock::now() / SECOND + 10, 0) {
+                    sleep(Duration::from_secs(
+                        (transmission.second - clock::now() / SECOND).try_into().unwrap_or(0),
+                    ))
+                    .await;
+                    hear(transmission).await?;
                 }
             }
-            Ok(())
-        })?
+        };
+        block_on(context.stop.run_until_cancelled(weather))?.unwrap_or(Ok(()))
     }
 }
 
@@ -103,7 +166,7 @@ impl Output for Screen {
                     feed.settle(delivery.receipt);
                 }
                 if is_last_round {
-                    return Ok(());
+                    return Ok(printer.finish()?);
                 }
                 stop.run_until_cancelled(feed.more()).await;
             }

@@ -4,13 +4,24 @@ use freshet_alert2::application::{concentrate, stamp_at};
 use freshet_alert2::legacy::{Message, Reading};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
 
-/// The names of the stations below.
+/// The names of the stations below, and what is worked out from their readings.
 pub const STATIONS: &str = "
 site: demo
 stations:
-  alert2/1001: {name: Ridge Top, sensors: {0: {name: rain, unit: tips}}}
-  alert2/1002: {name: Mill Creek, sensors: {7: {name: stage}, 8: {name: battery}}}
-  alert/2040: {name: Old Bridge, sensors: {value: {name: stage, unit: cm}}}
+  alert2/1001:
+    name: Ridge Top
+    sensors:
+      0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in, totals: [1h]}]}
+      8: {name: battery}
+  alert2/1002:
+    name: Mill Creek
+    sensors:
+      7: {name: stage, transforms: [alarm: {above: 6, hysteresis: 0.2}]}
+      8: {name: battery}
+  alert/2040:
+    name: Old Bridge
+    sensors: {value: {name: stage, transforms: [scale: {multiply: 0.05, unit: ft}]}}
+  alert2/9000: {name: Bald Knob repeater}
 ";
 
 const RAIN_GAUGE: u16 = 1001;
@@ -19,8 +30,11 @@ const REPEATER: u16 = 9000;
 const LEGACY_GAUGE: u16 = 2040;
 
 const INTERVAL: i64 = 900;
-/// Bucket tips in each quarter of an hour.
-const TIPS: [u16; 12] = [0, 1, 3, 7, 12, 9, 5, 2, 1, 0, 0, 0];
+/// Bucket tips in each quarter of an hour: a shower, a lull, and the storm.
+const TIPS: [u16; 47] = [
+    0, 0, 0, 0, 0, 1, 0, 1, 2, 3, 5, 4, 2, 1, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 1, 2, 1, 2, 3, 2, 4,
+    5, 4, 7, 9, 8, 12, 10, 13, 11, 9, 10, 12, 9, 8, 7,
+];
 
 /// One transmission, and when it is on the air in seconds since 1970.
 pub struct Transmission {
@@ -35,28 +49,48 @@ pub enum Sent {
     Legacy(Message),
 }
 
-/// The three hours up to `end`, in order. The repeater sends each report of the stream gauge again,
-/// and concentrates those of the legacy gauge.
-pub fn transmissions(end: i64) -> Vec<Transmission> {
-    let start = end - end % INTERVAL - INTERVAL * TIPS.len() as i64;
-    let mut air = Vec::new();
-    let (mut rain_count, mut runoff) = (250, 0);
-    for (quarter, tips) in (0..).zip(TIPS) {
-        let second = start + quarter * INTERVAL;
-        // The creek drains a quarter of what it holds, and answers the rain one report late.
-        let stage = 180 + runoff;
-        runoff = runoff * 3 / 4 + tips * 22;
-        rain_count += tips;
+pub struct Catchment {
+    rain_count: u16,
+    /// In hundredths of a foot, at each of the two stream gauges.
+    runoff: [u16; 2],
+    volts_tenths: u8,
+}
 
-        let rain = [&[2, 4, 0, 0x12][..], &rain_count.to_be_bytes()].concat();
+impl Catchment {
+    /// The twelve hours up to `end`, and the catchment as they leave it.
+    pub fn storm(end: i64) -> (Self, Vec<Transmission>) {
+        let mut catchment = Self { rain_count: 250, runoff: [0; 2], volts_tenths: 132 };
+        let start = end - 30 - INTERVAL * (TIPS.len() as i64 - 1);
+        let mut air = Vec::new();
+        for (quarter, tips) in (0..).zip(TIPS) {
+            // The creek drains a tenth of what it holds, and the bridge sees that later.
+            let [creek, bridge] = catchment.runoff;
+            catchment.runoff = [creek * 9 / 10 + tips * 8, (bridge * 3 + creek) / 4];
+            catchment.rain_count += tips;
+            catchment.volts_tenths -= u8::from(quarter % 7 == 6);
+            air.extend(catchment.reports(start + quarter * INTERVAL, tips));
+        }
+        (catchment, air)
+    }
+
+    /// Each gauge reports. The repeater sends the stream gauge's report again, and concentrates the
+    /// legacy gauge's.
+    pub fn reports(&self, second: i64, tips: u16) -> [Transmission; 5] {
+        let rain = [
+            &[2, 4, 0, 0x12][..],
+            &self.rain_count.to_be_bytes(),
+            &[3, 2, 0x40, self.volts_tenths + 3],
+        ]
+        .concat();
         let rain = self_report(second, RAIN_GAUGE, &rain);
 
-        let battery = if tips > 0 { 126 } else { 129 };
-        let stream = [&[3, 4, 0xC0][..], &stage.to_be_bytes(), &[battery]].concat();
+        let stream =
+            [&[3, 4, 0xC0][..], &(180 + self.runoff[0]).to_be_bytes(), &[self.volts_tenths]]
+                .concat();
         let stream = self_report(second + 5, STREAM_GAUGE, &stream);
         let repeated = Pdu { hop_limit: 0, path: Some(vec![REPEATER]), ..stream.clone() };
 
-        let downstream = Reading { id: LEGACY_GAUGE, value: 40 + stage / 5 };
+        let downstream = Reading { id: LEGACY_GAUGE, value: 50 + self.runoff[1] / 5 };
         let payload = concentrate(Some(stamp_at(second + 27)), &[(downstream, 9)]);
         let concentrated =
             Pdu { source: REPEATER, port: PORT_CONCENTRATION, payload, ..Pdu::default() };
@@ -65,18 +99,17 @@ pub fn transmissions(end: i64) -> Vec<Transmission> {
         let fade = f32::from(tips) / 4.0;
         let sent = [
             (0, Sent::Alert2(rain), 9.0),
-            (5, Sent::Alert2(stream), 2.5),
+            (5, Sent::Alert2(stream), 3.0),
             (12, Sent::Alert2(repeated), 16.0),
             (18, Sent::Legacy(Message::binary(downstream)), 15.0),
             (27, Sent::Alert2(concentrated), 16.0),
         ];
-        air.extend(sent.map(|(after, sent, snr_db)| Transmission {
+        sent.map(|(after, sent, snr_db)| Transmission {
             second: second + after,
             sent,
             snr_db: snr_db - fade,
-        }));
+        })
     }
-    air
 }
 
 fn self_report(second: i64, source: u16, reports: &[u8]) -> Pdu {

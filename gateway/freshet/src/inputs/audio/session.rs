@@ -12,6 +12,7 @@ use super::Audio;
 use super::radios::{self, Hearing, Radios, SILENT};
 use super::source::{Flow, Piece, Source};
 use crate::backoff::Backoff;
+use crate::health::Level;
 use crate::inputs::Context;
 use crate::inputs::alert::{LocalTime, Receiver};
 
@@ -133,6 +134,7 @@ impl<'a> Session<'a> {
 
     fn watch_levels(&mut self, levels: &[(u16, Meter)]) {
         let health = &self.context.health;
+        health.show_levels(levels.iter().map(Level::of).collect());
         if !std::mem::replace(&mut self.has_told_level, true) {
             for (channel, meter) in levels {
                 if meter.is_silent() {

@@ -116,7 +116,7 @@ impl Traffic {
 
     /// An error is the name of the counter for why it is not sent.
     fn offer(&mut self, key: &str, message: &Message, now: Now) -> Result<(), &'static str> {
-        if message.has_flag(flag::BACKLOG) || message.has_flag(flag::REPLAYED) {
+        if [flag::BACKLOG, flag::REPLAYED, flag::RECORDED].iter().any(|old| message.has_flag(old)) {
             return Err("dropped_as_backlog");
         }
         // On the air, nothing could say that it is doubtful.

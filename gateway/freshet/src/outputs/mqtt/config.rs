@@ -10,8 +10,9 @@ use serde::de::IgnoredAny;
 use url::Url;
 
 use super::client::{Broker, Version};
-use super::{Mqtt, Template, tls};
+use super::{Mqtt, Template};
 use crate::config::{Error, Expanded, List, Section, Size, Span};
+use crate::link::tls;
 use crate::outputs::{Encoding, Output, Selection};
 
 /// The most that MQTT's length field can say.
@@ -48,7 +49,10 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         |key, given: &Option<String>, default, read: fn(&str) -> Result<Template, String>| {
             read(given.as_deref().unwrap_or(default)).map_err(|cause| section.at(key).error(cause))
         };
-    let topic = template("topic", &config.topic, "freshet/{site}/{key}", Template::for_messages)?;
+    // ThingsBoard hangs up on a topic that it does not know.
+    let is_thingsboard = config.encoding == Encoding::Thingsboard;
+    let usual_topic = if is_thingsboard { "v1/gateway/telemetry" } else { "freshet/{site}/{key}" };
+    let topic = template("topic", &config.topic, usual_topic, Template::for_messages)?;
     let status_topic = template(
         "status_topic",
         &config.status_topic,
@@ -68,7 +72,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         client_id: config.client_id.as_deref().map(String::from),
         encoding: config.encoding,
         topic,
-        status_topic: config.status.unwrap_or(true).then_some(status_topic),
+        status_topic: config.status.unwrap_or(!is_thingsboard).then_some(status_topic),
         retain: config.retain,
         largest_message: usize::try_from(largest_message).unwrap_or(usize::MAX),
         ack_timeout: timeout,

@@ -67,6 +67,7 @@ impl<'a> Connection<'a> {
             Some(_) => return Err(Failure::Closed("the broker does not speak MQTT".into())),
         };
         info!("connected to {}", mqtt.broker);
+        context.health.mend(crate::backoff::TOPIC);
 
         let (window, connected_at) = (Window::new(terms.window.into()), Instant::now());
         let (ready, deferred) = (VecDeque::new(), Vec::new());
@@ -214,6 +215,7 @@ impl<'a> Connection<'a> {
         let is_backlog = delivery.message.has_flag(flag::BACKLOG);
         let retain = self.mqtt.retain
             && self.terms.retains
+            && !delivery.message.has_flag(flag::REPLAYED)
             && self.memory.retained.should_retain(&topic, delivery.receipt.seq(), is_backlog);
         if self.window.is_empty() {
             self.last_progress = Instant::now();

@@ -8,7 +8,6 @@ mod config;
 mod connection;
 mod retained;
 mod suspects;
-mod tls;
 mod topic;
 mod window;
 

@@ -1,5 +1,6 @@
 //! TLS settings, read and checked before anything connects.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
@@ -14,16 +15,22 @@ const LARGEST_PEM_FILE: usize = 4 << 20;
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`ca`, `cert` and `key`")]
-pub(super) struct Config {
+pub struct Config {
     ca: Option<Expanded>,
     cert: Option<Expanded>,
     key: Option<Expanded>,
 }
 
-pub(super) fn client(
-    config: Option<&Config>,
-    section: &Section,
-) -> Result<Arc<ClientConfig>, Error> {
+impl Config {
+    /// The files of `ca`, `cert` and `key`, for a library that reads them itself.
+    pub fn checked_paths(&self, section: &Section) -> Result<[Option<PathBuf>; 3], Error> {
+        client(Some(self), section)?;
+        Ok([&self.ca, &self.cert, &self.key]
+            .map(|file| file.as_ref().map(|file| section.resolve(file))))
+    }
+}
+
+pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientConfig>, Error> {
     let Config { ca, cert, key } = config.cloned().unwrap_or_default();
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match ca {
@@ -31,7 +38,7 @@ pub(super) fn client(
         None => rustls_native_certs::load_native_certs().certs,
     });
     if roots.is_empty() {
-        return Err(section.error("there is no certificate to trust; install ca-certificates, or name the broker's CA in `ca`"));
+        return Err(section.error("there is no certificate to trust; install ca-certificates, or name the server's CA in `ca`"));
     }
     #[expect(
         deprecated,

@@ -1,0 +1,116 @@
+//! Times and numbers, in all the ways that the services and spreadsheets write them.
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+
+/// Argos began in 1978, so two-digit years from 78 are of the 1900s.
+const FIRST_YEAR: i16 = 78;
+
+/// How to read a date with slashes and the year last.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum DateOrder {
+    /// 14/09/2015
+    DayFirst,
+    /// 09/14/2015
+    MonthFirst,
+}
+
+impl std::str::FromStr for DateOrder {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "day-first" | "dmy" => Ok(Self::DayFirst),
+            "month-first" | "mdy" => Ok(Self::MonthFirst),
+            _ => Err("must be day-first or month-first".into()),
+        }
+    }
+}
+
+/// The orders in which a time could be meant: none if it does not depend on that.
+pub(crate) fn possible_orders(text: &str) -> Option<Vec<DateOrder>> {
+    text.split_once('/').filter(|(first, _)| first.trim().len() <= 2)?;
+    let orders = [DateOrder::DayFirst, DateOrder::MonthFirst].into_iter();
+    Some(orders.filter(|&order| time(text, Some(order)).is_some()).collect())
+}
+
+/// A time, which is UTC unless it says otherwise. With dashes or dots, the day comes before the month.
+pub(crate) fn time(text: &str, order: Option<DateOrder>) -> Option<Timestamp> {
+    let (date, clock) = text.trim().split_once([' ', 'T'])?;
+    if clock.contains(['+', '-']) {
+        return text.trim().parse().ok();
+    }
+    let mut parts = date.split(['-', '/', '.']);
+    let (first, second, third) =
+        (parts.next()?, parts.next()?, parts.next().filter(|_| parts.next().is_none())?);
+    let (year, month, day) = match (first.len(), date.contains('/'), order) {
+        (4, ..) => (first, second, third),
+        (_, _, Some(DateOrder::MonthFirst)) if date.contains('/') => (third, first, second),
+        (_, false, _) | (_, _, Some(_)) => (third, second, first),
+        (_, true, None) => return None,
+    };
+    let year = match (year.len(), year.parse::<i16>().ok()?) {
+        (2, year @ FIRST_YEAR..) => 1900 + year,
+        (2, year) => 2000 + year,
+        (4, year) => year,
+        _ => return None,
+    };
+
+    let digits = clock.trim_end_matches(|letter: char| !letter.is_ascii_digit());
+    let (whole, fraction) = digits.trim().split_once(['.', ',']).unwrap_or((digits.trim(), "0"));
+    let mut parts = whole.split(':').map(str::parse::<i8>);
+    let (hour, minute, second) =
+        (parts.next()?.ok()?, parts.next()?.ok()?, parts.next().unwrap_or(Ok(0)).ok()?);
+    let hour = match clock[digits.len()..].trim() {
+        "" | "Z" | "UTC" | "GMT" => hour,
+        "AM" | "am" if hour <= 12 => hour % 12,
+        "PM" | "pm" if hour <= 12 => hour % 12 + 12,
+        _ => return None,
+    };
+    let nanosecond = format!("{fraction:0<9.9}").parse().ok()?;
+    let time = DateTime::new(
+        year,
+        month.parse().ok()?,
+        day.parse().ok()?,
+        hour,
+        minute,
+        second,
+        nanosecond,
+    )
+    .ok()?;
+    Offset::UTC.to_timestamp(time).ok()
+}
+
+/// A number, with a decimal point or a decimal comma.
+pub(crate) fn number(text: &str) -> Option<f64> {
+    let number = text
+        .trim()
+        .parse()
+        .ok()
+        .or_else(|| text.contains(',').then(|| text.trim().replace(',', ".").parse().ok())?);
+    number.filter(|number: &f64| number.is_finite())
+}
+
+/// Signed degrees, or degrees with a hemisphere, or degrees, minutes and seconds with one.
+pub(crate) fn degrees(text: &str) -> Option<f64> {
+    let text = text.trim();
+    let Some(unsigned) = text.strip_suffix(['N', 'S', 'E', 'W', 'O']) else { return number(text) };
+    let sign = if text.ends_with(['N', 'E']) { 1.0 } else { -1.0 };
+    let parts = unsigned.split(|letter: char| !letter.is_ascii_digit() && !".,-".contains(letter));
+    let parts: Vec<f64> =
+        parts.filter(|part| !part.is_empty()).map(number).collect::<Option<_>>()?;
+    match parts[..] {
+        [degrees] => Some(sign * degrees),
+        [degrees, minutes] if minutes < 60.0 => Some(sign * (degrees + minutes / 60.0)),
+        [degrees, minutes, seconds] if minutes.max(seconds) <= 60.0 => {
+            Some(sign * (degrees + minutes / 60.0 + seconds / 3600.0))
+        }
+        _ => None,
+    }
+}
+
+/// Without what arithmetic has added in the last places.
+pub(crate) fn tidy(number: f64) -> f64 {
+    (number * 1e7).round() / 1e7 + 0.0
+}

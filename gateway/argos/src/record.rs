@@ -1,0 +1,293 @@
+//! The fields that any format can give, and the frames and positions that they make.
+
+use std::collections::BTreeMap;
+
+use freshet_model::{
+    Body, Details, Finding, Frame, Message, Observation, Place, Position, ValueKind, flag, network,
+};
+
+use crate::cells::{self, DateOrder, degrees, number, tidy};
+
+/// The most values in one message. An Argos-4 message has up to 576 bytes.
+pub(crate) const MOST_VALUES: usize = 2048;
+
+/// How a platform's values are printed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Radix {
+    /// Base 10.
+    Decimal = 10,
+    /// Base 16.
+    Hex = 16,
+}
+
+impl std::str::FromStr for Radix {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "decimal" | "10" => Ok(Self::Decimal),
+            "hex" | "16" => Ok(Self::Hex),
+            _ => Err("must be decimal or hex".into()),
+        }
+    }
+}
+
+impl Radix {
+    /// One byte for each value, if each is one.
+    pub fn bytes(self, values: &[String]) -> Option<Vec<u8>> {
+        values.iter().map(|value| u8::from_str_radix(value, self as u32).ok()).collect()
+    }
+
+    /// What some values suggest. It is no proof: one message can mix the two.
+    pub(crate) fn suggested_by<'a>(
+        values: impl Iterator<Item = &'a String> + Clone,
+    ) -> Option<Self> {
+        let has_letters =
+            values.clone().any(|value| value.len() == 2 && value.parse::<u8>().is_err());
+        let is_wide = values.clone().any(|value| value.len() > 2);
+        (has_letters != is_wide).then_some(if has_letters { Self::Hex } else { Self::Decimal })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Field {
+    Platform,
+    Program,
+    Satellite,
+    MessageTime,
+    Compression,
+    Raw,
+    Bits,
+    FormatName,
+    /// Named values that the service has worked out.
+    Sensors,
+    Level,
+    LocationTime,
+    Latitude,
+    Longitude,
+    /// The first solution, for a table with no other position.
+    Latitude1,
+    Longitude1,
+    Latitude2,
+    Longitude2,
+    Class,
+    AltitudeMetres,
+    AltitudeKilometres,
+    ErrorRadius,
+    SemiMajor,
+    SemiMinor,
+    Orientation,
+    Gdop,
+    Nopc,
+    Quality,
+    Messages,
+    Frequency,
+    LocationId,
+    Revision,
+    GpsTime,
+    GpsLatitude,
+    GpsLongitude,
+    GpsAltitude,
+    Speed,
+    Heading,
+}
+
+/// What a record says, as it is printed.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Fields {
+    texts: BTreeMap<Field, String>,
+    pub(crate) values: Vec<String>,
+    /// Known from the format.
+    pub(crate) radix: Option<Radix>,
+    /// Suggested by the other values of the pass.
+    pub(crate) likely_radix: Option<Radix>,
+    pub(crate) dates: Option<DateOrder>,
+}
+
+impl Fields {
+    /// An empty field, or one of question marks, is not given.
+    pub(crate) fn set(&mut self, field: Field, text: &str) {
+        let text = text.trim();
+        if !text.is_empty() && !text.starts_with('?') {
+            self.texts.insert(field, text.into());
+        }
+    }
+
+    pub(crate) fn get(&self, field: Field) -> Option<&str> {
+        self.texts.get(&field).map(String::as_str)
+    }
+
+    /// Forgets the fields of a message, to make room for the next of its pass.
+    pub(crate) fn forget_message(&mut self) {
+        self.texts.retain(|field, _| !(Field::MessageTime..=Field::Sensors).contains(field));
+        self.values.clear();
+    }
+
+    /// Gives its positions, and then its frame.
+    pub(crate) fn report(&self, place: Place, found: &mut Vec<Finding>) {
+        self.report_positions(place, found);
+        self.report_frame(place, found);
+    }
+
+    pub(crate) fn report_positions(&self, place: Place, found: &mut Vec<Finding>) {
+        let either = |one, other| self.get(one).or(self.get(other));
+        let doppler = either(Field::Latitude, Field::Latitude1)
+            .zip(either(Field::Longitude, Field::Longitude1));
+        found.extend(doppler.map(|coordinates| Finding::of(place, self.doppler(coordinates))));
+        let gps = self.get(Field::GpsLatitude).zip(self.get(Field::GpsLongitude));
+        found.extend(gps.map(|coordinates| Finding::of(place, self.gps(coordinates))));
+    }
+
+    pub(crate) fn report_frame(&self, place: Place, found: &mut Vec<Finding>) {
+        if self.get(Field::MessageTime).is_some() {
+            found.push(Finding::of(place, self.frame()));
+        }
+    }
+
+    fn number(&self, field: Field) -> Option<f64> {
+        number(self.get(field)?)
+    }
+
+    fn message(&self, time: Field, body: Body) -> Result<Message, String> {
+        let platform = self
+            .get(Field::Platform)
+            .and_then(|id| id.parse::<u64>().ok())
+            .ok_or("the platform's id is not a number")?;
+        let what = if time == Field::MessageTime { "message" } else { "location" };
+        let time = self.get(time).ok_or("a location has no time")?;
+        let time = cells::time(time, self.dates)
+            .ok_or_else(|| format!("a {what}'s time cannot be read"))?;
+        let (network, time_micros) = (network::ARGOS.into(), time.as_microsecond());
+        Ok(Message {
+            network,
+            station: platform.to_string(),
+            time_micros,
+            body: Some(body),
+            ..Message::default()
+        })
+    }
+
+    fn origin(&self) -> Details {
+        let mut details = Details::default();
+        details
+            .number("program", self.number(Field::Program))
+            .text("satellite", self.get(Field::Satellite));
+        details
+    }
+
+    fn position(
+        &self,
+        time: Field,
+        (lat, lon): (&str, &str),
+        altitude: Option<f64>,
+        class: Option<&str>,
+        details: Details,
+    ) -> Result<Message, String> {
+        let (lat, lon) =
+            coordinates(lat, lon).ok_or("a location's latitude or longitude is not one")?;
+        let value = Some(
+            ValueKind::Position(Position { lat, lon, altitude, class: class.map(String::from) })
+                .into(),
+        );
+        self.message(
+            time,
+            Body::Observation(Observation {
+                sensor: "position".into(),
+                value,
+                details: details.0,
+                ..Observation::default()
+            }),
+        )
+    }
+
+    fn doppler(&self, at: (&str, &str)) -> Result<Message, String> {
+        let mut details = self.origin();
+        // Zeros stand for an ellipse that was not worked out.
+        let has_ellipse = [Field::ErrorRadius, Field::SemiMajor]
+            .iter()
+            .any(|&field| self.number(field) > Some(0.0));
+        let ellipse = [
+            ("error_radius", Field::ErrorRadius),
+            ("semi_major", Field::SemiMajor),
+            ("semi_minor", Field::SemiMinor),
+            ("orientation", Field::Orientation),
+        ];
+        let figures = [
+            ("gdop", Field::Gdop),
+            ("nopc", Field::Nopc),
+            ("iq", Field::Quality),
+            ("messages", Field::Messages),
+            ("frequency_hz", Field::Frequency),
+            ("revision", Field::Revision),
+        ];
+        for (name, field) in figures.into_iter().chain(ellipse.into_iter().filter(|_| has_ellipse))
+        {
+            details.number(name, self.number(field));
+        }
+        let mirror = self
+            .get(Field::Latitude2)
+            .zip(self.get(Field::Longitude2))
+            .and_then(|(lat, lon)| coordinates(lat, lon));
+        details
+            .number("mirror_lat", mirror.map(|(lat, _)| lat))
+            .number("mirror_lon", mirror.map(|(_, lon)| lon));
+        details.text("location_id", self.get(Field::LocationId));
+        let altitude = self
+            .number(Field::AltitudeMetres)
+            .or(self.number(Field::AltitudeKilometres).map(|km| tidy(km * 1000.0)));
+        self.position(Field::LocationTime, at, altitude, self.get(Field::Class), details)
+    }
+
+    fn gps(&self, at: (&str, &str)) -> Result<Message, String> {
+        let mut details = self.origin();
+        details
+            .number("speed", self.number(Field::Speed))
+            .number("heading", self.number(Field::Heading));
+        self.position(Field::GpsTime, at, self.number(Field::GpsAltitude), Some("G"), details)
+    }
+
+    fn frame(&self) -> Result<Message, String> {
+        let format = self.get(Field::FormatName);
+        let is_id_only = format == Some("ZE") || self.get(Field::Compression) == Some("0");
+        let radix = match format {
+            Some(name) if name.contains("HEXA") => Some(Radix::Hex),
+            Some(name) if name.contains("X8-") => Some(Radix::Decimal),
+            _ => self.radix,
+        };
+        // A spreadsheet takes a raw column of digits for a number, and drops its zeros or worse.
+        let from_values = radix.and_then(|radix| radix.bytes(&self.values)).unwrap_or_default();
+        let is_whole = |raw: &Vec<u8>| radix != Some(Radix::Hex) || raw.len() >= from_values.len();
+        let raw =
+            self.get(Field::Raw).map(|raw| hex::decode(raw.replace(' ', "")).ok().filter(is_whole));
+        let is_spoilt = raw == Some(None) && from_values.is_empty() && !is_id_only;
+        let payload = if is_id_only { Vec::new() } else { raw.flatten().unwrap_or(from_values) };
+
+        let mut details = self.origin();
+        details
+            .number("compression", self.number(Field::Compression))
+            .number("bits", self.number(Field::Bits));
+        details
+            .number("signal_dbm", self.number(Field::Level))
+            .text("format", format)
+            .text("sensors", self.get(Field::Sensors));
+        let name = |radix| if radix == Radix::Hex { "hex" } else { "decimal" };
+        details.text("likely_radix", self.likely_radix.filter(|_| payload.is_empty()).map(name));
+        let mut message = self.message(
+            Field::MessageTime,
+            Body::Frame(Frame { payload, values: self.values.clone(), details: details.0 }),
+        )?;
+        message.flags.extend(is_id_only.then(|| flag::ID_ONLY.into()));
+        message.warnings.extend(is_spoilt.then(|| {
+            "its raw data is not whole hex bytes; a spreadsheet may have changed it".into()
+        }));
+        Ok(message)
+    }
+}
+
+fn coordinates(lat: &str, lon: &str) -> Option<(f64, f64)> {
+    let (lat, lon) = (
+        degrees(lat).filter(|lat| lat.abs() <= 90.0)?,
+        degrees(lon).filter(|lon| (-180.0..=360.0).contains(lon))?,
+    );
+    Some((tidy(lat), tidy(if lon > 180.0 { lon - 360.0 } else { lon })))
+}

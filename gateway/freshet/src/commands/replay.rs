@@ -1,0 +1,120 @@
+//! `freshet replay`: the journal's frames and PDUs through today's plugins, on state of their own.
+
+use std::io::{self, BufWriter};
+use std::ops::ControlFlow;
+
+use anyhow::Result;
+use freshet_journal::Order;
+use freshet_model::{Message, flag};
+use jiff::Timestamp;
+
+use super::{ConfigFile, parse_time};
+use crate::gateway::control;
+use crate::library::Library;
+use crate::outputs::Selection;
+use crate::pipeline::Pipeline;
+use crate::print::{Printer, ShefCodes, Style, counted, note};
+
+/// How many observations are handed to the gateway at once.
+const BATCH: usize = 100;
+
+#[derive(clap::Args)]
+pub struct Replay {
+    /// Only observations with this key, or from frames or PDUs with it, as in '*/alert2/734/**'
+    #[arg(value_parser = Selection::parse)]
+    key: Option<Selection>,
+    #[arg(long = "key", value_name = "KEY", value_parser = Selection::parse, conflicts_with = "key", hide = true)]
+    named_key: Option<Selection>,
+    #[command(flatten)]
+    config: ConfigFile,
+    /// Only what was received at or after this time, as in 2026-06-08 or 2026-06-08T21:15:00Z
+    #[arg(long, alias = "since", value_name = "TIME", value_parser = parse_time)]
+    from: Option<Timestamp>,
+    /// Only what was received before this time
+    #[arg(long, alias = "until", value_name = "TIME", value_parser = parse_time)]
+    to: Option<Timestamp>,
+    /// How to print them [default: table on a terminal, json otherwise]
+    #[arg(long, value_enum)]
+    output: Option<Style>,
+    /// Also give them to the running gateway's outputs
+    #[arg(long)]
+    publish: bool,
+}
+
+impl Replay {
+    pub fn run(self) -> Result<()> {
+        let config = self.config.load()?;
+        let (history, data_dir) = (super::history(&config)?, config.data_dir()?);
+        if self.publish {
+            control::status(&data_dir)?;
+        }
+        let library = Library::open(&config)?;
+        let mut pipeline = Pipeline::new(&config, &library)?;
+        library.problems().for_each(note);
+        let style = self.output.unwrap_or_else(Style::for_stdout);
+        let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))
+            .with_codes(ShefCodes::read(&config.root())?);
+
+        let filter = self.key.as_ref().or(self.named_key.as_ref()).map(Selection::filter);
+        let is_wanted =
+            |message: &Message| filter.as_ref().is_none_or(|filter| filter(&message.key()));
+        let (mut batch, mut count, mut failure) = (Vec::new(), 0, None);
+        let mut pass_on = |batch: &mut Vec<Message>| -> Result<()> {
+            batch.iter().try_for_each(|message| printer.print(message))?;
+            count += batch.len() as u64;
+            let batch = std::mem::take(batch);
+            if self.publish { control::publish(&data_dir, &batch) } else { Ok(()) }
+        };
+        let times = self.from.map_or(i64::MIN, Timestamp::as_microsecond)
+            ..self.to.map_or(i64::MAX, Timestamp::as_microsecond);
+        let is_source = |key: &str, time| {
+            (key.starts_with("frame/") || key.starts_with("pdu/")) && times.contains(&time)
+        };
+        let damaged =
+            history.walk(history.span()?, Order::OldestFirst, is_source, |_, source| {
+                let takes_all = is_wanted(&source);
+                batch.extend(
+                    decode_again(&mut pipeline, source)
+                        .filter(|message| takes_all || is_wanted(message)),
+                );
+                failure = if batch.len() >= BATCH { pass_on(&mut batch).err() } else { None };
+                if failure.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })?;
+        failure.map_or_else(|| pass_on(&mut batch), Err)?;
+        printer.finish()?;
+
+        let done = if self.publish { "published" } else { "printed" };
+        note(format_args!("{}; {} {done}", pipeline.counts(), counted(count, "observation")));
+        if damaged > 0 {
+            note(format_args!(
+                "{} in the journal could not be read",
+                counted(damaged, "damaged message")
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn decode_again(
+    pipeline: &mut Pipeline,
+    mut source: Message,
+) -> impl Iterator<Item = Message> + use<> {
+    source
+        .flags
+        .retain(|name| ![flag::DUPLICATE, flag::DECODED, flag::BACKLOG].contains(&name.as_str()));
+    let (now, mut messages) = (source.received_micros(), Vec::new());
+    pipeline.process(source, now, &mut messages);
+    pipeline.take_state_changes();
+    // An old alarm is no alarm, and a total that starts with the replay is not the gauge's.
+    let is_true = |message: &Message| {
+        let maker = message.provenance.as_ref().and_then(|origin| origin.plugin.as_deref());
+        let is_total = |sensor: &str| maker == Some("rain") && sensor.ends_with("_total");
+        !message.has_flag(flag::ALARM)
+            && !message.has_flag(flag::DUPLICATE)
+            && message.observation().is_some_and(|body| !is_total(&body.sensor))
+    };
+    messages.into_iter().filter(is_true).map(|mut message| {
+        message.add_flag(flag::REPLAYED);
+        message
+    })
+}

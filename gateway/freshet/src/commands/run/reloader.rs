@@ -1,0 +1,139 @@
+//! The thread that reads a changed configuration and compiles new plugins, away from the data.
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::sync::{mpsc as tokio_mpsc, oneshot};
+use tracing::info;
+
+use crate::config::Config;
+use crate::gateway::Plan;
+use crate::health::Health;
+use crate::library::Library;
+use crate::pipeline::Pipeline;
+
+const SCAN_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Ready for the gateway to take.
+pub(super) enum Change {
+    Configuration(Box<Plan>),
+    Plugins(Box<Pipeline>),
+}
+
+type Offer = (Change, oneshot::Sender<Result<()>>);
+
+pub(super) struct Reloader {
+    pub(super) changes: tokio_mpsc::Receiver<Offer>,
+    requests: mpsc::SyncSender<()>,
+}
+
+struct InForce {
+    file: PathBuf,
+    config: Config,
+    library: Library,
+    health: Health,
+    offers: tokio_mpsc::Sender<Offer>,
+}
+
+impl Reloader {
+    /// The thread ends when this is dropped.
+    pub(super) fn start(
+        file: &Path,
+        config: Config,
+        library: Library,
+        health: Health,
+    ) -> Result<Self> {
+        let ((requests, requested), (offers, changes)) =
+            (mpsc::sync_channel(1), tokio_mpsc::channel(1));
+        let mut in_force = InForce { file: file.into(), config, library, health, offers };
+        in_force.report_plugins();
+        in_force.library.tidy();
+        std::thread::Builder::new().name("reloader".into()).spawn(move || {
+            loop {
+                match requested.recv_timeout(SCAN_INTERVAL) {
+                    Ok(()) => in_force.reload(),
+                    Err(RecvTimeoutError::Timeout) => in_force.scan(),
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+                in_force.report_plugins();
+            }
+        })?;
+        Ok(Self { changes, requests })
+    }
+
+    pub(super) fn ask_for_reload(&self) {
+        // One that is already waiting will read the same file.
+        let _ = self.requests.try_send(());
+    }
+}
+
+impl InForce {
+    fn reload(&mut self) {
+        let attempt = || {
+            let config = Config::load(&self.file)?;
+            let library = self.library.under(&config)?;
+            let mut plan = Plan::new(&config, &library)?;
+            plan.pipeline.warm_up()?;
+            self.offer(Change::Configuration(plan.into())).map(|()| (config, library))
+        };
+        self.health.mend("configuration");
+        match attempt() {
+            Ok(accepted) => {
+                (self.config, self.library) = accepted;
+                info!("reloaded {}", self.file.display());
+            }
+            Err(error) => self.health.trouble(
+                "configuration",
+                format_args!("not reloaded: {error:#}; the earlier configuration goes on running"),
+            ),
+        }
+    }
+
+    fn scan(&mut self) {
+        let earlier = self.library.clone();
+        if !self.library.scan() {
+            return;
+        }
+        let offered = Pipeline::new(&self.config, &self.library).and_then(|mut pipeline| {
+            pipeline.warm_up()?;
+            self.offer(Change::Plugins(pipeline.into()))
+        });
+        if let Err(error) = offered {
+            return self.library.revert(&earlier, &format!("{error:#}"));
+        }
+        let lacks = |library: &Library, hash| library.in_use().all(|(_, other, _)| other != hash);
+        for (path, _, plugin) in self.library.in_use().filter(|(_, hash, _)| lacks(&earlier, *hash))
+        {
+            info!(
+                "loaded the plugin {} {} from {}",
+                plugin.manifest.name,
+                plugin.manifest.version,
+                path.display()
+            );
+        }
+        for (.., plugin) in earlier
+            .in_use()
+            .filter(|(.., plugin)| self.library.origin(&plugin.manifest.name).is_none())
+        {
+            info!("unloaded the plugin {}", plugin.manifest.name);
+        }
+        self.library.tidy();
+    }
+
+    fn offer(&self, change: Change) -> Result<()> {
+        let (answer, answered) = oneshot::channel();
+        let sent = self.offers.blocking_send((change, answer));
+        sent.ok().and_then(|()| answered.blocking_recv().ok()).context("the gateway is stopping")?
+    }
+
+    fn report_plugins(&self) {
+        let problems: Vec<String> = self.library.problems().collect();
+        if problems.is_empty() {
+            self.health.mend("plugins");
+        } else {
+            self.health.trouble("plugins", problems.join("; "));
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! `freshet tap`: messages as a running gateway commits them.
+
+use std::io::{self, BufWriter};
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use anyhow::Result;
+use freshet_journal::Order;
+
+use super::ConfigFile;
+use crate::gateway::control;
+use crate::outputs::Selection;
+use crate::print::{Printer, ShefCodes, Style, note};
+
+const POLL: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub struct Tap {
+    /// Which messages, as in 'observation/alert2/734/*'
+    #[arg(default_value = "**", value_parser = Selection::parse)]
+    key: Selection,
+    #[command(flatten)]
+    config: ConfigFile,
+    /// How to print them [default: table on a terminal, json otherwise]
+    #[arg(long, value_enum)]
+    output: Option<Style>,
+    /// Stop after so many
+    #[arg(short = 'n', long)]
+    count: Option<u64>,
+}
+
+impl Tap {
+    pub fn run(self) -> Result<()> {
+        let config = self.config.load()?;
+        let history = super::history(&config)?;
+        let (mut next, filter) = (history.span()?.end, self.key.filter());
+        match control::status(&config.data_dir()?) {
+            Ok(status) => note(format_args!("Showing what {} hears from now on.", status.site)),
+            Err(error) => note(format_args!("{error}; waiting for one")),
+        }
+        let style = self.output.unwrap_or_else(Style::for_stdout);
+        let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))
+            .with_codes(ShefCodes::read(&config.root())?);
+        let (mut left, mut printed) = (self.count.unwrap_or(u64::MAX), Ok(()));
+        while left > 0 {
+            std::thread::sleep(POLL);
+            let end = history.span()?.end;
+            history.walk(
+                std::mem::replace(&mut next, end)..end,
+                Order::OldestFirst,
+                |key, _| filter(key),
+                |_, message| {
+                    (left, printed) = (left - 1, printer.print(&message));
+                    if left > 0 && printed.is_ok() {
+                        ControlFlow::Continue(())
+                    } else {
+                        ControlFlow::Break(())
+                    }
+                },
+            )?;
+            std::mem::replace(&mut printed, Ok(())).and_then(|()| printer.flush())?;
+        }
+        Ok(printer.finish()?)
+    }
+}

@@ -1,0 +1,117 @@
+//! The web console, the metrics and the health check. It only reads.
+
+mod access;
+mod pages;
+mod plot;
+mod routes;
+mod series;
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::sync::Arc;
+use std::time::Duration;
+
+use access::Access;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use serde::Deserialize;
+use tokio::net::TcpStream;
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tracing::info;
+
+use crate::config::{Address, Error, Expanded, Section};
+use crate::link;
+use crate::status::Board;
+
+const MOST_CONNECTIONS: usize = 64;
+/// The most pages that search the journal at once. Others wait their turn.
+const MOST_SEARCHES: usize = 2;
+const LARGEST_REQUEST: usize = 16 << 10;
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+const LONGEST_CONNECTION: Duration = Duration::from_secs(300);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "`listen`, and a `password` or a `token`")]
+struct Config {
+    listen: Address,
+    password: Option<Expanded>,
+    token: Option<Expanded>,
+}
+
+pub struct Console {
+    address: String,
+    access: Access,
+}
+
+struct Server {
+    board: Board,
+    access: Access,
+    searches: Semaphore,
+}
+
+impl Console {
+    pub fn configure(section: &Section) -> Result<Self, Error> {
+        let Config { listen, password, token } = section.read()?;
+        let secrets: Vec<Expanded> = password.into_iter().chain(token).collect();
+        if secrets.iter().any(|secret| secret.is_empty()) {
+            return Err(section.error("a `password` or a `token` cannot be empty"));
+        }
+        let is_loopback = |address: SocketAddr| address.ip().is_loopback();
+        let is_local = listen.parse().map_or_else(
+            |_| {
+                listen.starts_with("localhost:")
+                    && listen.to_socket_addrs().is_ok_and(|mut all| all.all(is_loopback))
+            },
+            is_loopback,
+        );
+        if secrets.is_empty() && !is_local {
+            return Err(section.at("listen").error("other machines could reach this address, so give a `password` or a `token`, or listen on 127.0.0.1"));
+        }
+        Ok(Self { address: listen.to_string(), access: Access(secrets) })
+    }
+
+    pub async fn serve(self, board: Board, stop: CancellationToken) {
+        let Some(listener) = link::listen(&self.address, &board.health, &stop).await else {
+            return;
+        };
+        if let Ok(address) = listener.local_addr() {
+            info!("the console is at http://{address}/");
+        }
+        let server = Arc::new(Server {
+            board,
+            access: self.access,
+            searches: Semaphore::new(MOST_SEARCHES),
+        });
+        let mut connections = JoinSet::new();
+        while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+            while connections.try_join_next().is_some() {}
+            match accepted {
+                Ok((stream, _)) if connections.len() < MOST_CONNECTIONS => {
+                    drop(connections.spawn(Arc::clone(&server).talk(stream)))
+                }
+                Ok(_) => server.board.health.warn(format_args!(
+                    "the console refused a connection: it has {MOST_CONNECTIONS}"
+                )),
+                Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
+            }
+        }
+    }
+}
+
+impl Server {
+    async fn talk(self: Arc<Self>, stream: TcpStream) {
+        let service = service_fn(move |request| Arc::clone(&self).respond(request));
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new())
+            .header_read_timeout(REQUEST_TIMEOUT)
+            .max_buf_size(LARGEST_REQUEST);
+        // A browser that goes away is no news.
+        let _ = tokio::time::timeout(
+            LONGEST_CONNECTION,
+            http.serve_connection(TokioIo::new(stream), service),
+        )
+        .await;
+    }
+}

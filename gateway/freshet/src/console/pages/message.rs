@@ -1,0 +1,118 @@
+//! One message, with the PDU and the frame that it came from, and the sites that heard it.
+
+use std::ops::ControlFlow;
+
+use anyhow::Result;
+use freshet_journal::{History, Order};
+use freshet_model::key::COPY;
+use freshet_model::time::timestamp;
+use freshet_model::{Message, Observation};
+use maud::{Markup, html};
+
+use super::{page, station_of, value_of};
+use crate::console::routes::Query;
+use crate::pipeline::COPY_OF;
+use crate::status::{Board, signal_of};
+
+/// How far before a message its parent is looked for, and how far after it its copies.
+const PARENT_REACH: u64 = 20_000;
+const COPY_REACH: u64 = 500_000;
+const MOST_LINKS: usize = 4;
+
+pub fn message(board: &Board, query: &Query) -> Result<Option<Markup>> {
+    let history = board.history()?;
+    let Some(seq) = query.get("seq").and_then(|seq| seq.parse().ok()) else { return Ok(None) };
+    let Some(message) = history.get(seq)? else { return Ok(None) };
+    let (copies, ancestors) =
+        (copies(&history, seq, &message)?, ancestors(&history, seq, &message)?);
+    let content = html! {
+        div.heading { h1 { (station_of(&message)) } }
+        (facts(&message))
+        @if message.is_relayed() || !copies.is_empty() {
+            h2 { "Heard by" }
+            table {
+                tr { th { "Site" } th { "Received" } th.number { "Signal" } }
+                @for (origin, copy) in [&message].into_iter().chain(&copies).filter_map(|copy| Some((copy.provenance.as_ref()?, copy))) {
+                    tr {
+                        td { (origin.site) }
+                        td { (timestamp(origin.received_micros).strftime("%F %T")) }
+                        td.number { @if let Some((figure, unit)) = signal_of(copy) { (figure) " " small { (unit) } } }
+                    }
+                }
+            }
+        }
+        @for ancestor in &ancestors { (facts(ancestor)) }
+    };
+    Ok(Some(page(board, "Traffic", 0, html! {}, content)))
+}
+
+fn facts(message: &Message) -> Markup {
+    let json = serde_json::json!(message);
+    let shown_elsewhere = ["kind", "network", "station", "station_name", "flags", "payload"];
+    let facts = json
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter(|(name, _)| !shown_elsewhere.contains(&name.as_str()));
+    let kind = match message.kind() {
+        "pdu" => "PDU",
+        "frame" => "Raw frame",
+        _ => "Observation",
+    };
+    html! {
+        article.card.message {
+            h3 { (kind) span { @if message.observation().is_some() || !message.flags.is_empty() { (value_of(message)) } } }
+            @if let Some(payload) = message.payload().filter(|payload| !payload.is_empty()) {
+                pre { @for byte in payload { (format!("{byte:02X} ")) } }
+                @if let Some(text) = str::from_utf8(payload).ok().filter(|text| !text.trim().contains(|c: char| c.is_control() && !c.is_whitespace())) { pre { (text) } }
+            }
+            dl { @for (name, fact) in facts { dt { (name.replace('_', " ")) } dd { (fact.as_str().map_or_else(|| fact.to_string(), String::from)) } } }
+        }
+    }
+}
+
+fn ancestors(history: &History, seq: u64, message: &Message) -> Result<Vec<Message>> {
+    let parent_of = |message: &Message| message.provenance.as_ref()?.parent.clone();
+    let (mut ancestors, mut sought) = (Vec::new(), parent_of(message));
+    let wanted = |key: &str, _| key.starts_with("pdu/") || key.starts_with("frame/");
+    history.walk(
+        seq.saturating_sub(PARENT_REACH)..seq,
+        Order::NewestFirst,
+        wanted,
+        |_, earlier| {
+            if sought.as_ref() == Some(&earlier.id) {
+                sought = parent_of(&earlier);
+                ancestors.push(earlier);
+            }
+            if sought.is_some() && ancestors.len() < MOST_LINKS {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        },
+    )?;
+    Ok(ancestors)
+}
+
+fn copies(history: &History, seq: u64, message: &Message) -> Result<Vec<Message>> {
+    let (Some(body), key) = (message.observation(), message.key()) else { return Ok(Vec::new()) };
+    let station = key.split('/').skip(1).take(2).collect::<Vec<_>>().join("/");
+    let (prefix, time, mut copies) =
+        (format!("{COPY}/{station}/"), timestamp(message.time_micros).to_string(), Vec::new());
+    let sensor_of =
+        |body: &Observation| body.sensor_id.clone().unwrap_or_else(|| body.sensor.clone());
+    let is_copy = |other: &Observation| {
+        sensor_of(other) == sensor_of(body)
+            && other.details.get(COPY_OF).is_some_and(|of| of.to_string() == time)
+    };
+    history.walk(
+        seq..seq.saturating_add(COPY_REACH),
+        Order::OldestFirst,
+        |key, _| key.starts_with(&prefix),
+        |_, other| {
+            copies.extend(other.observation().is_some_and(is_copy).then_some(other));
+            ControlFlow::Continue(())
+        },
+    )?;
+    Ok(copies)
+}

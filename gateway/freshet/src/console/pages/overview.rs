@@ -1,0 +1,79 @@
+//! Whether all is well, and each part's state.
+
+use maud::{Markup, html};
+
+use super::{ago, duration, page, station_link, stations};
+use crate::print::counted;
+use crate::status::{Board, Part, Role, Status};
+
+const STATIONS_SHOWN: usize = 8;
+
+pub fn overview(board: &Board) -> Markup {
+    let status = board.status();
+    let has_audio = status.parts.iter().any(|part| !part.levels.is_empty());
+    let parts =
+        |wanted: &'static [Role]| status.parts.iter().filter(|part| wanted.contains(&part.role));
+    let content = html! {
+        (verdict(&status))
+        h2 { "Stations " small { a href="/stations" { "all " (status.stations) } } }
+        (stations::table(board, "", STATIONS_SHOWN))
+        h2 { "Inputs and outputs" }
+        div.cards { @for part in parts(&[Role::Input, Role::Pipeline, Role::Output]) { (card(part)) } }
+        h2 { "Plugins" }
+        div.cards { @for part in parts(&[Role::Plugin]) { (card(part)) } }
+    };
+    page(board, "Overview", if has_audio { 1 } else { 3 }, html! {}, content)
+}
+
+fn verdict(status: &Status) -> Markup {
+    html! {
+        @if !status.alarms.is_empty() {
+            section.verdict.bad {
+                h1 { (counted(status.alarms.len() as u64, "alarm")) " raised" }
+                ul {
+                    @for alarm in &status.alarms {
+                        li {
+                            (station_link(&alarm.station, alarm.station_name.as_deref())) ": "
+                            (alarm.name.trim_start_matches("alarm_").replace('_', " ")) ", raised " (ago(alarm.since.as_microsecond()))
+                        }
+                    }
+                }
+            }
+        }
+        section.verdict.good[status.ok].warn[!status.ok] {
+            h1 {
+                @if !status.ok { (counted(status.problems.len() as u64, "problem")) }
+                @else if status.alarms.is_empty() { "All is well" }
+                @else { "The gateway is well" }
+            }
+            ul { @for problem in &status.problems { li { (problem) } } }
+            p { "Running for " (duration(status.uptime_seconds)) }
+        }
+    }
+}
+
+fn card(part: &Part) -> Markup {
+    let always = ["received", "delivered", "observations"];
+    let counts =
+        part.counts.iter().filter(|(name, count)| **count > 0 || always.contains(&name.as_str()));
+    html! {
+        article.card {
+            h3 { (part.name) span.state.warn[!part.problems.is_empty()] { @if part.problems.is_empty() { "ok" } @else { "trouble" } } }
+            @if part.role != Role::Pipeline { p.kind { (part.role.name()) " · " (part.r#type) } }
+            @for level in &part.levels {
+                label.level {
+                    span { "channel " (level.channel) ": " (level.rms_dbfs) " dBFS, peaks " (level.peak_dbfs) }
+                    meter min="-60" max="0" low="-36" high="-2" optimum="-12" value=(level.peak_dbfs) {}
+                }
+            }
+            dl {
+                @for (name, count) in counts { dt { (name.replace('_', " ").replace("pdus", "PDUs")) } dd { (count) } }
+                @if let Some(waiting) = part.waiting { dt { "waiting" } dd { (waiting) } }
+            }
+            @for problem in &part.problems { p.problem { (problem) } }
+            @if let Some(error) = part.last_error.as_ref().filter(|error| !part.problems.contains(error)) {
+                p.last { "Last error: " (error) }
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The stations, the last heard first.
+
+use std::cmp::Reverse;
+
+use maud::{Markup, html};
+
+use super::{ago, page, search_box, station_link};
+use crate::console::routes::Query;
+use crate::status::Board;
+
+const MOST_SHOWN: usize = 200;
+
+pub fn stations(board: &Board, query: &Query) -> Markup {
+    let find = query.get("find").map_or("", String::as_str);
+    page(board, "Stations", 10, search_box(find, "Name or address"), table(board, find, MOST_SHOWN))
+}
+
+pub(super) fn table(board: &Board, find: &str, most: usize) -> Markup {
+    let (postings, find) = (board.postings(), find.trim().to_lowercase());
+    let holds = |text: &String| find.is_empty() || text.to_lowercase().contains(&find);
+    let mut stations: Vec<_> = postings
+        .stations
+        .iter()
+        .filter(|(key, station)| holds(key) || station.name.iter().any(holds))
+        .collect();
+    stations.sort_unstable_by_key(|(key, station)| (Reverse(station.heard), *key));
+    let is_hub = stations.iter().any(|(_, station)| !station.listeners.is_empty());
+    html! {
+        @if stations.is_empty() { p.empty { "No station" @if find.is_empty() { " has been heard yet." } @else { " matches." } } }
+        @else {
+            table {
+                tr { th { "Station" } th { "Last heard" } th.number { "Battery" } th.number { "Signal" } @if is_hub { th { "Heard by" } } }
+                @for (key, station) in stations.iter().take(most) {
+                    tr {
+                        td { (station_link(key, station.name.as_deref())) }
+                        td { @if station.heard == 0 { "never" } @else { (ago(station.heard)) } }
+                        td.number { @if let Some(volts) = station.battery { (format!("{volts:.1}")) " " small { "V" } } }
+                        td.number { @if let Some((figure, unit)) = station.signal { (format!("{figure:.0}")) " " small { (unit) } } }
+                        @if is_hub { td { (station.listeners.join(", ")) } }
+                    }
+                }
+            }
+            @if most == MOST_SHOWN && stations.len() > most { p.empty { "And " (stations.len() - most) " more. Search to find them." } }
+        }
+    }
+}

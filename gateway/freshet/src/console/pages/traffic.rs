@@ -1,0 +1,59 @@
+//! The newest messages.
+
+use std::ops::ControlFlow;
+
+use anyhow::Result;
+use freshet_journal::Order;
+use freshet_model::key::COPY;
+use freshet_model::time::timestamp;
+use maud::{Markup, html};
+
+use super::{page, search_box, station_of, value_of};
+use crate::console::routes::Query;
+use crate::status::Board;
+
+const MOST_SHOWN: usize = 60;
+const MOST_SEARCHED: u64 = 200_000;
+
+pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
+    let find = query.get("find").map_or("", |find| find.trim());
+    let (history, mut messages) = (board.history()?, Vec::new());
+    let end = history.span()?.end;
+    let wanted = |key: &str, _| !key.starts_with(COPY) && key.contains(find);
+    history.walk(
+        end.saturating_sub(MOST_SEARCHED)..end,
+        Order::NewestFirst,
+        wanted,
+        |seq, message| {
+            messages.push((seq, message));
+            if messages.len() < MOST_SHOWN {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        },
+    )?;
+    let content = html! {
+        @if messages.is_empty() { p.empty { "Nothing yet." } }
+        @else {
+            table {
+                tr { th { "Time" } th { "Station" } th { "What" } th { "Value" } }
+                @for (seq, message) in &messages {
+                    tr.minor[message.observation().is_none()] {
+                        td { time title=(timestamp(message.time_micros)) { (timestamp(message.time_micros).strftime("%T")) } }
+                        td { (station_of(message)) }
+                        td { a href={ "/message?seq=" (seq) } { (message.observation().map_or(message.kind(), |body| &body.sensor)) } }
+                        td { (value_of(message)) }
+                    }
+                }
+            }
+        }
+    };
+    Ok(Some(page(
+        board,
+        "Traffic",
+        2,
+        search_box(find, "Part of a key, as in alert2/734"),
+        content,
+    )))
+}

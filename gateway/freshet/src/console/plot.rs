@@ -1,0 +1,133 @@
+//! A series as SVG. It holds only numbers and times, and no text from outside.
+
+use std::ops::Range;
+
+use freshet_model::time::{SECOND, timestamp};
+use plotters::prelude::*;
+
+use super::series::{BARS, Series};
+
+const HOUR: i64 = 3600 * SECOND;
+/// They are legible on a light page and on a dark one.
+const WATER: RGBColor = RGBColor(38, 132, 214);
+const ALARM: RGBColor = RGBColor(222, 72, 60);
+const DOUBT: RGBColor = RGBColor(214, 146, 20);
+const INK: RGBColor = RGBColor(122, 134, 148);
+/// Beyond this an axis cannot be laid out.
+const LARGEST: f64 = 1e15;
+
+pub(super) fn svg(
+    series: &Series,
+    times: &Range<i64>,
+    (width, height): (u32, u32),
+) -> Option<String> {
+    let mut svg = String::new();
+    draw(
+        series,
+        times,
+        &SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area(),
+        width / 110,
+    )
+    .ok()?;
+    Some(svg)
+}
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, plotters::coord::Shift>;
+
+fn draw(
+    series: &Series,
+    times: &Range<i64>,
+    area: &Area,
+    labels: u32,
+) -> Result<(), Box<dyn std::error::Error>> {
+    let line: Vec<_> =
+        series.line().into_iter().filter(|(_, value)| value.abs() < LARGEST).collect();
+    let values =
+        line.iter().map(|(_, value)| value).chain(series.bars.values()).chain(&series.thresholds);
+    let levels = axis(values.copied(), series.is_rain).ok_or("there is nothing to draw")?;
+    let (span, ticks) = (times.end - times.start, ticks(times, labels.into()));
+    let mut chart = ChartBuilder::on(area)
+        .margin(6)
+        .margin_right(18)
+        .x_label_area_size(22)
+        .y_label_area_size(46)
+        .build_cartesian_2d(times.clone().with_key_points(ticks), levels.clone())?;
+    let time_label = |time: &i64| {
+        timestamp(*time)
+            .strftime(if time % (24 * HOUR) == 0 { "%-d %b" } else { "%H:%M" })
+            .to_string()
+    };
+    chart
+        .configure_mesh()
+        .y_labels(5)
+        .max_light_lines(0)
+        .bold_line_style(INK.mix(0.18))
+        .axis_style(TRANSPARENT)
+        .label_style(("system-ui, sans-serif", 14).into_font().color(&INK))
+        .x_label_formatter(&time_label)
+        .y_label_formatter(&|level| {
+            freshet_model::Value::number((level * 1e6).round() / 1e6)
+                .unwrap_or_default()
+                .to_string()
+        })
+        .draw()?;
+
+    let band = |stretch: Range<i64>| {
+        Rectangle::new(
+            [(stretch.start, levels.start), (stretch.end, levels.end)],
+            ALARM.mix(0.13).filled(),
+        )
+    };
+    chart.draw_series(series.alarmed(times).into_iter().map(band))?;
+    let bar = |(&start, &depth): (&i64, &f64)| {
+        Rectangle::new(
+            [(start + span / BARS / 10, 0.0), (start + span / BARS * 9 / 10, depth)],
+            WATER.filled(),
+        )
+    };
+    chart.draw_series(series.bars.iter().filter(|(_, depth)| **depth > 0.0).map(bar))?;
+    chart.draw_series(
+        AreaSeries::new(line.clone(), levels.start, WATER.mix(0.12))
+            .border_style(WATER.stroke_width(2)),
+    )?;
+    chart.draw_series(line.last().map(|&point| Circle::new(point, 4, WATER.filled())))?;
+    for &threshold in &series.thresholds {
+        chart.draw_series(DashedLineSeries::new(
+            [(times.start, threshold), (times.end, threshold)],
+            6,
+            4,
+            ALARM.into(),
+        ))?;
+    }
+    let doubted = |&(time, value): &(i64, f64)| {
+        Circle::new((time, value.clamp(levels.start, levels.end)), 3, DOUBT)
+    };
+    chart.draw_series(series.doubted.values().map(doubted))?;
+    area.present().map_err(|error| error.to_string().into())
+}
+
+/// Room for all the values, and a margin.
+fn axis(values: impl Iterator<Item = f64>, from_zero: bool) -> Option<Range<f64>> {
+    let range = values.filter(|value| value.abs() < LARGEST).map(|value| value..value);
+    let Range { start, end } =
+        range.reduce(|all, one| all.start.min(one.start)..all.end.max(one.end))?;
+    let margin = ((end - start) * 0.1).max(end.abs() * 1e-3).max(0.005);
+    Some(
+        if from_zero { 0.0 } else { start - margin }
+            ..end.max(if from_zero { 0.0 } else { end }) + margin,
+    )
+}
+
+/// Round times, at most so many.
+fn ticks(times: &Range<i64>, most: i64) -> Vec<i64> {
+    let steps =
+        [1, 2, 4, 8, 12, 24, 48, 96, 192, 672, 1344, 2688].map(|quarters| quarters * HOUR / 4);
+    let step = steps
+        .into_iter()
+        .find(|step| (times.end - times.start) / step <= most + 1)
+        .unwrap_or(90 * 24 * HOUR);
+    (times.start.div_euclid(step) + 1..)
+        .map(|count| count * step)
+        .take_while(|time| *time < times.end)
+        .collect()
+}

@@ -1,0 +1,116 @@
+//! One station's readings over some time, boiled down to what a plot can show.
+
+use std::collections::BTreeMap;
+use std::ops::{ControlFlow, Range};
+
+use freshet_journal::{History, Order};
+use freshet_model::{Message, flag};
+
+/// A line keeps the lowest and the highest reading of each of this many steps.
+const STEPS: i64 = 400;
+/// Rain is summed in this many.
+pub(super) const BARS: i64 = 48;
+const MOST_SENSORS: usize = 64;
+const MOST_ALARMS: usize = 1000;
+
+type Point = (i64, f64);
+
+#[derive(Default)]
+pub(super) struct Series {
+    /// Depths that fell between reports, and not levels.
+    pub(super) is_rain: bool,
+    steps: BTreeMap<i64, [Point; 2]>,
+    /// Each bar's sum, by its start.
+    pub(super) bars: BTreeMap<i64, f64>,
+    /// One for each step that has any.
+    pub(super) doubted: BTreeMap<i64, Point>,
+    /// When each alarm on it was raised or cleared.
+    alarms: BTreeMap<(String, i64), bool>,
+    pub(super) thresholds: Vec<f64>,
+}
+
+/// By sensor. `prefix` is the start of the keys of the station's observations.
+pub(super) fn gather(
+    history: &History,
+    prefix: &str,
+    times: &Range<i64>,
+) -> anyhow::Result<BTreeMap<String, Series>> {
+    let mut all = BTreeMap::<String, Series>::new();
+    let wanted = |key: &str, time| key.starts_with(prefix) && times.contains(&time);
+    history.walk(
+        history.stored_since(times.start)?,
+        Order::OldestFirst,
+        wanted,
+        |_, message| {
+            let subject = message.observation().map(|body| match body.details.get("sensor") {
+                Some(watched) if message.has_flag(flag::ALARM) => watched.to_string(),
+                _ => body.sensor.clone(),
+            });
+            if let Some((sensor, value)) = subject
+                .zip(message.number())
+                .filter(|(sensor, _)| all.len() < MOST_SENSORS || all.contains_key(sensor))
+            {
+                all.entry(sensor).or_default().add(&message, value, times);
+            }
+            ControlFlow::Continue(())
+        },
+    )?;
+    Ok(all)
+}
+
+impl Series {
+    fn add(&mut self, message: &Message, value: f64, times: &Range<i64>) {
+        let Some(body) = message.observation() else { return };
+        let (time, span) = (message.time_micros, times.end - times.start);
+        let step = time.div_euclid(span / STEPS);
+        if message.has_flag(flag::ALARM) {
+            if self.alarms.len() < MOST_ALARMS {
+                self.alarms.insert((body.sensor.clone(), time), message.has_flag(flag::RAISED));
+                let is_level = body.sensor.ends_with("_high") || body.sensor.ends_with("_low");
+                let threshold =
+                    body.details.get("threshold").and_then(|threshold| threshold.as_number());
+                self.thresholds.extend(
+                    threshold.filter(|threshold| is_level && !self.thresholds.contains(threshold)),
+                );
+            }
+        } else if [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST]
+            .iter()
+            .any(|doubt| message.has_flag(doubt))
+        {
+            self.doubted.insert(step, (time, value));
+        } else if body.sensor.ends_with("_increment") {
+            // A replay gives again what may have been counted live.
+            let depth = if message.has_flag(flag::REPLAYED) { 0.0 } else { value };
+            self.is_rain = true;
+            *self.bars.entry((time - 1) - (time - 1).rem_euclid(span / BARS)).or_default() += depth;
+        } else {
+            let [low, high] = self.steps.entry(step).or_insert([(time, value); 2]);
+            *low = if value < low.1 { (time, value) } else { *low };
+            *high = if value >= high.1 { (time, value) } else { *high };
+        }
+    }
+
+    pub(super) fn line(&self) -> Vec<Point> {
+        let mut points: Vec<Point> = self.steps.values().flatten().copied().collect();
+        points.sort_by_key(|(time, _)| *time);
+        points.dedup();
+        points
+    }
+
+    /// The stretches of `times` in which an alarm stood.
+    pub(super) fn alarmed(&self, times: &Range<i64>) -> Vec<Range<i64>> {
+        let changes: Vec<_> = self.alarms.iter().collect();
+        let stretch = |(at, ((name, time), is_raised)): (usize, &(&(String, i64), &bool))| {
+            let time_of = |at: usize| {
+                changes.get(at).filter(|((other, _), _)| other == name).map(|((_, time), _)| *time)
+            };
+            match is_raised {
+                true => Some(*time..time_of(at + 1).unwrap_or(times.end)),
+                false => {
+                    at.checked_sub(1).and_then(time_of).is_none().then_some(times.start..*time)
+                }
+            }
+        };
+        changes.iter().enumerate().filter_map(stretch).collect()
+    }
+}

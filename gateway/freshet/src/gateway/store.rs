@@ -1,0 +1,83 @@
+//! Opening the journal, and picking up where the last run left off.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use freshet_journal::{Journal, Limits, Order};
+use tempfile::TempDir;
+
+use crate::clock;
+use crate::pipeline::Pipeline;
+use crate::status::Board;
+
+/// How many of the newest messages are shown to the duplicate filters and the board at a start.
+const REMEMBERED: u64 = 100_000;
+/// Where a journal goes when its own disk cannot be written: a folder in memory.
+const MEMORY: &str = "/dev/shm";
+const LARGEST_IN_MEMORY: u64 = 32 << 20;
+
+pub(super) struct Store {
+    pub(super) journal: Journal,
+    pub(super) board: Board,
+    /// Removed when it is dropped.
+    pub(super) stand_in: Option<TempDir>,
+}
+
+impl Store {
+    pub(super) fn open(site: &str, data_dir: &Path, limits: Limits) -> Result<Self> {
+        let cannot_open = format!("cannot open the journal in {}", data_dir.display());
+        match Journal::open(data_dir, limits, clock::now()) {
+            Ok(journal) => {
+                let board = Board::new(site, data_dir.into());
+                if let Some(aside) = journal.moved_aside() {
+                    board.health.warn(format_args!(
+                        "the journal was damaged and has been moved to {}; a new one is started",
+                        aside.display()
+                    ));
+                }
+                Ok(Self { journal, board, stand_in: None })
+            }
+            // Warnings must go out even from a box whose card has worn out.
+            Err(fault) if fault.is_disk_fault() => {
+                let cause = format!("{cannot_open}: {fault}");
+                let folder = tempfile::Builder::new()
+                    .prefix("freshet-")
+                    .tempdir_in(MEMORY)
+                    .context(cause.clone())?;
+                let limits = Limits { size: limits.size.min(LARGEST_IN_MEMORY), ..limits };
+                let journal =
+                    Journal::open(folder.path(), limits, clock::now()).context(cause.clone())?;
+                let board = Board::new(site, folder.path().into());
+                board.health.trouble("disk", format_args!("{cause}; messages are kept in memory until the disk is mended and Freshet restarted"));
+                Ok(Self { journal, board, stand_in: Some(folder) })
+            }
+            Err(error) => Err(error).context(cannot_open),
+        }
+    }
+
+    pub(super) fn recall(&self, pipeline: &mut Pipeline) {
+        let mut postings = self.board.postings();
+        let recalled = self.board.history().and_then(|history| {
+            let end = history.span()?.end;
+            history.walk(
+                end.saturating_sub(REMEMBERED)..end,
+                Order::OldestFirst,
+                |_, _| true,
+                |seq, message| {
+                    pipeline.remember(&message);
+                    postings.stations.note(seq, &message);
+                    ControlFlow::Continue(())
+                },
+            )
+        });
+        if let Err(error) = recalled {
+            self.board
+                .health
+                .warn(format_args!("cannot read the newest messages in the journal: {error}"));
+        }
+        let state = self.journal.state();
+        postings.stations.restore(&state);
+        state.into_iter().for_each(|entry| pipeline.restore_state(entry));
+    }
+}

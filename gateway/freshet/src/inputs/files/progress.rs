@@ -1,0 +1,78 @@
+//! How much of one file has been given to the pipeline. It is committed with the messages.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+
+use freshet_model::Message;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::text::Stamp;
+
+/// How many bytes at each end of what was read stand for the whole.
+const SAMPLE: u64 = 4096;
+/// The last messages of a file may have been cut, and come out otherwise once it has grown.
+const UNSURE: usize = 4;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Progress {
+    /// The file as it was when it was last read to its end.
+    pub(super) finished: Option<Stamp>,
+    pub(super) inode: u64,
+    /// The bytes read so far, and a hash by which to know them again.
+    length: u64,
+    fingerprint: u64,
+    /// The messages given so far, and the hashes of the last few.
+    given: u64,
+    last: VecDeque<u64>,
+}
+
+impl Progress {
+    /// Whether a file still begins with what was read.
+    pub(super) fn fits(&self, file: &File) -> bool {
+        fingerprint(file, self.length).is_ok_and(|found| found == self.fingerprint)
+    }
+
+    pub(super) fn has_read(&self, length: u64) -> bool {
+        length <= self.length
+    }
+
+    pub(super) fn advance(&mut self, file: &File, length: u64) -> io::Result<()> {
+        if length >= self.length {
+            (self.fingerprint, self.length) = (fingerprint(file, length)?, length);
+        }
+        Ok(())
+    }
+
+    /// Whether the file's message with this number is one to give, which it then has been.
+    pub(super) fn admits(&mut self, number: u64, message: &Message) -> bool {
+        let Some(from_end) = self.given.checked_sub(number + 1) else {
+            self.given = number + 1;
+            self.last.push_front(content_hash(message));
+            self.last.truncate(UNSURE);
+            return true;
+        };
+        let unsure = usize::try_from(from_end).ok().and_then(|at| self.last.get_mut(at));
+        unsure.is_some_and(|hash| std::mem::replace(hash, content_hash(message)) != *hash)
+    }
+}
+
+fn content_hash(message: &Message) -> u64 {
+    let content = Message {
+        station: message.station.clone(),
+        body: message.body.clone(),
+        ..Message::default()
+    };
+    xxh3_64(&content.to_protobuf())
+}
+
+fn fingerprint(file: &File, length: u64) -> io::Result<u64> {
+    let each = SAMPLE.min(length);
+    let mut ends = vec![0; usize::try_from(each * 2).unwrap_or(0)];
+    let middle = ends.len() / 2;
+    file.read_exact_at(&mut ends[..middle], 0)?;
+    file.read_exact_at(&mut ends[middle..], length - each)?;
+    Ok(xxh3_64(&ends))
+}

@@ -1,0 +1,84 @@
+//! A message as the payload of an MQTT or Zenoh message.
+
+use freshet_model::{Message, ValueKind, flag};
+use serde::Deserialize;
+use serde_json::{Map, json};
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Encoding {
+    #[default]
+    Json,
+    Protobuf,
+    /// The telemetry of ThingsBoard's gateway API, where each station is a device.
+    Thingsboard,
+}
+
+impl Encoding {
+    pub(super) fn encode(self, message: &Message) -> Vec<u8> {
+        match self {
+            Self::Json => message.to_json(),
+            Self::Protobuf => message.to_protobuf(),
+            Self::Thingsboard => thingsboard(message).to_string().into_bytes(),
+        }
+    }
+}
+
+fn thingsboard(message: &Message) -> serde_json::Value {
+    let mut values = Map::new();
+    let name = message.observation().map_or(message.kind(), |body| &body.sensor);
+    // ThingsBoard has no place for a doubt, so a doubtful value must not stand under its usual name.
+    let is_doubtful =
+        [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST].iter().any(|doubt| message.has_flag(doubt));
+    let key = if is_doubtful { format!("{name}_suspect") } else { name.into() };
+    match message.observation().map(|body| body.value.as_ref().filter(|value| value.kind.is_some()))
+    {
+        None => values.insert(key, hex::encode(message.payload().unwrap_or_default()).into()),
+        // It refuses a null.
+        Some(None) => values.insert(format!("{name}_missing"), true.into()),
+        Some(Some(value)) => match &value.kind {
+            Some(ValueKind::Position(at)) if !is_doubtful => {
+                values.insert("latitude".into(), at.lat.into());
+                values.insert("longitude".into(), at.lon.into())
+            }
+            _ => values.insert(key, json!(value)),
+        },
+    };
+    let device = message
+        .station_name
+        .clone()
+        .unwrap_or_else(|| format!("{}-{}", message.network, message.station));
+    json!({device: [{"ts": message.time_micros.div_euclid(1000), "values": values}]})
+}
+
+#[cfg(test)]
+mod tests {
+    use freshet_model::{Body, Observation, Value};
+
+    use super::*;
+
+    #[test]
+    fn thingsboard_is_given_no_null_and_no_doubtful_value_as_a_good_one() {
+        let values = |value, flag: &str| {
+            let body = Body::Observation(Observation {
+                sensor: "stage".into(),
+                value,
+                ..Observation::default()
+            });
+            let message = Message {
+                station_name: Some("Mill".into()),
+                time_micros: 5000,
+                flags: vec![flag.into()],
+                body: Some(body),
+                ..Message::default()
+            };
+            thingsboard(&message).to_string()
+        };
+        assert_eq!(
+            values(Value::number(1.5), "backlog"),
+            r#"{"Mill":[{"ts":5,"values":{"stage":1.5}}]}"#
+        );
+        assert!(values(Value::number(1.5), "suspect").contains(r#"{"stage_suspect":1.5}"#));
+        assert!(values(None, "missing").contains(r#"{"stage_missing":true}"#));
+    }
+}

@@ -1,0 +1,218 @@
+//! The `file` output: JSON lines, CSV or SHEF in a folder, in files that rotate.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use freshet_journal::Delivery;
+use freshet_model::time::timestamp;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::{Context, Output, Selection};
+use crate::backoff::Backoff;
+use crate::clock;
+use crate::config::{Error, Expanded, List, Section, Size, Span};
+use crate::gateway::block_on;
+use crate::print::{Printer, ShefCodes, Style};
+
+const BATCH: usize = 1000;
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Config {
+    #[serde(rename = "type")]
+    _type: IgnoredAny,
+    dir: Expanded,
+    r#match: Option<List>,
+    #[serde(default)]
+    encoding: Encoding,
+    rotate: Option<Span>,
+    max_size: Option<Size>,
+    keep: Option<usize>,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Encoding {
+    #[default]
+    Json,
+    Csv,
+    Shef,
+}
+
+struct Folder {
+    path: PathBuf,
+    selection: Selection,
+    style: Style,
+    extension: &'static str,
+    codes: ShefCodes,
+    period: i64,
+    largest: u64,
+    keep: usize,
+}
+
+/// The file that is being written.
+struct Current {
+    file: File,
+    period: i64,
+    length: u64,
+    printer: Printer<Vec<u8>>,
+}
+
+pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
+    let config: Config = section.read()?;
+    let (style, extension) = match config.encoding {
+        Encoding::Json => (Style::Json, "jsonl"),
+        Encoding::Csv => (Style::Csv, "csv"),
+        Encoding::Shef => (Style::Shef, "shef"),
+    };
+    let Span(period) = config.rotate.unwrap_or(Span::seconds(86_400));
+    if period.as_secs() == 0 {
+        return Err(section.at("rotate").error("must be at least 1s"));
+    }
+    Ok(Box::new(Folder {
+        path: section.resolve(&config.dir),
+        selection: Selection::new(config.r#match, &["observation/**"], section)?,
+        style,
+        extension,
+        codes: ShefCodes::read(&section.whole())?,
+        period: period.as_micros().try_into().unwrap_or(i64::MAX),
+        largest: config.max_size.map_or(100 << 20, |size| size.0.max(1)),
+        keep: config.keep.unwrap_or(400).max(1),
+    }))
+}
+
+impl Output for Folder {
+    fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
+    fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
+        let (mut backoff, mut current) = (Backoff::new(LONGEST_WAIT, &context.health), None);
+        block_on(async {
+            loop {
+                let (is_last_round, deliveries) =
+                    (context.stop.is_cancelled(), context.feed.take(BATCH));
+                if let Err(error) = self.write(&deliveries, &mut current, &context) {
+                    if !backoff
+                        .retry_after(
+                            format_args!("cannot write in {}: {error}", self.path.display()),
+                            &context.stop,
+                        )
+                        .await
+                    {
+                        return;
+                    }
+                    context.feed.rewind();
+                } else if deliveries.is_empty() {
+                    context.stop.run_until_cancelled(context.feed.more()).await;
+                } else {
+                    backoff.reset();
+                    deliveries
+                        .into_iter()
+                        .for_each(|delivery| context.feed.settle(delivery.receipt));
+                }
+                if is_last_round {
+                    return;
+                }
+            }
+        })
+    }
+}
+
+impl Folder {
+    /// The messages are on the disk when this returns.
+    fn write(
+        &self,
+        mut deliveries: &[Delivery],
+        current: &mut Option<Current>,
+        context: &Context,
+    ) -> io::Result<()> {
+        while !deliveries.is_empty() {
+            let period = clock::now().div_euclid(self.period);
+            // Another program may have collected the file.
+            let is_there =
+                |open: &Current| open.file.metadata().is_ok_and(|found| found.nlink() > 0);
+            let usable = current.take().filter(|open| {
+                open.period == period && open.length < self.largest && is_there(open)
+            });
+            let mut open = usable.map_or_else(|| self.open(period, context), Ok)?;
+            while let [delivery, rest @ ..] = deliveries
+                && open.length + (open.printer.out.len() as u64) < self.largest
+            {
+                open.printer.print(&delivery.message)?;
+                deliveries = rest;
+            }
+            let text = std::mem::take(&mut open.printer.out);
+            open.file.write_all(&text)?;
+            open.file.sync_data()?;
+            open.length += text.len() as u64;
+            context
+                .health
+                .count("dropped_with_no_shef_code", std::mem::take(&mut open.printer.left_out));
+            *current = Some(open);
+        }
+        Ok(())
+    }
+
+    fn open(&self, period: i64, Context { site, name, .. }: &Context) -> io::Result<Current> {
+        fs::create_dir_all(&self.path)?;
+        let (prefix, start) =
+            (format!("{site}-{name}-"), timestamp(period * self.period).strftime("%Y%m%dT%H%M%SZ"));
+        let name = |part: u32| format!("{prefix}{start}-{part:04}.{}", self.extension);
+        let mut own = self.own_files(&prefix)?;
+        let of_period = own.iter().filter_map(|own| {
+            own.strip_prefix(&format!("{prefix}{start}-"))?.split('.').next()?.parse().ok()
+        });
+        let last = of_period.max().unwrap_or(1);
+        let is_full =
+            self.path.join(name(last)).metadata().is_ok_and(|found| found.len() >= self.largest);
+        let name = name(last + u32::from(is_full));
+
+        let file =
+            File::options().read(true).append(true).create(true).open(self.path.join(&name))?;
+        let length = whole_lines(&file)?;
+        file.set_len(length)?;
+        File::open(&self.path)?.sync_all()?;
+        own.retain(|own| *own != name);
+        for old in &own[..own.len().saturating_sub(self.keep - 1)] {
+            fs::remove_file(self.path.join(old))?;
+        }
+        let printer = Printer::new(self.style, Vec::new())
+            .with_codes(self.codes.clone())
+            .continuing(length > 0);
+        Ok(Current { file, period, length, printer })
+    }
+
+    /// Only files with exactly the names that this output gives, oldest first.
+    fn own_files(&self, prefix: &str) -> io::Result<Vec<String>> {
+        let is_own = |name: &String| {
+            let middle =
+                name.strip_prefix(prefix).and_then(|rest| rest.strip_suffix(self.extension));
+            middle.is_some_and(|middle| {
+                middle.len() >= 22 && middle.replace(|c: char| c.is_ascii_digit(), "") == "TZ-."
+            })
+        };
+        let names = self
+            .path
+            .read_dir()?
+            .flatten()
+            .filter_map(|entry| entry.file_name().into_string().ok());
+        let mut names: Vec<String> = names.filter(is_own).collect();
+        names.sort();
+        Ok(names)
+    }
+}
+
+/// A file's length without a last line that a power cut or a full disk left unfinished.
+fn whole_lines(file: &File) -> io::Result<u64> {
+    let (mut length, mut byte) = (file.metadata()?.len(), [0]);
+    while length > 0 && file.read_exact_at(&mut byte, length - 1).map(|()| byte != *b"\n")? {
+        length -= 1;
+    }
+    Ok(length)
+}

@@ -1,0 +1,140 @@
+//! Answering any Zenoh client: the latest observation of each key, or the messages of a time.
+
+use std::ops::{ControlFlow, Range};
+
+use freshet_journal::{Filter, Order};
+use freshet_model::key::push_level;
+use freshet_model::time::SECOND;
+use jiff::Timestamp;
+use zenoh::Wait;
+use zenoh::key_expr::keyexpr;
+use zenoh::query::{Parameters, Query};
+
+use super::media_type;
+use crate::clock;
+use crate::outputs::Encoding;
+use crate::status::Board;
+
+const USUAL_LIMIT: usize = 10_000;
+const HIGHEST_LIMIT: usize = 1_000_000;
+/// How far ahead of the journal's clock a message's own time is taken to be able to lie.
+const MOST_AHEAD: i64 = 24 * 3600 * SECOND;
+
+pub(super) struct Archive {
+    pub(super) board: Board,
+    /// An output answers only with what it would send.
+    pub(super) filter: Filter,
+    pub(super) encoding: Encoding,
+}
+
+impl Archive {
+    pub(super) fn answer(&self, query: &Query) {
+        if let Err(error) = self.reply(query) {
+            // The client may have gone.
+            let _ = query.reply_err(error.to_string()).wait();
+        }
+    }
+
+    fn reply(&self, query: &Query) -> anyhow::Result<()> {
+        let prefix = format!("freshet/{}/", self.board.site);
+        let is_asked = |key: &str| {
+            (self.filter)(key)
+                && keyexpr::new(&[&prefix, key].concat())
+                    .is_ok_and(|key| query.key_expr().intersects(key))
+        };
+        let limit =
+            query.parameters().get("limit").map_or(Ok(USUAL_LIMIT), str::parse)?.min(HIGHEST_LIMIT);
+        let (history, mut count) = (self.board.history()?, 0);
+        let (stretches, times) =
+            match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
+                Some(times) => {
+                    (vec![history.stored_since(times.start.saturating_sub(MOST_AHEAD))?], times)
+                }
+                None => (self.latest(is_asked), i64::MIN..i64::MAX),
+            };
+        for stretch in stretches {
+            let wanted = |key: &str, time| times.contains(&time) && is_asked(key);
+            history.walk(stretch, Order::OldestFirst, wanted, |_, message| {
+                count += 1;
+                let reply = || {
+                    query.reply(
+                        [prefix.as_str(), &message.key()].concat(),
+                        self.encoding.encode(&message),
+                    )
+                };
+                let is_sent =
+                    count <= limit && reply().encoding(media_type(self.encoding)).wait().is_ok();
+                if is_sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })?;
+        }
+        anyhow::ensure!(
+            count <= limit,
+            "there are more than {limit} messages; ask for less, or give a higher `limit`"
+        );
+        Ok(())
+    }
+
+    fn latest(&self, is_asked: impl Fn(&str) -> bool) -> Vec<Range<u64>> {
+        let (postings, mut stretches) = (self.board.postings(), Vec::new());
+        for (name, station) in postings.stations.iter() {
+            let (network, id) = name.split_once('/').unwrap_or_default();
+            for sensor in &station.sensors {
+                let mut key = String::from("observation");
+                for level in [network, id, &sensor.name] {
+                    key.push('/');
+                    push_level(&mut key, level);
+                }
+                stretches.extend(is_asked(&key).then_some(sensor.seq..sensor.seq + 1));
+            }
+        }
+        stretches
+    }
+}
+
+/// Zenoh's own `_time=[start..end]`, where each is a time, `now(-2h)` or left out. A bracket that
+/// faces away leaves its time out.
+fn times(parameters: &Parameters, now: i64) -> Result<Option<Range<i64>>, String> {
+    let Some(given) = parameters.get("_time") else { return Ok(None) };
+    let moment = |text: &str, open: i64| match text
+        .strip_prefix("now(")
+        .and_then(|rest| rest.strip_suffix(')'))
+    {
+        _ if text.is_empty() => Some(open),
+        Some("") => Some(now),
+        Some(offset) => {
+            let span = i64::try_from(
+                humantime::parse_duration(offset.trim_start_matches('-')).ok()?.as_micros(),
+            )
+            .ok()?;
+            now.checked_add(if offset.starts_with('-') { -span } else { span })
+        }
+        None => text.parse::<Timestamp>().ok().map(Timestamp::as_microsecond),
+    };
+    let range = || {
+        let (start, end) =
+            given.strip_prefix(['[', ']'])?.strip_suffix(['[', ']'])?.split_once("..")?;
+        let start = moment(start, i64::MIN)?.saturating_add(given.starts_with(']').into());
+        Some(start..moment(end, i64::MAX)?.saturating_add(given.ends_with(']').into()))
+    };
+    range().map(Some).ok_or(
+        "write `_time` as [2026-06-08T00:00:00Z..2026-06-09T00:00:00Z] or [now(-2h)..]".into(),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_range_is_read_as_zenoh_writes_it() {
+        let read = |text: &str| {
+            times(&Parameters::from(format!("_time={text}")), 9 * SECOND).ok().flatten()
+        };
+        assert_eq!(read("[1970-01-01T00:00:01Z..now()["), Some(SECOND..9 * SECOND));
+        assert_eq!(read("]now(-2s)..now(1s)]"), Some(7 * SECOND + 1..10 * SECOND + 1));
+        assert_eq!(
+            [read("[..]"), read("yesterday"), read("[")],
+            [Some(i64::MIN..i64::MAX), None, None]
+        );
+    }
+}

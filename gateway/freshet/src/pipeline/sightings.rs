@@ -1,0 +1,105 @@
+//! A hub's view of one reading that several sites heard.
+//!
+//! A report with no time stamp is dated by each site's own clock, so its copies have other ids.
+//! A copy is the same value of the same sensor, near in time, from a site that has not given it yet.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::Hash;
+
+use super::seen::{Seen, content_of};
+use freshet_model::Observation;
+
+/// At least this many readings are remembered, and at most twice as many, in about 16 MiB.
+const GENERATION: usize = 200_000;
+const MOST_SITES: usize = 4096;
+
+/// A bit for each site. Sites that share a bit are never merged, which loses nothing.
+type Sites = u64;
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Sighting {
+    First,
+    /// The same site's same reading, by another way or a second time.
+    Again,
+    /// Another site gave it, with this time.
+    CopyOf(i64),
+}
+
+#[derive(Default)]
+pub(super) struct Sightings {
+    exact: Seen,
+    sites: HashMap<String, Sites>,
+    /// The newer generation and the older, by the hash of a sensor and value, and by time.
+    readings: [BTreeMap<(u64, i64), Sites>; 2],
+}
+
+impl Sightings {
+    /// Whether a frame or a PDU has come before, which from now on it has.
+    pub(super) fn has_come(&mut self, id: &str) -> bool {
+        !self.exact.insert(id)
+    }
+
+    pub(super) fn judge(
+        &mut self,
+        site: &str,
+        station: impl Hash,
+        observation: &Observation,
+        time: i64,
+        window: i64,
+    ) -> Sighting {
+        let what = self.exact.hash((station, content_of(observation)));
+        if !self.exact.insert((site, what, time)) {
+            return Sighting::Again;
+        }
+        let site = self.bit_of(site);
+        let nearby = (what, time.saturating_sub(window))..=(what, time.saturating_add(window));
+        let candidates =
+            self.readings.iter_mut().flat_map(|readings| readings.range_mut(nearby.clone()));
+        let open = candidates.filter(|((_, then), sites)| **sites & site == 0 || *then == time);
+        if let Some(((_, then), sites)) = open.min_by_key(|((_, then), _)| then.abs_diff(time)) {
+            *sites |= site;
+            return Sighting::CopyOf(*then);
+        }
+        if self.readings[0].len() >= GENERATION {
+            self.readings[1] = std::mem::take(&mut self.readings[0]);
+        }
+        self.readings[0].insert((what, time), site);
+        Sighting::First
+    }
+
+    fn bit_of(&mut self, site: &str) -> Sites {
+        let next = 1 << (self.sites.len() % Sites::BITS as usize);
+        match self.sites.get(site) {
+            Some(bit) => *bit,
+            None if self.sites.len() < MOST_SITES => *self.sites.entry(site.into()).or_insert(next),
+            None => next,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Sighting::*;
+    use super::*;
+
+    fn judged<const N: usize>(heard: [(&str, i64); N]) -> [Sighting; N] {
+        let mut sightings = Sightings::default();
+        heard.map(|(site, time)| sightings.judge(site, "9", &Observation::default(), time, 120))
+    }
+
+    #[test]
+    fn copies_are_merged_and_true_repeats_are_not() {
+        assert_eq!(
+            judged([("a", 0), ("a", 60), ("b", 61), ("b", 1), ("c", 2), ("b", 1), ("c", 500)]),
+            [First, First, CopyOf(60), CopyOf(0), CopyOf(0), Again, First]
+        );
+    }
+
+    #[test]
+    fn no_order_of_arrival_loses_a_reading() {
+        assert_eq!(
+            judged([("a", 0), ("b", 60), ("b", 0), ("a", 60)]),
+            [First, CopyOf(0), CopyOf(0), First]
+        );
+    }
+}

@@ -1,0 +1,125 @@
+//! GeoJSON: a point for each position as it comes, and at the end a line for each platform.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use freshet_model::Message;
+use freshet_model::time::timestamp;
+use serde_json::{Value, json};
+
+use super::note;
+
+pub(super) const OPENING: &str = r#"{"type":"FeatureCollection","features":["#;
+/// The lines are drawn through at most this many positions, which take 24 MB.
+const MOST_POSITIONS: usize = 1_000_000;
+
+/// Each time, and its longitude and latitude.
+type Track = Vec<(i64, [f64; 2])>;
+
+#[derive(Default)]
+pub(super) struct Tracks {
+    /// By network and station.
+    tracks: BTreeMap<(String, String), Track>,
+    points: usize,
+}
+
+impl Tracks {
+    /// Returns whether the message is a position.
+    pub(super) fn point(&mut self, out: &mut impl Write, message: &Message) -> io::Result<bool> {
+        let (Some(at), Some(body)) = (message.position(), message.observation()) else {
+            return Ok(false);
+        };
+        let mut properties = json!(body.details);
+        let facts = [
+            ("id", json!(message.id)),
+            ("network", json!(message.network)),
+            ("station", json!(message.station)),
+            ("station_name", json!(message.station_name)),
+            ("time", json!(timestamp(message.time_micros))),
+            ("class", json!(at.class)),
+            ("altitude", json!(at.altitude)),
+        ];
+        facts
+            .into_iter()
+            .filter(|(_, fact)| !fact.is_null())
+            .for_each(|(name, fact)| properties[name] = fact);
+        self.feature(out, "Point", &json!([at.lon, at.lat]), &properties)?;
+        // Class Z is a location that the service rejected.
+        if at.class.as_deref() != Some("Z") && self.points <= MOST_POSITIONS {
+            let track =
+                self.tracks.entry((message.network.clone(), message.station.clone())).or_default();
+            track.push((message.time_micros, [at.lon, at.lat]));
+        }
+        Ok(true)
+    }
+
+    pub(super) fn finish(mut self, out: &mut impl Write) -> io::Result<()> {
+        if self.points > MOST_POSITIONS {
+            note(format_args!("the tracks join only the first {MOST_POSITIONS} positions"));
+        }
+        for ((network, station), mut track) in std::mem::take(&mut self.tracks) {
+            // Of two positions for one time, the later is the revision.
+            track.reverse();
+            track.sort_by_key(|(time, _)| *time);
+            track.dedup_by_key(|(time, _)| *time);
+            let [(start, _), .., (end, _)] = track[..] else { continue };
+            let properties = json!({"network": network, "station": station, "start": timestamp(start), "end": timestamp(end)});
+            match &cut_at_antimeridian(track.iter().map(|(_, at)| *at))[..] {
+                [line] => self.feature(out, "LineString", line, &properties)?,
+                lines => self.feature(out, "MultiLineString", &lines, &properties)?,
+            }
+        }
+        out.write_all(b"\n]}\n")
+    }
+
+    fn feature(
+        &mut self,
+        out: &mut impl Write,
+        kind: &str,
+        coordinates: &impl serde::Serialize,
+        properties: &Value,
+    ) -> io::Result<()> {
+        let comma = if self.points == 0 { "" } else { "," };
+        self.points += 1;
+        write!(
+            out,
+            "{comma}\n{{\"type\":\"Feature\",\"properties\":{properties},\"geometry\":{{\"type\":\"{kind}\",\"coordinates\":"
+        )?;
+        serde_json::to_writer(&mut *out, coordinates)?;
+        out.write_all(b"}}")
+    }
+}
+
+/// A map would otherwise draw a seal in the Bering Sea round the world.
+fn cut_at_antimeridian(track: impl Iterator<Item = [f64; 2]>) -> Vec<Vec<[f64; 2]>> {
+    let (mut lines, mut line) = (Vec::new(), Vec::<[f64; 2]>::new());
+    for [lon, lat] in track {
+        if let Some(&[last_lon, last_lat]) =
+            line.last().filter(|last| (lon - last[0]).abs() > 180.0)
+        {
+            let edge = 180f64.copysign(last_lon);
+            let share = (edge - last_lon) / (lon + 2.0 * edge - last_lon);
+            let crossing =
+                last_lat + (lat - last_lat) * if share.is_finite() { share } else { 0.0 };
+            line.push([edge, crossing]);
+            lines.push(std::mem::replace(&mut line, vec![[-edge, crossing]]));
+        }
+        line.push([lon, lat]);
+    }
+    lines.push(line);
+    lines
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_track_is_cut_where_it_crosses_the_antimeridian() {
+        assert_eq!(
+            super::cut_at_antimeridian([[179.0, 50.0], [-177.0, 54.0], [-176.0, 54.0]].into_iter()),
+            [
+                vec![[179.0, 50.0], [180.0, 51.0]],
+                vec![[-180.0, 51.0], [-177.0, 54.0], [-176.0, 54.0]]
+            ]
+        );
+    }
+}

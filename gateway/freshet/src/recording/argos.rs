@@ -1,0 +1,31 @@
+//! An Argos export in any form but JSON.
+
+use freshet_argos::DateOrder;
+
+use super::{Finding, Reader};
+use crate::text::Lenient;
+
+pub(super) struct Export {
+    text: Lenient,
+    reader: freshet_argos::Reader,
+}
+
+impl Export {
+    pub(super) fn new(dates: Option<DateOrder>) -> Self {
+        Self { text: Lenient::default(), reader: freshet_argos::Reader::new(dates) }
+    }
+}
+
+impl Reader for Export {
+    fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
+        self.reader.push(&self.text.push(bytes), found);
+    }
+
+    fn release(&mut self, found: &mut Vec<Finding>) -> bool {
+        self.reader.release(found)
+    }
+
+    fn finish(self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String> {
+        self.reader.finish(found)
+    }
+}

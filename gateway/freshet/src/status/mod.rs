@@ -1,0 +1,63 @@
+//! How the gateway is doing, gathered in one place for the console, the metrics and `freshet status`.
+
+mod metrics;
+mod report;
+mod stations;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use freshet_journal::{Account, History};
+pub use report::{Part, Role, Status};
+pub use stations::{Stations, signal_of};
+
+use crate::health::Health;
+use crate::pipeline::Counts;
+
+/// A handle that any thread can hold.
+#[derive(Clone)]
+pub struct Board {
+    pub site: String,
+    /// Where the journal is.
+    pub folder: PathBuf,
+    /// Of the gateway itself: its journal, its clock, its configuration and its plugin files.
+    pub health: Health,
+    started: Instant,
+    postings: Arc<Mutex<Postings>>,
+}
+
+#[derive(Default)]
+pub struct Postings {
+    pub components: Vec<Component>,
+    /// The name and version of each plugin that has been compiled.
+    pub plugins: Vec<(String, String)>,
+    pub counts: Counts,
+    pub stations: Stations,
+}
+
+/// An input or an output.
+#[derive(Clone)]
+pub struct Component {
+    pub role: Role,
+    pub name: String,
+    pub r#type: &'static str,
+    pub health: Health,
+    pub account: Option<Account>,
+}
+
+impl Board {
+    pub fn new(site: &str, folder: PathBuf) -> Self {
+        let (health, postings) = Default::default();
+        Self { site: site.into(), folder, health, started: Instant::now(), postings }
+    }
+
+    /// The pipeline waits while this is held.
+    pub fn postings(&self) -> MutexGuard<'_, Postings> {
+        self.postings.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn history(&self) -> Result<History, freshet_journal::Error> {
+        History::open(&self.folder)
+    }
+}

@@ -1,0 +1,171 @@
+//! One account of the whole gateway, at one moment.
+
+use std::collections::BTreeMap;
+
+use freshet_journal::Tally;
+use freshet_model::time::timestamp;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Board, Component};
+use crate::health::Level;
+use crate::pipeline::{Counts, PluginCounts};
+
+/// An output's own counters that start so are of messages that it took and did not send.
+const NOT_SENT: [&str; 2] = ["dropped_", "not_repeated_"];
+
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    pub site: String,
+    pub version: String,
+    pub uptime_seconds: u64,
+    pub ok: bool,
+    /// Of every part, each after its name.
+    pub problems: Vec<String>,
+    pub alarms: Vec<Alarm>,
+    pub stations: usize,
+    pub parts: Vec<Part>,
+}
+
+/// One that is raised.
+#[derive(Serialize, Deserialize)]
+pub struct Alarm {
+    pub station: String,
+    pub station_name: Option<String>,
+    pub name: String,
+    pub since: Timestamp,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    Input,
+    Pipeline,
+    Plugin,
+    Output,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Part {
+    pub role: Role,
+    pub name: String,
+    /// For a plugin, its version.
+    pub r#type: String,
+    pub problems: Vec<String>,
+    pub last_error: Option<String>,
+    /// Since the part was started. They only rise.
+    pub counts: BTreeMap<String, u64>,
+    /// An output's backlog.
+    pub waiting: Option<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<Level>,
+}
+
+impl Role {
+    pub fn name(self) -> &'static str {
+        ["input", "pipeline", "plugin", "output"][self as usize]
+    }
+}
+
+impl Board {
+    pub fn status(&self) -> Status {
+        let postings = self.postings();
+        let plugin = |(name, version): &(String, String)| {
+            plugin(name, version, postings.counts.plugins.get(name))
+        };
+        let mut parts: Vec<Part> = (postings.components.iter().map(component))
+            .chain([self.pipeline(&postings.counts)])
+            .chain(postings.plugins.iter().map(plugin))
+            .collect();
+        parts.sort_by_key(|part| part.role);
+        let problems: Vec<String> = parts.iter().flat_map(Part::named_problems).collect();
+        let alarm = |message: &freshet_model::Message| Alarm {
+            station: format!("{}/{}", message.network, message.station),
+            station_name: message.station_name.clone(),
+            name: message.observation().map(|body| body.sensor.clone()).unwrap_or_default(),
+            since: timestamp(message.time_micros),
+        };
+        Status {
+            site: self.site.clone(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            uptime_seconds: self.started.elapsed().as_secs(),
+            ok: problems.is_empty(),
+            problems,
+            alarms: postings.stations.alarms().map(alarm).collect(),
+            stations: postings.stations.iter().len(),
+            parts,
+        }
+    }
+
+    fn pipeline(&self, counts: &Counts) -> Part {
+        let mut part = self.health.part(Role::Pipeline, "pipeline", "");
+        part.counts.extend(named([
+            ("received", counts.received),
+            ("frames", counts.frames),
+            ("pdus", counts.pdus),
+            ("readings_received", counts.readings_received),
+            ("duplicates_dropped", counts.duplicates_dropped),
+            ("duplicates", counts.duplicates),
+            ("not_decoded", counts.not_decoded),
+            ("partly_read", counts.partly_read),
+            ("observations", counts.observations),
+            ("duplicate_readings", counts.duplicate_readings),
+        ]));
+        part
+    }
+}
+
+impl Part {
+    fn named_problems(&self) -> impl Iterator<Item = String> {
+        self.problems.iter().map(|problem| match self.role {
+            Role::Pipeline => problem.clone(),
+            role => format!("{} {}: {problem}", role.name(), self.name),
+        })
+    }
+}
+
+fn named<const N: usize>(counts: [(&str, u64); N]) -> [(String, u64); N] {
+    counts.map(|(name, count)| (name.into(), count))
+}
+
+fn component(Component { role, name, r#type, health, account }: &Component) -> Part {
+    let mut part = health.part(*role, name, r#type);
+    let Some(tally @ Tally { owed, delivered, lost }) =
+        account.as_ref().map(|account| account.tally())
+    else {
+        part.counts.entry("received".into()).or_default();
+        return part;
+    };
+    let is_not_sent =
+        |(name, _): &(&String, &u64)| NOT_SENT.iter().any(|start| name.starts_with(start));
+    let not_sent: u64 = part.counts.iter().filter(is_not_sent).map(|(_, count)| count).sum();
+    part.counts.extend(named([
+        ("matched", owed),
+        ("delivered", delivered.saturating_sub(not_sent)),
+        ("dropped_from_journal", lost.dropped),
+        ("dropped_as_refused", lost.set_aside),
+    ]));
+    part.waiting = Some(tally.waiting());
+    part
+}
+
+fn plugin(name: &str, version: &str, counts: Option<&PluginCounts>) -> Part {
+    let PluginCounts { observations, rejections, failures, rested, last_error, is_failing } =
+        counts.cloned().unwrap_or_default();
+    Part {
+        role: Role::Plugin,
+        name: name.into(),
+        r#type: version.into(),
+        problems: last_error.iter().filter(|_| is_failing).cloned().collect(),
+        last_error,
+        counts: named([
+            ("observations", observations),
+            ("rejections", rejections),
+            ("failures", failures),
+            ("calls_rested", rested),
+        ])
+        .into(),
+        waiting: None,
+        levels: Vec::new(),
+    }
+}

@@ -1,0 +1,77 @@
+//! What became of the messages that an output was owed.
+
+use std::cell::Cell;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+
+use crate::progress::Output;
+use crate::{Error, History, Loss, Order, lock};
+
+/// Counts since the output's cursor was opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// The backlog then, and what it has matched since.
+    pub owed: u64,
+    /// What the far side has.
+    pub delivered: u64,
+    /// What it never will have.
+    pub lost: Loss,
+}
+
+impl Tally {
+    /// What is still to be delivered.
+    pub fn waiting(&self) -> u64 {
+        self.owed.saturating_sub(self.delivered + self.lost.dropped + self.lost.set_aside)
+    }
+}
+
+/// A view of one output's counts, for any thread.
+#[derive(Clone)]
+pub struct Account {
+    output: Arc<Output>,
+    /// What was unsettled when the cursor was opened, and what had been lost by then.
+    backlog: Vec<Range<u64>>,
+    lost_before: Loss,
+}
+
+impl Account {
+    pub(crate) fn new(output: Arc<Output>, head: u64) -> Self {
+        let progress = lock(&output.progress).clone();
+        Self {
+            output,
+            backlog: progress.settled.gaps(&(0..head)).collect(),
+            lost_before: progress.loss,
+        }
+    }
+
+    /// The counts now.
+    pub fn tally(&self) -> Tally {
+        let (progress, before) = (lock(&self.output.progress), self.lost_before);
+        let lost = Loss {
+            dropped: progress.loss.dropped - before.dropped,
+            set_aside: progress.loss.set_aside - before.set_aside,
+        };
+        Tally { owed: progress.owed, delivered: progress.delivered, lost }
+    }
+
+    /// How many messages [`Self::count_backlog`] has to look at.
+    pub fn backlog_span(&self) -> u64 {
+        self.backlog.iter().map(|gap| gap.end - gap.start).sum()
+    }
+
+    /// Adds the backlog to what is owed. It is apart from opening, since a long one takes a while.
+    pub fn count_backlog(&self, history: &History) -> Result<(), Error> {
+        let count = Cell::new(0);
+        let counting = |key: &str, _| {
+            count.set(count.get() + u64::from((self.output.filter)(key)));
+            false
+        };
+        for gap in &self.backlog {
+            history.walk(gap.clone(), Order::OldestFirst, counting, |_, _| {
+                ControlFlow::Continue(())
+            })?;
+        }
+        lock(&self.output.progress).owed += count.get();
+        Ok(())
+    }
+}

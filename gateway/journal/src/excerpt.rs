@@ -1,0 +1,75 @@
+//! Serving a far side that keeps its own place in the journal, as a hub does.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use freshet_model::time::SECOND;
+use freshet_model::{Message, flag};
+
+use crate::record::Record;
+use crate::{Cursor, Error, lock};
+
+/// The most records looked at for one excerpt.
+const STEP: usize = 1024;
+/// A message that is asked for later than this has waited for its far side.
+const FRESH: i64 = 10 * SECOND;
+
+/// The messages that an output wants, from the start of a stretch of the journal.
+#[derive(Debug, Default)]
+pub struct Excerpt {
+    /// In order.
+    pub messages: Vec<Message>,
+    /// Where the part that they cover ends.
+    pub end: u64,
+    /// Messages in that part that are gone or damaged.
+    pub missed: u64,
+}
+
+impl Cursor {
+    /// One past the newest message.
+    pub fn head(&self) -> u64 {
+        lock(&self.tail).head()
+    }
+
+    /// About `size` bytes of messages, whether or not they are settled.
+    pub fn excerpt(&self, stretch: Range<u64>, mut size: usize) -> Result<Excerpt, Error> {
+        let ((records, end), now) = (self.read(stretch.clone(), STEP)?, lock(&self.tail).now);
+        let (mut excerpt, mut sound) = (Excerpt { end, ..Excerpt::default() }, 0);
+        for record in &records {
+            if (self.output.filter)(&record.key) {
+                let Some(mut message) = record.message() else { continue };
+                if record.stored < now - FRESH {
+                    message.add_flag(flag::BACKLOG);
+                }
+                excerpt.messages.push(message);
+                size = size.saturating_sub(record.size());
+            }
+            sound += 1;
+            if size == 0 {
+                excerpt.end = record.seq + 1;
+                break;
+            }
+        }
+        excerpt.missed = excerpt.end - stretch.start - sound;
+        Ok(excerpt)
+    }
+
+    /// The far side has everything in a stretch.
+    pub fn settle_stretch(&mut self, stretch: &Range<u64>) -> Result<(), Error> {
+        let stretch = stretch.start..stretch.end.min(self.head());
+        let output = Arc::clone(&self.output);
+        let first_gap = || lock(&output.progress).settled.gaps(&stretch).next();
+        while let Some(gap) = first_gap().filter(|_| !stretch.is_empty()) {
+            let (records, end) = self.read(gap.clone(), STEP)?;
+            let mut progress = lock(&output.progress);
+            let is_owed = |record: &&Arc<Record>| {
+                (output.filter)(&record.key) && !progress.settled.contains(&record.seq)
+            };
+            let delivered = records.iter().filter(is_owed).count() as u64;
+            progress.delivered += delivered;
+            progress.settle(gap.start..end);
+            self.taken.insert(gap.start..end);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! Resting a plugin that keeps having to be stopped, so that it cannot hold up the other stations.
+
+use std::collections::HashMap;
+
+use freshet_model::time::SECOND;
+
+/// Stops in a row after which a plugin rests for that station.
+const STATION_STRIKES: u32 = 3;
+/// Stops in a row, at whatever stations, after which it rests for all that it has not served well.
+const PLUGIN_STRIKES: u32 = 10;
+const FIRST_REST: i64 = 5 * SECOND;
+const LONGEST_REST: i64 = 600 * SECOND;
+const MOST_STATIONS: usize = 20_000;
+
+/// One plugin's record.
+#[derive(Default)]
+pub(crate) struct Rests {
+    /// A station whose last call went well has no strikes.
+    stations: HashMap<String, Strikes>,
+    overall: Strikes,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Strikes {
+    count: u32,
+    last: i64,
+}
+
+impl Strikes {
+    /// The rest doubles with each stop. A clock that steps back ends it.
+    fn rest_left(self, allowed: u32, now: i64) -> Option<i64> {
+        let rest = (FIRST_REST << self.count.checked_sub(allowed)?.min(16)).min(LONGEST_REST);
+        (self.last..self.last + rest).contains(&now).then(|| self.last + rest - now)
+    }
+}
+
+impl Rests {
+    /// The seconds until the plugin is next tried for a station, if it is resting.
+    pub(crate) fn seconds_left(&self, station: &str, now: i64) -> Option<i64> {
+        let left = match self.stations.get(station) {
+            Some(Strikes { count: 0, .. }) => None,
+            own => (own.and_then(|own| own.rest_left(STATION_STRIKES, now)))
+                .or(self.overall.rest_left(PLUGIN_STRIKES, now)),
+        };
+        left.map(|micros| (micros + SECOND - 1) / SECOND)
+    }
+
+    pub(crate) fn note(&mut self, station: &str, was_stopped: bool, now: i64) {
+        let after = |before: Strikes| Strikes {
+            count: if was_stopped { before.count.saturating_add(1) } else { 0 },
+            last: now,
+        };
+        self.overall = after(self.overall);
+        if let Some(strikes) = self.stations.get_mut(station) {
+            *strikes = after(*strikes);
+        } else if self.stations.len() < MOST_STATIONS {
+            self.stations.insert(station.into(), after(Strikes::default()));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rest_doubles_and_one_good_call_ends_it() {
+        let mut rests = Rests::default();
+        let mut stop = |second| {
+            rests.note("1", true, second * SECOND);
+            (rests.seconds_left("1", second * SECOND), rests.seconds_left("2", second * SECOND))
+        };
+        assert_eq!(
+            [0, 1, 2, 7].map(&mut stop),
+            [(None, None), (None, None), (Some(5), None), (Some(10), None)]
+        );
+        assert_eq!(
+            (rests.seconds_left("1", 17 * SECOND), rests.seconds_left("1", 0)),
+            (None, None)
+        );
+        rests.note("1", false, 17 * SECOND);
+        rests.note("1", true, 18 * SECOND);
+        assert_eq!(rests.seconds_left("1", 18 * SECOND), None);
+    }
+
+    #[test]
+    fn failing_everywhere_rests_it_for_all_but_those_that_it_serves() {
+        let mut rests = Rests::default();
+        rests.note("good", false, 0);
+        (0..10).for_each(|station| rests.note(&station.to_string(), true, 0));
+        assert_eq!(
+            ["new", "3", "good"].map(|station| rests.seconds_left(station, 0)),
+            [Some(5), Some(5), None]
+        );
+    }
+}

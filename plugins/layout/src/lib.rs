@@ -1,0 +1,45 @@
+//! A decoder with no code: the station's settings list the payload's fields.
+
+mod cursor;
+mod run;
+mod steps;
+#[cfg(test)]
+mod tests;
+
+use common::goes;
+use common::settings::cached;
+use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Packet, Rejection, Settings};
+use steps::Layout;
+
+struct LayoutDecoder;
+
+impl Decoder for LayoutDecoder {
+    fn describe() -> Manifest {
+        // The claim lets it be given pseudo-binary that came compacted.
+        steps::declare(freshet_sdk::manifest!().claim(goes::channel()))
+    }
+
+    fn check(settings: Settings) -> Result<(), String> {
+        Layout::read(settings).map(drop)
+    }
+
+    fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
+        if context.settings().json("fields").is_none()
+            || packet.channel == Channel::Network("goes-binary".into())
+        {
+            return Err(Rejection::NotMine("it needs this station's `fields`".into()));
+        }
+        let layout = cached(context, Layout::read)?;
+        let printed = packet.text("values");
+        let payload = match printed {
+            _ if layout.printed => printed.unwrap_or_default().as_bytes(),
+            Some(_) if packet.payload.is_empty() => {
+                return Err(Rejection::Broken("its bytes are not known; give the station's `radix`, or for wider values set `printed: true`".into()));
+            }
+            _ => goes::body(packet),
+        };
+        run::run(&layout, payload, packet).map_err(Rejection::Broken)
+    }
+}
+
+freshet_sdk::export_decoder!(LayoutDecoder);
