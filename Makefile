@@ -1,40 +1,68 @@
-# Builds and the tests' Python live outside the checkout, so that every clone shares them.
+# Builds and the tests' tools live outside the checkout, so that every clone shares them.
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/freshet
 export CARGO_TARGET_DIR ?= $(CACHE)/target
 VENV := $(CACHE)/venv
+NODE := $(CACHE)/node
 export FRESHET_PYTHON := $(VENV)/bin/python
 PLUGINS := --manifest-path plugins/Cargo.toml
-PYTHON_SOURCES := tests/peers
+FUZZ := --manifest-path tests/fuzz/Cargo.toml
+PYTHON_SOURCES := tests/peers tests/bench plugins/sdk-python plugins/templates/python
+SCRIPT := gateway/freshet/src/console/assets/live.js
+MYPY := $(VENV)/bin/mypy --strict --cache-dir=$(CACHE)/mypy
 
-.PHONY: help demo install test lint plugins bench-modem build-tools test-tools
+.PHONY: help demo install deb deb-arm64 test lint soak fuzz plugins bench bench-modem build-tools test-tools
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile
 
-demo: build-tools ## Run a simulated storm through the gateway
+demo: build-tools ## Run a simulated storm through the gateway and its console
 	cargo run --locked -- demo
 
 install: build-tools ## Build an optimised freshet into Cargo's bin folder
 	cargo install --locked --path gateway/freshet
+
+deb: build-tools ## Build a Debian package into dist/
+	deploy/debian/build.sh
+
+deb-arm64: build-tools ## The same for arm64, on an x86-64 machine
+	scripts/setup.sh arm64
+	deploy/debian/build.sh arm64
 
 test: test-tools ## Run every test
 	plugins/build.sh --check
 	cargo test --locked --workspace $(PLUGINS)
 	cargo test --locked --workspace
 
-lint: test-tools ## Check formatting and lints, with warnings denied
+lint: test-tools ## Check formatting, lints and types, with warnings denied
 	cargo fmt --all --check
 	cargo fmt --all --check $(PLUGINS)
+	cargo fmt --check $(FUZZ)
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
 	cargo clippy --locked --workspace --all-targets $(PLUGINS) -- --deny warnings
+	cargo clippy --locked --all-targets $(FUZZ) -- --deny warnings
 	$(VENV)/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	$(VENV)/bin/ruff format --no-cache --check $(PYTHON_SOURCES)
-	$(VENV)/bin/mypy --strict --cache-dir=$(CACHE)/mypy $(PYTHON_SOURCES)
-	shellcheck .ci/run plugins/build.sh scripts/*.sh
+	rm -rf $(CACHE)/bindings
+	$(VENV)/bin/componentize-py --quiet --wit-path wit --world decoder-plugin bindings $(CACHE)/bindings
+	MYPYPATH=$(CACHE)/bindings $(MYPY) --follow-imports=silent $(PYTHON_SOURCES)
+	$(NODE)/node_modules/.bin/eslint --config $(NODE)/eslint.config.mjs --max-warnings 0 $(SCRIPT)
+	$(NODE)/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleDetection force $(SCRIPT)
+	shellcheck .ci/run plugins/build.sh scripts/*.sh deploy/debian/build.sh deploy/debian/postinst deploy/debian/prerm
+
+soak: test-tools ## Run the fault tests at length
+	FRESHET_SOAK=1 cargo test --locked --workspace --test end_to_end -- faults:: twenty_sites
+
+fuzz: build-tools ## Fuzz each parser, for SECONDS_EACH (180)
+	scripts/fuzz.sh $(CACHE) $(or $(SECONDS_EACH),180)
 
 plugins: build-tools ## Rebuild the standard plugins
 	scripts/setup.sh wasm
 	plugins/build.sh
+
+bench: test-tools ## Run the same job on Freshet and on Node-RED, and Freshet's other benchmarks
+	scripts/setup.sh bench $(CACHE)/node-red
+	cargo build --release --locked --package freshet
+	$(FRESHET_PYTHON) -B tests/bench/main.py $(CARGO_TARGET_DIR)/release/freshet $(CACHE)/node-red $(ONLY)
 
 bench-modem: test-tools ## Print the modem's curves
 	cargo bench --locked --package freshet-modem --bench curves
@@ -43,4 +71,5 @@ build-tools:
 	@scripts/setup.sh build
 
 test-tools: build-tools
-	@scripts/setup.sh test $(VENV)
+	@scripts/setup.sh wasm
+	@scripts/setup.sh test $(VENV) $(NODE)

@@ -5,15 +5,11 @@ use std::fs;
 
 use crate::support::*;
 
-fn in_folder(site: &Site, arguments: &str) -> Outcome {
-    run(freshet().current_dir(site.path("")).args(arguments.split_whitespace()), "")
-}
-
 #[test]
 fn init_writes_a_file_that_check_accepts_and_never_overwrites_one() {
     let site = Site::new();
-    assert_eq!(in_folder(&site, "init").code, 0);
-    let checked = in_folder(&site, "check");
+    assert_eq!(site.freshet("init").code, 0);
+    let checked = site.freshet("check");
     assert!(
         checked.code == 0 && checked.stdout.starts_with("freshet.yaml is valid"),
         "{checked:?}"
@@ -27,14 +23,14 @@ fn init_writes_a_file_that_check_accepts_and_never_overwrites_one() {
         .replace("\n# ", "\n")
         .replace("  # ", "  ");
     fs::write(site.path("freshet.yaml"), format!("{}{examples}", &template[..start])).unwrap();
-    let checked = in_folder(&site, "check");
+    let checked = site.freshet("check");
     assert!(
         checked.stdout.contains("broker, mesh") && checked.stdout.contains("stations  1"),
         "{checked:?}"
     );
 
-    assert_eq!(in_folder(&site, "init").code, 1);
-    assert_eq!(in_folder(&site, "check").stdout, checked.stdout);
+    assert_eq!(site.freshet("init").code, 1);
+    assert_eq!(site.freshet("check").stdout, checked.stdout);
 }
 
 #[test]
@@ -46,7 +42,7 @@ fn check_and_run_name_the_file_the_line_and_the_nearest_key() {
     )
     .unwrap();
     for command in ["check", "run"] {
-        let outcome = in_folder(&site, &format!("{command} --config f.yaml"));
+        let outcome = site.freshet(&format!("{command} --config f.yaml"));
         assert_eq!(
             (outcome.code, outcome.stderr.as_str()),
             (1, "error: f.yaml, line 6: inputs.r: unknown key `seriel`; did you mean `serial`?\n")
@@ -62,14 +58,14 @@ fn a_broken_plugin_fails_check_and_does_not_stop_the_gateway() {
         .unwrap();
     let log = site.run("plugins_dir: plugins").stop();
     assert!(log.contains("mine.wasm: it is not a WebAssembly component"), "{log}");
-    assert_eq!(in_folder(&site, "check").code, 1);
+    assert_eq!(site.freshet("check").code, 1);
 }
 
 #[test]
 fn a_second_gateway_on_one_folder_is_refused() {
     let site = Site::new();
     let _first = site.run("");
-    let second = in_folder(&site, "run");
+    let second = site.freshet("run");
     assert!(
         second.code == 1 && second.stderr.contains("another Freshet is using data"),
         "{second:?}"
@@ -78,14 +74,51 @@ fn a_second_gateway_on_one_folder_is_refused() {
 
 #[test]
 fn the_demo_shows_each_reading_of_its_storm_once() {
-    let observations = in_folder(&Site::new(), "demo --once --output json").json();
+    let observations = Site::new().freshet("demo --once --output json").json();
     let of = |station: &str, sensor: &str| -> Vec<f64> {
-        let own = observations.iter().filter(|json| json["station_name"] == station && json["sensor"] == sensor);
+        let own = observations
+            .iter()
+            .filter(|json| json["station_name"] == station && json["sensor"] == sensor);
         own.map(|json| json["value"].as_f64().unwrap()).collect()
     };
     let ids: BTreeSet<_> = observations.iter().map(|json| json["id"].as_str()).collect();
     let stages = of("Mill Creek", "stage");
-    assert_eq!((ids.len(), stages.len(), of("Old Bridge", "stage").len()), (observations.len(), 47, 47));
+    assert_eq!(
+        (ids.len(), stages.len(), of("Old Bridge", "stage").len()),
+        (observations.len(), 47, 47)
+    );
     assert!(stages[0] == 1.8 && stages[46] > 6.0, "{stages:?}");
-    assert_eq!((of("Mill Creek", "alarm_stage_high"), of("Ridge Top", "rain_total")[46]), (vec![1.0], 6.88));
+    assert_eq!(
+        (of("Mill Creek", "alarm_stage_high"), of("Ridge Top", "rain_total")[46]),
+        (vec![1.0], 6.84)
+    );
+}
+
+#[test]
+fn every_example_configuration_is_valid() {
+    let site = Site::new();
+    site.certificates(&["ca", "site", "hub"]);
+    let examples: Vec<_> = fs::read_dir(repository().join("deploy/examples"))
+        .unwrap()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
+    for file in &examples {
+        fs::copy(file, site.path(&file.file_name().unwrap().to_string_lossy())).unwrap();
+    }
+    let others = ["deploy/debian/freshet.yaml", "deploy/container/freshet.yaml"]
+        .map(|file| repository().join(file));
+    let copies = examples.iter().map(|file| site.path("").join(file.file_name().unwrap()));
+    let files: Vec<_> =
+        copies.chain(others).filter(|file| file.extension().unwrap() == "yaml").collect();
+    assert!(files.len() >= 8);
+    for file in files {
+        let secrets =
+            ["MQTT_PASSWORD", "LRGS_PASSWORD", "CONSOLE_PASSWORD"].map(|name| (name, "secret"));
+        assert!(
+            run(freshet().envs(secrets).args(["check", "--config"]).arg(file), "")
+                .text()
+                .contains("is valid")
+        );
+    }
 }

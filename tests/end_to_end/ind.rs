@@ -34,7 +34,11 @@ fn a_serial_port_that_is_missing_or_unplugged_is_retried_while_the_rest_runs() {
     gateway.wait_for_times("opened ", 2);
     port.write(report(999)[40..].to_owned() + &report(3));
     assert_eq!(subscriber.values(3), [1, 2, 3]);
-    assert!(gateway.stop().contains("totals: damaged records 1, received 2, records 2, skipped lines 1"));
+    assert!(
+        gateway
+            .stop()
+            .contains("totals: damaged records 1, received 2, records 2, skipped lines 1")
+    );
 }
 
 #[test]

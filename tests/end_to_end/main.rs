@@ -6,17 +6,29 @@
     reason = "a test fails by panicking"
 )]
 
+mod argos;
 mod audio;
 mod codes;
 mod commands;
+mod console;
 mod decode;
 mod durability;
+mod encodings;
+mod faults;
+mod files;
+mod goes;
+mod goes_feeds;
+mod hub;
 mod ind;
 mod mqtt;
 mod mqtt_faults;
+mod operation;
+mod plugin_projects;
+mod plugins;
 mod retransmit;
 mod samples;
 mod simulation;
 mod software_ind;
 mod support;
+mod transforms;
 mod zenoh;

@@ -110,20 +110,7 @@ fn a_password_is_used_and_never_logged() {
 #[test]
 fn tls_checks_the_brokers_certificate_and_shows_our_own() {
     let site = Site::new();
-    let certificate = |name: &str, options: &str| {
-        let arguments = format!(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {options}"
-        );
-        let outcome = run(
-            Command::new("openssl").current_dir(site.path("")).args(arguments.split_whitespace()),
-            "",
-        );
-        assert_eq!(outcome.code, 0, "{outcome:?}");
-    };
-    let signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-    for (name, options) in [("ca", ""), ("stranger", ""), ("broker", signed), ("gateway", signed)] {
-        certificate(name, options);
-    }
+    site.certificates(&["ca", "stranger", "broker", "gateway"]);
     let folder = site.path("").display().to_string();
     let tls = format!(
         "cafile {folder}ca.pem\ncertfile {folder}broker.pem\nkeyfile {folder}broker.key\nrequire_certificate true\nuse_identity_as_username true"

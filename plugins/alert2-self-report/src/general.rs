@@ -3,8 +3,8 @@
 use alert2_header::Moment;
 use freshet_sdk::{Reader, Rejection, SECOND};
 
-use crate::Pdu;
-use crate::format::Format;
+use super::Pdu;
+use super::format::Format;
 
 /// Not a sensor: its value is the time of the readings that follow.
 pub const TIME_STAMP: u8 = 255;

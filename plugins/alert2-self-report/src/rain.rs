@@ -2,8 +2,8 @@
 
 use freshet_sdk::{Reader, Rejection, SECOND, Value};
 
-use crate::Pdu;
-use crate::format::Format;
+use super::Pdu;
+use super::format::Format;
 
 const TIP: &str = "tip";
 

@@ -2,9 +2,9 @@
 
 use freshet_sdk::{Reader, Rejection, SECOND, Timestamp};
 
-use crate::Pdu;
-use crate::format::Format;
-use crate::general::{TIME_STAMP, read_time_stamp};
+use super::Pdu;
+use super::format::Format;
+use super::general::{TIME_STAMP, read_time_stamp};
 
 pub fn read(pdu: &mut Pdu, mut body: Reader) -> Result<(), Rejection> {
     let mut newest = pdu.measured;

@@ -3,7 +3,7 @@
 use alert2_header::Moment;
 use freshet_sdk::{Reader, Rejection};
 
-use crate::Pdu;
+use super::Pdu;
 use Sign::{Signed, Unsigned};
 
 enum Sign {

@@ -31,7 +31,7 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
     let id = body.byte("a file's id")?;
     let start = u32::from_be_bytes(body.array("a part's start")?) as usize;
     let name = (start == 0)
-        .then(|| crate::series::text(&mut body, "a file's name"))
+        .then(|| super::series::text(&mut body, "a file's name"))
         .transpose()?
         .map(|name| safe(&name));
     let data = body.rest();

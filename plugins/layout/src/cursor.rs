@@ -3,7 +3,7 @@
 use common::goes::{self, Damaged};
 use freshet_sdk::Value;
 
-use crate::steps::{Kind, Style, Word};
+use super::steps::{Kind, Style, Word};
 
 /// What a receiver puts for a character whose parity was wrong.
 const BAD: u8 = b'$';

@@ -4,8 +4,8 @@ use common::goes::{self, PARITY_ERRORS, TRUNCATED};
 use common::{MINUTE, floor, linear};
 use freshet_sdk::{Decoded, Observation, Packet, Timestamp, Value};
 
-use crate::cursor::{Cursor, Fault};
-use crate::steps::{Layout, Order, Role, Step, Style};
+use super::cursor::{Cursor, Fault};
+use super::steps::{Layout, Order, Role, Step, Style};
 
 /// A sensor's value. A damaged one has none, and still takes its place in time.
 struct Sample<'a> {

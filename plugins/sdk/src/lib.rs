@@ -111,8 +111,14 @@ macro_rules! export_decoder {
     ($decoder:ident) => {
         #[cfg(target_arch = "wasm32")]
         $crate::bindings::decoder::export_decoder_world!($decoder with_types_in $crate::bindings::decoder);
-        // Natively nothing is exported, and the plugin would count as dead code.
-        const _: fn() -> $crate::Manifest = <$decoder as $crate::Decoder>::describe;
+        /// The way in for native code, such as a fuzzer.
+        #[cfg(not(target_arch = "wasm32"))]
+        pub fn decode_natively(
+            context: &$crate::Context,
+            packet: &$crate::Packet,
+        ) -> Result<$crate::Decoded, $crate::Rejection> {
+            <$decoder as $crate::Decoder>::decode(context, packet)
+        }
     };
 }
 
@@ -122,7 +128,13 @@ macro_rules! export_transform {
     ($transform:ident) => {
         #[cfg(target_arch = "wasm32")]
         $crate::bindings::transform::export_transform_world!($transform with_types_in $crate::bindings::transform);
-        // Natively nothing is exported, and the plugin would count as dead code.
-        const _: fn() -> $crate::Manifest = <$transform as $crate::Transform>::describe;
+        /// The way in for native code, such as a fuzzer.
+        #[cfg(not(target_arch = "wasm32"))]
+        pub fn apply_natively(
+            context: &$crate::Context,
+            observation: $crate::Observation,
+        ) -> Result<Vec<$crate::Observation>, $crate::Rejection> {
+            <$transform as $crate::Transform>::apply(context, observation)
+        }
     };
 }

@@ -1,16 +1,20 @@
 //! A gateway's folder, and the gateway running in it.
 
+use std::fs::File;
 use std::io::Write;
 use std::net::TcpStream;
-use std::ops::Deref;
+use std::ops::{ControlFlow, Deref};
 use std::path::PathBuf;
+use std::process::Command;
 
+use freshet_journal::{History, Order};
 use rusqlite::{Connection, OpenFlags};
 use rustix::process::Signal;
+use serde_json::Value;
 use tempfile::TempDir;
 
 use super::process::Process;
-use super::{SoundCard, eventually, freshet};
+use super::{Outcome, SoundCard, eventually, freshet, run, search_path};
 
 pub struct Site(TempDir);
 
@@ -23,14 +27,62 @@ impl Site {
         self.0.path().join(name)
     }
 
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn append(&self, name: &str, content: impl AsRef<[u8]>) {
+        File::options()
+            .create(true)
+            .append(true)
+            .open(self.path(name))
+            .unwrap()
+            .write_all(content.as_ref())
+            .unwrap();
+    }
+
+    /// Runs `freshet` in this folder.
+    pub fn freshet(&self, arguments: &str) -> Outcome {
+        run(
+            freshet()
+                .current_dir(self.path(""))
+                .env("PATH", search_path())
+                .args(arguments.split_whitespace()),
+            "",
+        )
+    }
+
+    /// Makes NAME.pem and NAME.key for each name. All but `ca` and `stranger` are signed by `ca`, for 127.0.0.1.
+    pub fn certificates(&self, names: &[&str]) {
+        let signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+        for name in names {
+            let options = if ["ca", "stranger"].contains(name) { "" } else { signed };
+            let arguments = format!(
+                "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {options}"
+            );
+            run(
+                Command::new("openssl")
+                    .current_dir(self.path(""))
+                    .args(arguments.split_whitespace()),
+                "",
+            )
+            .text();
+        }
+    }
+
+    pub fn configure(&self, name: &str, sections: &str) {
+        self.write("freshet.yaml", format!("site: {name}\ndata_dir: data\n{sections}"));
+    }
+
     /// Runs the site `ridge` with these sections.
     pub fn run(&self, sections: &str) -> Gateway {
-        std::fs::write(
-            self.path("freshet.yaml"),
-            format!("site: ridge\ndata_dir: data\n{sections}"),
-        )
-        .unwrap();
-        let mut command = freshet();
+        self.configure("ridge", sections);
+        self.start(freshet())
+    }
+
+    /// Runs it as it is configured. The command is `freshet`, or ends with it.
+    pub fn start(&self, mut command: Command) -> Gateway {
         command
             .args(["run", "--config"])
             .arg(self.path("freshet.yaml"))
@@ -38,8 +90,43 @@ impl Site {
             .env("BROKER_PASSWORD", "hunter2")
             .env("FRESHET_LOG", "trace");
         let gateway = Gateway(Process::start(command));
-        gateway.wait_for("is running as ridge");
+        gateway.wait_for("is running as");
         gateway
+    }
+
+    pub fn status(&self) -> Value {
+        self.freshet("status").json().remove(0)
+    }
+
+    /// One part of the status.
+    pub fn part(&self, name: &str) -> Value {
+        self.status()["parts"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|part| part["name"] == name)
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    /// The journal's messages whose keys start so, once there are at least `count`.
+    pub fn stored(&self, start: &str, count: usize) -> Vec<Value> {
+        let history = History::open(&self.path("data")).unwrap();
+        eventually(&format!("{count} of {start} in the journal"), || {
+            let mut found = Vec::new();
+            let keep = |_, message| {
+                found.push(serde_json::json!(message));
+                ControlFlow::Continue(())
+            };
+            history
+                .walk(0..u64::MAX, Order::OldestFirst, |key, _| key.starts_with(start), keep)
+                .unwrap();
+            (found.len() >= count).then_some(found)
+        })
+    }
+
+    pub fn values(&self, start: &str, count: usize) -> Vec<f64> {
+        self.stored(start, count).iter().map(|json| json["value"].as_f64().unwrap()).collect()
     }
 
     /// Runs it with an input that [`Gateway::feed`] reaches.
@@ -106,6 +193,10 @@ impl Gateway {
         assert!(self.0.wait().success());
         assert!(!self.output().contains("did not stop in time"), "{}", self.output());
         self.output()
+    }
+
+    pub fn wait(mut self) -> std::process::ExitStatus {
+        self.0.wait()
     }
 
     /// Sends SIGKILL.

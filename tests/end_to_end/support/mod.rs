@@ -3,6 +3,7 @@
 mod gateway;
 mod mosquitto;
 mod process;
+mod proxy;
 mod pty;
 mod scripted_broker;
 mod sound_card;
@@ -18,6 +19,8 @@ use std::time::{Duration, Instant};
 
 pub use gateway::{Gateway, Site};
 pub use mosquitto::Mosquitto;
+pub use process::Process;
+pub use proxy::Proxy;
 pub use pty::Pty;
 pub use scripted_broker::{ScriptedBroker, ScriptedSession};
 use serde_json::Value;
@@ -73,6 +76,41 @@ pub fn report(value: u16) -> String {
     )
 }
 
+/// A Campbell line with any self-report or other payload, at a second of 2026-03-04.
+pub fn line(second: u32, station: u16, port: u8, payload: &[u8]) -> String {
+    let (day, hour, minute, second) =
+        (4 + second / 86_400, second / 3600 % 24, second / 60 % 60, second % 60);
+    let bytes: String = payload.iter().map(|byte| format!(",{byte:02X}")).collect();
+    format!(
+        "N,2026,03,{day:02},{hour:02},{minute:02},{second:02}.0,0,0,0,0,0,{port},0,0,0,1,{},{station}{bytes}\n",
+        payload.len()
+    )
+}
+
+/// The same, with one sensor's value.
+pub fn sensor_line(second: u32, station: u16, sensor: u8, value: u16) -> String {
+    let [high, low] = value.to_be_bytes();
+    line(second, station, 0, &[0x70, 1, 4, sensor, 0x12, high, low])
+}
+
+/// A GOES message with its 37-byte header.
+pub fn dcp(address: &str, time: jiff::Timestamp, payload: &str) -> String {
+    format!("{address}{}G45+1NN049EXE{:05}{payload}", time.strftime("%y%j%H%M%S"), payload.len())
+}
+
+/// `quick` in the ordinary tests, and `long` under `make soak`.
+pub fn rounds(quick: u32, long: u32) -> u32 {
+    if std::env::var_os("FRESHET_SOAK").is_some() { long } else { quick }
+}
+
+/// `PATH`, with the binary under test and the tests' Python tools first.
+pub fn search_path() -> String {
+    let python = std::env::var("FRESHET_PYTHON").unwrap_or("/usr/bin/python3".into());
+    let [ours, tools] = [env!("CARGO_BIN_EXE_freshet"), &python]
+        .map(|file| Path::new(file).parent().unwrap().display().to_string());
+    format!("{ours}:{tools}:{}:/usr/sbin", std::env::var("PATH").unwrap())
+}
+
 pub fn reports(values: impl IntoIterator<Item = u16>) -> String {
     values.into_iter().map(report).collect()
 }
@@ -116,6 +154,12 @@ impl Outcome {
     pub fn json(&self) -> Vec<Value> {
         assert_eq!(self.code, 0, "{}", self.stderr);
         self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// Its standard output, once it is seen to have succeeded.
+    pub fn text(self) -> String {
+        assert_eq!(self.code, 0, "{self:?}");
+        self.stdout
     }
 
     pub fn readings(&self) -> Vec<String> {

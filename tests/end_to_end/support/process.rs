@@ -1,6 +1,6 @@
 //! A child process whose output can be waited on, and which never outlives its test.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Condvar, Mutex};
 
@@ -66,6 +66,16 @@ impl Process {
 
     pub fn output(&self) -> String {
         self.lines.0.lock().unwrap().join("\n")
+    }
+
+    pub fn tell(&self, line: &str) {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
+    }
+
+    /// Ends its standard input, and expects it to succeed.
+    pub fn finish(mut self) {
+        self.child.stdin = None;
+        assert!(self.wait().success(), "{}", self.output());
     }
 
     pub fn id(&self) -> u32 {

@@ -2,6 +2,8 @@
 
 site: my-site     # this gateway's name in topics: freshet/my-site/...
 data_dir: data    # the journal's folder; relative paths start at this file
+# plugins_dir: plugins
+# console: {listen: "127.0.0.1:8470"}
 
 inputs:
   receiver:
@@ -14,6 +16,9 @@ inputs:
 
   # Or a radio on a sound card, with no decoder between. `freshet devices` lists the cards.
   # radio: {type: audio, device: "hw:1"}
+
+  # Or GOES and Argos files, dropped into a folder.
+  # drop: {type: files, dir: incoming}
 
 outputs:
   broker:
@@ -37,7 +42,7 @@ outputs:
 #   alert2/1001:
 #     name: Mill Creek
 #     sensors:
-#       0: {name: rain}
+#       0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in}]}
 #       7: {name: stage, unit: ft}
 
 # journal:

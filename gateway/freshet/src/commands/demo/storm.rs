@@ -79,7 +79,7 @@ impl Catchment {
         let rain = [
             &[2, 4, 0, 0x12][..],
             &self.rain_count.to_be_bytes(),
-            &[3, 2, 0x40, self.volts_tenths + 3],
+            &[3, 2, 0x80, self.volts_tenths + 3],
         ]
         .concat();
         let rain = self_report(second, RAIN_GAUGE, &rain);

@@ -10,6 +10,7 @@ use freshet_model::{Message, Observation};
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
+use crate::config::Map;
 use crate::console::routes::Query;
 use crate::pipeline::COPY_OF;
 use crate::status::{Board, signal_of};
@@ -47,13 +48,12 @@ pub fn message(board: &Board, query: &Query) -> Result<Option<Markup>> {
 }
 
 fn facts(message: &Message) -> Markup {
-    let json = serde_json::json!(message);
-    let shown_elsewhere = ["kind", "network", "station", "station_name", "flags", "payload"];
-    let facts = json
-        .as_object()
-        .into_iter()
-        .flatten()
-        .filter(|(name, _)| !shown_elsewhere.contains(&name.as_str()));
+    // In the order of the JSON, which has the important things first.
+    let json: Map<String, serde_json::Value> =
+        serde_json::from_slice(&message.to_json()).unwrap_or_default();
+    let shown_elsewhere =
+        ["kind", "value", "unit", "network", "station", "station_name", "flags", "payload"];
+    let facts = json.iter().filter(|(name, _)| !shown_elsewhere.contains(&name.as_str()));
     let kind = match message.kind() {
         "pdu" => "PDU",
         "frame" => "Raw frame",

@@ -36,7 +36,7 @@ pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let content = html! {
         @if messages.is_empty() { p.empty { "Nothing yet." } }
         @else {
-            table {
+            table.traffic {
                 tr { th { "Time" } th { "Station" } th { "What" } th { "Value" } }
                 @for (seq, message) in &messages {
                     tr.minor[message.observation().is_none()] {

@@ -1,0 +1,5 @@
+// Copied beside ESLint's own packages, which are kept outside the checkout.
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [js.configs.recommended, { languageOptions: { globals: globals.browser } }];

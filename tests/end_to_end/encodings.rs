@@ -1,0 +1,123 @@
+//! SHEF, the `file` output, and ThingsBoard's payload.
+
+use std::fs;
+use std::process::Command;
+
+use crate::support::*;
+
+const STATIONS: &str = "stations:
+  alert2/900:
+    shef: mlck1
+    sensors:
+      0: {name: rain, unit: mm}
+      1: {name: flow, unit: cfs, shef: QR}
+      7: {name: stage, unit: m, transforms: [validate: {max: 50}]}
+      9: {name: air, unit: degC, shef: TA}
+  alert2/901: {sensors: {0: {name: rain, unit: in}, 7: {name: stage, unit: furlongs}}}
+";
+
+#[test]
+fn shef_parser_reads_what_we_write() {
+    let site = Site::new();
+    site.configure("ridge", STATIONS);
+    let reports = [
+        (900, 0, 127),
+        (900, 1, 2500),
+        (900, 7, 3),
+        (900, 7, 99),
+        (900, 9, 10),
+        (901, 0, 3),
+        (901, 7, 1),
+        (902, 5, 1),
+    ];
+    let goes = dcp("CE2066DA", "2026-03-04T00:00:10Z".parse().unwrap(), "\":HG 0 #15 9.22 M");
+    site.write(
+        "log",
+        (0..)
+            .zip(reports)
+            .map(|(second, (station, sensor, value))| sensor_line(second, station, sensor, value))
+            .collect::<String>(),
+    );
+    site.write("goes", goes);
+    let written = site.freshet("decode -c freshet.yaml --output shef log goes");
+    assert!(written.stderr.contains("2 messages left out"), "{written:?}");
+
+    let parsed = run(
+        Command::new("shefParser").env("PATH", search_path()).args([
+            "--defaults",
+            "--loglevel",
+            "WARNING",
+        ]),
+        written.text(),
+    );
+    assert_eq!(parsed.stderr, "");
+    let brief = |line: &str| {
+        [0, 1, 2, 5, 6, 7].map(|at| line.split_whitespace().nth(at).unwrap().to_owned()).join(" ")
+    };
+    assert_eq!(
+        parsed.text().lines().filter(|line| !line.is_empty()).map(brief).collect::<Vec<_>>(),
+        [
+            "MLCK1 2026-03-04 00:00:00 PCIRZZ 5.0000 Z",
+            "MLCK1 2026-03-04 00:00:01 QRIRZZ 2.5000 Z",
+            "MLCK1 2026-03-04 00:00:02 HGIRZZ 9.8425 Z",
+            "MLCK1 2026-03-04 00:00:03 HGIRZZ 324.8031 Q",
+            "MLCK1 2026-03-04 00:00:04 TAIRZZ 50.0000 Z",
+            "A200901 2026-03-04 00:00:05 PCIRZZ 3.0000 Z",
+            "CE2066DA 2026-03-04 00:00:00 HGIRZZ 9.2200 Z",
+            "CE2066DA 2026-03-03 23:45:00 HGIRZZ -9999.0000 Z",
+        ]
+    );
+}
+
+#[test]
+fn files_rotate_each_with_its_heading_and_a_torn_line_is_mended() {
+    let site = Site::new();
+    site.write("out/ridge-table-notes.csv", "someone else's");
+    let sections = "outputs: {table: {type: file, dir: out, encoding: csv, max_size: 1KB, keep: 3, rotate: 99years}}";
+    let files = || {
+        let mut files: Vec<_> =
+            fs::read_dir(site.path("out")).unwrap().flatten().map(|entry| entry.path()).collect();
+        files.sort();
+        files
+    };
+    let gateway = site.run_listening(sections);
+    gateway.feed(reports(0..45));
+    site.wait_for_journal(90);
+    gateway.stop();
+    site.append(files()[2].to_str().unwrap(), "observation,2026-03");
+    let gateway = site.run_listening(sections);
+    gateway.feed(report(45));
+    site.wait_for_journal(92);
+    gateway.stop();
+
+    let texts: Vec<_> = files().iter().map(|file| fs::read_to_string(file).unwrap()).collect();
+    assert!(
+        texts.len() == 4
+            && texts[3] == "someone else's"
+            && texts[..3].iter().all(|text| text.starts_with("kind,time,")),
+        "{texts:?}"
+    );
+    let values: Vec<u16> = texts[..3]
+        .iter()
+        .flat_map(|text| text.lines().skip(1))
+        .map(|row| row.split(',').nth(6).unwrap().parse().unwrap())
+        .collect();
+    assert_eq!(values, Vec::from_iter(values[0]..=45));
+}
+
+#[test]
+fn thingsboard_is_sent_its_gateway_payload_on_its_topic_and_nothing_else() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let (subscriber, gateway) =
+        (broker.subscribe(), site.run_to_mqtt(broker.port, "encoding: thingsboard"));
+    gateway.feed(report(42));
+    let expected =
+        serde_json::json!({"alert2-900": [{"ts": 1_772_600_767_500_u64, "values": {"7": 42}}]});
+    assert_eq!(
+        (
+            subscriber.samples("v1/gateway/telemetry", 1)[0].json(),
+            subscriber.samples("freshet/", 0).len()
+        ),
+        (expected, 0)
+    );
+}

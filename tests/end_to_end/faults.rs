@@ -1,0 +1,210 @@
+//! Power cuts, bad disks and bad clocks. `make soak` runs many more rounds of each.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Command;
+use std::time::Duration;
+
+use rustix::process::Signal;
+use serde_json::Value;
+
+use crate::support::*;
+
+const INPUT: &str = "inputs: {receiver: {type: ind, listen: '127.0.0.1:0'}}";
+
+fn cloud(broker: &Mosquitto) -> String {
+    format!("outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}", broker.port)
+}
+
+#[test]
+fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
+    let (site, broker, mut random) = (Site::new(), Mosquitto::start(), fastrand::Rng::with_seed(1));
+    let subscriber = broker.subscribe();
+    let stations = "stations: {alert2/*: {sensors: {0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in, totals: [1h]}]}}}}";
+    let sections = format!(
+        "inputs: {{log: {{type: files, dir: in, settle: 0s}}}}\n{stations}\n{}",
+        cloud(&broker)
+    );
+    let mut counts = [2000_u16; 20];
+    site.write("in/log", "");
+    for round in 0..rounds(6, 100) {
+        let mut burst = String::new();
+        for step in 0..100 {
+            let (gauge, second) = (step % 20, (round * 100 + u32::from(step)) * 30);
+            counts[usize::from(gauge)] = (counts[usize::from(gauge)] + random.u16(..9)) % 2048;
+            burst += &sensor_line(second, gauge, 0, counts[usize::from(gauge)]);
+        }
+        site.append("in/log", burst);
+        let gateway = site.run(&sections);
+        // The moment is the point of the test, and nothing is waited for.
+        std::thread::sleep(Duration::from_millis(random.u64(..250)));
+        gateway.kill();
+    }
+
+    let undisturbed = site.freshet("decode -c freshet.yaml in/log").json();
+    let ids = |messages: &[Value]| {
+        messages.iter().map(|json| json["id"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    let _gateway = site.run(&sections);
+    assert!(undisturbed.iter().any(|json| json["flags"][0] == "rollover"));
+    assert_eq!(ids(&site.stored("observation/", undisturbed.len())), ids(&undisturbed));
+    eventually("every observation at the broker", || {
+        let delivered: Vec<_> =
+            subscriber.observations(undisturbed.len()).iter().map(Sample::json).collect();
+        (BTreeSet::from_iter(ids(&delivered)) == BTreeSet::from_iter(ids(&undisturbed)))
+            .then_some(())
+    });
+}
+
+/// Starts a gateway whose data folder is a small disk of its own, which only it sees.
+fn on_own_disk(site: &Site, options: &str) -> Gateway {
+    fs::create_dir_all(site.path("data")).unwrap();
+    let mut command = Command::new("unshare");
+    let script =
+        format!("mount -t tmpfs -o {options} disk {} && exec \"$@\"", site.path("data").display());
+    command.args([
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        &script,
+        "sh",
+        env!("CARGO_BIN_EXE_freshet"),
+    ]);
+    site.start(command)
+}
+
+#[test]
+fn on_a_full_disk_forwarding_goes_on_and_all_is_saved_when_there_is_room() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let subscriber = broker.subscribe();
+    site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
+    let gateway = on_own_disk(&site, "size=2m");
+    let data = format!("/proc/{}/root{}", gateway.id(), site.path("data").display());
+    assert!(fs::write(format!("{data}/filler"), vec![0; 2 << 20]).is_err());
+    gateway.feed(reports(0..200));
+    gateway.wait_for("forwarding goes on from memory");
+    assert_eq!(BTreeSet::from_iter(subscriber.values(200)), (0..200).collect());
+
+    fs::remove_file(format!("{data}/filler")).unwrap();
+    gateway.wait_for("the journal can be written again");
+    ["journal.db", "journal.db-wal"].iter().for_each(|file| {
+        site.write(&format!("data/{file}"), fs::read(format!("{data}/{file}")).unwrap())
+    });
+    assert_eq!(site.query("SELECT count(*) FROM messages"), 400);
+}
+
+#[test]
+fn on_a_disk_that_is_read_only_or_full_from_the_start_it_runs_from_memory() {
+    for options in ["ro", "size=4k"] {
+        let (site, broker) = (Site::new(), Mosquitto::start());
+        let subscriber = broker.subscribe();
+        site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
+        let gateway = on_own_disk(&site, options);
+        gateway.feed(report(7));
+        assert_eq!(subscriber.values(1), [7]);
+        assert!(gateway.stop().contains("messages are kept in memory until the disk is mended"));
+    }
+}
+
+#[test]
+fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
+    let (original, broker, mut random) =
+        (Site::new(), Mosquitto::start(), fastrand::Rng::with_seed(2));
+    let (subscriber, gateway) = (broker.subscribe(), original.run_to_mqtt(free_port(), ""));
+    gateway.feed(reports(0..100));
+    original.wait_for_journal(200);
+    gateway.stop();
+    let sound = fs::read(original.path("data/journal.db")).unwrap();
+
+    for round in 0..u16::try_from(rounds(9, 300)).unwrap() {
+        let (site, mut damaged, at) = (Site::new(), sound.clone(), random.usize(..sound.len()));
+        match round % 3 {
+            0 => damaged.truncate(at),
+            1 => damaged[at / 4096 * 4096..][..4096].fill(0),
+            _ => damaged
+                .iter_mut()
+                .skip(at % 997)
+                .step_by(997)
+                .for_each(|byte| *byte ^= 1 << random.u8(..8)),
+        }
+        site.write("data/journal.db", &damaged);
+        site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
+        let mut log = String::new();
+        // As under systemd, a gateway that has found damage and ended is started again.
+        for attempt in 1.. {
+            assert!(attempt <= 2, "round {round}: {log}");
+            let gateway = site.start(freshet());
+            gateway.feed(report(1000 + round));
+            eventually("the fresh reading", || {
+                (subscriber.values(0).contains(&(1000 + round))
+                    || gateway.output().contains("error:"))
+                .then_some(())
+            });
+            gateway.signal(Signal::TERM);
+            log = gateway.wait_until("the end", |lines| {
+                lines
+                    .iter()
+                    .any(|line| line.contains("stopped after") || line.starts_with("error:"))
+                    .then(|| lines.join("\n"))
+            });
+            if gateway.wait().success() {
+                break;
+            }
+        }
+        assert_eq!(
+            log.contains("has been moved to"),
+            site.path("data/damaged-1/journal.db").exists(),
+            "round {round}"
+        );
+    }
+    assert!(
+        subscriber.observations(9).iter().all(|sample| sample.json()["station"] == "900"
+            && matches!(sample.value(), 0..100 | 1000..1300))
+    );
+}
+
+#[test]
+fn a_boot_in_1970_and_steps_of_the_clock_stop_nothing_and_age_nothing_out() {
+    let (site, port) = (Site::new(), free_port());
+    let set_clock = |time: &str| {
+        site.write("next", format!("@{time} 00:00:10"));
+        fs::rename(site.path("next"), site.path("clock")).unwrap();
+    };
+    set_clock("1970-01-02");
+    site.configure(
+        "ridge",
+        &format!("{INPUT}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}'}}}}"),
+    );
+    let library =
+        run(Command::new("faketime").args(["-m", "now", "printenv", "LD_PRELOAD"]), "").text();
+    let mut command = freshet();
+    command.env("LD_PRELOAD", library.trim()).env("FAKETIME_DONT_FAKE_MONOTONIC", "1");
+    command.env("FAKETIME_TIMESTAMP_FILE", site.path("clock")).env("FAKETIME_NO_CACHE", "1");
+    let gateway = site.start(command);
+    gateway.wait_for("clock is not set");
+    for (count, date) in (1..).zip(["1970-01-02", "2027-01-01", "2037-01-01", "2026-06-01"]) {
+        set_clock(date);
+        gateway.feed([0x41, 0x40, 0xC0 | count << 1, 0xC0]);
+        site.stored("observation/", count.into());
+    }
+    eventually("the clock to count as set", || {
+        (!site.status()["problems"].to_string().contains("clock")).then_some(())
+    });
+
+    let _broker = Mosquitto::start_on(port, "allow_anonymous true");
+    eventually("the backlog to go", || {
+        (site.part("cloud")["counts"]["delivered"] == 4).then_some(())
+    });
+    let described = |json: &Value| {
+        format!(
+            "{} {}",
+            &json["time"].as_str().unwrap()[..10],
+            json["flags"][0].as_str().unwrap_or("set")
+        )
+    };
+    assert_eq!(
+        site.stored("observation/", 4).iter().map(described).collect::<Vec<_>>(),
+        ["1970-01-02 clock_unset", "2027-01-01 set", "2037-01-01 set", "2026-06-01 set"]
+    );
+}
