@@ -60,8 +60,10 @@ fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
 fn on_own_disk(site: &Site, options: &str) -> Gateway {
     fs::create_dir_all(site.path("data")).unwrap();
     let mut command = Command::new("unshare");
-    let script =
-        format!("mount -t tmpfs -o {options} disk {} && exec \"$@\"", site.path("data").display());
+    let script = format!(
+        "mount -t tmpfs memory /dev/shm && mount -t tmpfs -o {options} disk {} && exec \"$@\"",
+        site.path("data").display()
+    );
     command.args([
         "--map-root-user",
         "--mount",

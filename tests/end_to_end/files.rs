@@ -92,3 +92,22 @@ fn only_a_file_that_was_wholly_understood_is_deleted_and_only_when_told() {
     );
     assert!(gateway.stop().contains("a-letter holds nothing that Freshet recognises"));
 }
+
+#[test]
+fn a_correction_in_the_middle_and_a_file_that_needed_a_setting_are_read() {
+    let site = Site::new();
+    let table = |middle: u8| {
+        let row =
+            |id: u16| format!("{id},03/04/2026 10:00,{},2.5\n", if id == 200 { middle } else { 1 });
+        format!(
+            "Platform ID No.,Loc. date,Latitude,Longitude\n{}",
+            (0..400).map(row).collect::<String>()
+        )
+    };
+    site.write("in/table", table(1));
+    watch(&site, "").wait_for("could be day first or month first");
+    let _gateway = watch(&site, "dates: day-first");
+    wait_for_readings(&site, 1);
+    site.write("in/table", table(9));
+    assert_eq!(site.stored("observation/", 401)[400]["value"]["lat"], 9);
+}

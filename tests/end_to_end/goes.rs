@@ -431,3 +431,29 @@ fn the_page_on_layouts_is_true() {
         [6.08, 6.09, 13.436]
     );
 }
+
+#[test]
+fn a_message_whose_length_is_wrong_gives_nothing_doubtful_and_says_so() {
+    for (length, text) in
+        [(28, " :HG 0 #15 1.1 10.\n12 messages retrieved\n"), (18, " :HG 0 #15 1.1 1.2 1.3\n")]
+    {
+        let outcome = decode("", format!("CE34429210237170454G45+1NN049EXE{length:05}{text}"));
+        assert!(
+            values_of(&outcome.json(), "HG") == [1.1] && outcome.stderr.contains("goes on past"),
+            "{outcome:?}"
+        );
+    }
+    let odd = decode(
+        "",
+        dcp(
+            "CE344292",
+            jiff::Timestamp::UNIX_EPOCH,
+            "\":HG 0 #15 1 NAN 3 :VB 12 V :TIME 12:30:00 :TA 0 4",
+        ),
+    )
+    .json();
+    assert_eq!(
+        odd.iter().map(|json| json["value"].clone()).collect::<Value>(),
+        json!([1, null, 3, "12 V", "12:30:00", 4])
+    );
+}

@@ -218,3 +218,47 @@ fn any_client_can_ask_for_the_latest_value_or_a_stretch_of_time() {
             .contains("there are more than 1 messages")
     );
 }
+
+#[test]
+fn a_new_hub_counts_a_sites_rain_from_the_start_and_watches_what_the_site_has_scaled() {
+    let (port, scale) = (free_port(), "scale: {multiply: 3}");
+    let stations =
+        |sensors: String| format!("stations: {{alert2/900: {{sensors: {{{sensors}}}}}}}");
+    let output = format!("outputs: {{mesh: {{type: zenoh, listen: tcp/127.0.0.1:{port}}}}}");
+    let site = Node::new(
+        "ridge",
+        &format!(
+            "inputs: {{{RECEIVER}}}\n{output}\n{}",
+            stations(format!("7: {{transforms: [{scale}]}}"))
+        ),
+    );
+    site.gateway().feed(
+        (0..1500)
+            .map(|count| sensor_line(u32::from(count) * 60, 900, 0, count))
+            .collect::<String>()
+            + &report(5),
+    );
+    site.site.wait_for_journal(3002);
+
+    let sensors = format!(
+        "0: {{transforms: [rain: {{totals: []}}]}}, 7: {{name: stage, transforms: [{scale}, alarm: {{above: 9}}]}}"
+    );
+    let hub = Node::hub(&format!("connect: tcp/127.0.0.1:{port}"), &stations(sensors));
+    assert_eq!(hub.site.values("observation/alert2/900/0_total", 1500)[1499], 1499.0);
+    assert_eq!(
+        [
+            hub.site.values("observation/alert2/900/stage", 1),
+            hub.site.values("observation/alert2/900/alarm", 1)
+        ],
+        [[15.0], [1.0]]
+    );
+
+    site.site.write(
+        "freshet.yaml",
+        std::fs::read_to_string(site.site.path("freshet.yaml"))
+            .unwrap()
+            .replace("multiply: 3", "multiply: 4"),
+    );
+    site.site.freshet("replay --publish observation/*/900/7").text();
+    assert_eq!(hub.site.values("observation/alert2/900/7", 1), [20.0]);
+}

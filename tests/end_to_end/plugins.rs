@@ -54,6 +54,22 @@ fn a_plugin_that_a_station_needs_is_not_given_up() {
 }
 
 #[test]
+fn a_table_that_is_being_edited_waits_for_a_reload_even_when_a_plugin_comes() {
+    let site = Site::new();
+    site.write("t.csv", "0,0\n10,100\n");
+    let gateway = site.run_listening("plugins_dir: plugins\nstations: {alert2/900: {sensors: {7: {transforms: [rating: {table: t.csv}]}}}}");
+    site.write("t.csv", "0,0\n10,900\n");
+    site.write("plugins/probe.wasm", probe());
+    gateway.wait_for("loaded the plugin");
+    gateway.feed(report(1));
+    site.stored("observation/", 2);
+    gateway.signal(rustix::process::Signal::HUP);
+    gateway.wait_for("reloaded");
+    gateway.feed(report(2));
+    assert_eq!(site.values("observation/alert2/900/discharge", 2), [10.0, 180.0]);
+}
+
+#[test]
 fn only_a_pinned_file_is_loaded_once_any_is_pinned() {
     let site = Site::new();
     site.write("plugins/probe.wasm", probe());

@@ -81,8 +81,11 @@ fn rain_and_its_alarm_carry_on_across_a_kill_with_the_uplink_down() {
     gateway.feed(sensor_line(1200, 900, 0, 3));
     assert_eq!(site.values("observation/alert2/900/rain_total", 3), [0.0, 6.0, 11.0]);
     gateway.kill();
-    let _gateway = site.run_listening(&sections);
+    let gateway = site.run_listening(&sections);
     assert_eq!(site.status()["alarms"][0]["name"], "alarm_rain_intensity");
+    gateway.kill();
+    let _gateway = site.run_listening("");
+    assert_eq!(site.status()["alarms"].to_string(), "[]");
 }
 
 #[test]

@@ -37,6 +37,9 @@ pub(crate) fn possible_orders(text: &str) -> Option<Vec<DateOrder>> {
 
 /// A time, which is UTC unless it says otherwise. With dashes or dots, the day comes before the month.
 pub(crate) fn time(text: &str, order: Option<DateOrder>) -> Option<Timestamp> {
+    if let Some(time) = spreadsheet_time(text.trim()) {
+        return Some(time);
+    }
     let (date, clock) = text.trim().split_once([' ', 'T'])?;
     if clock.contains(['+', '-']) {
         return text.trim().parse().ok();
@@ -80,6 +83,53 @@ pub(crate) fn time(text: &str, order: Option<DateOrder>) -> Option<Timestamp> {
     )
     .ok()?;
     Offset::UTC.to_timestamp(time).ok()
+}
+
+/// A count of days since 1899, or a time with its month's name.
+#[expect(clippy::cast_possible_truncation, reason = "the range is checked")]
+fn spreadsheet_time(text: &str) -> Option<Timestamp> {
+    const DAYS_BEFORE_1970: f64 = 25_569.0;
+    const MONTHS: [&str; 12] =
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+    if let Some(days) = number(text) {
+        // With fewer places it has lost its minutes.
+        let is_fine = text.rsplit_once(['.', ',']).is_some_and(|(_, places)| places.len() >= 4);
+        let second = (is_fine && (28_000.0..73_000.0).contains(&days))
+            .then(|| ((days - DAYS_BEFORE_1970) * 86_400.0).round());
+        return Timestamp::from_second(second? as i64).ok();
+    }
+    text.matches(char::is_alphabetic).nth(2)?;
+    let words = || text.split([' ', '-', ',']).filter(|word| !word.is_empty());
+    let month = words()
+        .find_map(|word| MONTHS.iter().position(|name| word.to_lowercase().starts_with(name)))?
+        + 1;
+    let [day, year] = words().filter(|word| word.parse::<u16>().is_ok()).collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let clock: Vec<_> = words().skip_while(|word| !word.contains(':')).collect();
+    let clock = match clock[..] {
+        [clock, half @ ("AM" | "PM" | "am" | "pm"), ..] => format!("{clock} {half}"),
+        // A zone's name or offset would be lost.
+        [clock] | [clock, "UTC" | "GMT"] | [clock, _, _, _] => clock.into(),
+        _ => return None,
+    };
+    time(&format!("{day}.{month}.{year} {clock}"), None)
+}
+
+/// A length that a spreadsheet may have put in thousands, with whatever is not its decimal mark.
+pub(crate) fn metres(text: &str, has_decimal_comma: bool) -> Option<f64> {
+    let groups: Vec<&str> = text.split([if has_decimal_comma { '.' } else { ',' }, ' ']).collect();
+    let is_grouped = groups
+        .iter()
+        .skip(1)
+        .all(|group| group.split(['.', ',']).next().is_some_and(|digits| digits.len() == 3));
+    if is_grouped { number(&groups.concat()) } else { number(text) }
+}
+
+/// A platform's id, which a program that keeps numbers as floats ends with `.0`.
+pub(crate) fn platform(text: &str) -> Option<u64> {
+    text.strip_suffix(".0").unwrap_or(text).parse().ok()
 }
 
 /// A number, with a decimal point or a decimal comma.

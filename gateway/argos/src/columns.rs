@@ -44,6 +44,7 @@ const NAMES: &[(Field, &[&str])] = &[
             "dopplerlocclass",
         ],
     ),
+    (LocationType, &["locationtype"]),
     (AltitudeMetres, &["altitude", "doppleraltitude", "dopplerlocalt"]),
     (ErrorRadius, &["errorradius", "rayonderreur", "dopplererrorradius", "dopplerlocerrorradius"]),
     (SemiMajor, &["semimajoraxis", "demigrandaxe", "semimajor"]),
@@ -64,6 +65,9 @@ const NAMES: &[(Field, &[&str])] = &[
     (Heading, &["gpsheading", "gpslocheading"]),
 ];
 
+/// Marks the French export's decimal degrees, which have lost their sign.
+pub(crate) const UNSIGNED: &str = "(degr";
+
 pub(crate) fn plain(name: &str) -> String {
     let name = name.split(['(', '=']).next().unwrap_or_default();
     name.chars()
@@ -73,8 +77,7 @@ pub(crate) fn plain(name: &str) -> String {
 }
 
 pub(crate) fn field(name: &str) -> Option<Field> {
-    // The French export's decimal degrees have lost their sign.
-    if name.contains("(degr") {
+    if name.contains(UNSIGNED) {
         return None;
     }
     let name = plain(name);

@@ -38,7 +38,8 @@ pub struct Reader {
     follows_return: bool,
     listing: Listing,
     table: Option<Table>,
-    /// Once it has begun, the rest is XML. With it goes a reader for a SOAP reply's payload.
+    /// Once it has begun, the rest is XML. With it goes a reader for a SOAP reply's payload,
+    /// and for what follows a document.
     xml: Option<(Xml, Option<Box<Self>>)>,
     is_payload: bool,
     is_recognised: bool,
@@ -104,10 +105,11 @@ impl Reader {
         self.listing.finish(found);
         self.end_table(found);
         if let Some((xml, payload)) = self.xml {
-            xml.finish(found);
+            let is_soap = xml.finish(found);
+            let payload = payload.filter(|payload| payload.lines > 0 || payload.is_recognised);
             return payload
-                .filter(|payload| payload.lines > 0 || payload.is_recognised)
-                .map_or(Ok(()), |payload| payload.finish(found));
+                .map_or(Ok(()), |payload| payload.finish(found))
+                .or_else(|cause| if is_soap { Err(cause) } else { Ok(()) });
         }
         match (self.has_undated_rows, self.is_headless, self.is_recognised) {
             (true, ..) => Err(AMBIGUOUS_DATES.into()),
@@ -125,6 +127,7 @@ impl Reader {
     }
 
     fn end_table(&mut self, found: &mut Vec<Finding>) {
+        self.table.iter_mut().for_each(Table::settle_dates);
         while self.release(found) {}
         self.has_undated_rows |= self.table.take().is_some_and(|table| table.has_undated_rows());
     }
@@ -144,9 +147,10 @@ impl Reader {
             return;
         }
         if self.listing.line(place, &line, found) {
-            self.is_recognised |= self.listing.is_in_pass();
+            self.is_recognised |= self.listing.has_had_header;
         } else if let Some(table) = Table::from_header(&line, self.dates) {
             self.end_table(found);
+            found.extend(table.shortcomings().map(|words| Finding::Note(words.into())));
             (self.table, self.is_recognised) = (Some(table), true);
         } else if line.contains("MAX_RESPONSE_REACHED") {
             found.push(Finding::Note(CUT_SHORT.into()));

@@ -22,6 +22,7 @@ pub(crate) struct Listing {
     /// From the last `Prog` line.
     program: String,
     pass: Option<Pass>,
+    pub(crate) has_had_header: bool,
 }
 
 /// It is held until it ends, because the figures of its location can come last.
@@ -46,12 +47,15 @@ impl Listing {
     pub(crate) fn line(&mut self, place: Place, line: &str, found: &mut Vec<Finding>) -> bool {
         // Mail that has been answered or forwarded has its lines quoted.
         let line = line.trim_start_matches(['>', ' ', '\t']);
+        // A terminal's prompt or pager may stand before a line.
+        let line = line.trim_start_matches('/').trim_start_matches("--More--").trim_start();
         let words: Vec<&str> = line.split_whitespace().collect();
         if let Some(opened) = ds_header(&words)
             .map(|fields| (fields, false))
             .or_else(|| Some((Ok(diag_header(line)?), true)))
         {
             self.finish(found);
+            self.has_had_header = true;
             match opened {
                 (Ok(mut fields), is_diag) => {
                     fields.set(Field::Program, if is_diag { &self.program } else { words[0] });
@@ -86,13 +90,15 @@ impl Listing {
                     "a message has no pass above it to say whose it is".into(),
                 ));
             }
+            [first, ..] if first.to_ascii_lowercase().starts_with(DIAG_LINES[0]) => {
+                found.push(Finding::Damaged(
+                    place,
+                    "a location has no pass above it to say whose it is".into(),
+                ));
+            }
             _ => return false,
         }
         true
-    }
-
-    pub(crate) fn is_in_pass(&self) -> bool {
-        self.pass.is_some()
     }
 
     /// Ends the open pass.
@@ -240,6 +246,14 @@ fn read_labels(fields: &mut Fields, line: &str, is_diag: bool) {
         .filter(|(_, field)| is_diag || ![Field::Latitude1, Field::Longitude1].contains(field))
     {
         let word = words_after(label).next().unwrap_or_default();
+        let is_coordinate = (Field::Latitude1..=Field::Longitude2).contains(&field);
+        // Without its hemisphere it has been cut.
+        let word =
+            if is_coordinate && word.ends_with(|last: char| last.is_ascii_digit() || last == '.') {
+                "cut"
+            } else {
+                word
+            };
         fields.set(
             field,
             if field == Field::AltitudeMetres { word.trim_end_matches('m') } else { word },

@@ -71,6 +71,7 @@ pub(crate) enum Field {
     Latitude2,
     Longitude2,
     Class,
+    LocationType,
     AltitudeMetres,
     AltitudeKilometres,
     ErrorRadius,
@@ -117,6 +118,10 @@ impl Fields {
         self.texts.get(&field).map(String::as_str)
     }
 
+    pub(crate) fn forget<const N: usize>(&mut self, fields: [Field; N]) {
+        self.texts.retain(|field, _| !fields.contains(field));
+    }
+
     /// Forgets the fields of a message, to make room for the next of its pass.
     pub(crate) fn forget_message(&mut self) {
         self.texts.retain(|field, _| !(Field::MessageTime..=Field::Sensors).contains(field));
@@ -145,18 +150,25 @@ impl Fields {
     }
 
     fn number(&self, field: Field) -> Option<f64> {
-        number(self.get(field)?)
+        let has_decimal_comma = self.get(Field::Latitude).is_some_and(|text| text.contains(','));
+        match field {
+            Field::AltitudeMetres | Field::ErrorRadius | Field::SemiMajor | Field::SemiMinor => {
+                cells::metres(self.get(field)?, has_decimal_comma)
+            }
+            _ => number(self.get(field)?),
+        }
     }
 
     fn message(&self, time: Field, body: Body) -> Result<Message, String> {
         let platform = self
             .get(Field::Platform)
-            .and_then(|id| id.parse::<u64>().ok())
+            .and_then(cells::platform)
             .ok_or("the platform's id is not a number")?;
         let what = if time == Field::MessageTime { "message" } else { "location" };
         let time = self.get(time).ok_or("a location has no time")?;
-        let time = cells::time(time, self.dates)
-            .ok_or_else(|| format!("a {what}'s time cannot be read"))?;
+        let time = cells::time(time, self.dates).ok_or_else(|| {
+            format!("a {what}'s time cannot be read; a spreadsheet may have changed it")
+        })?;
         let (network, time_micros) = (network::ARGOS.into(), time.as_microsecond());
         Ok(Message {
             network,
@@ -235,7 +247,10 @@ impl Fields {
         let altitude = self
             .number(Field::AltitudeMetres)
             .or(self.number(Field::AltitudeKilometres).map(|km| tidy(km * 1000.0)));
-        self.position(Field::LocationTime, at, altitude, self.get(Field::Class), details)
+        let class = self
+            .get(Field::Class)
+            .or((self.get(Field::LocationType) == Some("GPS")).then_some("G"));
+        self.position(Field::LocationTime, at, altitude, class, details)
     }
 
     fn gps(&self, at: (&str, &str)) -> Result<Message, String> {
@@ -256,7 +271,10 @@ impl Fields {
         };
         // A spreadsheet takes a raw column of digits for a number, and drops its zeros or worse.
         let from_values = radix.and_then(|radix| radix.bytes(&self.values)).unwrap_or_default();
-        let is_whole = |raw: &Vec<u8>| radix != Some(Radix::Hex) || raw.len() >= from_values.len();
+        let is_whole = |raw: &Vec<u8>| {
+            (radix != Some(Radix::Hex) || raw.len() >= from_values.len())
+                && self.number(Field::Bits).is_none_or(|bits| (raw.len() * 8) as f64 >= bits)
+        };
         let raw =
             self.get(Field::Raw).map(|raw| hex::decode(raw.replace(' ', "")).ok().filter(is_whole));
         let is_spoilt = raw == Some(None) && from_values.is_empty() && !is_id_only;

@@ -3,7 +3,7 @@
 use csv_core::ReadFieldResult;
 use freshet_model::{Finding, Place};
 
-use crate::cells::{DateOrder, possible_orders};
+use crate::cells::{DateOrder, platform, possible_orders};
 use crate::columns;
 use crate::record::{Field, Fields, MOST_VALUES, Radix};
 
@@ -26,11 +26,13 @@ pub(crate) struct Table {
     groups_from: Option<usize>,
     radix: Option<Radix>,
     dates: Option<DateOrder>,
+    /// For want of any date that shows the order.
+    usual_dates: Option<DateOrder>,
     held: Vec<(Place, String)>,
     held_bytes: usize,
     /// Whether rows have been given up for their dates.
     has_lost_rows: bool,
-    has_said_untimed: bool,
+    has_unsigned_degrees: bool,
 }
 
 impl Table {
@@ -51,10 +53,19 @@ impl Table {
                 field
             }
         };
+        let is_locations_file = has("deployid") && has("ptt");
+        let field_of = |name: &str| match columns::plain(name).as_str() {
+            "ptt" if is_locations_file => Some(Field::Platform),
+            "date" if is_locations_file => Some(Field::LocationTime),
+            "quality" if is_locations_file => Some(Field::Class),
+            // That one is then the message's.
+            "frequency" if has("dopplerdevicefrequency") => None,
+            _ => columns::field(name),
+        };
         let columns: Vec<_> = names
             .iter()
             .enumerate()
-            .filter_map(|(at, name)| Some((in_unit(columns::field(name)?), at)))
+            .filter_map(|(at, name)| Some((in_unit(field_of(name)?), at)))
             .collect();
         let gives = |wanted: Field| columns.iter().any(|(field, _)| *field == wanted);
         if !gives(Field::Platform) || columns.len() < 2 {
@@ -68,19 +79,23 @@ impl Table {
             plain.iter().enumerate().filter_map(sensor_number).collect();
         sensors.sort_unstable();
         let groups_from = plain.iter().position(|name| name == "order");
+        // With its columns in another order, the groups cannot be found.
+        let groups_from =
+            groups_from.filter(|from| plain.get(from + 3).is_some_and(|name| name == "value"));
         let is_wildlife_computers = has("deployid");
         Some(Self {
             width: groups_from.unwrap_or(plain.iter().rposition(|name| !name.is_empty())? + 1),
             value_columns: sensors.into_iter().map(|(_, at)| at).collect(),
             radix: (is_wildlife_computers || groups_from.is_some()).then_some(Radix::Decimal),
-            dates: dates.or(is_wildlife_computers.then_some(DateOrder::MonthFirst)),
+            dates,
+            usual_dates: is_wildlife_computers.then_some(DateOrder::MonthFirst),
             splitter,
             columns,
             groups_from,
             held: Vec::new(),
             held_bytes: 0,
             has_lost_rows: false,
-            has_said_untimed: false,
+            has_unsigned_degrees: names.iter().any(|name| name.contains(columns::UNSIGNED)),
         })
     }
 
@@ -97,7 +112,7 @@ impl Table {
             return true;
         }
         let fields = self.fields(&cells);
-        let is_row = fields.get(Field::Platform).is_some_and(|id| id.parse::<u64>().is_ok())
+        let is_row = fields.get(Field::Platform).and_then(platform).is_some()
             || cells.len() >= self.width
                 && TIMES
                     .iter()
@@ -119,6 +134,18 @@ impl Table {
         let is_too_wide = self.groups_from.is_none()
             && cells.iter().skip(self.width).any(|cell| !cell.trim().is_empty())
             && self.value_columns.last() != Some(&(self.width - 1));
+        // A last line that ends in a coordinate with no decimals has been cut in it.
+        let ends_in = |field| self.columns.contains(&(field, cells.len() - 1));
+        let has_decimals = |field| fields.get(field).is_some_and(|text| text.contains(['.', ',']));
+        let pairs = [[Field::Latitude, Field::Longitude], [Field::Longitude, Field::Latitude]];
+        if !is_whole
+            && pairs
+                .iter()
+                .any(|&[last, other]| ends_in(last) && !has_decimals(last) && has_decimals(other))
+        {
+            found.push(Finding::Damaged(place, "the file is cut short in a coordinate".into()));
+            return true;
+        }
         if cells.len() < needed || is_too_wide {
             found.push(Finding::Damaged(
                 place,
@@ -133,6 +160,9 @@ impl Table {
             .filter_map(|&time| possible_orders(fields.get(time)?));
         let orders = orders.min_by_key(Vec::len).unwrap_or_default();
         self.dates = self.dates.or(orders.first().copied().filter(|_| orders.len() == 1));
+        if self.held_bytes >= MOST_HELD / 2 {
+            self.settle_dates();
+        }
         // Rows keep their order, so one that could be read waits behind those that are held.
         if (!orders.is_empty() || !self.held.is_empty()) && self.held_bytes < MOST_HELD {
             self.held_bytes += line.len() + size_of::<(Place, String)>();
@@ -160,22 +190,48 @@ impl Table {
         self.has_lost_rows || self.dates.is_none() && !self.held.is_empty()
     }
 
-    fn report(&mut self, fields: Fields, place: Place, found: &mut Vec<Finding>) {
-        if self
-            .columns
-            .iter()
-            .any(|(field, _)| [Field::LocationTime, Field::GpsTime].contains(field))
-        {
-            return fields.report(place, found);
+    /// No later row will show the order of the dates.
+    pub(crate) fn settle_dates(&mut self) {
+        self.dates = self.dates.or(self.usual_dates);
+    }
+
+    /// What its choice of columns leaves unreadable.
+    pub(crate) fn shortcomings(&self) -> impl Iterator<Item = &'static str> {
+        let has_place = self.gives(Field::Latitude) || self.gives(Field::Latitude1);
+        let has_values = !self.value_columns.is_empty() || self.gives(Field::Raw);
+        let all = [
+            (
+                has_place && !self.gives(Field::LocationTime),
+                "its positions are left out, since it has no column for the location's date",
+            ),
+            (
+                self.gives(Field::GpsLatitude) && !self.gives(Field::GpsTime),
+                "its GPS positions are left out, since it has no column for their date",
+            ),
+            (
+                self.has_unsigned_degrees && !has_place,
+                "its positions are left out, since its decimal degrees have no sign; export `Latitude` and `Longitude` too",
+            ),
+            (
+                has_values && !self.gives(Field::MessageTime),
+                "its messages are left out, since it has no column for their date",
+            ),
+        ];
+        all.into_iter().filter(|(is_so, _)| *is_so).map(|(_, words)| words)
+    }
+
+    fn gives(&self, wanted: Field) -> bool {
+        self.columns.iter().any(|(field, _)| *field == wanted)
+    }
+
+    fn report(&self, mut fields: Fields, place: Place, found: &mut Vec<Finding>) {
+        if !self.gives(Field::LocationTime) {
+            fields.forget([Field::Latitude, Field::Latitude1]);
         }
-        if fields.get(Field::Latitude).is_some()
-            && !std::mem::replace(&mut self.has_said_untimed, true)
-        {
-            found.push(Finding::Note(
-                "its positions are left out, since it has no column for the location's date".into(),
-            ));
+        if !self.gives(Field::GpsTime) {
+            fields.forget([Field::GpsLatitude]);
         }
-        fields.report_frame(place, found);
+        fields.report(place, found);
     }
 
     fn fields(&self, cells: &[String]) -> Fields {

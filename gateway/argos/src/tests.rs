@@ -192,3 +192,50 @@ proptest! {
         prop_assert_eq!(messages(cut), messages(text.len()));
     }
 }
+
+#[test]
+fn what_spreadsheets_do_to_cells_is_undone() {
+    use crate::cells::{metres, platform, time};
+    for text in
+        ["45797.766458", "20-May-2025 18:23:42", "18:23:42 20-May-2025", "May 20, 2025 6:23:42 PM"]
+    {
+        assert_eq!(time(text, None).unwrap().to_string(), "2025-05-20T18:23:42Z", "{text}");
+    }
+    assert_eq!([time("45797.8", None), time("20 May 2025 18:23:42 CEST", None)], [None, None]);
+    let lengths =
+        [("1,748", false), ("1 748", true), ("1.748,0", true), ("1748,0", false), ("1748.0", true)];
+    assert_eq!(
+        (lengths.map(|(text, comma)| metres(text, comma)), platform("7.0")),
+        ([Some(1748.0); 5], Some(7))
+    );
+}
+
+#[test]
+fn what_is_cut_stray_or_left_out_is_said() {
+    const HEADER: &str = "80683 Date : 03.05.08 10:50:50 LC : 1\n";
+    let position =
+        json!(["80683", "2008-05-03T10:50:50Z", {"lat": 1.5, "lon": -2.5, "class": "1"}]);
+    let paged = format!("/{HEADER}--More--\nLat1 : 1.5N Lon1 : 2.5W\n");
+    let cases = [
+        (paged.clone(), json!([position])),
+        (format!("<data><programNumber/></data>\n{paged}"), json!([position])),
+        (format!("{HEADER}Lat1 : 1.5N Lon1 : 2.5"), json!(["damaged line 1"])),
+        (format!("{HEADER}hello\nLat1 : 1.5N Lon1 : 2.5W"), json!(["skipped", "damaged line 3"])),
+        (
+            "N° ID;Date de loc.;Latitude;Longitude\n7;2016/09/23 03:33:55;53.7;-16".into(),
+            json!(["damaged line 2"]),
+        ),
+        (
+            "N° ID;Date de loc.;Latitude (degré décimal)\n7;2016/09/23 03:33:55;53,7\n".into(),
+            json!(["its positions are left o"]),
+        ),
+        ("N° ID;Sat.;SENSOR #01\n7;NK;1\n".into(), json!(["its messages are left ou"])),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(summaries(&text), expected, "{text}");
+    }
+    let resaved = summaries(
+        "DeployID,Ptt,Date,Latitude,Longitude\nx,7,03/09/2015 10:00,1,2\nx,7,14/09/2015 10:00,1,2\n",
+    );
+    assert_eq!(resaved[0][1], "2015-09-03T10:00:00Z");
+}

@@ -26,7 +26,9 @@ pub(crate) struct Xml {
     error_code: String,
     /// Whether the text is a SOAP reply's payload.
     is_in_return: bool,
+    has_had_return: bool,
     open_documents: usize,
+    is_after_document: bool,
 }
 
 impl Xml {
@@ -94,7 +96,7 @@ impl Xml {
                 Ok(_) => None,
             };
             match words {
-                Some(words) if self.is_in_return => *payload += &words,
+                Some(words) if self.is_in_return || self.is_after_document => *payload += &words,
                 Some(words) if self.text.len() < LONGEST_TEXT => self.text += &words,
                 _ => {}
             }
@@ -106,17 +108,21 @@ impl Xml {
         }
     }
 
-    pub(crate) fn finish(self, found: &mut Vec<Finding>) {
+    /// Returns whether it was a SOAP reply.
+    pub(crate) fn finish(self, found: &mut Vec<Finding>) -> bool {
         if self.open_documents > 0 || self.is_in_return {
             found.push(Finding::Note(
                 "the XML ends before its last element does, so it has been cut short".into(),
             ));
         }
+        self.has_had_return
     }
 
     fn open(&mut self, name: &[u8], found: &mut Vec<Finding>) {
         self.text.clear();
         self.is_in_return = name == b"return";
+        self.has_had_return |= self.is_in_return;
+        self.is_after_document &= name != b"data";
         self.open_documents += usize::from(name == b"data");
         self.formats += usize::from(name == b"format");
         let Some(depth) = depth_of(name) else { return };
@@ -136,7 +142,10 @@ impl Xml {
         let (text, place) = (std::mem::take(&mut self.text), Place::Line(self.lines + 1));
         let Some(fields) = self.scopes.last_mut() else { return };
         match name {
-            "data" => self.open_documents = self.open_documents.saturating_sub(1),
+            "data" => {
+                (self.open_documents, self.is_after_document) =
+                    (self.open_documents.saturating_sub(1), true)
+            }
             "return" => self.is_in_return = false,
             "error" if self.error_code == "2" => found.push(Finding::Note(CUT_SHORT.into())),
             "error" => found.push(Finding::Note(format!(

@@ -56,6 +56,12 @@ impl Library {
         if library.pins != self.pins {
             library.files.clear();
         }
+        // This configuration may accept what the last one refused.
+        library
+            .files
+            .values_mut()
+            .filter(|file| file.problem.is_some())
+            .for_each(|file| file.stamp = None);
         library.scan();
         Ok(library)
     }

@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// How many bytes are looked at to tell UTF-16.
 const SAMPLE: usize = 256;
@@ -52,15 +52,19 @@ pub fn read_limited(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
 
 /// A whole file's text: UTF-16 or UTF-8 where it is that, and Windows-1252 otherwise.
 pub fn decode(bytes: &[u8]) -> String {
-    let unmarked = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
-    wide_encoding(bytes).unwrap_or(unmarked).decode(bytes).0.into_owned()
+    let wide = wide_encoding(bytes).map(|encoding| encoding.decode(bytes).0);
+    // The line end lets a last byte be read that could have begun a longer character.
+    let mut text =
+        Lenient::default().push(&[wide.as_deref().map_or(bytes, str::as_bytes), b"\n"].concat());
+    text.pop();
+    text
 }
 
 /// A file for a plugin: as UTF-8 if it is text, and as it is if it is not.
 pub fn tidy(bytes: Vec<u8>) -> Vec<u8> {
     let is_text = |byte: &u8| *byte >= b' ' || b"\t\r\n".contains(byte);
     if wide_encoding(&bytes).is_some() || bytes.iter().all(is_text) {
-        Lenient::default().push(decode(&bytes).as_bytes()).into_bytes()
+        decode(&bytes).into_bytes()
     } else {
         bytes
     }
@@ -97,7 +101,7 @@ impl Narrower {
     }
 }
 
-/// A narrow stream's text: UTF-8 where it is that, and Windows-1252 otherwise. Spaces of every kind
+/// A narrow stream's text: UTF-8 where it is that, and Windows-1252 otherwise. Spaces and minus signs
 /// are plain ones, and the byte-order marks that joined files have in their middles are gone.
 #[derive(Default)]
 pub struct Lenient {
@@ -123,7 +127,9 @@ impl Lenient {
         if text.is_ascii() {
             text
         } else {
-            text.replace(['\u{A0}', '\u{202F}'], " ").replace('\u{FEFF}', "")
+            text.replace(['\u{A0}', '\u{202F}'], " ")
+                .replace('\u{2212}', "-")
+                .replace('\u{FEFF}', "")
         }
     }
 }

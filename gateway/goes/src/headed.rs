@@ -168,12 +168,26 @@ fn with_payload(mut dcp: Dcp, length: usize, rest: &[u8]) -> (Dcp, usize) {
         dcp.payload.truncate(if is_text { text_end } else { used });
     } else if is_text && runs_on(&rest[..used], &rest[used..]) {
         dcp.cut = Some(format!("it goes on past the {length} bytes that its header promises"));
+        // Its last line may be something else's, after a message that was cut.
+        dcp.payload.truncate(dcp.payload.iter().rposition(|&byte| byte == b'\n').unwrap_or(used));
     }
     (dcp, used)
 }
 
+/// Whether a number, or the rest of a word, follows on the same line.
 fn runs_on(payload: &[u8], after: &[u8]) -> bool {
-    let is_numeric =
-        |byte: Option<&u8>| byte.is_some_and(|byte| byte.is_ascii_digit() || b".-+".contains(byte));
-    is_numeric(payload.last()) && is_numeric(after.first()) && header(after).is_none()
+    let after = &after[..after.len().min(HEADER)];
+    let spaces = after.iter().take(8).take_while(|&&byte| byte == b' ').count();
+    let is_address_and_time = after[spaces..]
+        .first_chunk::<19>()
+        .is_some_and(|start| start.iter().all(u8::is_ascii_hexdigit));
+    let goes_on = match (payload.last(), after.get(spaces)) {
+        (Some(b'\n' | b'\r'), _) | (None, _) | (_, None) => false,
+        (Some(last), Some(next)) => {
+            next.is_ascii_digit()
+                || b".-+".contains(next)
+                || spaces == 0 && last.is_ascii_lowercase() && next.is_ascii_lowercase()
+        }
+    };
+    goes_on && !is_address_and_time
 }

@@ -56,8 +56,8 @@ impl History {
         Ok(found)
     }
 
-    /// The numbers of those that were stored at or after a time.
-    pub fn stored_since(&self, micros: i64) -> Result<Range<u64>, Error> {
+    /// The numbers among which the messages of a time and later are.
+    pub fn since(&self, micros: i64) -> Result<Range<u64>, Error> {
         let mut select = (self.database)
             .prepare_cached("SELECT stored FROM messages WHERE seq >= ? ORDER BY seq LIMIT 1")?;
         let span = self.span()?;
@@ -68,6 +68,12 @@ impl History {
                 Some(stored) if stored < micros => low = middle + 1,
                 _ => high = middle,
             }
+        }
+        // The journal's clock is behind after the system's has stepped forward.
+        let mut has_any = (self.database)
+            .prepare_cached("SELECT 1 FROM messages WHERE seq >= ? AND seq < ? AND time >= ?")?;
+        while has_any.exists((low.saturating_sub(STEP), low, micros))? {
+            low = low.saturating_sub(STEP);
         }
         Ok(low..span.end)
     }

@@ -181,7 +181,15 @@ impl Journal {
         (progress.owed, progress.delivered) = (0, 0);
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
         self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
-        Ok(Cursor::new(reader, Arc::clone(&self.tail), output))
+        let cursor = Cursor::new(reader, Arc::clone(&self.tail), Arc::clone(&output));
+        // What left the journal while the output was not configured may all have been its own.
+        let floor =
+            self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0)).unwrap_or(0);
+        let mut progress = lock(&output.progress);
+        let gone: u64 = progress.settled.gaps(&(0..floor)).map(|gap| gap.end - gap.start).sum();
+        (progress.owed, progress.loss.dropped) = (gone, progress.loss.dropped + gone);
+        progress.settle(0..floor);
+        Ok(cursor)
     }
 
     /// Stops keeping track of all other outputs, and returns those that the journal remembers.
@@ -292,14 +300,16 @@ impl Journal {
         // Outputs go on while this is written, so it works on copies of their progress.
         let mut copies: Vec<Progress> =
             self.outputs.iter().map(|tracked| lock(&tracked.output.progress).clone()).collect();
-        let mut dropped = vec![0; copies.len()];
+        let mut unsent = vec![Vec::new(); copies.len()];
         let floor = retention::enforce(&transaction, &self.limits, now, head, &mut |seq, key| {
-            for ((tracked, copy), dropped) in self.outputs.iter().zip(&copies).zip(&mut dropped) {
-                *dropped += u64::from(!copy.settled.contains(&seq) && (tracked.output.filter)(key));
+            for ((tracked, copy), unsent) in self.outputs.iter().zip(&copies).zip(&mut unsent) {
+                unsent.extend(
+                    (!copy.settled.contains(&seq) && (tracked.output.filter)(key)).then_some(seq),
+                );
             }
         })?;
-        for ((tracked, copy), dropped) in self.outputs.iter().zip(&mut copies).zip(&dropped) {
-            copy.loss.dropped += dropped;
+        for ((tracked, copy), unsent) in self.outputs.iter().zip(&mut copies).zip(&unsent) {
+            copy.loss.dropped += unsent.len() as u64;
             copy.settle(0..floor.unwrap_or(0));
             if Some(copy.revision) != tracked.stored_revision {
                 copy.store(&transaction, &tracked.output.name)?;
@@ -308,9 +318,12 @@ impl Journal {
         transaction.commit()?;
 
         self.unsaved_state.clear();
-        for ((tracked, copy), dropped) in self.outputs.iter_mut().zip(&copies).zip(&dropped) {
+        let mut dropped = Vec::new();
+        for ((tracked, copy), unsent) in self.outputs.iter_mut().zip(&copies).zip(&unsent) {
             let mut progress = lock(&tracked.output.progress);
-            progress.loss.dropped += dropped;
+            let lost = unsent.iter().filter(|seq| !progress.settled.contains(seq)).count() as u64;
+            dropped.push(lost);
+            progress.loss.dropped += lost;
             progress.settle(0..floor.unwrap_or(0));
             progress.mark_stored(copy);
             tracked.stored_revision = Some(copy.revision);

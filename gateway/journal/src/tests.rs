@@ -138,6 +138,26 @@ fn at_its_size_it_drops_the_oldest_and_counts_what_was_unsent() {
 }
 
 #[test]
+fn what_went_while_an_output_was_not_configured_is_counted() {
+    let (folder, small) = (tempdir().unwrap(), Limits { size: 64_000, ..ROOMY });
+    let mut bench = Bench::open(folder.path(), small, NOW);
+    bench.add([1]);
+    bench.journal.keep_outputs(&[]).unwrap();
+    (0..20).for_each(|round| drop(bench.add(round * 100..round * 100 + 100)));
+    drop(bench);
+    assert!(Bench::open(folder.path(), small, NOW).loss().dropped > 1000);
+}
+
+#[test]
+fn a_time_is_found_even_when_the_journals_clock_was_behind() {
+    let folder = tempdir().unwrap();
+    Bench::open(folder.path(), ROOMY, NOW).add([1]);
+    tamper(folder.path(), "UPDATE messages SET time = stored + 9000");
+    let history = crate::History::open(folder.path()).unwrap();
+    assert_eq!([NOW + 5000, NOW + 9001].map(|time| history.since(time).unwrap().is_empty()), [false, true]);
+}
+
+#[test]
 fn at_its_age_it_does_the_same() {
     let folder = tempdir().unwrap();
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);

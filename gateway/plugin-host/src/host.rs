@@ -139,7 +139,7 @@ impl Host {
     ) -> Result<Decoded, Failure> {
         self.run(
             id,
-            call,
+            (call, false),
             |instance, context| instance.decode(context, &packet.into()),
             convert::decoded,
         )
@@ -154,7 +154,7 @@ impl Host {
     ) -> Result<Vec<Reading>, Failure> {
         self.run(
             id,
-            call,
+            (call, false),
             |instance, context| instance.apply(context, &reading.into()),
             convert::readings,
         )
@@ -162,7 +162,12 @@ impl Host {
 
     /// Tells a plugin that time has passed for one station or sensor.
     pub fn tick(&mut self, id: PluginId, call: Call) -> Result<Vec<Reading>, Failure> {
-        self.run(id, call, |instance, context| instance.tick(context).map(Ok), convert::readings)
+        self.run(
+            id,
+            (call, true),
+            |instance, context| instance.tick(context).map(Ok),
+            convert::readings,
+        )
     }
 
     /// Every scope that holds state.
@@ -183,14 +188,15 @@ impl Host {
     fn run<Returned, T>(
         &mut self,
         id: PluginId,
-        call: Call,
+        (call, is_tick): (Call, bool),
         invoke: impl FnOnce(
             &mut Instance,
             &wit::Context,
         ) -> wasmtime::Result<Result<Returned, wit::Rejection>>,
         check: impl FnOnce(Returned, &Limits) -> Result<T, String>,
     ) -> Result<T, Failure> {
-        let (station, now) = (&call.scope.station, call.now_micros);
+        // A tick that goes well says nothing of the calls that do not.
+        let (station, now) = ((call.scope, is_tick), call.now_micros);
         if let Some(seconds) = self.plugins[id.0].rests.seconds_left(station, now) {
             return Err(Failure::Resting(seconds));
         }

@@ -1,6 +1,7 @@
 //! Resting a plugin that keeps having to be stopped, so that it cannot hold up the other stations.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, Hash};
 
 use freshet_model::time::SECOND;
 
@@ -15,8 +16,8 @@ const MOST_STATIONS: usize = 20_000;
 /// One plugin's record.
 #[derive(Default)]
 pub(crate) struct Rests {
-    /// A station whose last call went well has no strikes.
-    stations: HashMap<String, Strikes>,
+    /// By the hash of a station or a sensor. One whose last call went well has no strikes.
+    stations: HashMap<u64, Strikes>,
     overall: Strikes,
 }
 
@@ -36,8 +37,8 @@ impl Strikes {
 
 impl Rests {
     /// The seconds until the plugin is next tried for a station, if it is resting.
-    pub(crate) fn seconds_left(&self, station: &str, now: i64) -> Option<i64> {
-        let left = match self.stations.get(station) {
+    pub(crate) fn seconds_left(&self, station: impl Hash, now: i64) -> Option<i64> {
+        let left = match self.stations.get(&self.stations.hasher().hash_one(station)) {
             Some(Strikes { count: 0, .. }) => None,
             own => (own.and_then(|own| own.rest_left(STATION_STRIKES, now)))
                 .or(self.overall.rest_left(PLUGIN_STRIKES, now)),
@@ -45,16 +46,17 @@ impl Rests {
         left.map(|micros| (micros + SECOND - 1) / SECOND)
     }
 
-    pub(crate) fn note(&mut self, station: &str, was_stopped: bool, now: i64) {
+    pub(crate) fn note(&mut self, station: impl Hash, was_stopped: bool, now: i64) {
         let after = |before: Strikes| Strikes {
             count: if was_stopped { before.count.saturating_add(1) } else { 0 },
             last: now,
         };
         self.overall = after(self.overall);
-        if let Some(strikes) = self.stations.get_mut(station) {
+        let station = self.stations.hasher().hash_one(station);
+        if let Some(strikes) = self.stations.get_mut(&station) {
             *strikes = after(*strikes);
         } else if self.stations.len() < MOST_STATIONS {
-            self.stations.insert(station.into(), after(Strikes::default()));
+            self.stations.insert(station, after(Strikes::default()));
         }
     }
 }
@@ -87,7 +89,7 @@ mod tests {
     fn failing_everywhere_rests_it_for_all_but_those_that_it_serves() {
         let mut rests = Rests::default();
         rests.note("good", false, 0);
-        (0..10).for_each(|station| rests.note(&station.to_string(), true, 0));
+        (0..10).for_each(|station| rests.note(station.to_string(), true, 0));
         assert_eq!(
             ["new", "3", "good"].map(|station| rests.seconds_left(station, 0)),
             [Some(5), Some(5), None]

@@ -37,7 +37,7 @@ impl Decoder for Ascii {
         };
         let mut decoded = Decoded::default();
         decoded.warnings.extend(lead.contains('#').then(|| "its first block is damaged".into()));
-        let mut blocks = blocks.split(':').zip(1..).peekable();
+        let mut blocks = split_blocks(blocks).into_iter().zip(1..).peekable();
         while let Some((text, number)) = blocks.next() {
             let is_cut = blocks.peek().is_none() && packet.has_flag(TRUNCATED);
             match Block::parse(
@@ -55,6 +55,19 @@ impl Decoder for Ascii {
             None => Ok(decoded),
         }
     }
+}
+
+/// At each colon but those in a time of day.
+fn split_blocks(text: &str) -> Vec<&str> {
+    let is_in_time = |at: usize| {
+        let next = text[at + 1..].split(':').next().unwrap_or_default().trim_end();
+        text[..at].ends_with(|last: char| last.is_ascii_digit())
+            && next.len() == 2
+            && minutes(next).is_some()
+    };
+    let ends =
+        text.match_indices(':').map(|(at, _)| at).filter(|&at| !is_in_time(at)).chain([text.len()]);
+    ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end])).collect()
 }
 
 struct Block {
@@ -145,10 +158,10 @@ impl Block {
             _ if text.contains(BAD) => return Err("is damaged"),
             [] => return Err("has no value"),
             [only] => (0, value(only).unwrap_or(only.into())),
-            [age, only] if minutes(age).is_some() => {
+            [age, only] if minutes(age).is_some() && value(only).is_some() => {
                 (minutes(age).unwrap_or(0), value(only).unwrap_or(only.into()))
             }
-            [first, ..] if value(first).is_some() => {
+            [first, second, ..] if value(first).is_some() && value(second).is_some() => {
                 return Err("has several values and no interval");
             }
             _ => (0, rest.trim().into()),
@@ -207,7 +220,8 @@ fn minutes(word: &str) -> Option<i64> {
 }
 
 fn value(word: &str) -> Option<Value> {
-    if word == "M" || !word.is_empty() && word.bytes().all(|letter| letter == b'/') {
+    if ["M", "NAN"].contains(&word) || !word.is_empty() && word.bytes().all(|letter| letter == b'/')
+    {
         return Some(Value::Missing);
     }
     word.parse::<f64>().ok().filter(|number| number.is_finite()).map(Value::Number)

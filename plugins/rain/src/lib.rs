@@ -39,8 +39,12 @@ impl Setup {
     fn read(settings: Settings) -> Result<Self, String> {
         let Given { per_tip, unit, rollover, max_hourly, totals } =
             common::settings::parse(settings)?;
-        if [per_tip, rollover, max_hourly].into_iter().flatten().any(|number| number <= 0.0) {
-            return Err("`per_tip`, `rollover` and `max_hourly` must be more than 0".into());
+        if [per_tip, max_hourly].into_iter().flatten().any(|number| number <= 0.0)
+            || rollover.is_some_and(|at| at < 0.0)
+        {
+            return Err(
+                "`per_tip` and `max_hourly` must be more than 0, and `rollover` 0 or more".into()
+            );
         }
         let window = |name: String| name.parse().map(|Span(span)| (name.replace(' ', ""), span));
         let totals: Vec<_> = totals
@@ -75,7 +79,7 @@ impl Transform for Rain {
             .optional(
                 "rollover",
                 Number,
-                "The count at which the gauge is back at 0; found by itself unless given",
+                "The count at which the gauge is back at 0, or 0 for never; found by itself unless given",
             )
             .optional(
                 "max_hourly",
@@ -106,6 +110,7 @@ impl Transform for Rain {
             Verdict::Late => return Ok(vec![reading.with_flags(["late"])]),
             Verdict::Doubted => return Ok(vec![reading.with_flags([flag::SUSPECT, "jump"])]),
             Verdict::First => (None, &[]),
+            Verdict::Corrected => (None, &["corrected"]),
             Verdict::Rose(tips) => (Some(tips), &[]),
             Verdict::RolledOver(tips) => (Some(tips), &["rollover"]),
             Verdict::Restarted(tips) => (Some(tips), &["reset"]),

@@ -51,12 +51,41 @@ fn a_reset_or_a_jump_brings_no_rain() {
 }
 
 #[test]
+fn a_dropout_or_a_reset_near_a_roll_over_brings_no_rain() {
+    let dry: [&[f64]; 5] = [
+        &[95.0, 95.0, 0.0, 95.0],
+        &[50.0, 50.0, 0.0, 0.0, 50.0],
+        &[2000.0, 2000.0, 0.0, 0.0],
+        &[97.5, 0.5, 0.5],
+        &[12.5, 12.49, 12.49, 12.5],
+    ];
+    for reports in dry {
+        assert!(counts(reports).ends_with("s_total=0"), "{reports:?}");
+    }
+    for (reports, total) in
+        [([2046.0, 2047.0, 0.0], 2), ([2030.0, 2040.0, 0.0], 18), ([2040.0, 0.0, 3.0], 11)]
+    {
+        assert!(counts(&reports).ends_with(&format!("s_total={total}")), "{reports:?}");
+    }
+    assert_eq!(after(&json!({"rollover": 0}), &[(0, 99.0), (15, 1.0)]), "s=1+suspect+jump");
+}
+
+#[test]
+fn a_corrected_count_takes_its_rain_back() {
+    assert!(
+        after(&json!({}), &[(0, 10.0), (15, 30.0), (15, 11.0), (30, 12.0)])
+            .contains("s_total=2 s_1h=2")
+    );
+}
+
+#[test]
 fn rain_after_missed_reports_is_counted_and_not_taken_for_a_cloudburst() {
     let hourly = json!({"totals": ["1h"]});
     assert_eq!(
         after(&hourly, &[(0, 0.0), (600, 50.0)]),
         "s=50 s_increment=50 s_total=50 s_1h=5+estimated"
     );
+    assert!(after(&hourly, &[(0, 0.0), (50, 20.0), (100, 40.0)]).ends_with("s_1h=24+estimated"));
     assert_eq!(after(&hourly, &[(0, 0.0), (600, 1.0)]), "s=1 s_increment=1 s_total=1 s_1h=1");
     assert_eq!(after(&hourly, &[(0, 0.0), (600, 50.0), (570, 48.0)]), "s=48+late");
     assert!(
@@ -81,7 +110,8 @@ proptest! {
     #[test]
     fn the_increments_add_up_whatever_is_lost_repeated_or_late(order in prop::collection::vec(1..40i64, 0..80)) {
         host::set_state(KEY, None);
-        let report = |index: i64| apply::<Rain>(&json!({}), index * 10, ((2000 + index * 3) % 2048) as f64);
+        // It never lands on exactly 0, which could be a reset.
+        let report = |index: i64| apply::<Rain>(&json!({}), index * 10, ((2001 + index * 3) % 2048) as f64);
         let heard: Vec<String> = [0].into_iter().chain(order).chain([40]).map(report).collect();
         let increments = heard.iter().filter_map(|words| words.split(' ').find_map(|word| word.strip_prefix("s_increment=")?.parse::<f64>().ok()));
         prop_assert_eq!(increments.sum::<f64>(), 120.0);

@@ -21,6 +21,7 @@ impl Table {
             .find(|&mark| lines().filter(is_row).any(|line| line.contains(mark)))
             .unwrap_or(' ');
         let (mut points, mut columns) = (Vec::<(f64, f64)>::new(), None);
+        let mut mark = None;
         for (line, number) in
             lines().zip(1..).filter(|(line, _)| !line.trim_start().starts_with('#'))
         {
@@ -42,12 +43,25 @@ impl Table {
                         "line {number} has more than two numbers; name the columns `stage` and `discharge`"
                     ));
                 }
-                (Ok(stage), Ok(discharge)) => points.push((stage, discharge)),
+                (Ok(level), Ok(flow)) => {
+                    points.push((level, flow));
+                    let mut marks = [stage, discharge]
+                        .map(|at| cells[at].rmatches(['.', ',']).next().map(String::from))
+                        .into_iter()
+                        .flatten();
+                    if marks.any(|own| *mark.get_or_insert_with(|| own.clone()) != own) {
+                        return Err(format!(
+                            "by line {number} it has both `.` and `,` in its numbers; save it with no mark for thousands"
+                        ));
+                    }
+                }
                 (Err(_), Err(_)) if points.is_empty() => {
                     columns = named_columns(&cells).or(columns)
                 }
                 (Err(_), Err(_)) if !is_row(&line) => {}
-                (Err(cause), _) | (_, Err(cause)) if !points.is_empty() || is_row(&line) => {
+                (Err(cause), _) | (_, Err(cause))
+                    if !points.is_empty() || columns.is_some() || is_row(&line) =>
+                {
                     return Err(format!("line {number} {cause}"));
                 }
                 _ => {}
@@ -130,9 +144,11 @@ fn named_columns(cells: &[String]) -> Option<(usize, usize)> {
                 .any(|name| cell.to_lowercase().split([' ', '_', '(']).any(|word| word == *name))
         })
     };
-    column(&["indep", "stage", "gage", "gauge", "height", "level", "h"])
-        .zip(column(&["dep", "discharge", "flow", "q"]))
-        .filter(|(one, other)| one != other)
+    let stage = column(&["indep", "stage", "gage", "gauge", "height", "level", "h", "gh"]);
+    match (stage, column(&["dep", "discharge", "flow", "q", "cfs", "cms", "m3/s", "débit"])) {
+        (None, Some(0)) | (Some(1), None) if cells.len() == 2 => Some((1, 0)),
+        (stage, discharge) => stage.zip(discharge).filter(|(one, other)| one != other),
+    }
 }
 
 fn decimal(cell: &str, separator: char) -> Result<f64, String> {
@@ -168,7 +184,8 @@ mod tests {
         for text in [
             "1.5,10\n2.5,30.5\n",
             "Mill Creek\r\n\r\nStage (ft);Discharge (cfs)\r\n1,5;10\r\n;\r\n2,5;30,5\r\nRevised in May",
-            "flow,note,stage\n\"30,5\",x,\"2,5\"\n10,,1.5",
+            "flow,note,stage\n\"30,5\",x,\"2,5\"\n10,,\"1,5\"",
+            "cfs,ft\n10,1.5\n30.5,2.5",
             " 1.5   10\r 2.5   30.5",
             "# //UNITED STATES\nINDEP\tSHIFT\tDEP\tSTOR\n16N\t16N\t16N\t1S\n1.50\t-0.02\t10\t*\n2.5\t0.00\t30.5\t\n",
         ] {
@@ -197,6 +214,8 @@ mod tests {
             ("1,10\n2,30\n3,20", "at line 3, stage and discharge do not rise together"),
             ("1,10\n2,\"1,200\"", "could mark thousands or decimals"),
             ("1,5,10\n2,5,30", "line 1 has more than two numbers"),
+            ("1,0;1.000\n2,0;1.200", "no mark for thousands"),
+            ("stage,flow\nn/a,5\n1,10\n2,20", "line 2 is not a stage"),
             ("stage,flow", "at least two rows"),
         ] {
             assert!(Table::parse(text).is_err_and(|cause| cause.contains(complaint)), "{text}");

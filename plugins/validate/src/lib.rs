@@ -38,7 +38,7 @@ impl Transform for Validate {
             .optional(
                 "spike",
                 Number,
-                "A change of more than this is doubted until the next reading agrees",
+                "A change of more than this is doubted unless the reading before was as far off, the same way",
             )
             .optional("flat", Text, "A value that stays the same for this long is doubted")
             .optional("flat_tolerance", Number, "What still counts as the same")

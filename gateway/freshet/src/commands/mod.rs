@@ -125,7 +125,7 @@ fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
 }
 
 fn history(config: &Config) -> Result<History> {
-    let folder = config.data_dir()?;
+    let folder = crate::gateway::control::folder_in_use(&config.data_dir()?);
     History::open(&folder).with_context(|| format!("cannot read a journal in {}", folder.display()))
 }
 

@@ -1,7 +1,10 @@
 //! The file's text, and errors that point into it.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
@@ -10,6 +13,7 @@ use crate::text;
 
 /// Room for tens of thousands of stations.
 const LARGEST_FILE: usize = 16 << 20;
+const LARGEST_TABLE: usize = 4 << 20;
 
 /// What is wrong with a configuration, and where.
 #[derive(Debug, thiserror::Error)]
@@ -32,12 +36,13 @@ impl Display for Error {
 pub struct Source {
     file: PathBuf,
     text: String,
+    /// Each is read once, so that one which is being edited waits for a reload like the rest.
+    tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
 }
 
 impl Source {
     pub(super) fn new(file: &Path, text: &str) -> Self {
-        // Text pasted from a web page has no-break spaces, which YAML takes for letters.
-        Self { file: file.into(), text: text.replace('\u{A0}', " ") }
+        Self { file: file.into(), text: text.replace('\u{A0}', " "), ..Self::default() }
     }
 
     pub fn load(file: &Path) -> Result<Self, Error> {
@@ -105,6 +110,17 @@ impl Section<'_> {
     /// A path from the file. A relative one starts at the file's folder.
     pub fn resolve(&self, path: &str) -> PathBuf {
         self.source.file.parent().unwrap_or(Path::new("")).join(path)
+    }
+
+    /// The content of a file that a plugin's setting names.
+    pub fn table(&self, name: &str) -> Result<Arc<[u8]>, String> {
+        let (path, mut tables) = (self.resolve(name), self.source.tables.borrow_mut());
+        if let Some(known) = tables.get(&path) {
+            return Ok(Arc::clone(known));
+        }
+        let content = text::read_limited(&path, LARGEST_TABLE)
+            .map_err(|cause| format!("{}: {cause}", path.display()))?;
+        Ok(Arc::clone(tables.entry(path).or_insert(text::tidy(content).into())))
     }
 
     fn followed_by(&self, step: Step) -> Self {

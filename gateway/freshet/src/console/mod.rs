@@ -74,6 +74,7 @@ impl Console {
 
     pub async fn serve(self, board: Board, stop: CancellationToken) {
         let Some(listener) = link::listen(&self.address, &board.health, &stop).await else {
+            board.health.mend(crate::backoff::TOPIC);
             return;
         };
         if let Ok(address) = listener.local_addr() {

@@ -37,24 +37,19 @@ pub(super) fn gather(
 ) -> anyhow::Result<BTreeMap<String, Series>> {
     let mut all = BTreeMap::<String, Series>::new();
     let wanted = |key: &str, time| key.starts_with(prefix) && times.contains(&time);
-    history.walk(
-        history.stored_since(times.start)?,
-        Order::OldestFirst,
-        wanted,
-        |_, message| {
-            let subject = message.observation().map(|body| match body.details.get("sensor") {
-                Some(watched) if message.has_flag(flag::ALARM) => watched.to_string(),
-                _ => body.sensor.clone(),
-            });
-            if let Some((sensor, value)) = subject
-                .zip(message.number())
-                .filter(|(sensor, _)| all.len() < MOST_SENSORS || all.contains_key(sensor))
-            {
-                all.entry(sensor).or_default().add(&message, value, times);
-            }
-            ControlFlow::Continue(())
-        },
-    )?;
+    history.walk(history.since(times.start)?, Order::OldestFirst, wanted, |_, message| {
+        let subject = message.observation().map(|body| match body.details.get("sensor") {
+            Some(watched) if message.has_flag(flag::ALARM) => watched.to_string(),
+            _ => body.sensor.clone(),
+        });
+        if let Some((sensor, value)) = subject
+            .zip(message.number())
+            .filter(|(sensor, _)| all.len() < MOST_SENSORS || all.contains_key(sensor))
+        {
+            all.entry(sensor).or_default().add(&message, value, times);
+        }
+        ControlFlow::Continue(())
+    })?;
     Ok(all)
 }
 

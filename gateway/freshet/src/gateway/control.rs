@@ -30,6 +30,16 @@ fn through_folder<T>(folder: &Path, reach: impl FnOnce(PathBuf) -> io::Result<T>
     reach(format!("/proc/self/fd/{}/{FILE_NAME}", folder.as_raw_fd()).into())
 }
 
+/// The folder that a gateway is using for a configured one, which is another if that cannot be written.
+pub fn folder_in_use(data_dir: &Path) -> PathBuf {
+    let stand_in = super::store::stand_in(data_dir);
+    if through_folder(&stand_in, net::UnixStream::connect).is_ok() {
+        stand_in
+    } else {
+        data_dir.into()
+    }
+}
+
 pub fn status(data_dir: &Path) -> Result<Status> {
     Ok(serde_json::from_str(&ask(data_dir, "status\n")?)?)
 }
@@ -44,11 +54,13 @@ pub fn publish(data_dir: &Path, messages: &[Message]) -> Result<()> {
 
 fn ask(data_dir: &Path, request: &str) -> Result<String> {
     let mut stream =
-        through_folder(data_dir, net::UnixStream::connect).map_err(|error| match error.kind() {
-            io::ErrorKind::PermissionDenied => {
-                anyhow::anyhow!("{} is closed to this user; try sudo", data_dir.display())
+        through_folder(&folder_in_use(data_dir), net::UnixStream::connect).map_err(|error| {
+            match error.kind() {
+                io::ErrorKind::PermissionDenied => {
+                    anyhow::anyhow!("{} is closed to this user; try sudo", data_dir.display())
+                }
+                _ => anyhow::anyhow!("no gateway is running on {}", data_dir.display()),
             }
-            _ => anyhow::anyhow!("no gateway is running on {}", data_dir.display()),
         })?;
     let mut answer = String::new();
     stream.set_read_timeout(Some(PATIENCE * 6))?;

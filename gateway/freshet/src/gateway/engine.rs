@@ -177,7 +177,9 @@ impl Engine {
                 "this box's clock is not set, so what it dates is flagged clock_unset",
             );
         }
-        self.commit(messages, Vec::new());
+        let forgotten =
+            self.board.postings().stations.keep_alarms(|alarm| self.pipeline.watches(alarm));
+        self.commit(messages, forgotten);
     }
 
     fn log(&self, Report { durable, failure, dropped }: &Report) {

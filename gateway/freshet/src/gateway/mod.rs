@@ -19,7 +19,6 @@ use freshet_journal::Account;
 pub use plan::Plan;
 use running::{Running, Start, stop_all};
 use store::Store;
-use tempfile::TempDir;
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::{Span, error_span, warn};
@@ -56,7 +55,6 @@ pub struct Gateway {
     /// The first output that transmits, and its parameters.
     ind: Option<(String, SoftwareInd)>,
     ended: CancellationToken,
-    stand_in: Option<TempDir>,
 }
 
 impl Gateway {
@@ -66,7 +64,7 @@ impl Gateway {
         let store = Store::open(&site, &data_dir, limits)?;
         store.recall(&mut pipeline);
         pipeline.warm_up()?;
-        let Store { journal, board, stand_in } = store;
+        let Store { journal, board } = store;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
         let (errands, asked) = Errands::channel();
         let (commits, ended, stop_engine): (watch::Sender<()>, _, CancellationToken) =
@@ -90,7 +88,6 @@ impl Gateway {
             services,
             ind,
             ended,
-            stand_in,
         };
         gateway.arrange(inputs, outputs)?;
         gateway.start_services(console)?;
@@ -107,7 +104,7 @@ impl Gateway {
             "a change of `site` or `data_dir` needs a restart"
         );
         self.replace_pipeline(pipeline)?;
-        if self.stand_in.is_none() {
+        if self.board.folder == data_dir {
             self.errands.run(move |engine| engine.journal.set_limits(limits))?;
         }
         self.arrange(inputs, outputs)?;

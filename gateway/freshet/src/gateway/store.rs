@@ -1,11 +1,11 @@
 //! Opening the journal, and picking up where the last run left off.
 
 use std::ops::ControlFlow;
-use std::path::Path;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use freshet_journal::{Journal, Limits, Order};
-use tempfile::TempDir;
 
 use crate::clock;
 use crate::pipeline::Pipeline;
@@ -20,8 +20,27 @@ const LARGEST_IN_MEMORY: u64 = 32 << 20;
 pub(super) struct Store {
     pub(super) journal: Journal,
     pub(super) board: Board,
-    /// Removed when it is dropped.
-    pub(super) stand_in: Option<TempDir>,
+}
+
+/// Where the journal of a data folder is while that cannot be written.
+pub(super) fn stand_in(data_dir: &Path) -> PathBuf {
+    let whole =
+        data_dir.canonicalize().or_else(|_| std::path::absolute(data_dir)).unwrap_or_default();
+    Path::new(MEMORY).join(format!(
+        "freshet-{:016x}",
+        xxhash_rust::xxh3::xxh3_64(whole.as_os_str().as_encoded_bytes())
+    ))
+}
+
+fn make_private(folder: &Path) -> Result<()> {
+    std::fs::DirBuilder::new().mode(0o700).recursive(true).create(folder)?;
+    let found = folder.symlink_metadata()?;
+    ensure!(
+        found.is_dir() && found.uid() == rustix::process::geteuid().as_raw(),
+        "{} is another user's",
+        folder.display()
+    );
+    Ok(())
 }
 
 impl Store {
@@ -36,21 +55,19 @@ impl Store {
                         aside.display()
                     ));
                 }
-                Ok(Self { journal, board, stand_in: None })
+                Ok(Self { journal, board })
             }
             // Warnings must go out even from a box whose card has worn out.
             Err(fault) if fault.is_disk_fault() => {
                 let cause = format!("{cannot_open}: {fault}");
-                let folder = tempfile::Builder::new()
-                    .prefix("freshet-")
-                    .tempdir_in(MEMORY)
-                    .context(cause.clone())?;
+                let folder = stand_in(data_dir);
+                make_private(&folder).context(cause.clone())?;
                 let limits = Limits { size: limits.size.min(LARGEST_IN_MEMORY), ..limits };
                 let journal =
-                    Journal::open(folder.path(), limits, clock::now()).context(cause.clone())?;
-                let board = Board::new(site, folder.path().into());
+                    Journal::open(&folder, limits, clock::now()).context(cause.clone())?;
+                let board = Board::new(site, folder);
                 board.health.trouble("disk", format_args!("{cause}; messages are kept in memory until the disk is mended and Freshet restarted"));
-                Ok(Self { journal, board, stand_in: Some(folder) })
+                Ok(Self { journal, board })
             }
             Err(error) => Err(error).context(cannot_open),
         }

@@ -57,6 +57,7 @@ struct Folder {
 
 /// The file that is being written.
 struct Current {
+    path: PathBuf,
     file: File,
     period: i64,
     length: u64,
@@ -135,8 +136,12 @@ impl Folder {
         while !deliveries.is_empty() {
             let period = clock::now().div_euclid(self.period);
             // Another program may have collected the file.
-            let is_there =
-                |open: &Current| open.file.metadata().is_ok_and(|found| found.nlink() > 0);
+            let is_there = |open: &Current| {
+                let (named, held) = (open.path.metadata().ok(), open.file.metadata().ok());
+                named.zip(held).is_some_and(|(named, held)| {
+                    named.ino() == held.ino() && held.len() == open.length
+                })
+            };
             let usable = current.take().filter(|open| {
                 open.period == period && open.length < self.largest && is_there(open)
             });
@@ -185,7 +190,7 @@ impl Folder {
         let printer = Printer::new(self.style, Vec::new())
             .with_codes(self.codes.clone())
             .continuing(length > 0);
-        Ok(Current { file, period, length, printer })
+        Ok(Current { path: self.path.join(name), file, period, length, printer })
     }
 
     /// Only files with exactly the names that this output gives, oldest first.

@@ -39,7 +39,7 @@ impl Duplicates {
         self.sightings = self.sightings.take().map(|fresh| earlier.sightings.unwrap_or(fresh));
     }
 
-    /// Whether this very frame or PDU has reached a hub before, by another way.
+    /// Whether this very message has reached a hub before, by another way.
     pub(super) fn has_come(&mut self, message: &Message) -> bool {
         message.is_relayed()
             && self.sightings.as_mut().is_some_and(|known| known.has_come(&message.id))
@@ -76,8 +76,7 @@ impl Duplicates {
         origin: &Provenance,
     ) -> Sighting {
         if station.0 == network::ALERT
-            && origin.via.is_empty()
-            && self.is_legacy_copy(station.1, observation, time)
+            && self.is_legacy_copy((&origin.site, station.1), observation, time)
         {
             return Sighting::Again;
         }
@@ -103,7 +102,7 @@ impl Duplicates {
 
     pub(super) fn remember(&mut self, message: &Message) {
         match (message.observation(), &message.provenance) {
-            (Some(observation), Some(origin)) => {
+            (Some(observation), Some(origin)) if !message.has_flag(flag::REPLAYED) => {
                 self.judge(
                     (&message.network, &message.station),
                     observation,
@@ -119,9 +118,16 @@ impl Duplicates {
         }
     }
 
-    fn is_legacy_copy(&mut self, station: &str, observation: &Observation, time: i64) -> bool {
+    fn is_legacy_copy(
+        &mut self,
+        (site, station): (&str, &str),
+        observation: &Observation,
+        time: i64,
+    ) -> bool {
         let (sensor, Some(value)) = content_of(observation) else { return false };
-        self.legacy
-            .is_duplicate(format!("{station}\0{sensor}\0{value}").as_bytes(), timestamp(time))
+        self.legacy.is_duplicate(
+            format!("{site}\0{station}\0{sensor}\0{value}").as_bytes(),
+            timestamp(time),
+        )
     }
 }

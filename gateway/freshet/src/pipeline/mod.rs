@@ -7,6 +7,7 @@
 mod counts;
 mod decode;
 mod duplicates;
+mod intake;
 mod packet;
 mod repeats;
 mod seen;
@@ -23,11 +24,10 @@ use std::collections::HashMap;
 pub use counts::{Counts, PluginCounts};
 use duplicates::Duplicates;
 use freshet_journal::StateEntry;
-use freshet_model::time::timestamp;
-use freshet_model::{Body, Message, Provenance, ValueKind, flag};
-use freshet_plugin_host::{Host, PluginId, Reading, StateChange};
+use freshet_model::{Body, Message, Provenance};
+use freshet_plugin_host::{Host, Kind, PluginId, Reading, StateChange};
+pub use intake::COPY_OF;
 pub use repeats::is_satellite;
-use sightings::Sighting;
 use stations::Stations;
 
 pub struct Pipeline {
@@ -50,9 +50,6 @@ struct Draft {
     maker: Option<PluginId>,
     warnings: Vec<String>,
 }
-
-/// A hub's copy of a reading gives the time of the one that was passed on in this detail.
-pub const COPY_OF: &str = "copy_of";
 
 /// What observations take over from the message that they came in.
 #[derive(Default)]
@@ -119,104 +116,24 @@ impl Pipeline {
         &self.counts
     }
 
+    /// Whether an alarm that was raised here can still be cleared.
+    pub fn watches(&self, alarm: &Message) -> bool {
+        let maker =
+            alarm.provenance.as_ref().and_then(|origin| self.host.find(origin.plugin.as_ref()?));
+        let is_in_use = |maker| {
+            self.host.manifest(maker).kind == Kind::Decoder
+                || self
+                    .stations
+                    .transforms(&alarm.network, &alarm.station)
+                    .any(|step| step.plugin == maker)
+        };
+        alarm.is_relayed() || maker.is_some_and(is_in_use)
+    }
+
     /// The name and version of each plugin that has been compiled.
     pub fn plugins_in_use(&self) -> Vec<(String, String)> {
         let awake = self.host.plugins().filter(|(id, _)| self.host.is_awake(*id));
         awake.map(|(_, manifest)| (manifest.name.clone(), manifest.version.clone())).collect()
-    }
-
-    fn take_packet(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
-        let provenance = Provenance {
-            parent: Some(message.id.clone()),
-            ..message.provenance.clone().unwrap_or_default()
-        };
-        let (source, mut copies) = (Source { provenance, station_name: None }, Vec::new());
-        let mut drafts = Vec::new();
-        if self.duplicates.is_copy(&message, now) {
-            message.add_flag(flag::DUPLICATE);
-        } else {
-            drafts = self.decode(&mut message, now);
-            self.duplicates.note_decoded(&message);
-            let decoded = drafts.len();
-            drafts = drafts
-                .into_iter()
-                .filter_map(|draft| self.unless_known(draft, &source, &mut copies))
-                .collect();
-            if decoded > 0 && drafts.is_empty() {
-                message.add_flag(flag::DUPLICATE);
-            }
-        }
-        // A platform sends its newest sample first, and a total or a rate needs the oldest.
-        if drafts.len() > 1 && self.stations.has_transforms(&message.network, &message.station) {
-            drafts.sort_by_key(|draft| draft.reading.time_micros);
-        }
-        self.emit(message, out);
-        out.append(&mut copies);
-        for draft in drafts {
-            for draft in self.name_and_transform(draft, now) {
-                self.emit_observation(draft, &source, out);
-            }
-        }
-    }
-
-    /// An observation that a transport or another gateway has made.
-    fn take_reading(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
-        self.counts.readings_received += 1;
-        let is_replayed = message.has_flag(flag::REPLAYED);
-        let Message {
-            network,
-            station,
-            time_micros,
-            flags,
-            warnings,
-            station_name,
-            provenance,
-            body,
-            ..
-        } = message;
-        let Some(Body::Observation(observation)) = body else { return };
-        // A site that shares the hub's stations has scaled it already.
-        let is_finished =
-            is_replayed || observation.raw.is_some() && observation.sensor_id.is_none();
-        let source = Source { provenance: provenance.unwrap_or_default(), station_name };
-        let reading = Reading { station: None, time_micros, flags, observation };
-        let Some(draft) = self.unless_known(
-            Draft { network, station, reading, maker: None, warnings },
-            &source,
-            out,
-        ) else {
-            return;
-        };
-        for draft in if is_finished { vec![draft] } else { self.name_and_transform(draft, now) } {
-            self.emit_observation(draft, &source, out);
-        }
-    }
-
-    /// Where another site gave the reading first, the record of who else heard it goes to `copies`.
-    fn unless_known(
-        &mut self,
-        mut draft: Draft,
-        source: &Source,
-        copies: &mut Vec<Message>,
-    ) -> Option<Draft> {
-        let Draft { network, station, reading, .. } = &draft;
-        match self.duplicates.judge(
-            (network, station),
-            &reading.observation,
-            reading.time_micros,
-            &source.provenance,
-        ) {
-            Sighting::First => return Some(draft),
-            Sighting::Again => {}
-            Sighting::CopyOf(time) => {
-                draft.add_flags([flag::DUPLICATE]);
-                let time = ValueKind::Text(timestamp(time).to_string());
-                draft.reading.observation.details.insert(COPY_OF.into(), time.into());
-                copies.push(self.observation(draft, source));
-            }
-        }
-        self.counts.duplicate_readings += 1;
-        None
     }
 
     fn emit_observation(&mut self, draft: Draft, source: &Source, out: &mut Vec<Message>) {

@@ -1,8 +1,6 @@
 //! Building the pipeline from a configuration. The only part of it that reads files.
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use freshet_alert2::legacy;
@@ -14,11 +12,8 @@ use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
 use super::{Counts, Duplicates, Pipeline};
 use crate::config::{Config, Error, PluginUse, Section, SensorConfig, StationConfig, suggestion};
 use crate::library::Library;
-use crate::text;
 
 const NETWORKS: [&str; 4] = [network::ALERT2, network::ALERT, network::GOES, network::ARGOS];
-/// The largest file that a plugin's setting can name.
-const LARGEST_SETTING_FILE: usize = 4 << 20;
 /// The longest sensor name or unit, in bytes. Plugins may return no longer.
 const LONGEST_LABEL: usize = 128;
 
@@ -26,7 +21,7 @@ impl Pipeline {
     /// Checks each station's settings with its plugins.
     pub fn new(config: &Config, library: &Library) -> Result<Self> {
         let (mut host, knows_every_network) = (library.host(), library.in_use().next().is_none());
-        let mut builder = Builder { host: &mut host, knows_every_network, files: HashMap::new() };
+        let mut builder = Builder { host: &mut host, knows_every_network };
         let stations =
             builder.stations(config).map_err(|error| match library.problems().next() {
                 Some(unusable) => anyhow!("{error} (and {unusable})"),
@@ -44,8 +39,7 @@ impl Pipeline {
 
     /// Sets a decoder and a radix for every station that has none.
     pub fn assume(&mut self, decoder: Option<&str>, radix: Option<Radix>) -> Result<()> {
-        let mut builder =
-            Builder { host: &mut self.host, knows_every_network: true, files: HashMap::new() };
+        let mut builder = Builder { host: &mut self.host, knows_every_network: true };
         let place = Config::parse("--decoder", "")?;
         let mut step = |name: &str| {
             builder.step(
@@ -74,8 +68,6 @@ struct Builder<'a> {
     host: &'a mut Host,
     /// A plugin from elsewhere may report on a network of its own.
     knows_every_network: bool,
-    /// Stations often share a table.
-    files: HashMap<PathBuf, Arc<[u8]>>,
 }
 
 impl Builder<'_> {
@@ -190,15 +182,7 @@ impl Builder<'_> {
                 suggestion(&used.name, of_kind)
             )));
         };
-        let mut read_file = |name: &str| {
-            let path = section.resolve(name);
-            if let Some(content) = self.files.get(&path) {
-                return Ok(Arc::clone(content));
-            }
-            let content = text::read_limited(&path, LARGEST_SETTING_FILE)
-                .map_err(|cause| format!("{}: {cause}", path.display()))?;
-            Ok(Arc::clone(self.files.entry(path).or_insert(text::tidy(content).into())))
-        };
+        let mut read_file = |name: &str| section.table(name);
         let section = section.at(&used.name);
         let settings =
             self.host.accept_settings(plugin, &used.settings, &mut read_file).map_err(|error| {

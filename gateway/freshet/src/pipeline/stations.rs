@@ -51,10 +51,10 @@ impl Stations {
         self.entries(network, station).find_map(|entry| entry.radix)
     }
 
-    pub(super) fn has_transforms(&self, network: &str, station: &str) -> bool {
+    pub(super) fn transforms(&self, network: &str, station: &str) -> impl Iterator<Item = &Step> {
         self.entries(network, station)
             .flat_map(|entry| entry.sensors.values())
-            .any(|sensor| !sensor.transforms.is_empty())
+            .flat_map(|sensor| &sensor.transforms)
     }
 
     pub(super) fn sensor(&self, network: &str, station: &str, id: &str) -> Option<&Sensor> {

@@ -3,7 +3,11 @@
 use freshet_model::flag;
 use freshet_plugin_host::{Call, Failure, Scope};
 
+use super::stations::Step;
 use super::{Draft, Pipeline};
+
+/// The transforms that change a value.
+const CONVERTERS: [&str; 2] = ["scale", "rain"];
 
 /// Which sensor's chain, and from which step on.
 pub(super) struct Chain<'a> {
@@ -23,12 +27,19 @@ impl Pipeline {
         };
         let (network, station, sensor_id) =
             (draft.network.clone(), draft.station.clone(), observation.sensor.clone());
+        // A site that shares this hub's stations has converted it already.
+        let is_converted =
+            draft.maker.is_none() && observation.raw.is_some() && observation.sensor_id.is_none();
+        let converts = |step: &Step| {
+            is_converted && CONVERTERS.contains(&self.host.manifest(step.plugin).name.as_str())
+        };
+        let first_step = sensor.transforms.iter().rposition(converts).map_or(0, |last| last + 1);
         observation.sensor = sensor.name.clone().unwrap_or_else(|| sensor_id.clone());
         // A label cannot convert, so a unit that the format itself gives stands.
         observation.unit = observation.unit.take().or_else(|| sensor.unit.clone());
         self.transform(
             vec![draft],
-            &Chain { network: &network, station: &station, sensor_id: &sensor_id, first_step: 0 },
+            &Chain { network: &network, station: &station, sensor_id: &sensor_id, first_step },
             now,
         )
     }

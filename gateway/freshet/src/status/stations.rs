@@ -63,6 +63,12 @@ impl Stations {
             state.iter().filter(|entry| entry.owner == ALARMS).filter_map(alarm).collect();
     }
 
+    /// Forgets the alarms that nothing would ever clear. Returns what to store.
+    pub fn keep_alarms(&mut self, is_watched: impl Fn(&Message) -> bool) -> Vec<StateEntry> {
+        let unwatched = self.alarms.extract_if(.., |_, alarm| !is_watched(alarm));
+        unwatched.map(|(key, _)| StateEntry { owner: ALARMS.into(), key, value: None }).collect()
+    }
+
     /// Takes note of the journal's message with this number. Returns what to store if it changes an alarm.
     pub fn note(&mut self, seq: u64, message: &Message) -> Option<StateEntry> {
         if message.has_flag(flag::REPLAYED) || message.has_flag(flag::NOTICE) {

@@ -19,7 +19,6 @@ use crate::text;
 
 /// 2026-01-01, for what gives no time.
 const USUAL_TIME: Timestamp = Timestamp::constant(1_767_225_600, 0);
-const LARGEST_TABLE: usize = 4 << 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -100,15 +99,11 @@ impl Case {
         let (mut host, manifest) =
             (Host::new(compiler.clone(), [plugin.clone()]), &plugin.manifest);
         let id = host.find(&manifest.name).context("the plugin is not loaded")?;
-        let mut read_file = |name: &str| {
-            text::read_limited(&section.resolve(name), LARGEST_TABLE)
-                .map(|bytes| text::tidy(bytes).into())
-                .map_err(|error| error.to_string())
-        };
-        let settings = match host.accept_settings(id, &self.settings, &mut read_file) {
-            Ok(settings) => settings,
-            Err(refusal) => return Ok(Err(Failure::Broken(refusal.to_string()))),
-        };
+        let settings =
+            match host.accept_settings(id, &self.settings, &mut |name| section.table(name)) {
+                Ok(settings) => settings,
+                Err(refusal) => return Ok(Err(Failure::Broken(refusal.to_string()))),
+            };
         let (network, station) = self
             .station
             .as_deref()

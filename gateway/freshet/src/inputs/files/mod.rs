@@ -210,7 +210,9 @@ impl Watcher {
         let position = self.bookmarks.iter().position(|(marked, _)| marked == name);
         let mut bookmark =
             position.and_then(|at| self.bookmarks.remove(at)).map(|(_, bookmark)| bookmark);
-        if !progress.fits(&file) {
+        let has_only_grown =
+            bookmark.is_some() && progress.inode == stamp.inode && !progress.has_read(stamp.length);
+        if !progress.fits(&file) || !has_only_grown && !progress.fits_wholly(&file) {
             (*progress, bookmark) = Default::default();
         }
         progress.inode = stamp.inode;

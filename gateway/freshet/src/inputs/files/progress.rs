@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io;
+use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
 
 use freshet_model::Message;
@@ -21,16 +21,17 @@ pub(super) struct Progress {
     /// The file as it was when it was last read to its end.
     pub(super) finished: Option<Stamp>,
     pub(super) inode: u64,
-    /// The bytes read so far, and a hash by which to know them again.
+    /// The bytes read so far, a hash of their two ends, and one of them all.
     length: u64,
     fingerprint: u64,
+    digest: u64,
     /// The messages given so far, and the hashes of the last few.
     given: u64,
     last: VecDeque<u64>,
 }
 
 impl Progress {
-    /// Whether a file still begins with what was read.
+    /// Whether a file seems still to begin with what was read.
     pub(super) fn fits(&self, file: &File) -> bool {
         fingerprint(file, self.length).is_ok_and(|found| found == self.fingerprint)
     }
@@ -39,9 +40,20 @@ impl Progress {
         length <= self.length
     }
 
-    pub(super) fn advance(&mut self, file: &File, length: u64) -> io::Result<()> {
-        if length >= self.length {
-            (self.fingerprint, self.length) = (fingerprint(file, length)?, length);
+    /// The same, for certain. It reads them all again.
+    pub(super) fn fits_wholly(&self, file: &File) -> bool {
+        let mut bytes = BufReader::new(file).take(self.length).bytes();
+        bytes
+            .try_fold(0, |digest, byte| byte.map(|byte| mix(digest, byte)))
+            .is_ok_and(|digest| digest == self.digest)
+    }
+
+    /// Takes note of a chunk that ends at `end`.
+    pub(super) fn advance(&mut self, file: &File, chunk: &[u8], end: u64) -> io::Result<()> {
+        if let Ok(new @ 1..) = usize::try_from(end.saturating_sub(self.length)) {
+            let digest =
+                chunk[chunk.len().saturating_sub(new)..].iter().copied().fold(self.digest, mix);
+            (self.fingerprint, self.length, self.digest) = (fingerprint(file, end)?, end, digest);
         }
         Ok(())
     }
@@ -57,6 +69,11 @@ impl Progress {
         let unsure = usize::try_from(from_end).ok().and_then(|at| self.last.get_mut(at));
         unsure.is_some_and(|hash| std::mem::replace(hash, content_hash(message)) != *hash)
     }
+}
+
+/// One step of FNV-1a, whose whole state is one number that can be stored.
+fn mix(digest: u64, byte: u8) -> u64 {
+    (digest ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3)
 }
 
 fn content_hash(message: &Message) -> u64 {

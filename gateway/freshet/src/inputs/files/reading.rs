@@ -49,7 +49,7 @@ impl Reading<'_> {
             self.file.read_exact_at(chunk, at.offset)?;
             at.offset += chunk.len() as u64;
             is_news = !self.progress.has_read(at.offset);
-            self.progress.advance(&self.file, at.offset)?;
+            self.progress.advance(&self.file, chunk, at.offset)?;
             let mut found = Some(at.recording.push(chunk));
             while let Some(some) = found {
                 self.give(some, &mut at.messages, is_news).await;
@@ -61,14 +61,16 @@ impl Reading<'_> {
         }
         let bookmark = at.recording.fork().map(|recording| Bookmark { recording, ..at });
         let (found, outcome) = at.recording.finish();
-        if let Err(cause) = outcome {
+        if let Err(cause) = &outcome {
             self.is_flawless = false;
             self.context.health.count("unreadable_files", 1);
             self.context.health.warn(format_args!("{} {cause}", self.name));
         }
         self.give(found, &mut at.messages, is_news).await;
-        self.progress.finished = Some(stamp);
+        // One that could not be read is tried again at the next start, perhaps with other settings.
+        self.progress.finished = outcome.is_ok().then_some(stamp);
         self.save(Vec::new()).await;
+        self.progress.finished = Some(stamp);
         Ok(bookmark)
     }
 
@@ -76,7 +78,7 @@ impl Reading<'_> {
     async fn give(&mut self, found: Vec<Finding>, count: &mut u64, is_news: bool) {
         let (prefix, mut messages) = (format!("{}, ", self.name), Vec::new());
         for finding in found {
-            self.is_flawless &= !matches!(finding, Finding::Damaged(..));
+            self.is_flawless &= !matches!(finding, Finding::Damaged(..) | Finding::Note(_));
             if !is_news && !matches!(finding, Finding::Message(..)) {
                 continue;
             }

@@ -98,7 +98,11 @@ impl Site {
             .filter_map(|message| self.relayed(message, has_observations))
             .collect();
         health.count("came_back_round", (count - messages.len()) as u64);
-        if count > 0 || missed > 0 || next.journal != self.cursor.journal {
+        if count > 0
+            || missed > 0
+            || (next.journal, next.has_caught_up)
+                != (self.cursor.journal, self.cursor.has_caught_up)
+        {
             let state = vec![(self.name.clone(), Some(next.encode_to_vec()))];
             self.context.inlet.save(messages, state).await.ok_or("the pipeline has stopped")?;
         }

@@ -44,8 +44,9 @@ impl Pages {
             .unwrap_or(0)
             .clamp(*PAGE_SIZES.start(), *PAGE_SIZES.end());
         let gaps: Vec<_> = have.gaps(&(0..head)).collect();
+        let has_caught_up = is_ours && asked.has_caught_up || gaps.is_empty();
         let newest = gaps.last().map(|gap| match gaps.len() {
-            ..MOST_GAPS if gap.end == head && gap.end - gap.start > FRESH * 10 => {
+            ..MOST_GAPS if has_caught_up && gap.end == head && gap.end - gap.start > FRESH * 10 => {
                 head - FRESH..head
             }
             _ => gap.clone(),
@@ -65,7 +66,7 @@ impl Pages {
             have.insert(stretch.start..excerpt.end);
             page.messages.extend(excerpt.messages);
             // What was gone before a hub first asked was never owed to it.
-            page.missed += if stretch.start > 0 { excerpt.missed } else { 0 };
+            page.missed += if is_ours { excerpt.missed } else { 0 };
         }
         let have = have.into_iter().map(|span| Span { start: span.start, end: span.end }).collect();
         page.next = Some(JournalCursor {
@@ -73,6 +74,7 @@ impl Pages {
             run: self.run,
             have,
             page_size: asked.page_size,
+            has_caught_up,
         });
         Ok(page)
     }

@@ -4,7 +4,6 @@ use std::ops::{ControlFlow, Range};
 
 use freshet_journal::{Filter, Order};
 use freshet_model::key::push_level;
-use freshet_model::time::SECOND;
 use jiff::Timestamp;
 use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
@@ -17,8 +16,6 @@ use crate::status::Board;
 
 const USUAL_LIMIT: usize = 10_000;
 const HIGHEST_LIMIT: usize = 1_000_000;
-/// How far ahead of the journal's clock a message's own time is taken to be able to lie.
-const MOST_AHEAD: i64 = 24 * 3600 * SECOND;
 
 pub(super) struct Archive {
     pub(super) board: Board,
@@ -47,9 +44,7 @@ impl Archive {
         let (history, mut count) = (self.board.history()?, 0);
         let (stretches, times) =
             match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
-                Some(times) => {
-                    (vec![history.stored_since(times.start.saturating_sub(MOST_AHEAD))?], times)
-                }
+                Some(times) => (vec![history.since(times.start)?], times),
                 None => (self.latest(is_asked), i64::MIN..i64::MAX),
             };
         for stretch in stretches {
@@ -123,6 +118,8 @@ fn times(parameters: &Parameters, now: i64) -> Result<Option<Range<i64>>, String
 
 #[cfg(test)]
 mod tests {
+    use freshet_model::time::SECOND;
+
     use super::*;
 
     #[test]
