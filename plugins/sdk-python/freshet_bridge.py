@@ -116,7 +116,7 @@ def guarded(call: Callable[[], T], refusal: Callable[[bool, str], object]) -> T:
         return call()
     except (freshet.NotMine, freshet.Broken) as error:
         raise Err(refusal(isinstance(error, freshet.NotMine), str(error))) from None
-    except Exception as error:
+    except Exception as error:  # noqa: BLE001 (any fault in a plugin is told with its line)
         frames = reversed(list(traceback.walk_tb(error.__traceback__)))
         lines = (line for frame, line in frames if frame.f_globals is vars(plugin))
         place = next((f" (plugin.py, line {line})" for line in lines), "")

@@ -1,4 +1,4 @@
-use freshet_model::{Finding, Message};
+use freshet_model::Finding;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
@@ -39,7 +39,7 @@ fn read(text: &str, dates: Option<DateOrder>, cut: usize) -> (Vec<Finding>, Resu
 fn summary(finding: &Finding) -> Value {
     match finding {
         Finding::Message(_, message) => {
-            let json = serde_json::to_value::<&Message>(message).unwrap();
+            let json = serde_json::from_slice::<serde_json::Value>(&message.to_json()).unwrap();
             let what =
                 json.get("value").cloned().unwrap_or(json!([json["values"], json["payload"]]));
             json!([json["station"], json["time"], what])

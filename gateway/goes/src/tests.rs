@@ -1,4 +1,4 @@
-use freshet_model::{Finding, Message};
+use freshet_model::Finding;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -47,7 +47,7 @@ fn demodulated(flags: u8, payload: &[u8], after: &str) -> Vec<u8> {
 
 fn first(found: &[Finding]) -> serde_json::Value {
     let Finding::Message(_, message) = &found[0] else { panic!("{found:?}") };
-    serde_json::to_value::<&Message>(message).unwrap()
+    serde_json::from_slice(&message.to_json()).unwrap()
 }
 
 #[test]

@@ -86,7 +86,7 @@ impl Cursor {
         while deliveries.is_empty() && most > 0 {
             let Some(gap) = self.first_gap() else { break };
             // An output usually wants most messages, so reading far past `most` is waste.
-            let limit = (most + 8).min(STEP);
+            let limit = (most + most / 4 + 8).min(STEP);
             let (records, end) =
                 self.read(gap.clone(), limit).inspect_err(|_| self.skip_stored(&gap))?;
             self.hand_out(&records, gap.start..end, most, &mut deliveries);
@@ -150,14 +150,15 @@ impl Cursor {
         } else {
             let end = gap.end.min(tail.start());
             drop(tail);
+            // No LIMIT, since SQLite would compile the statement again for each value of it.
             let select = format!(
-                "SELECT {} FROM messages WHERE seq >= ? AND seq < ? ORDER BY seq LIMIT ?",
+                "SELECT {} FROM messages WHERE seq >= ? AND seq < ? ORDER BY seq",
                 Record::COLUMNS
             );
             let mut select = self.database.prepare_cached(&select)?;
-            let rows = select
-                .query_map((gap.start, end, limit), |row| Record::from_row(row).map(Arc::new))?;
-            (rows.collect::<Result<_, _>>()?, end)
+            let rows =
+                select.query_map((gap.start, end), |row| Record::from_row(row).map(Arc::new))?;
+            (rows.take(limit).collect::<Result<_, _>>()?, end)
         };
         let end =
             records.last().filter(|_| records.len() == limit).map_or(end, |last| last.seq + 1);

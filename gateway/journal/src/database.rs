@@ -14,6 +14,8 @@ pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const FILE_NAME: &str = "journal.db";
 const DAMAGE_MARK: &str = "journal.damaged";
 pub(crate) const PAGE_SIZE: u64 = 4096;
+/// Room for the pages of one large commit.
+const WRITER_CACHE_KIB: u32 = 640;
 /// "Frsh", in SQLite's `application_id`.
 const APPLICATION_ID: u32 = 0x4672_7368;
 /// How long to wait for someone who is looking at the database with another tool.
@@ -42,6 +44,7 @@ pub(crate) fn open_writer(path: &Path, limits: &Limits) -> Result<Connection, Er
          PRAGMA auto_vacuum = INCREMENTAL;
          PRAGMA journal_mode = WAL;
          PRAGMA synchronous = FULL;
+         PRAGMA cache_size = -{WRITER_CACHE_KIB};
          PRAGMA wal_autocheckpoint = {log_pages};
          PRAGMA journal_size_limit = {};",
         log_pages * PAGE_SIZE

@@ -1,11 +1,11 @@
 //! A message as it is stored.
 
-use crc::{CRC_32_ISCSI, Crc};
+use crc::{CRC_32_ISCSI, Crc, Table};
 use freshet_model::Message;
 use rusqlite::{Connection, Row};
 
 /// SQLite does not notice a changed bit inside a row, and that bit may be a reading's.
-static CHECKSUM: Crc<u32> = Crc::<u32>::new(&CRC_32_ISCSI);
+static CHECKSUM: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Record {

@@ -154,7 +154,10 @@ fn a_time_is_found_even_when_the_journals_clock_was_behind() {
     Bench::open(folder.path(), ROOMY, NOW).add([1]);
     tamper(folder.path(), "UPDATE messages SET time = stored + 9000");
     let history = crate::History::open(folder.path()).unwrap();
-    assert_eq!([NOW + 5000, NOW + 9001].map(|time| history.since(time).unwrap().is_empty()), [false, true]);
+    assert_eq!(
+        [NOW + 5000, NOW + 9001].map(|time| history.since(time).unwrap().is_empty()),
+        [false, true]
+    );
 }
 
 #[test]

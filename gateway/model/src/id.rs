@@ -9,7 +9,8 @@ impl Message {
     /// Gives a frame or PDU its id, from its content, its provenance and its number on its input.
     pub fn identify_reception(&mut self, ordinal: u64) {
         self.id.clear();
-        let mut facts = self.encode_to_vec();
+        let mut facts = Vec::with_capacity(self.encoded_len() + size_of::<u64>());
+        let _ = self.encode(&mut facts);
         facts.extend(ordinal.to_be_bytes());
         self.id = digest(&facts);
     }
@@ -26,14 +27,18 @@ impl Message {
         }
         facts.extend(self.time_micros.to_be_bytes());
         if let Some(value) = &observation.value {
-            facts.extend(value.encode_to_vec());
+            // Only a buffer that cannot grow fails.
+            let _ = value.encode(&mut facts);
         }
         self.id = digest(&facts);
     }
 }
 
 fn digest(facts: &[u8]) -> String {
-    format!("{:032x}", xxh3_128(facts))
+    // `format!` would show in a profile of decoding.
+    let mut digits = vec![0; 32];
+    let written = hex::encode_to_slice(xxh3_128(facts).to_be_bytes(), &mut digits);
+    written.ok().and_then(|()| String::from_utf8(digits).ok()).unwrap_or_default()
 }
 
 #[cfg(test)]

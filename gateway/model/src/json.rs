@@ -1,100 +1,122 @@
 //! The JSON form: one flat object a message, with absent facts left out.
 
+use std::io::{self, Write};
+
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::time::timestamp;
 use crate::value::whole;
-use crate::{Body, Message, Observation, Pdu, Position, Provenance, Value, ValueKind};
+use crate::{Body, Frame, Message, Observation, Pdu, Position, Provenance, Value, ValueKind};
 
 impl Message {
     /// Writes the JSON form.
-    pub fn write_json(&self, out: &mut impl std::io::Write) -> std::io::Result<()> {
-        Ok(serde_json::to_writer(out, self)?)
+    pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(br#"{"kind":"#)?;
+        serde_json::to_writer(&mut *out, self.kind())?;
+        let object = &mut Object(out);
+        object.entry("id", &self.id)?;
+        object.entry("network", &self.network)?;
+        object.entry("station", &self.station)?;
+        object.optional("sensor", self.observation().map(|body| &body.sensor))?;
+        object.entry("time", &timestamp(self.time_micros))?;
+        match &self.body {
+            Some(Body::Observation(body)) => observation(object, body)?,
+            Some(Body::Pdu(body)) => pdu(object, body)?,
+            Some(Body::Frame(body)) => frame(object, body)?,
+            None => {}
+        }
+        object.optional("payload", self.payload().map(hex::encode))?;
+        object.optional("flags", non_empty(&self.flags))?;
+        object.optional("rejected", self.rejected.as_ref())?;
+        object.optional("warnings", non_empty(&self.warnings))?;
+        object.optional("station_name", self.station_name.as_ref())?;
+        if let Some(origin) = &self.provenance {
+            provenance(object, origin)?;
+        }
+        out.write_all(b"}")
     }
 
     /// The JSON form.
     pub fn to_json(&self) -> Vec<u8> {
         let mut json = Vec::with_capacity(512);
-        // Only a map whose keys are not text can fail, and a message has none.
+        // Writing to memory cannot fail.
         let _ = self.write_json(&mut json);
         json
     }
 }
 
-impl Serialize for Message {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("kind", self.kind())?;
-        map.serialize_entry("id", &self.id)?;
-        map.serialize_entry("network", &self.network)?;
-        map.serialize_entry("station", &self.station)?;
-        optional(&mut map, "sensor", self.observation().map(|body| &body.sensor))?;
-        map.serialize_entry("time", &timestamp(self.time_micros))?;
-        match &self.body {
-            Some(Body::Observation(body)) => observation(&mut map, body)?,
-            Some(Body::Pdu(body)) => pdu(&mut map, body)?,
-            Some(Body::Frame(body)) => {
-                optional(&mut map, "values", non_empty(&body.values))?;
-                body.details
-                    .iter()
-                    .try_for_each(|(name, value)| map.serialize_entry(name, value))?;
-            }
-            None => {}
-        }
-        optional(&mut map, "payload", self.payload().map(hex::encode))?;
-        optional(&mut map, "flags", non_empty(&self.flags))?;
-        optional(&mut map, "rejected", self.rejected.as_ref())?;
-        optional(&mut map, "warnings", non_empty(&self.warnings))?;
-        optional(&mut map, "station_name", self.station_name.as_ref())?;
-        if let Some(origin) = &self.provenance {
-            provenance(&mut map, origin)?;
-        }
-        map.end()
+/// An object that has its first entry. Serde would look for something to escape in every name,
+/// which takes as long as the values do.
+struct Object<'a, W>(&'a mut W);
+
+impl<W: Write> Object<'_, W> {
+    #[inline(always)]
+    fn entry(&mut self, name: &'static str, value: &impl Serialize) -> io::Result<()> {
+        self.0.write_all(b",\"")?;
+        self.0.write_all(name.as_bytes())?;
+        self.0.write_all(b"\":")?;
+        Ok(serde_json::to_writer(&mut *self.0, value)?)
+    }
+
+    #[inline(always)]
+    fn optional(&mut self, name: &'static str, value: Option<impl Serialize>) -> io::Result<()> {
+        value.map_or(Ok(()), |value| self.entry(name, &value))
     }
 }
 
-fn observation<M: SerializeMap>(map: &mut M, body: &Observation) -> Result<(), M::Error> {
-    map.serialize_entry("value", &body.value)?;
-    optional(map, "unit", body.unit.as_ref())?;
-    optional(map, "raw", body.raw.as_ref())?;
-    optional(map, "sensor_id", body.sensor_id.as_ref())?;
-    optional(map, "details", (!body.details.is_empty()).then_some(&body.details))
+fn frame(object: &mut Object<impl Write>, body: &Frame) -> io::Result<()> {
+    object.optional("values", non_empty(&body.values))?;
+    for (name, value) in &body.details {
+        object.0.write_all(b",")?;
+        serde_json::to_writer(&mut *object.0, name)?;
+        object.0.write_all(b":")?;
+        serde_json::to_writer(&mut *object.0, value)?;
+    }
+    Ok(())
 }
 
-fn pdu<M: SerializeMap>(map: &mut M, body: &Pdu) -> Result<(), M::Error> {
-    map.serialize_entry("port", &body.port)?;
-    map.serialize_entry("hop_limit", &body.hop_limit)?;
-    map.serialize_entry("path", &body.path)?;
-    map.serialize_entry("version", &body.version)?;
-    map.serialize_entry("protocol", &body.protocol)?;
-    map.serialize_entry("stamp_request", &body.stamp_request)?;
-    map.serialize_entry("add_path", &body.add_path)?;
-    map.serialize_entry("encrypted", &body.encrypted)?;
-    map.serialize_entry("reserved", &body.reserved)?;
-    map.serialize_entry("ack", &body.ack)?;
-    map.serialize_entry("added_header", &body.added_header)?;
-    optional(map, "destination", body.destination)?;
-    optional(map, "pdu_id", body.pdu_id)
+fn observation(object: &mut Object<impl Write>, body: &Observation) -> io::Result<()> {
+    object.entry("value", &body.value)?;
+    object.optional("unit", body.unit.as_ref())?;
+    object.optional("raw", body.raw.as_ref())?;
+    object.optional("sensor_id", body.sensor_id.as_ref())?;
+    object.optional("details", (!body.details.is_empty()).then_some(&body.details))
 }
 
-fn provenance<M: SerializeMap>(map: &mut M, origin: &Provenance) -> Result<(), M::Error> {
-    optional(map, "site", (!origin.site.is_empty()).then_some(&origin.site))?;
-    map.serialize_entry("input", &origin.input)?;
-    map.serialize_entry("received", &timestamp(origin.received_micros))?;
-    optional(map, "receiver_clock", origin.receiver_clock.then_some(true))?;
-    optional(map, "receiver", origin.receiver.as_ref())?;
-    optional(map, "via", non_empty(&origin.via))?;
-    optional(map, "parent", origin.parent.as_ref())?;
-    optional(map, "plugin", origin.plugin.as_ref())?;
-    optional(map, "plugin_version", origin.plugin_version.as_ref())?;
+fn pdu(object: &mut Object<impl Write>, body: &Pdu) -> io::Result<()> {
+    object.entry("port", &body.port)?;
+    object.entry("hop_limit", &body.hop_limit)?;
+    object.entry("path", &body.path)?;
+    object.entry("version", &body.version)?;
+    object.entry("protocol", &body.protocol)?;
+    object.entry("stamp_request", &body.stamp_request)?;
+    object.entry("add_path", &body.add_path)?;
+    object.entry("encrypted", &body.encrypted)?;
+    object.entry("reserved", &body.reserved)?;
+    object.entry("ack", &body.ack)?;
+    object.entry("added_header", &body.added_header)?;
+    object.optional("destination", body.destination)?;
+    object.optional("pdu_id", body.pdu_id)
+}
+
+fn provenance(object: &mut Object<impl Write>, origin: &Provenance) -> io::Result<()> {
+    object.optional("site", (!origin.site.is_empty()).then_some(&origin.site))?;
+    object.entry("input", &origin.input)?;
+    object.entry("received", &timestamp(origin.received_micros))?;
+    object.optional("receiver_clock", origin.receiver_clock.then_some(true))?;
+    object.optional("receiver", origin.receiver.as_ref())?;
+    object.optional("via", non_empty(&origin.via))?;
+    object.optional("parent", origin.parent.as_ref())?;
+    object.optional("plugin", origin.plugin.as_ref())?;
+    object.optional("plugin_version", origin.plugin_version.as_ref())?;
     let Some(signal) = &origin.signal else { return Ok(()) };
-    optional(map, "rssi_dbm", signal.rssi_dbm.map(Number))?;
-    optional(map, "noise_level", signal.noise_level)?;
-    optional(map, "snr_db", signal.snr_db.map(Number))?;
-    optional(map, "level_dbfs", signal.level_dbfs.map(Number))?;
-    optional(map, "channel", signal.channel)?;
-    optional(map, "fec_mode", signal.fec_mode)?;
-    optional(map, "corrections", signal.corrections)
+    object.optional("rssi_dbm", signal.rssi_dbm.map(Number))?;
+    object.optional("noise_level", signal.noise_level)?;
+    object.optional("snr_db", signal.snr_db.map(Number))?;
+    object.optional("level_dbfs", signal.level_dbfs.map(Number))?;
+    object.optional("channel", signal.channel)?;
+    object.optional("fec_mode", signal.fec_mode)?;
+    object.optional("corrections", signal.corrections)
 }
 
 impl Serialize for Value {
@@ -119,8 +141,12 @@ impl Serialize for Position {
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("lat", &Number(self.lat))?;
         map.serialize_entry("lon", &Number(self.lon))?;
-        optional(&mut map, "altitude", self.altitude.map(Number))?;
-        optional(&mut map, "class", self.class.as_ref())?;
+        if let Some(altitude) = self.altitude {
+            map.serialize_entry("altitude", &Number(altitude))?;
+        }
+        if let Some(class) = &self.class {
+            map.serialize_entry("class", class)?;
+        }
         map.end()
     }
 }
@@ -135,14 +161,6 @@ impl Serialize for Number {
             None => serializer.serialize_f64(self.0),
         }
     }
-}
-
-fn optional<M: SerializeMap>(
-    map: &mut M,
-    name: &str,
-    value: Option<impl Serialize>,
-) -> Result<(), M::Error> {
-    value.map_or(Ok(()), |value| map.serialize_entry(name, &value))
 }
 
 fn non_empty<T>(items: &[T]) -> Option<&[T]> {
@@ -166,7 +184,7 @@ mod tests {
             })),
             ..Default::default()
         };
-        let text = serde_json::to_string(&message).unwrap();
+        let text = String::from_utf8(message.to_json()).unwrap();
         let head = r#"{"kind":"observation","id":"1","network":"alert2","station":"9","sensor":"8","time":"2023-11-14T22:13:20Z","value":"#;
         text.strip_prefix(head).unwrap().strip_suffix('}').unwrap().to_owned()
     }

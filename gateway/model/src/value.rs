@@ -15,6 +15,9 @@ impl Value {
 
     /// The shortest decimal that is this `f32`, or none if it is not finite.
     pub fn single(number: f32) -> Option<Self> {
+        if let Some(short) = in_thousandths(number) {
+            return Some(ValueKind::Number(short).into());
+        }
         let shortest: f64 = format!("{number:e}").parse().ok()?;
         shortest.is_finite().then(|| ValueKind::Number(shortest).into())
     }
@@ -75,6 +78,13 @@ pub(crate) fn whole(number: f64) -> Option<i64> {
     (number.fract() == 0.0 && number.abs() <= LARGEST_EXACT as f64).then_some(number as i64)
 }
 
+/// A short way for most readings. Below 4096, no two thousandths are the same `f32`.
+#[expect(clippy::cast_possible_truncation, reason = "it is a test for that")]
+fn in_thousandths(number: f32) -> Option<f64> {
+    let rounded = (f64::from(number) * 1000.0).round() / 1000.0;
+    (number.abs() < 4096.0 && rounded as f32 == number).then_some(rounded)
+}
+
 /// Moves a number onto a decimal of 12 digits when only rounding error separates them.
 fn tidy(number: f64) -> f64 {
     if whole(number).is_some() {
@@ -98,6 +108,14 @@ mod tests {
         assert_eq!(printed(Value::number(-0.0)), "0");
         assert_eq!(printed(Value::single(8.04)), "8.04");
         assert_eq!(printed(Value::single(f32::MAX)), "3.4028235e38");
+    }
+
+    #[test]
+    fn the_short_way_gives_the_shortest_decimal() {
+        for number in (0..u32::MAX).step_by(9973).map(f32::from_bits).filter(|it| it.is_finite()) {
+            let shortest: f64 = number.to_string().parse().unwrap();
+            assert_eq!(Value::single(number).unwrap().as_number(), Some(shortest));
+        }
     }
 
     #[test]

@@ -114,8 +114,8 @@ impl Site {
         let history = History::open(&self.path("data")).unwrap();
         eventually(&format!("{count} of {start} in the journal"), || {
             let mut found = Vec::new();
-            let keep = |_, message| {
-                found.push(serde_json::json!(message));
+            let keep = |_, message: freshet_model::Message| {
+                found.push(serde_json::from_slice(&message.to_json()).unwrap());
                 ControlFlow::Continue(())
             };
             history

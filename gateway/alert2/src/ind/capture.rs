@@ -4,6 +4,7 @@ use jiff::Timestamp;
 
 use super::hex_line::{self, HexLine};
 use super::scanner::Flow;
+use super::text;
 use super::{Content, Event, EventKind, Expect, Options, Place, Reader, Reception, TimeTag};
 use crate::airlink::{self, Frame};
 use crate::mant::{MAX_PAYLOAD, Pdu};
@@ -88,7 +89,12 @@ impl Capture {
 impl Dump {
     /// What a line held, or none if it is not hex.
     fn line(&mut self, place: Place, line: &str) -> Option<Vec<Event>> {
-        let expects_hex = self.in_run || !matches!(self.format, CaptureFormat::Stream(_));
+        let is_stream = matches!(self.format, CaptureFormat::Stream(_));
+        if is_stream && text::starts_record(line) {
+            self.in_run = false;
+            return None;
+        }
+        let expects_hex = self.in_run || !is_stream;
         let parsed = hex_line::parse(line, expects_hex);
         self.in_run = parsed.is_some();
         let Some(HexLine { bytes, continuous }) = parsed else {

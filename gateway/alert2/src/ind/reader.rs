@@ -1,5 +1,7 @@
 //! One connection's bytes, turned into events.
 
+use std::borrow::Cow;
+
 use super::record::Record;
 use super::restated::Restated;
 use super::scanner::{Flow, MAX_LINE, Scanner, Unit};
@@ -114,7 +116,7 @@ impl Reader {
     ) {
         while let Some((place, unit)) = self.scanner.next(flow) {
             let diverted = match unit {
-                Unit::Line { text, .. } => divert(place, &String::from_utf8_lossy(text)),
+                Unit::Line { text, .. } => divert(place, &as_text(text)),
                 _ => None,
             };
             match diverted {
@@ -187,7 +189,7 @@ impl Interpreter {
 
     fn interpret(&mut self, unit: &Unit, emit: &mut dyn FnMut(EventKind)) {
         match *unit {
-            Unit::Line { text, whole } => self.line(&String::from_utf8_lossy(text), whole, emit),
+            Unit::Line { text, whole } => self.line(&as_text(text), whole, emit),
             Unit::LongLine => {
                 emit(EventKind::Damaged(format!("the line is longer than {MAX_LINE} bytes")))
             }
@@ -252,4 +254,9 @@ impl Interpreter {
             emit(EventKind::Dialect(dialect));
         }
     }
+}
+
+/// The strict check is faster than the lossy one, and nearly every line passes it.
+fn as_text(line: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(line).map_or_else(|_| String::from_utf8_lossy(line), Cow::Borrowed)
 }

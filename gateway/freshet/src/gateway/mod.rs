@@ -35,7 +35,7 @@ use crate::software_ind::SoftwareInd;
 use crate::status::{Board, Component, Role};
 
 /// The most submissions waiting for the pipeline. Each is at most one read from a port.
-const INLET_QUEUE: usize = 64;
+const INLET_QUEUE: usize = 32;
 const ENGINE_TIMEOUT: Duration = Duration::from_secs(40);
 /// A longer backlog is counted while its output runs, and not before.
 const QUICKLY_COUNTED: u64 = 100_000;

@@ -116,7 +116,7 @@ impl Receiver {
             received_micros,
             receiver_clock,
             receiver: reception.receiver.map(|address| address.to_string()),
-            signal: (signal != Signal::default()).then_some(signal),
+            signal: (signal != Signal::default()).then(|| signal.into()),
             ..Provenance::default()
         };
         Message {
@@ -225,7 +225,11 @@ pub fn legacy_reading(message: &Message) -> Option<legacy::Reading> {
 
 /// As much of a message's reception as an IND's strings can tell.
 pub fn reception_of(message: &Message) -> Reception {
-    let signal = message.provenance.as_ref().and_then(|origin| origin.signal).unwrap_or_default();
+    let signal = message
+        .provenance
+        .as_ref()
+        .and_then(|origin| origin.signal.as_deref().copied())
+        .unwrap_or_default();
     let byte = |figure: Option<u32>| figure.and_then(|figure| figure.try_into().ok());
     let received = message.received_micros();
     let time = match (message.has_flag(flag::CLOCK_UNSET), clock_is_set(received)) {

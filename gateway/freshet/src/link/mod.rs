@@ -116,9 +116,13 @@ impl Link {
 }
 
 pub async fn connect(address: &str) -> io::Result<TcpStream> {
-    let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(address))
-        .await
-        .map_err(|_| io::Error::other("no answer"))??;
+    let connected = timeout(CONNECT_TIMEOUT, connect_patiently(address)).await;
+    connected.map_err(|_| io::Error::other("no answer"))?
+}
+
+/// For a caller with a time limit of its own.
+pub async fn connect_patiently(address: &str) -> io::Result<TcpStream> {
+    let stream = TcpStream::connect(address).await?;
     tune(&stream)?;
     Ok(stream)
 }

@@ -1,13 +1,16 @@
-//! TLS settings, read and checked before anything connects.
+//! TLS for clients. Its settings are read and checked before anything connects.
 
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
 use serde::Deserialize;
+use tokio_rustls::TlsConnector;
 
+use super::Stream;
 use crate::config::{Error, Expanded, Section};
 use crate::text;
 
@@ -66,6 +69,17 @@ pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientCo
         }
         _ => return Err(section.error("a client certificate needs both `cert` and `key`")),
     }))
+}
+
+/// Starts TLS on a connection to `address`, a host and a port.
+pub async fn secure(
+    plain: Box<dyn Stream>,
+    address: &str,
+    config: &Arc<ClientConfig>,
+) -> io::Result<Box<dyn Stream>> {
+    let host = address.rsplit_once(':').map_or(address, |(host, _)| host).trim_matches(['[', ']']);
+    let host = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
+    Ok(Box::new(TlsConnector::from(Arc::clone(config)).connect(host, plain).await?))
 }
 
 fn certificates(file: &str, section: &Section) -> Result<Vec<CertificateDer<'static>>, Error> {

@@ -42,6 +42,7 @@ impl Pipeline {
                     }
                 };
             message.warnings.extend(warnings);
+            drafts.reserve(readings.len());
             for reading in readings {
                 let mut draft = Draft::new(reading, decoder, &message.network, &message.station);
                 draft.add_flags(packet.flags.iter().filter(|flag| *flag != flag::TRUNCATED));

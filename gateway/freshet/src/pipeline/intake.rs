@@ -24,10 +24,7 @@ impl Pipeline {
             drafts = self.decode(&mut message, now);
             self.duplicates.note_decoded(&message);
             let decoded = drafts.len();
-            drafts = drafts
-                .into_iter()
-                .filter_map(|draft| self.unless_known(draft, &source, &mut copies))
-                .collect();
+            drafts.retain_mut(|draft| self.is_news(draft, &source, &mut copies));
             if decoded > 0 && drafts.is_empty() {
                 message.add_flag(flag::DUPLICATE);
             }
@@ -38,13 +35,10 @@ impl Pipeline {
         {
             drafts.sort_by_key(|draft| draft.reading.time_micros);
         }
+        out.reserve(1 + drafts.len());
         self.emit(message, out);
         out.append(&mut copies);
-        for draft in drafts {
-            for draft in self.name_and_transform(draft, now) {
-                self.emit_observation(draft, &source, out);
-            }
-        }
+        drafts.into_iter().for_each(|draft| self.finish(draft, &source, now, out));
     }
 
     /// An observation that a transport or another gateway has made.
@@ -72,42 +66,41 @@ impl Pipeline {
         let Some(Body::Observation(observation)) = body else { return };
         let source = Source { provenance: provenance.unwrap_or_default(), station_name };
         let reading = Reading { station: None, time_micros, flags, observation };
-        let Some(draft) = self.unless_known(
-            Draft { network, station, reading, maker: None, warnings },
-            &source,
-            out,
-        ) else {
-            return;
-        };
+        let mut draft = Draft { network, station, reading, maker: None, warnings };
+        if self.is_news(&mut draft, &source, out) {
+            self.finish(draft, &source, now, out);
+        }
+    }
+
+    fn finish(&mut self, draft: Draft, source: &Source, now: i64, out: &mut Vec<Message>) {
+        let sensor = &draft.reading.observation.sensor;
+        if self.stations.sensor(&draft.network, &draft.station, sensor).is_none() {
+            return self.emit_observation(draft, source, out);
+        }
         for draft in self.name_and_transform(draft, now) {
-            self.emit_observation(draft, &source, out);
+            self.emit_observation(draft, source, out);
         }
     }
 
     /// Where another site gave the reading first, the record of who else heard it goes to `copies`.
-    fn unless_known(
-        &mut self,
-        mut draft: Draft,
-        source: &Source,
-        copies: &mut Vec<Message>,
-    ) -> Option<Draft> {
-        let Draft { network, station, reading, .. } = &draft;
+    fn is_news(&mut self, draft: &mut Draft, source: &Source, copies: &mut Vec<Message>) -> bool {
+        let Draft { network, station, reading, .. } = &*draft;
         match self.duplicates.judge(
             (network, station),
             &reading.observation,
             reading.time_micros,
             &source.provenance,
         ) {
-            Sighting::First => return Some(draft),
+            Sighting::First => return true,
             Sighting::Again => {}
             Sighting::CopyOf(time) => {
                 draft.add_flags([flag::DUPLICATE]);
                 let time = ValueKind::Text(timestamp(time).to_string());
                 draft.reading.observation.details.insert(COPY_OF.into(), time.into());
-                copies.push(self.observation(draft, source));
+                copies.push(self.observation(draft.clone(), source));
             }
         }
         self.counts.duplicate_readings += 1;
-        None
+        false
     }
 }

@@ -41,6 +41,7 @@ pub struct Pipeline {
 }
 
 /// A reading on its way to being an observation.
+#[derive(Clone)]
 struct Draft {
     network: String,
     station: String,

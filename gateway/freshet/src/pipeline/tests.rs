@@ -100,7 +100,10 @@ fn an_observation_carries_its_names_and_provenance() {
         "site": "ridge", "input": "radio", "received": "2027-01-01T00:00:00Z", "parent": pdu.id,
         "plugin": "alert2-self-report", "plugin_version": "1.0.0",
     });
-    assert_eq!(serde_json::json!(observation), expected);
+    assert_eq!(
+        serde_json::from_slice::<serde_json::Value>(&observation.to_json()).unwrap(),
+        expected
+    );
 }
 
 #[test]

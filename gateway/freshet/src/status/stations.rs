@@ -150,7 +150,7 @@ impl Station {
 }
 
 pub fn signal_of(message: &Message) -> Option<(f64, &'static str)> {
-    match (&message.provenance.as_ref()?.signal, &message.body) {
+    match (message.provenance.as_ref()?.signal.as_deref(), &message.body) {
         (Some(Signal { snr_db: Some(ratio), .. }), _) => Some((*ratio, "dB SNR")),
         (Some(Signal { rssi_dbm: Some(strength), .. }), _) => Some((*strength, "dBm")),
         (Some(Signal { noise_level: Some(noise), .. }), _) => Some(((*noise).into(), "noise")),

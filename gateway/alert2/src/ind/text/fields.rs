@@ -84,7 +84,11 @@ impl<'a> Fields<'a> {
     }
 
     pub(super) fn hex_bytes(&mut self, name: &str, count: usize) -> Result<Vec<u8>, String> {
-        (0..count).map(|_| self.take(name, "two hex digits", hex_byte)).collect()
+        let mut bytes = Vec::with_capacity(count.min(self.cells.len()));
+        for _ in 0..count {
+            bytes.push(self.take(name, "two hex digits", hex_byte)?);
+        }
+        Ok(bytes)
     }
 
     pub(super) fn legacy_reading(&mut self) -> Result<Reading, String> {

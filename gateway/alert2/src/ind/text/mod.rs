@@ -40,6 +40,11 @@ pub(super) fn parse(line: &str) -> Option<Parsed> {
     first_failure
 }
 
+/// Whether a line begins with a record, whole or not.
+pub(super) fn starts_record(line: &str) -> bool {
+    starts(line).next().is_some_and(|(at, _)| at == 0)
+}
+
 /// Takes off what terminal programs add: colour codes, and line ends spelled out.
 pub(super) fn without_terminal_marks(line: &str) -> Cow<'_, str> {
     let mut line = line.trim_matches(|c: char| c.is_whitespace() || c == '\0');
@@ -47,6 +52,9 @@ pub(super) fn without_terminal_marks(line: &str) -> Cow<'_, str> {
         ["<CR>", "<LF>", "^M", "\\r", "\\n"].iter().find_map(|mark| line.strip_suffix(mark))
     {
         line = rest.trim_end();
+    }
+    if !line.contains('\x1b') {
+        return line.into();
     }
     let mut pieces = line.split("\x1b[");
     let first = pieces.next().unwrap_or_default();
@@ -80,7 +88,10 @@ fn starts(line: &str) -> impl Iterator<Item = (usize, Dialect)> {
 
 fn split(record: &str) -> Vec<Cow<'_, str>> {
     if !record.contains('"') {
-        return record.split(',').map(|cell| Cow::Borrowed(cell.trim())).collect();
+        let mut cells = Vec::with_capacity(record.len() / 2);
+        // A list of characters is looked for in a plain loop, which suits fields so short.
+        cells.extend(record.split([',']).map(|cell| Cow::Borrowed(cell.trim())));
+        return cells;
     }
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)

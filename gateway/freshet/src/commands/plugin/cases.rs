@@ -217,14 +217,15 @@ impl Given {
 fn as_json(Reading { station, time_micros, flags, observation }: Reading, scope: &Scope) -> Json {
     let (network, station) =
         station.unwrap_or_else(|| (scope.network.clone(), scope.station.clone()));
-    let mut json = json!(Message {
+    let message = Message {
         network,
         station,
         time_micros,
         flags,
         body: Some(Body::Observation(observation)),
         ..Message::default()
-    });
+    };
+    let mut json: Json = serde_json::from_slice(&message.to_json()).unwrap_or_default();
     json.as_object_mut()
         .into_iter()
         .for_each(|fields| fields.retain(|name, _| name != "id" && name != "kind"));

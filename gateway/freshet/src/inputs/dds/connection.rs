@@ -1,13 +1,10 @@
 //! One connection to an LRGS: a request, and then its reply.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use freshet_goes::dds::{HEADER, Meaning, Refusal, Request};
-use rustls::pki_types::ServerName;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
-use tokio_rustls::TlsConnector;
 
 use super::{Dds, Encryption};
 use crate::link::{self, Stream};
@@ -45,12 +42,8 @@ impl Connection {
         {
             return Err(Failure::of_link("the server does not offer TLS"));
         }
-        let host =
-            address.rsplit_once(':').map_or(address, |(host, _)| host).trim_matches(['[', ']']);
-        let host = ServerName::try_from(host.to_owned()).map_err(std::io::Error::other)?;
-        let handshake =
-            timeout(REPLY_TIMEOUT, TlsConnector::from(Arc::clone(tls)).connect(host, plain.0));
-        Ok(Self(Box::new(handshake.await.map_err(|_| Failure::of_link("no answer to TLS"))??)))
+        let handshake = timeout(REPLY_TIMEOUT, link::tls::secure(plain.0, address, tls));
+        Ok(Self(handshake.await.map_err(|_| Failure::of_link("no answer to TLS"))??))
     }
 
     pub(super) async fn ask(&mut self, request: &Request) -> Result<Vec<u8>, Failure> {

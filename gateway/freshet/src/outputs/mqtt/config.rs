@@ -9,7 +9,8 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use url::Url;
 
-use super::client::{Broker, Version};
+use super::client::Broker;
+use super::packets::Version;
 use super::{Mqtt, Template};
 use crate::config::{Error, Expanded, List, Section, Size, Span};
 use crate::link::tls;

@@ -8,12 +8,17 @@ use freshet_model::{Message, flag};
 use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{info, warn};
 
-use super::client::{Answer, Client, Event, Failure, Terms};
+use super::client::{Client, Failure};
+use super::packets::{Answer, Outgoing, Terms};
 use super::suspects::Handling;
 use super::window::Window;
 use super::{Memory, Mqtt};
 use crate::outputs::Context;
 
+/// The most messages sent and not yet acknowledged.
+const WINDOW: u16 = 64;
+/// While many answers are owed, the output's thread lets them gather, and does not wake for each.
+const GATHERING: Duration = Duration::from_millis(1);
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
 /// At a stop: how long waiting messages are still sent, and how long the goodbye may take.
@@ -55,21 +60,16 @@ impl<'a> Connection<'a> {
             .status_topic
             .as_ref()
             .map(|topic| topic.render(&context.site, &Message::default()));
-        let mut client = Client::connect(
-            &mqtt.broker,
-            &client_id,
-            status_topic.as_deref().map(|topic| (topic, OFFLINE)),
-        );
-        let terms = match context.stop.run_until_cancelled(client.next_event()).await {
-            None => return Ok(()),
-            Some(Event::Connected(terms)) => terms,
-            Some(Event::Failed(failure)) => return Err(failure),
-            Some(_) => return Err(Failure::Closed("the broker does not speak MQTT".into())),
+        let will = status_topic.as_deref().map(|topic| (topic, OFFLINE));
+        let connecting = Client::connect(&mqtt.broker, &client_id, will);
+        let Some(connected) = context.stop.run_until_cancelled(connecting).await else {
+            return Ok(());
         };
+        let (client, terms) = connected?;
         info!("connected to {}", mqtt.broker);
         context.health.mend(crate::backoff::TOPIC);
 
-        let (window, connected_at) = (Window::new(terms.window.into()), Instant::now());
+        let (window, connected_at) = (Window::new(terms.window.min(WINDOW).into()), Instant::now());
         let (ready, deferred) = (VecDeque::new(), Vec::new());
         let mut connection = Self {
             mqtt,
@@ -82,7 +82,7 @@ impl<'a> Connection<'a> {
             deferred,
             last_progress: connected_at,
         };
-        connection.announce(status_topic.as_deref(), ONLINE);
+        connection.announce(status_topic.as_deref(), ONLINE)?;
         match connection.send_until_stopped().await {
             // If the goodbye fails, the broker publishes the will, which says the same.
             Ok(()) => {
@@ -104,7 +104,12 @@ impl<'a> Connection<'a> {
     async fn send_until_stopped(&mut self) -> Result<(), Failure> {
         let mut stop_deadline = None;
         loop {
-            self.fill_window();
+            match (self.client.has_unread(), self.window.is_half_empty()) {
+                (true, _) if !self.window.is_empty() => {}
+                // Waiting for room lets many messages share one read of the journal and one write.
+                (_, true) => self.fill_window()?,
+                (_, false) => std::thread::sleep(GATHERING),
+            }
             if stop_deadline.is_some() && self.window.is_empty() {
                 return Ok(());
             }
@@ -112,7 +117,7 @@ impl<'a> Connection<'a> {
                 biased;
                 () = self.context.stop.cancelled(), if stop_deadline.is_none() => stop_deadline = Some(Instant::now() + LAST_SENDS),
                 () = sleep_until(stop_deadline.unwrap_or(self.last_progress)), if stop_deadline.is_some() => return Ok(()),
-                event = self.client.next_event() => self.handle(event)?,
+                answer = self.client.next_answer() => self.handle(answer?)?,
                 () = self.context.feed.more() => {}
                 // A link that swallows packets reports no error.
                 () = sleep_until(self.last_progress + self.mqtt.ack_timeout), if !self.window.is_empty() => return Err(Failure::Silent),
@@ -122,40 +127,34 @@ impl<'a> Connection<'a> {
 
     async fn say_goodbye(&mut self, status_topic: Option<&str>) -> Result<(), Failure> {
         self.await_answers().await?;
-        self.announce(status_topic, OFFLINE);
+        self.announce(status_topic, OFFLINE)?;
         self.await_answers().await?;
-        if self.client.disconnect() {
-            while !matches!(self.client.next_event().await, Event::Disconnected | Event::Failed(_))
-            {
-            }
-        }
-        Ok(())
+        self.client.disconnect().await
     }
 
     async fn await_answers(&mut self) -> Result<(), Failure> {
         while !self.window.is_empty() {
-            let event = self.client.next_event().await;
-            self.handle(event)?;
+            let answer = self.client.next_answer().await?;
+            self.handle(answer)?;
         }
         Ok(())
     }
 
-    fn announce(&mut self, topic: Option<&str>, status: &str) {
-        if let Some(topic) = topic
-            && self.client.publish(topic.into(), self.terms.retains, status.into())
-        {
-            self.window.push(None);
-        }
+    fn announce(&mut self, topic: Option<&str>, status: &str) -> Result<(), Failure> {
+        let Some(topic) = topic.map(String::from) else { return Ok(()) };
+        let (id, retain) = (self.window.push(None), self.terms.retains);
+        self.client.queue(Outgoing::Publish { id, topic, retain, payload: status.into() })
     }
 
-    fn fill_window(&mut self) {
+    fn fill_window(&mut self) -> Result<(), Failure> {
         while self.window.room() > 0 && !self.holds_lone_message() {
             if self.ready.is_empty() {
                 self.ready.extend(self.context.feed.take(self.window.room()));
             }
-            let Some(delivery) = self.next_to_send() else { return };
-            self.send(delivery);
+            let Some(delivery) = self.next_to_send() else { break };
+            self.send(delivery)?;
         }
+        Ok(())
     }
 
     /// The status and each suspect go alone, so that a hang-up has only one explanation.
@@ -199,7 +198,7 @@ impl<'a> Connection<'a> {
         self.memory.suspects.handling(delivery.receipt.seq())
     }
 
-    fn send(&mut self, delivery: Delivery) {
+    fn send(&mut self, delivery: Delivery) -> Result<(), Failure> {
         let topic = self.mqtt.topic.render(&self.context.site, &delivery.message);
         let payload = self.mqtt.encoding.encode(&delivery.message);
         let (size, limit) = (
@@ -207,10 +206,9 @@ impl<'a> Connection<'a> {
             self.mqtt.largest_message.min(self.terms.largest_packet),
         );
         if size > limit || topic.len() > u16::MAX.into() {
-            return self
-                .context
-                .feed
-                .set_aside(delivery, format_args!("it is {size} bytes, and the limit is {limit}"));
+            let reason = format_args!("it is {size} bytes, and the limit is {limit}");
+            self.context.feed.set_aside(delivery, reason);
+            return Ok(());
         }
         let is_backlog = delivery.message.has_flag(flag::BACKLOG);
         let retain = self.mqtt.retain
@@ -220,38 +218,31 @@ impl<'a> Connection<'a> {
         if self.window.is_empty() {
             self.last_progress = Instant::now();
         }
-        // One that is not queued stays unsettled, and comes again with the next connection.
-        if self.client.publish(topic, retain, payload) {
-            self.window.push(Some(delivery));
-        }
+        let id = self.window.push(Some(delivery));
+        self.client.queue(Outgoing::Publish { id, topic, retain, payload })
     }
 
-    fn handle(&mut self, event: Event) -> Result<(), Failure> {
-        match event {
-            Event::Sent(packet_id) => self.window.sent(packet_id),
-            Event::Answered(_, Answer::Busy) => return Err(Failure::Busy),
-            Event::Answered(packet_id, answer) => {
-                match (self.window.acknowledged(packet_id), answer) {
-                    (Some(Some(delivery)), answer) => {
-                        self.last_progress = Instant::now();
-                        self.memory.suspects.answered(delivery.receipt.seq());
-                        self.memory.backoff.reset();
-                        match answer {
-                            Answer::Refused(reason) => self.context.feed.set_aside(
-                                delivery,
-                                format_args!("the broker refused it: {reason}"),
-                            ),
-                            _ => self.context.feed.settle(delivery.receipt),
-                        }
+    fn handle(&mut self, (packet_id, answer): (u16, Answer)) -> Result<(), Failure> {
+        let refusal = match answer {
+            Answer::Accepted => None,
+            Answer::Refused(reason) => Some(reason),
+            Answer::Busy => return Err(Failure::Busy),
+        };
+        match (self.window.acknowledged(packet_id), refusal) {
+            (Some(Some(delivery)), _) => {
+                self.last_progress = Instant::now();
+                self.memory.suspects.answered(delivery.receipt.seq());
+                self.memory.backoff.reset();
+                let feed = &mut self.context.feed;
+                match refusal {
+                    Some(why) => {
+                        feed.set_aside(delivery, format_args!("the broker refused it: {why}"))
                     }
-                    (Some(None), Answer::Refused(reason)) => {
-                        warn!("the broker refused the status message: {reason}")
-                    }
-                    _ => {}
+                    None => feed.settle(delivery.receipt),
                 }
             }
-            Event::Failed(failure) => return Err(failure),
-            Event::Connected(_) | Event::Disconnected => {}
+            (Some(None), Some(reason)) => warn!("the broker refused the status message: {reason}"),
+            _ => {}
         }
         Ok(())
     }

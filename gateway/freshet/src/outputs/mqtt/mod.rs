@@ -1,11 +1,11 @@
 //! The `mqtt` output: QoS 1, with the journal as the only memory of what is owed.
 //!
-//! Each connection is a new client with a clean session. rumqttc's own queue of unacknowledged
-//! messages is never used, because it is silently emptied when the broker has lost the session.
+//! Each connection has a clean session, since a broker can lose a stored one without a word.
 
 mod client;
 mod config;
 mod connection;
+mod packets;
 mod retained;
 mod suspects;
 mod topic;
