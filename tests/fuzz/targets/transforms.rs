@@ -31,11 +31,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             validate::apply_natively(&checks, reading.clone()),
             alarm::apply_natively(&rise, reading.clone()),
         ]);
-        for derived in rain::apply_natively(&plain, reading)
-            .unwrap()
-            .iter()
-            
-        {
+        for derived in rain::apply_natively(&plain, reading).unwrap().iter() {
             assert!(derived.value.as_number().unwrap() >= 0.0);
         }
     }
