@@ -216,7 +216,9 @@ fn a_pipe_is_read_from_one_writer_after_another() {
     tool(&site, "mkfifo", "radio", "");
     let gateway = site.run("inputs: {sdr: {type: audio, pipe: radio, rate: 24000}}");
     for (times, (name, messages)) in [("alert2", 6), ("legacy", 8)].into_iter().enumerate() {
-        tool(&site, "sox", &format!("{name}.wav -r 24000 -t raw radio"), "");
+        tool(&site, "sox", &format!("{name}.wav -r 24000 -t raw samples"), "");
+        // Not sox itself, which does not wait for a pipe's reader.
+        tool(&site, "timeout", "45 dd if=samples of=radio", "");
         site.wait_for_journal(messages);
         gateway.wait_for_times("its writer has gone", times + 1);
     }
