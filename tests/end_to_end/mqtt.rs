@@ -149,6 +149,7 @@ fn an_oversized_message_is_set_aside_and_the_next_goes_through() {
     let cases = [
         ("", "max_message_size: 1KB", "and the limit is 1000"),
         ("max_packet_size 1000", "version: 5", "and the limit is 1000"),
+        ("message_size_limit 1000", "version: 5", "refused it: the message is too large"),
         ("max_packet_size 1000", "version: 3.1.1", "the broker hangs up whenever it is sent"),
     ];
     for (limit, settings, reason) in cases {
@@ -171,6 +172,20 @@ fn an_oversized_message_is_set_aside_and_the_next_goes_through() {
 }
 
 #[test]
+fn a_broker_that_lacks_what_is_needed_is_explained() {
+    for (lack, settings, advice) in [
+        ("retain_available false", "", "set `status: false`"),
+        ("max_qos 0", "", "allow QoS 1"),
+        ("max_qos 0", "status: false", "allow QoS 1"),
+    ] {
+        let site = Site::new();
+        let broker = Mosquitto::start_on(free_port(), &format!("allow_anonymous true\n{lack}"));
+        let gateway = site.run_to_mqtt(broker.port, &format!("version: 5, {settings}"));
+        assert!(gateway.wait_for("the broker refused the connection").contains(advice));
+    }
+}
+
+#[test]
 fn a_message_that_the_broker_refuses_is_set_aside() {
     let site = Site::new();
     fs::write(
@@ -186,8 +201,6 @@ fn a_message_that_the_broker_refuses_is_set_aside() {
     let gateway = site.run_to_mqtt(broker.port, "version: 5, match: '**'");
     gateway.feed(reports(0..100));
     assert_eq!(subscriber.values(100), Vec::from_iter(0..100));
-    assert!(
-        gateway.stop().contains("the broker refused it: this user may not publish to its topic")
-    );
+    assert!(gateway.stop().contains("the broker refused it: not authorised"));
     assert_eq!(site.query("SELECT set_aside FROM outputs"), 100);
 }

@@ -82,3 +82,23 @@ fn a_busy_broker_and_a_link_that_keeps_breaking_cost_nothing() {
     assert_eq!(broker.accept(10).accept_values(1), [7]);
     assert_eq!(site.query("SELECT set_aside FROM outputs"), 0);
 }
+
+#[test]
+fn a_broker_that_hangs_up_over_its_quota_costs_nothing() {
+    let (site, broker, gateway) = start("");
+    gateway.feed(reports(1..=2));
+    let mut first = broker.accept(10);
+    let sent = take(&mut first, 2);
+    first.hang_up(QUOTA_EXCEEDED);
+    gateway.wait_for("the broker hung up: it is over its quota");
+    for round in 0..4 {
+        let mut session = broker.accept(1);
+        if round == 0 {
+            assert_eq!(session.accept_values(1), [1]);
+        }
+        assert_eq!(session.publish().1.json()["id"], sent[1].1.json()["id"]);
+        session.hang_up(QUOTA_EXCEEDED);
+    }
+    assert_eq!(broker.accept(1).accept_values(1), [2]);
+    assert_eq!(site.query("SELECT set_aside FROM outputs"), 0);
+}

@@ -56,6 +56,11 @@ impl ScriptedSession {
         self.0.write_all(&[0x40, 4, high, low, reason, 0]).unwrap();
     }
 
+    /// Sends a DISCONNECT with a reason code, and closes.
+    pub fn hang_up(mut self, reason: u8) {
+        self.0.write_all(&[0xE0, 1, reason]).unwrap();
+    }
+
     /// Accepts the next messages, and returns their values.
     pub fn accept_values(&mut self, count: usize) -> Vec<u16> {
         let accept = |_| {

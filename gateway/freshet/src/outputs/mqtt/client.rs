@@ -11,7 +11,8 @@ use bytes::BytesMut;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::packets::{Answer, Incoming, Outgoing, Terms, Version};
+use super::packets::{Incoming, Outgoing, Terms, Version};
+use super::reasons::{Answer, Reason};
 use crate::link::{self, Stream};
 
 const READ_SIZE: usize = 1024;
@@ -39,10 +40,23 @@ pub(super) enum Failure {
     Silent,
     #[error("the broker is over its quota")]
     Busy,
-    #[error("the broker refused the connection ({0}); check the user, password and client id")]
-    Refused(String),
+    #[error("the broker refused the connection: {0}")]
+    Refused(Reason),
+    #[error("the broker hung up: {0}")]
+    Dismissed(Reason),
     #[error("{0}")]
     Closed(String),
+}
+
+impl Failure {
+    /// Whether one message can be its cause.
+    pub(super) fn may_blame_message(&self) -> bool {
+        match self {
+            Self::Closed(_) => true,
+            Self::Dismissed(reason) => reason.may_blame_message(),
+            Self::Silent | Self::Busy | Self::Refused(_) => false,
+        }
+    }
 }
 
 impl From<io::Error> for Failure {
@@ -69,6 +83,8 @@ pub(super) struct Client {
 struct Outbox {
     writer: WriteHalf<Box<dyn Stream>>,
     bytes: BytesMut,
+    /// How long `bytes` was when a packet was last added.
+    length_queued: usize,
     is_flushed: bool,
 }
 
@@ -91,7 +107,9 @@ impl Client {
                     client.ping_due = Instant::now() + client.keep_alive;
                     Ok((client, terms))
                 }
-                Incoming::Refused(code) => Err(Failure::Refused(code)),
+                Incoming::Refused(reason) | Incoming::Dismissed(reason) => {
+                    Err(Failure::Refused(reason))
+                }
                 _ => Err(Failure::Closed("the broker does not speak MQTT".into())),
             }
         };
@@ -109,7 +127,7 @@ impl Client {
             version: broker.version,
             reader,
             incoming: BytesMut::new(),
-            outbox: Outbox { writer, bytes: BytesMut::new(), is_flushed: true },
+            outbox: Outbox { writer, bytes: BytesMut::new(), length_queued: 0, is_flushed: true },
             keep_alive: broker.keep_alive,
             ping_due: Instant::now() + broker.timeout + broker.keep_alive,
             is_pinged: false,
@@ -119,7 +137,14 @@ impl Client {
     /// It goes out while an answer is waited for.
     pub(super) fn queue(&mut self, packet: Outgoing) -> Result<(), Failure> {
         self.outbox.is_flushed = false;
-        self.version.write(packet, &mut self.outbox.bytes).map_err(Failure::Closed)
+        self.version.write(packet, &mut self.outbox.bytes).map_err(Failure::Closed)?;
+        self.outbox.length_queued = self.outbox.bytes.len();
+        Ok(())
+    }
+
+    /// Whether any byte has been written since a packet was last queued.
+    pub(super) fn has_begun_to_send(&self) -> bool {
+        self.outbox.bytes.len() < self.outbox.length_queued
     }
 
     /// A packet id and the broker's word on it. Can be cancelled without losing anything.
@@ -127,9 +152,7 @@ impl Client {
         loop {
             match self.next_packet().await? {
                 Incoming::Answered(id, answer) => return Ok((id, answer)),
-                Incoming::Dismissed(reason) => {
-                    return Err(Failure::Closed(format!("the broker hung up ({reason})")));
-                }
+                Incoming::Dismissed(reason) => return Err(Failure::Dismissed(reason)),
                 _ => {}
             }
         }

@@ -9,7 +9,8 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{info, warn};
 
 use super::client::{Client, Failure};
-use super::packets::{Answer, Outgoing, Terms};
+use super::packets::{Outgoing, Terms};
+use super::reasons::Answer;
 use super::suspects::Handling;
 use super::window::Window;
 use super::{Memory, Mqtt};
@@ -93,7 +94,7 @@ impl<'a> Connection<'a> {
                 if connected_at.elapsed() >= STEADY {
                     connection.memory.backoff.reset();
                 }
-                if matches!(failure, Failure::Closed(_)) {
+                if failure.may_blame_message() {
                     connection.look_for_culprit();
                 }
                 Err(failure)
@@ -249,6 +250,9 @@ impl<'a> Connection<'a> {
 
     fn look_for_culprit(self) {
         let unacknowledged = self.window.into_unacknowledged();
+        if unacknowledged.len() == 1 && !self.client.has_begun_to_send() {
+            return;
+        }
         if matches!(unacknowledged[..], [None]) {
             return warn!(
                 "the broker hung up on the status message; if it forbids that topic, set `status_topic` or `status: false`"

@@ -6,6 +6,7 @@ mod client;
 mod config;
 mod connection;
 mod packets;
+mod reasons;
 mod retained;
 mod suspects;
 mod topic;

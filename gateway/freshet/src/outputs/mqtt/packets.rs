@@ -5,10 +5,15 @@ use rumqttc::mqttbytes::{self as bytes3, v4 as three};
 use rumqttc::v5::mqttbytes::{self as bytes5, v5 as five};
 use serde::Deserialize;
 
+use super::reasons::{Answer, QOS_NOT_SUPPORTED, Reason};
+
 /// Nothing is subscribed to, so only small packets come in.
 const LARGEST_INCOMING: u16 = u16::MAX;
+const CONNACK: u8 = 0x20;
+const PUBACK: u8 = 0x40;
+const DISCONNECT: u8 = 0xE0;
 
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
 pub(super) enum Version {
     #[default]
     #[serde(rename = "3.1.1")]
@@ -36,17 +41,18 @@ pub(super) enum Outgoing<'a> {
     Disconnect,
 }
 
+#[derive(Debug, PartialEq)]
 pub(super) enum Incoming {
     Connected(Terms),
-    Refused(String),
+    Refused(Reason),
     Answered(u16, Answer),
     /// An MQTT 5 broker's reason for hanging up.
-    Dismissed(String),
+    Dismissed(Reason),
     Other,
 }
 
 /// What the broker allows on this connection.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Terms {
     pub(super) window: u16,
     pub(super) largest_packet: usize,
@@ -58,13 +64,6 @@ pub(super) struct Terms {
 const ANY_TERMS: Terms =
     Terms { window: u16::MAX, largest_packet: usize::MAX, retains: true, keep_alive: None };
 
-pub(super) enum Answer {
-    Accepted,
-    Refused(&'static str),
-    /// The broker may take it later.
-    Busy,
-}
-
 impl Version {
     pub(super) fn write(self, packet: Outgoing, out: &mut BytesMut) -> Result<(), String> {
         match self {
@@ -75,17 +74,30 @@ impl Version {
     }
 
     /// Takes a packet off the front, if a whole one is there.
+    ///
+    /// rumqttc's own reader refuses the short forms and the reason codes that mosquitto sends.
     pub(super) fn read(self, bytes: &mut BytesMut) -> Result<Option<Incoming>, String> {
-        match self {
-            Self::Three => match three::Packet::read(bytes, LARGEST_INCOMING.into()) {
-                Err(bytes3::Error::InsufficientBytes(_)) => Ok(None),
-                read => read.map(from_three).map(Some).map_err(|why| why.to_string()),
-            },
-            Self::Five => match five::Packet::read(bytes, Some(LARGEST_INCOMING.into())) {
-                Err(bytes5::Error::InsufficientBytes(_)) => Ok(None),
-                read => read.map(from_five).map(Some).map_err(|why| why.to_string()),
-            },
-        }
+        let header = match five::check(bytes.iter(), Some(LARGEST_INCOMING.into())) {
+            Err(bytes5::Error::InsufficientBytes(_)) => return Ok(None),
+            header => header.map_err(|why| why.to_string())?,
+        };
+        let packet = bytes.split_to(header.frame_length()).freeze();
+        let length_size = packet[1..].iter().take_while(|&&byte| byte >= 0x80).count() + 1;
+        let reason = |rest: &[u8]| Reason(rest.first().copied().unwrap_or(0));
+        Ok(Some(match (packet[0], &packet[1 + length_size..]) {
+            (CONNACK, [_, 0, _, ..]) if self == Self::Five => {
+                let ack = five::ConnAck::read(header, packet).map_err(|why| why.to_string())?;
+                ack.properties.as_ref().map_or(Incoming::Connected(ANY_TERMS), on_terms)
+            }
+            (CONNACK, [_, 0]) => Incoming::Connected(ANY_TERMS),
+            (CONNACK, &[_, code @ 1..=u8::MAX, ..]) => Incoming::Refused(Reason(code)),
+            (PUBACK, [high, low, rest @ ..]) => {
+                Incoming::Answered(u16::from_be_bytes([*high, *low]), reason(rest).as_answer())
+            }
+            (CONNACK | PUBACK, _) => return Err("an acknowledgement has the wrong length".into()),
+            (DISCONNECT, rest) => Incoming::Dismissed(reason(rest)),
+            _ => Incoming::Other,
+        }))
     }
 }
 
@@ -136,54 +148,17 @@ fn to_five(packet: Outgoing) -> five::Packet {
     }
 }
 
-fn from_three(packet: three::Packet) -> Incoming {
-    match packet {
-        three::Packet::ConnAck(ack) if ack.code == three::ConnectReturnCode::Success => {
-            Incoming::Connected(ANY_TERMS)
-        }
-        three::Packet::ConnAck(ack) => Incoming::Refused(format!("{:?}", ack.code)),
-        three::Packet::PubAck(ack) => Incoming::Answered(ack.pkid, Answer::Accepted),
-        _ => Incoming::Other,
+fn on_terms(given: &five::ConnAckProperties) -> Incoming {
+    if given.max_qos == Some(0) {
+        return Incoming::Refused(Reason(QOS_NOT_SUPPORTED));
     }
-}
-
-fn from_five(packet: five::Packet) -> Incoming {
-    match packet {
-        five::Packet::ConnAck(ack) if ack.code == five::ConnectReturnCode::Success => {
-            Incoming::Connected(ack.properties.as_ref().map_or(ANY_TERMS, terms))
-        }
-        five::Packet::ConnAck(ack) => Incoming::Refused(format!("{:?}", ack.code)),
-        five::Packet::PubAck(ack) => Incoming::Answered(ack.pkid, answer(ack.reason)),
-        five::Packet::Disconnect(notice) => {
-            Incoming::Dismissed(format!("{:?}", notice.reason_code))
-        }
-        _ => Incoming::Other,
-    }
-}
-
-fn terms(given: &five::ConnAckProperties) -> Terms {
     let largest_packet = given.max_packet_size.and_then(|size| size.try_into().ok());
-    Terms {
+    Incoming::Connected(Terms {
         window: given.receive_max.unwrap_or(ANY_TERMS.window).max(1),
         largest_packet: largest_packet.unwrap_or(ANY_TERMS.largest_packet),
         retains: given.retain_available != Some(0),
         keep_alive: given.server_keep_alive.filter(|&seconds| seconds > 0),
-    }
-}
-
-/// In MQTT 5 an acknowledgement can be a refusal.
-fn answer(reason: five::PubAckReason) -> Answer {
-    use five::PubAckReason as Reason;
-    match reason {
-        Reason::Success | Reason::NoMatchingSubscribers => Answer::Accepted,
-        Reason::QuotaExceeded | Reason::PacketIdentifierInUse => Answer::Busy,
-        Reason::NotAuthorized => Answer::Refused("this user may not publish to its topic"),
-        Reason::TopicNameInvalid => Answer::Refused("its topic is not valid"),
-        Reason::PayloadFormatInvalid => Answer::Refused("its payload is not valid"),
-        Reason::UnspecifiedError | Reason::ImplementationSpecificError => {
-            Answer::Refused("no reason was given")
-        }
-    }
+    })
 }
 
 #[cfg(test)]
@@ -193,17 +168,38 @@ mod tests {
 
     use super::*;
 
+    #[test]
+    fn short_forms_and_unlisted_codes_are_read() {
+        let cases: [(&[u8], _); 6] = [
+            (&[0xE0, 0], Incoming::Dismissed(Reason(0))),
+            (&[0xE0, 1, 0x9B], Incoming::Dismissed(Reason(0x9B))),
+            (&[0x20, 2, 0, 1], Incoming::Refused(Reason(1))),
+            (&[0x40, 2, 1, 2], Incoming::Answered(258, Answer::Accepted)),
+            (&[0x40, 3, 0, 7, 0x10], Incoming::Answered(7, Answer::Accepted)),
+            (&[0x40, 3, 0, 7, 0x95], Incoming::Answered(7, Answer::Refused(Reason(0x95)))),
+        ];
+        for (bytes, packet) in cases {
+            assert_eq!(Version::Five.read(&mut bytes.into()), Ok(Some(packet)));
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 4096, ..Default::default() })]
 
         #[test]
-        fn a_packet_that_is_read_is_taken_off(first: u8, body in prop::collection::vec(0..48_u8, 0..12)) {
+        fn a_packet_is_taken_off_when_it_is_whole_and_not_before(
+            kind in 0..16_u8,
+            body in prop::collection::vec(prop_oneof![Just(0), 0..48_u8], 0..12),
+        ) {
+            let packet = [&[kind << 4, body.len().try_into().unwrap()], &body[..]].concat();
             for version in [Version::Three, Version::Five] {
-                let length = u8::try_from(body.len()).unwrap();
-                let mut bytes = BytesMut::from_iter([first, length].iter().chain(&body));
-                if let Ok(Some(_)) = version.read(&mut bytes) {
-                    prop_assert!(bytes.is_empty());
+                let mut bytes = BytesMut::new();
+                for &byte in &packet {
+                    prop_assert_eq!(version.read(&mut bytes), Ok(None));
+                    bytes.extend([byte]);
                 }
+                prop_assert_ne!(version.read(&mut bytes), Ok(None));
+                prop_assert!(bytes.is_empty());
             }
         }
     }
