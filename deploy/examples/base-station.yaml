@@ -22,7 +22,7 @@ stations:
         name: stage
         unit: ft
         transforms:
-          - validate: {min: 0, max: 30, max_rate: 10}
+          - validate: {min: 0, max: 30, spike: 3}
           - rating: {table: mill-creek.csv, unit: cfs}
           - alarm: {above: 9, hysteresis: 0.5}
           - alarm: {silence: 3h}

@@ -121,13 +121,23 @@ fn a_value_that_is_not_a_number_is_null_and_flagged() {
 
 #[test]
 fn real_dump_tools_output_decodes() {
-    let stream = [binary_report(), report(43).into_bytes()].concat();
-    for tool in ["xxd", "xxd -p", "xxd -g1 -u", "hexdump -C", "od -A x -t x1z", "od -An -tx1"] {
-        let words: Vec<_> = tool.split(' ').collect();
-        let dump = run(Command::new(words[0]).args(&words[1..]), &stream).stdout;
-        let values: Vec<_> =
-            decode(RECEIVED, &dump).json().iter().map(|json| json["value"].to_string()).collect();
-        assert_eq!(values, ["42", "43"], "{tool}:\n{dump}");
+    let strings = [binary_report(), report(43).into_bytes(), report(44).into_bytes()].concat();
+    let legacy = b"\x7b\x6f\xfc\xdf\x4c\x40\xca\xc0";
+    // At some of these places, a string's prefix stands whole in the column of characters.
+    let shifted = [0, 3, 9, 14].map(|lines| [vec![b'\n'; lines], strings.clone()].concat());
+    for stream in shifted.iter().map(Vec::as_slice).chain([&legacy[..]]) {
+        let expected = decode(RECEIVED, stream).readings();
+        assert_eq!(expected.len(), if stream == legacy { 2 } else { 3 });
+        for tool in ["xxd", "xxd -p", "xxd -g1 -u", "hexdump -C", "od -A x -t x1z", "od -An -tx1"] {
+            let words: Vec<_> = tool.split(' ').collect();
+            let dump = run(Command::new(words[0]).args(&words[1..]), stream).stdout;
+            let outcome = decode(RECEIVED, &dump);
+            assert_eq!(
+                (outcome.readings(), outcome.code),
+                (expected.clone(), 0),
+                "{tool}:\n{dump}"
+            );
+        }
     }
 }
 

@@ -17,6 +17,18 @@ const STATIONS: &str = "stations:
 ";
 
 #[test]
+fn a_days_rain_that_covers_less_than_a_day_is_questionable() {
+    let site = Site::new();
+    let sensor = "{name: rain, transforms: [rain: {per_tip: 0.1, unit: in}]}";
+    site.configure("ridge", &format!("stations: {{alert2/900: {{sensors: {{0: {sensor}}}}}}}"));
+    let counts = [(0, 1), (1800, 2), (3600, 3), (5400, 4)];
+    site.write("log", counts.map(|(second, tips)| sensor_line(second, 900, 0, tips)).concat());
+    let written = site.freshet("decode -c freshet.yaml --output shef log").text();
+    let last: Vec<_> = written.lines().rev().take(2).collect();
+    assert!(last[0].ends_with(" 0.3Q") && last[1].ends_with(" 0.2"), "{written}");
+}
+
+#[test]
 fn shef_parser_reads_what_we_write() {
     let site = Site::new();
     site.configure("ridge", STATIONS);

@@ -79,6 +79,7 @@ fn only_a_file_that_was_wholly_understood_is_deleted_and_only_when_told() {
     for (name, text) in [
         ("a-letter", "Dear all,\n"),
         ("b-damaged", &format!("{}N,2026,03,04,05\n", report(1))),
+        ("b-short", "CE34429216226221911G45+1NN049EXE00079:HG 0 #15 1.25 1.2"),
         ("c.part", &report(2)),
         ("d-good", PASS),
     ] {
@@ -88,7 +89,7 @@ fn only_a_file_that_was_wholly_understood_is_deleted_and_only_when_told() {
     eventually("the good file to go", || (!site.path("in/d-good").exists()).then_some(()));
     assert_eq!(
         (fs::read_dir(site.path("in")).unwrap().count(), site.values("observation/alert2", 0)),
-        (3, vec![1.0])
+        (4, vec![1.0])
     );
     assert!(gateway.stop().contains("a-letter holds nothing that Freshet recognises"));
 }

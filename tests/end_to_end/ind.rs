@@ -70,7 +70,7 @@ fn a_legacy_decoder_on_a_pty_is_found_and_read_past_noise() {
     assert_eq!(subscriber.values(1), [1022]);
     port.write(bytes("00 0D 11 13 7B6F 4C64DCC4 35333536"));
     assert_eq!(subscriber.values(3), [1022, 142, 65]);
-    gateway.wait_for("6 bytes up to here are no legacy ALERT message");
+    gateway.wait_for("is no legacy ALERT message (bytes: 6)");
 }
 
 #[test]

@@ -31,6 +31,8 @@ fn a_reload_under_load_loses_nothing_and_a_bad_file_changes_nothing() {
     gateway.signal(Signal::HUP);
     assert!(gateway.wait_for("not reloaded: ").contains("line 5"));
     assert_eq!(site.freshet("status --check").code, 3);
+    site.configure("ridge", "outputs: {[");
+    assert_eq!(site.freshet("status --check").code, 3);
     // On the same connection, and with a copy of one from before.
     receiver.write_all(reports(1499..=1500).as_bytes()).unwrap();
     let last = eventually("the last reading", || {

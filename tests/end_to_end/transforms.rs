@@ -89,6 +89,31 @@ fn rain_and_its_alarm_carry_on_across_a_kill_with_the_uplink_down() {
 }
 
 #[test]
+fn a_flood_over_the_top_of_the_rating_table_raises_the_discharge_alarm_and_keeps_it() {
+    let site = site();
+    let alarms = "alarm: {of: discharge, above: 300}\n          - alarm: {of: discharge, above: 500, name: beyond}";
+    site.configure("ridge", &STATIONS.replace("alarm: {above: 3, hysteresis: 0.5}", alarms));
+    let stages = (0..).step_by(900).zip([200, 600, 700, 50]);
+    site.write(
+        "log",
+        stages.map(|(second, value)| sensor_line(second, 900, 7, value)).collect::<String>(),
+    );
+    let mut readings = brief(&site.freshet("decode -c freshet.yaml log").json());
+    readings.retain(|line| !line.starts_with("discharge"));
+    assert_eq!(
+        readings,
+        [
+            "stage 2 ft",
+            "stage 6 ft",
+            "alarm_discharge_high 1 alarm raised",
+            "stage 7 ft",
+            "stage 0.5 ft",
+            "alarm_discharge_high 0 alarm cleared"
+        ]
+    );
+}
+
+#[test]
 fn a_repeaters_damaged_copy_of_a_legacy_count_adds_no_rain() {
     let site = site();
     let heard = [(0, 100), (600, 101), (601, 101 + 1024), (1200, 102)];

@@ -36,6 +36,8 @@ pub const ID_ONLY: &str = "id_only";
 pub const RECORDED: &str = "recorded";
 /// The site that relayed this frame or PDU has decoded it, and sends its observations too.
 pub const DECODED: &str = "decoded";
+/// A rolling total covers less time than its name says. Transforms set this.
+pub const PARTIAL: &str = "partial";
 /// The observation is an alarm being raised or cleared. Transforms set this.
 pub const ALARM: &str = "alarm";
 /// It is being raised.

@@ -110,6 +110,16 @@ impl Rule {
         )
     }
 
+    /// Outside a rating table only a bound is known. It counts where the true value, which is
+    /// further out, could only agree with any change that the bound makes to the alarm.
+    fn telling_bound(&self, watch: &Watch, reading: &Observation) -> Option<f64> {
+        match (self.kind, watch.is_raised) {
+            (Kind::High, false) | (Kind::Low, true) => detail(reading, "at_least"),
+            (Kind::High, true) | (Kind::Low, false) => detail(reading, "at_most"),
+            _ => None,
+        }
+    }
+
     /// The rise or the rain in the time up to `end`.
     fn change(&self, watch: &mut Watch, end: Timestamp) -> f64 {
         watch.points.retain(|(time, _)| {
@@ -156,11 +166,12 @@ impl Transform for Alarm {
     fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {
         let rule = Rule::read(context.settings()).map_err(Rejection::Broken)?;
         let suffix = if rule.kind == Kind::Rain { "_increment" } else { "" };
-        let (time, value) = (
-            reading.time,
-            common::number_of(&reading, &[common::subject(context), suffix].concat())?,
-        );
-        let mut watch: Watch = state::load(KEY);
+        if reading.sensor != [common::subject(context), suffix].concat() {
+            return Err(Rejection::NotMine(String::new()));
+        }
+        let (time, mut watch): (_, Watch) = (reading.time, state::load(KEY));
+        let value = reading.value.as_number().or_else(|| rule.telling_bound(&watch, &reading));
+        let value = value.ok_or(Rejection::NotMine(String::new()))?;
         let is_ahead = context.now >= CLOCK_SET && time > context.now + MOST_AHEAD;
         if !common::is_trusted(&reading) || is_ahead {
             return Ok(vec![reading]);
@@ -222,12 +233,12 @@ impl Transform for Alarm {
 
 /// Of rain that fell over a longer time than the alarm's, its share.
 fn recent_part(increment: &Observation, depth: f64, within: Timestamp) -> f64 {
-    let seconds = increment
-        .details
-        .iter()
-        .find(|detail| detail.name == "seconds")
-        .and_then(|detail| detail.value.as_number());
+    let seconds = detail(increment, "seconds");
     depth * seconds.map_or(1.0, |seconds| ((within / SECOND) as f64 / seconds.max(1.0)).min(1.0))
+}
+
+fn detail(reading: &Observation, name: &str) -> Option<f64> {
+    reading.details.iter().find(|detail| detail.name == name)?.value.as_number()
 }
 
 freshet_sdk::export_transform!(Alarm);

@@ -49,11 +49,9 @@ impl Transform for Rating {
     fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {
         let (settings, stage) =
             (context.settings(), common::number_of(&reading, common::subject(context))?);
-        let discharge = cached(context, read)?.discharge(common::linear(
-            stage,
-            1.0,
-            settings.number("shift").unwrap_or(0.0),
-        ));
+        let shifted = common::linear(stage, 1.0, settings.number("shift").unwrap_or(0.0));
+        let table = cached(context, read)?;
+        let discharge = table.discharge(shifted);
         let mut derived = Observation::new(
             settings.text("name").unwrap_or("discharge"),
             reading.time,
@@ -61,6 +59,9 @@ impl Transform for Rating {
         );
         (derived.unit, derived.flags) =
             (settings.text("unit").map(String::from), reading.flags.clone());
+        if let Some((name, bound)) = table.bound(shifted) {
+            derived = derived.with_detail(name, bound);
+        }
         Ok(vec![reading, derived.with_flags(discharge.err())])
     }
 }

@@ -124,6 +124,15 @@ impl Table {
         };
         Ok(format!("{between:.5e}").parse().unwrap_or(between))
     }
+
+    /// For a stage outside the table, the discharge at its nearer end, and a name for that bound.
+    pub fn bound(&self, stage: f64) -> Option<(&'static str, f64)> {
+        match (self.points.first()?, self.points.last()?) {
+            (&(lowest, least), _) if stage < lowest => Some(("at_most", least)),
+            (_, &(highest, most)) if stage > highest => Some(("at_least", most)),
+            _ => None,
+        }
+    }
 }
 
 fn cells(line: &str, separator: char) -> Vec<String> {

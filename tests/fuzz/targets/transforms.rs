@@ -16,7 +16,9 @@ use serde_json::json;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(table) = table::Table::parse(&String::from_utf8_lossy(bytes)) {
-        let _ = [-1.0, 0.0, 2.5, 1e9].map(|stage| table.discharge(stage));
+        for stage in [-1.0, 0.0, 2.5, 1e9] {
+            assert_eq!(table.discharge(stage).is_err(), table.bound(stage).is_some());
+        }
     }
 
     ["gauge", "watch"].iter().for_each(|key| host::set_state(key, None));

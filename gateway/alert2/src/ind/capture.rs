@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::hex_line::{self, HexLine};
+use super::hex_line::{self, After, HexLine};
 use super::scanner::Flow;
 use super::text;
 use super::{Content, Event, EventKind, Expect, Options, Place, Reader, Reception, TimeTag};
@@ -38,8 +38,7 @@ struct Dump {
     reader: Reader,
     /// The latest hex line.
     place: Option<Place>,
-    /// Whether the line just before was hex.
-    in_run: bool,
+    after: After,
 }
 
 impl Capture {
@@ -47,7 +46,11 @@ impl Capture {
     pub fn new(format: CaptureFormat) -> Self {
         let expect = if let CaptureFormat::Stream(expect) = format { expect } else { Expect::Ind };
         let reader = Reader::new(Options { expect, ..Options::default() });
-        Self { format, reader: None, dump: Dump { format, reader, place: None, in_run: false } }
+        Self {
+            format,
+            reader: None,
+            dump: Dump { format, reader, place: None, after: After::Other },
+        }
     }
 
     /// Takes the next bytes, cut anywhere.
@@ -91,14 +94,18 @@ impl Dump {
     fn line(&mut self, place: Place, line: &str) -> Option<Vec<Event>> {
         let is_stream = matches!(self.format, CaptureFormat::Stream(_));
         if is_stream && text::starts_record(line) {
-            self.in_run = false;
+            self.after = After::Other;
             return None;
         }
-        let expects_hex = self.in_run || !is_stream;
-        let parsed = hex_line::parse(line, expects_hex);
-        self.in_run = parsed.is_some();
+        let after = if is_stream { self.after } else { After::Hex };
+        let parsed = hex_line::parse(line, after);
+        self.after = match &parsed {
+            Some(HexLine { continuous: true, .. }) => After::Offset,
+            Some(_) => After::Hex,
+            None => After::Other,
+        };
         let Some(HexLine { bytes, continuous }) = parsed else {
-            let is_spoilt = hex_line::is_spoilt(line) && (expects_hex || line != "*");
+            let is_spoilt = hex_line::is_spoilt(line) && (after != After::Other || line != "*");
             return is_spoilt.then(|| self.spoilt_line(place));
         };
         self.place = Some(place);
@@ -176,7 +183,7 @@ fn exact_frame(bytes: &[u8]) -> Option<Frame> {
 fn is_dump(start: &[u8]) -> bool {
     str::from_utf8(start).is_ok_and(|text| {
         text.contains([' ', '\n', '\r'])
-            && text.lines().any(|line| hex_line::parse(line, false).is_some())
+            && text.lines().any(|line| hex_line::parse(line, After::Other).is_some())
     })
 }
 

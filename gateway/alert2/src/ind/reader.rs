@@ -150,7 +150,7 @@ impl Reader {
         for found in found {
             match found {
                 Found::Noise(count) => emit(EventKind::Damaged(format!(
-                    "{count} bytes up to here are no legacy ALERT message"
+                    "what came before here is no legacy ALERT message (bytes: {count})"
                 ))),
                 Found::Message { message, doubtful } => {
                     self.interpreter.announce(Dialect::Legacy, &mut emit);

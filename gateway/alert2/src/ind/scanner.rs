@@ -3,7 +3,7 @@
 use memchr::{memchr_iter, memchr2};
 
 use super::binary::{Opening, Prefix};
-use super::{Dialect, Place};
+use super::{Dialect, Place, hex_line};
 
 /// The longest line, in bytes. The longest that a receiver can print is about 13,000.
 pub const MAX_LINE: usize = 65_536;
@@ -86,20 +86,21 @@ impl Scanner {
             let line_end = memchr2(b'\n', b'\r', rest);
             let place = Place::Line(self.lines_ended + 1);
 
-            let (length, whole) =
-                match (first_opening(rest, line_end.unwrap_or(rest.len()), flow), line_end) {
-                    (Some((0, Opening::Found(prefix))), _) => return self.string(prefix, flow),
-                    (Some((at, Opening::Found(_))), _) => (at, false),
-                    (Some((at, _)), Some(end)) if at < end => return None,
-                    (_, Some(end)) => (end, true),
-                    (_, None) if flow == Flow::Ended && !rest.is_empty() => (rest.len(), false),
-                    (_, None) if rest.len() > MAX_LINE => {
-                        self.start += rest.len() - LONGEST_OPENING;
-                        return (!std::mem::replace(&mut self.in_long_line, true))
-                            .then_some((place, Unit::LongLine));
-                    }
-                    (_, None) => return None,
-                };
+            let opening = first_opening(rest, line_end.unwrap_or(rest.len()), flow)
+                .filter(|&(at, _)| !hex_line::leads_to_characters(&rest[..at]));
+            let (length, whole) = match (opening, line_end) {
+                (Some((0, Opening::Found(prefix))), _) => return self.string(prefix, flow),
+                (Some((at, Opening::Found(_))), _) => (at, false),
+                (Some((at, _)), Some(end)) if at < end => return None,
+                (_, Some(end)) => (end, true),
+                (_, None) if flow == Flow::Ended && !rest.is_empty() => (rest.len(), false),
+                (_, None) if rest.len() > MAX_LINE => {
+                    self.start += rest.len() - LONGEST_OPENING;
+                    return (!std::mem::replace(&mut self.in_long_line, true))
+                        .then_some((place, Unit::LongLine));
+                }
+                (_, None) => return None,
+            };
             self.after_carriage_return = whole && rest[length] == b'\r';
             self.start += length + usize::from(whole);
             self.lines_ended += u64::from(whole);

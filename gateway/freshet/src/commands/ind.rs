@@ -163,7 +163,7 @@ impl Port {
             }
             ensure!(
                 !answers.is_empty(),
-                "no answer; check the cable, --baud and --api, and that no gateway has the port"
+                "no answer; an IND is silent on a parameter that it lacks, or else check the cable, --baud and --api, and that no gateway has the port"
             );
             Ok(answers)
         };

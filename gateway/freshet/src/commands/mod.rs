@@ -17,7 +17,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use freshet_journal::History;
 use jiff::Timestamp;
@@ -27,6 +27,7 @@ use jiff::tz::Offset;
 use crate::config::Config;
 use crate::logging;
 use crate::outputs::alert2::ptt;
+use crate::print::note;
 
 /// Where the package puts the configuration.
 const INSTALLED_FILE: &str = "/etc/freshet/freshet.yaml";
@@ -103,6 +104,15 @@ impl ConfigFile {
     fn load(&self) -> Result<Config> {
         Ok(Config::load(self.path())?)
     }
+
+    /// For a command that only watches a gateway, which a bad edit does not stop.
+    fn load_to_watch(&self) -> Result<Config> {
+        self.load().or_else(|error| {
+            let Some(config) = Config::load_only_data_dir(self.path()) else { return Err(error) };
+            note(format_args!("{error}"));
+            Ok(config)
+        })
+    }
 }
 
 /// How to print what is not messages.
@@ -126,6 +136,11 @@ fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
 
 fn history(config: &Config) -> Result<History> {
     let folder = crate::gateway::control::folder_in_use(&config.data_dir()?);
+    ensure!(
+        folder.try_exists().unwrap_or(true),
+        "there is no journal in {}; no gateway has run there yet",
+        folder.display()
+    );
     History::open(&folder).with_context(|| format!("cannot read a journal in {}", folder.display()))
 }
 

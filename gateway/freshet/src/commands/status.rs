@@ -28,7 +28,7 @@ pub struct ShowStatus {
 
 impl ShowStatus {
     pub fn run(self) -> Result<ExitCode> {
-        let status = control::status(&self.config.load()?.data_dir()?)?;
+        let status = control::status(&self.config.load_to_watch()?.data_dir()?)?;
         let lines = match self.output.unwrap_or_default() {
             Listing::Json => vec![serde_json::to_string(&status)?],
             Listing::Table => table(&status),

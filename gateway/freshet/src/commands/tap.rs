@@ -31,7 +31,7 @@ pub struct Tap {
 
 impl Tap {
     pub fn run(self) -> Result<()> {
-        let config = self.config.load()?;
+        let config = self.config.load_to_watch()?;
         let history = super::history(&config)?;
         let (mut next, filter) = (history.span()?.end, self.key.filter());
         match control::status(&config.data_dir()?) {

@@ -106,6 +106,12 @@ impl Config {
         Self::read(Source::load(path)?)
     }
 
+    /// Enough of a file that has a mistake in it to find the gateway that runs on an earlier one.
+    pub fn load_only_data_dir(path: &Path) -> Option<Self> {
+        let config = Self::read(Source::load(path).ok()?.only("data_dir")).ok()?;
+        config.file.data_dir.is_some().then_some(config)
+    }
+
     /// Reads text that comes from no file.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
         Self::read(Source::new(Path::new(name), text))

@@ -61,6 +61,13 @@ impl Source {
         Ok(Self::new(file, &text::decode(&bytes)))
     }
 
+    /// The file with nothing but one top-level key's line.
+    pub(super) fn only(&self, key: &str) -> Self {
+        let is_wanted =
+            |line: &&str| line.strip_prefix(key).is_some_and(|rest| rest.starts_with(':'));
+        Self::new(&self.file, self.text.lines().find(is_wanted).unwrap_or_default())
+    }
+
     pub fn root(&self) -> Section<'_> {
         Section { source: self, path: Vec::new() }
     }
@@ -135,6 +142,7 @@ pub fn suggestion<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> 
     let likeness = |name: &str| {
         strsim::jaro_winkler(&given, name)
             + f64::from(given.contains(name) || name.contains(&given)) / 2.0
+            + f64::from(strsim::damerau_levenshtein(&given, name) == 1 && name.len() > 3)
     };
     match known.iter().max_by(|one, other| likeness(one).total_cmp(&likeness(other))) {
         None => "there are none".into(),

@@ -28,8 +28,9 @@ fn thingsboard(message: &Message) -> serde_json::Value {
     let mut values = Map::new();
     let name = message.observation().map_or(message.kind(), |body| &body.sensor);
     // ThingsBoard has no place for a doubt, so a doubtful value must not stand under its usual name.
-    let is_doubtful =
-        [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST].iter().any(|doubt| message.has_flag(doubt));
+    let is_doubtful = [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::PARTIAL]
+        .iter()
+        .any(|doubt| message.has_flag(doubt));
     let key = if is_doubtful { format!("{name}_suspect") } else { name.into() };
     match message.observation().map(|body| body.value.as_ref().filter(|value| value.kind.is_some()))
     {
@@ -79,6 +80,7 @@ mod tests {
             r#"{"Mill":[{"ts":5,"values":{"stage":1.5}}]}"#
         );
         assert!(values(Value::number(1.5), "suspect").contains(r#"{"stage_suspect":1.5}"#));
+        assert!(values(Value::number(1.5), "partial").contains("stage_suspect"));
         assert!(values(None, "missing").contains(r#"{"stage_missing":true}"#));
     }
 }

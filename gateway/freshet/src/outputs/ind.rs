@@ -71,6 +71,13 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
             .at("agency")
             .error(format!("must be 1 to {LONGEST_AGENCY} ASCII characters, and no comma")));
     }
+    let is_legacy = |letter: &Letter| matches!(letter, Letter::C | Letter::A);
+    if matches!(config.dialect, Spoken::Binary) && config.strings.iter().flatten().any(is_legacy) {
+        return Err(section.at("strings").error("the `binary` dialect has only P and N"));
+    }
+    if config.strings.as_ref().is_some_and(Vec::is_empty) {
+        return Err(section.at("strings").error("with none, nothing would be sent"));
+    }
     let (dialect, line_end) = match (config.dialect, &link) {
         (Spoken::Text, _) => (Dialect::Api11Text, "\r\n"),
         (Spoken::Binary, _) => (Dialect::Api11Binary, ""),

@@ -18,6 +18,7 @@ mod stations;
 mod tests;
 mod tick;
 mod transform;
+mod wiring;
 
 use std::collections::HashMap;
 

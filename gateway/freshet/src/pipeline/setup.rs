@@ -9,6 +9,7 @@ use freshet_model::network;
 use freshet_plugin_host::{Channel, Host, Kind, SettingError};
 
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
+use super::wiring::Wiring;
 use super::{Counts, Duplicates, Pipeline};
 use crate::config::{Config, Error, PluginUse, Section, SensorConfig, StationConfig, suggestion};
 use crate::library::Library;
@@ -20,8 +21,9 @@ const LONGEST_LABEL: usize = 128;
 impl Pipeline {
     /// Checks each station's settings with its plugins.
     pub fn new(config: &Config, library: &Library) -> Result<Self> {
-        let (mut host, knows_every_network) = (library.host(), library.in_use().next().is_none());
-        let mut builder = Builder { host: &mut host, knows_every_network };
+        let mut host = library.host();
+        let foreign = library.in_use().map(|(.., plugin)| plugin.manifest.name.as_str()).collect();
+        let mut builder = Builder { host: &mut host, foreign };
         let stations =
             builder.stations(config).map_err(|error| match library.problems().next() {
                 Some(unusable) => anyhow!("{error} (and {unusable})"),
@@ -39,7 +41,7 @@ impl Pipeline {
 
     /// Sets a decoder and a radix for every station that has none.
     pub fn assume(&mut self, decoder: Option<&str>, radix: Option<Radix>) -> Result<()> {
-        let mut builder = Builder { host: &mut self.host, knows_every_network: true };
+        let mut builder = Builder { host: &mut self.host, foreign: HashSet::new() };
         let place = Config::parse("--decoder", "")?;
         let mut step = |name: &str| {
             builder.step(
@@ -64,10 +66,20 @@ impl Pipeline {
     }
 }
 
+fn check_legacy_sensors(station: &StationConfig, section: &Section) -> Result<(), Error> {
+    match station.sensors.iter().find(|(id, _)| id != "value" && station.decoder.is_none()) {
+        Some((id, _)) => Err(section
+            .at("sensors")
+            .at(id)
+            .error("a legacy ALERT address has one sensor, whose id is `value`")),
+        None => Ok(()),
+    }
+}
+
 struct Builder<'a> {
     host: &'a mut Host,
-    /// A plugin from elsewhere may report on a network of its own.
-    knows_every_network: bool,
+    /// The plugins from `plugins_dir`, which may have networks and sensors of their own.
+    foreign: HashSet<&'a str>,
 }
 
 impl Builder<'_> {
@@ -76,6 +88,10 @@ impl Builder<'_> {
         for (key, station) in config.stations() {
             let section = config.root().at("stations").at(key);
             let (network, id) = self.station_key(key).map_err(|cause| section.error(cause))?;
+            // A hub also gets what its sites have named and derived.
+            if network == network::ALERT && self.foreign.is_empty() && !config.is_hub() {
+                check_legacy_sensors(station, &section)?;
+            }
             if stations
                 .by_network
                 .entry(network.into())
@@ -97,7 +113,7 @@ impl Builder<'_> {
             number.map(|number| number.to_string()).ok_or(format!("a number up to {highest}"))
         };
         let id = match network {
-            _ if !NETWORKS.contains(&network) && self.knows_every_network => {
+            _ if !NETWORKS.contains(&network) && self.foreign.is_empty() => {
                 return Err(format!(
                     "unknown network `{network}`; {}",
                     suggestion(network, NETWORKS)
@@ -122,13 +138,17 @@ impl Builder<'_> {
             .map(|used| self.step(used, Kind::Decoder, 0, &section.at("decoder")))
             .transpose()?;
         let mut sensors = HashMap::new();
-        let mut names = HashSet::new();
+        let (mut names, mut wiring) = (HashSet::new(), Wiring::default());
         for (id, sensor) in station.sensors.iter() {
             let section = section.at("sensors").at(id);
-            if !names.insert(sensor.name.as_ref().unwrap_or(id)) {
+            let name = sensor.name.as_ref().unwrap_or(id);
+            if !names.insert(name) {
                 return Err(section.error("another sensor of this station has the same name"));
             }
             sensors.insert(id.clone(), self.sensor(sensor, &section)?);
+            let is_standard = |step: &&PluginUse| !self.foreign.contains(step.name.as_str());
+            let steps = sensor.transforms.iter().take_while(is_standard);
+            wiring.add(name, steps, &section.at("transforms"))?;
         }
         Ok(Station {
             name: station.name.clone(),

@@ -219,6 +219,22 @@ fn a_stations_mistakes_are_placed_and_explained() {
             "alert2/9:\n    sensors:\n      7:\n        transforms:\n          - alert-legacy",
             "line 6: stations.alert2/9.sensors.7.transforms.1: unknown transform `alert-legacy`; the nearest is `alarm`, of scale, rain, rating, validate, alarm",
         ),
+        (
+            "alert/9: {sensors: {0: {name: rain}}}",
+            "line 2: stations.alert/9.sensors.0: a legacy ALERT address has one sensor, whose id is `value`",
+        ),
+        (
+            "alert2/9: {sensors: {0: {name: rain, transforms: [rain, alarm: {of: rain_2h, above: 1}]}}}",
+            "line 2: stations.alert2/9.sensors.0.transforms.2: no earlier step makes `rain_2h`; did you mean `rain_1h`?",
+        ),
+        (
+            "alert2/9: {sensors: {0: {transforms: [alarm: {rain: 1}, rain]}}}",
+            "line 2: stations.alert2/9.sensors.0.transforms.1: an alarm of `rain` must come after the `rain` transform",
+        ),
+        (
+            "alert2/9: {sensors: {7: {transforms: [alarm: {above: 5}, alarm: {above: 9}]}}}",
+            "line 2: stations.alert2/9.sensors.7.transforms.2: another step of this station also makes `alarm_7_high`; give one a `name`",
+        ),
     ];
     for (station, expected) in cases {
         assert_eq!(

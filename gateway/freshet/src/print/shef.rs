@@ -114,7 +114,7 @@ impl ShefCodes {
             }
             _ => (1.0, 0.0),
         };
-        let is_doubted = [flag::SUSPECT, flag::TIME_SUSPECT, flag::CLOCK_UNSET]
+        let is_doubted = [flag::SUSPECT, flag::TIME_SUSPECT, flag::CLOCK_UNSET, flag::PARTIAL]
             .iter()
             .any(|doubt| message.has_flag(doubt));
         let value = match &body.value {

@@ -132,7 +132,7 @@ impl Reader for Sound {
             ));
         }
         if self.log.heard && matches!(self.log.start, LocalTime::Assumed(_)) {
-            notes.push("audio carries no date, so it is dated now and flagged; give the time that it starts with --received".into());
+            notes.push("audio carries no date, so it is dated now and flagged; `decode --received` takes the time that it starts".into());
         } else if !self.log.heard && levels.iter().all(|(_, meter)| meter.is_silent()) {
             notes.push(format!("the audio is silent; {}", radios::SILENT));
         } else if !self.log.heard {

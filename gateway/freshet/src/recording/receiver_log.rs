@@ -74,7 +74,7 @@ impl Reader for ReceiverLog {
         self.handle(events, found);
         if self.undated {
             found.push(Finding::Note(
-                "some records carry no time, so they are dated now and flagged; give the real time with --received".into(),
+                "some records carry no time, so they are dated now and flagged; `decode --received` takes the real time".into(),
             ));
         }
         if !self.recognised {

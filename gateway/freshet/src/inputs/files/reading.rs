@@ -78,7 +78,10 @@ impl Reading<'_> {
     async fn give(&mut self, found: Vec<Finding>, count: &mut u64, is_news: bool) {
         let (prefix, mut messages) = (format!("{}, ", self.name), Vec::new());
         for finding in found {
-            self.is_flawless &= !matches!(finding, Finding::Damaged(..) | Finding::Note(_));
+            self.is_flawless &= match &finding {
+                Finding::Message(_, message) => !message.has_flag(flag::TRUNCATED),
+                finding => !matches!(finding, Finding::Damaged(..) | Finding::Note(_)),
+            };
             if !is_news && !matches!(finding, Finding::Message(..)) {
                 continue;
             }

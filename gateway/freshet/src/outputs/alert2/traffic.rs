@@ -117,10 +117,13 @@ impl Traffic {
     /// An error is the name of the counter for why it is not sent.
     fn offer(&mut self, key: &str, message: &Message, now: Now) -> Result<(), &'static str> {
         if [flag::BACKLOG, flag::REPLAYED, flag::RECORDED].iter().any(|old| message.has_flag(old)) {
-            return Err("dropped_as_backlog");
+            return Err("dropped_as_not_live");
         }
         // On the air, nothing could say that it is doubtful.
-        if message.has_flag(flag::SUSPECT) || message.has_flag(flag::TIME_SUSPECT) {
+        if [flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]
+            .iter()
+            .any(|doubt| message.has_flag(doubt))
+        {
             return Err("dropped_as_suspect");
         }
         let age = Duration::try_from(now.utc.duration_since(timestamp(message.received_micros())))
