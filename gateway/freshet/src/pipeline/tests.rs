@@ -225,7 +225,7 @@ fn a_stations_mistakes_are_placed_and_explained() {
         ),
         (
             "alert2/9: {sensors: {0: {name: rain, transforms: [rain, alarm: {of: rain_2h, above: 1}]}}}",
-            "line 2: stations.alert2/9.sensors.0.transforms.2: no earlier step makes `rain_2h`; did you mean `rain_1h`?",
+            "line 2: stations.alert2/9.sensors.0.transforms.2: no earlier step makes `rain_2h`; did you mean `rain_24h`?",
         ),
         (
             "alert2/9: {sensors: {0: {transforms: [alarm: {rain: 1}, rain]}}}",
