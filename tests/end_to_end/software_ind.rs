@@ -225,3 +225,18 @@ fn a_report_with_no_address_is_refused() {
     gateway.wait_for("its report came before any source address");
     assert!(gateway.stop().contains("stopped after 0 frames, 0 PDUs"));
 }
+
+#[test]
+fn settings_that_would_lose_strings_are_refused() {
+    for (settings, complaint) in [
+        ("dialect: binary, strings: [N, A]", "strings: the `binary` dialect has only P and N"),
+        ("strings: []", "strings: with none, nothing would be sent"),
+        ("agency: 'A,B'", "ASCII characters, and no comma"),
+    ] {
+        let site = Site::new();
+        let output = format!("outputs: {{base: {{type: ind, serial: tty, {settings}}}}}");
+        site.configure("ridge", &output);
+        let outcome = site.freshet("check -c freshet.yaml");
+        assert!(outcome.code != 0 && outcome.stderr.contains(complaint), "{}", outcome.stderr);
+    }
+}
