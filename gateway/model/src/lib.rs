@@ -90,6 +90,11 @@ impl Message {
         self.flags.iter().any(|present| present == flag)
     }
 
+    /// Whether the message carries any of these flags.
+    pub fn has_any_flag(&self, flags: &[&str]) -> bool {
+        flags.iter().any(|flag| self.has_flag(flag))
+    }
+
     /// Adds a flag, unless it is there already.
     pub fn add_flag(&mut self, flag: &str) {
         if !self.has_flag(flag) {

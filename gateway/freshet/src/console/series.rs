@@ -68,10 +68,7 @@ impl Series {
                     threshold.filter(|threshold| is_level && !self.thresholds.contains(threshold)),
                 );
             }
-        } else if [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST]
-            .iter()
-            .any(|doubt| message.has_flag(doubt))
-        {
+        } else if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST]) {
             self.doubted.insert(step, (time, value));
         } else if body.sensor.ends_with("_increment") {
             // A replay gives again what may have been counted live.

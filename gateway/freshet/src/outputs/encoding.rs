@@ -28,9 +28,8 @@ fn thingsboard(message: &Message) -> serde_json::Value {
     let mut values = Map::new();
     let name = message.observation().map_or(message.kind(), |body| &body.sensor);
     // ThingsBoard has no place for a doubt, so a doubtful value must not stand under its usual name.
-    let is_doubtful = [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::PARTIAL]
-        .iter()
-        .any(|doubt| message.has_flag(doubt));
+    let is_doubtful =
+        message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::PARTIAL]);
     let key = if is_doubtful { format!("{name}_suspect") } else { name.into() };
     match message.observation().map(|body| body.value.as_ref().filter(|value| value.kind.is_some()))
     {

@@ -136,10 +136,7 @@ impl Printer {
     fn strings(&self, message: &Message) -> Vec<u8> {
         let (reception, writer) = (reception_of(message), &self.writer);
         // The strings have no way to say that a reading is doubtful, or which blocks were bad.
-        if [flag::SUSPECT, flag::DAMAGED, flag::REPLAYED]
-            .iter()
-            .any(|doubt| message.has_flag(doubt))
-        {
+        if message.has_any_flag(&[flag::SUSPECT, flag::DAMAGED, flag::REPLAYED]) {
             return Vec::new();
         }
         // A legacy message is given as if this IND had concentrated it.

@@ -35,12 +35,7 @@ pub(super) fn packet_of(message: &Message) -> Result<Option<Packet>, String> {
         details,
     };
     Ok(match &message.body {
-        _ if [flag::NOTICE, flag::ID_ONLY, flag::DECODED]
-            .iter()
-            .any(|flag| message.has_flag(flag)) =>
-        {
-            None
-        }
+        _ if message.has_any_flag(&[flag::NOTICE, flag::ID_ONLY, flag::DECODED]) => None,
         Some(Body::Frame(frame)) if message.network != network::ALERT2 => {
             let unwrapped =
                 (message.network == network::GOES).then(|| binary::unwrap(&frame.payload));

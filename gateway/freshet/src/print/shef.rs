@@ -114,9 +114,12 @@ impl ShefCodes {
             }
             _ => (1.0, 0.0),
         };
-        let is_doubted = [flag::SUSPECT, flag::TIME_SUSPECT, flag::CLOCK_UNSET, flag::PARTIAL]
-            .iter()
-            .any(|doubt| message.has_flag(doubt));
+        let is_doubted = message.has_any_flag(&[
+            flag::SUSPECT,
+            flag::TIME_SUSPECT,
+            flag::CLOCK_UNSET,
+            flag::PARTIAL,
+        ]);
         let value = match &body.value {
             None => "M".into(),
             Some(value) => {

@@ -116,14 +116,11 @@ impl Traffic {
 
     /// An error is the name of the counter for why it is not sent.
     fn offer(&mut self, key: &str, message: &Message, now: Now) -> Result<(), &'static str> {
-        if [flag::BACKLOG, flag::REPLAYED, flag::RECORDED].iter().any(|old| message.has_flag(old)) {
+        if message.has_any_flag(&[flag::BACKLOG, flag::REPLAYED, flag::RECORDED]) {
             return Err("dropped_as_not_live");
         }
         // On the air, nothing could say that it is doubtful.
-        if [flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]
-            .iter()
-            .any(|doubt| message.has_flag(doubt))
-        {
+        if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]) {
             return Err("dropped_as_suspect");
         }
         let age = Duration::try_from(now.utc.duration_since(timestamp(message.received_micros())))
