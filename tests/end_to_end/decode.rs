@@ -120,6 +120,14 @@ fn a_value_that_is_not_a_number_is_null_and_flagged() {
 }
 
 #[test]
+fn a_dumps_closing_length_is_no_payload() {
+    let dump = run(Command::new("hexdump").arg("-C"), bytes("70 0103071105")).stdout;
+    let pdus = decode(&format!("{RECEIVED} --format self-report --emit pdus"), dump).json();
+    let payloads: Vec<_> = pdus.iter().map(|pdu| &pdu["payload"]).collect();
+    assert_eq!(payloads, ["700103071105"]);
+}
+
+#[test]
 fn real_dump_tools_output_decodes() {
     let strings = [binary_report(), report(43).into_bytes(), report(44).into_bytes()].concat();
     let legacy = b"\x7b\x6f\xfc\xdf\x4c\x40\xca\xc0";

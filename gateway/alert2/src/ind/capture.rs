@@ -97,7 +97,7 @@ impl Dump {
             self.after = After::Other;
             return None;
         }
-        let after = if is_stream { self.after } else { After::Hex };
+        let after = if self.after == After::Other && !is_stream { After::Hex } else { self.after };
         let parsed = hex_line::parse(line, after);
         self.after = match &parsed {
             Some(HexLine { continuous: true, .. }) => After::Offset,
@@ -111,6 +111,7 @@ impl Dump {
         self.place = Some(place);
 
         let whole_line = match self.format {
+            _ if bytes.is_empty() => None,
             CaptureFormat::AirLink => Some(Ok(Content::Frame(Frame::from_bytes(&bytes)))),
             CaptureFormat::Mant => {
                 Some(Frame::from_payload(&bytes).map(Content::Frame).ok_or(airlink::MAX_PAYLOAD))
