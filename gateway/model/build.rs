@@ -7,6 +7,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     prost_build::Config::new()
         .btree_map(["."])
         .boxed(".freshet.v1.Provenance.signal")
+        .boxed(".freshet.v1.Observation.treatment")
         .compile_fds(descriptors)?;
     Ok(())
 }

@@ -22,7 +22,7 @@ pub const LOCAL: &str = "local";
 pub const REPLAYED: &str = "replayed";
 /// The sender marked it as a test. Decoders set this.
 pub const TEST: &str = "test";
-/// The sender's time is not plausible. Decoders set this.
+/// The time is not plausible: by the receiver's clock, for a decoder, or by the gateway's, at intake.
 pub const TIME_SUSPECT: &str = "time_suspect";
 /// Some characters of a GOES message were received wrongly.
 pub const PARITY_ERRORS: &str = "parity_errors";
@@ -40,5 +40,19 @@ pub const DECODED: &str = "decoded";
 pub const PARTIAL: &str = "partial";
 /// The observation is an alarm being raised or cleared. Transforms set this.
 pub const ALARM: &str = "alarm";
-/// It is being raised.
+/// The alarm is being raised.
 pub const RAISED: &str = "raised";
+/// The alarm is being cleared.
+pub const CLEARED: &str = "cleared";
+/// The alarm is cleared because it is no longer in the configuration.
+pub const REMOVED: &str = "removed";
+/// The observation records a change of an alarm that has changed again since.
+pub const PAST: &str = "past";
+/// Something later is known of the same sensor, so this is not the present.
+pub const LATE: &str = "late";
+/// The reading came later than the horizon, and feeds no total and no alarm. Transforms set this.
+pub const TOO_LATE: &str = "too_late";
+/// The observation replaces an earlier one of the same sensor and time.
+pub const CORRECTED: &str = "corrected";
+/// A transform could not read its saved state, and has begun again. Transforms set this.
+pub const STATE_LOST: &str = "state_lost";

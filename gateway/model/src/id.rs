@@ -3,7 +3,7 @@
 use prost::Message as _;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::{Body, Message};
+use crate::{Body, Message, flag};
 
 impl Message {
     /// Gives a frame or PDU its id, from its content, its provenance and its number on its input.
@@ -16,7 +16,8 @@ impl Message {
     }
 
     /// Gives an observation its id, from its station, sensor, time and value alone, so that the
-    /// same reading has the same id wherever and whenever it is decoded.
+    /// same reading has the same id wherever and whenever it is decoded. A correction may repeat an
+    /// earlier value, so its revision counts too.
     pub fn identify_observation(&mut self) {
         let Some(Body::Observation(observation)) = &self.body else { return };
         let mut facts = Vec::with_capacity(64);
@@ -29,6 +30,9 @@ impl Message {
         if let Some(value) = &observation.value {
             // Only a buffer that cannot grow fails.
             let _ = value.encode(&mut facts);
+        }
+        if self.has_flag(flag::CORRECTED) && observation.revision > 0 {
+            facts.extend(observation.revision.to_be_bytes());
         }
         self.id = digest(&facts);
     }

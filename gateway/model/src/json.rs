@@ -80,6 +80,11 @@ fn observation(object: &mut Object<impl Write>, body: &Observation) -> io::Resul
     object.optional("unit", body.unit.as_ref())?;
     object.optional("raw", body.raw.as_ref())?;
     object.optional("sensor_id", body.sensor_id.as_ref())?;
+    object.optional("revision", (body.revision > 0).then_some(body.revision))?;
+    if let Some(treatment) = &body.treatment {
+        let steps: Vec<&str> = treatment.steps.iter().map(|step| step.name.as_str()).collect();
+        object.optional("steps", non_empty(&steps))?;
+    }
     object.optional("details", (!body.details.is_empty()).then_some(&body.details))
 }
 

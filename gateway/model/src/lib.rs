@@ -8,6 +8,7 @@ pub mod flag;
 mod id;
 mod json;
 pub mod key;
+mod revision;
 pub mod time;
 mod value;
 
@@ -17,9 +18,11 @@ mod proto {
 
 pub use finding::{Details, Finding, Place};
 pub use proto::message::Body;
+pub use proto::step::Effect;
 pub use proto::value::Kind as ValueKind;
 pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Signal, Value};
-pub use proto::{JournalCursor, JournalPage, Span};
+pub use proto::{JournalCursor, JournalPage, Span, Step, Treatment};
+pub use revision::AHEAD_SECONDS;
 
 /// The names of the networks that the gateway's own transports carry.
 pub mod network {

@@ -159,11 +159,11 @@ fn reading(observation: wit::Observation) -> Checked<Reading> {
     flags.extend(value.is_none().then(|| flag::MISSING.to_owned()));
     let body = Observation {
         sensor: name(observation.sensor)?,
-        sensor_id: None,
         value,
         unit: observation.unit.map(name).transpose()?,
         raw: observation.raw.map(self::value).transpose()?.flatten(),
         details: details(observation.details)?,
+        ..Observation::default()
     };
     Ok(Reading { station, time_micros: time(observation.time)?, flags, observation: body })
 }
