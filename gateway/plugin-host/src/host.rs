@@ -175,6 +175,15 @@ impl Host {
         self.states.scopes()
     }
 
+    /// Replaces all of a scope's state, by key, and returns what it held.
+    pub fn replace_state(
+        &mut self,
+        scope: &Scope,
+        entries: BTreeMap<String, Vec<u8>>,
+    ) -> BTreeMap<String, Vec<u8>> {
+        self.states.replace(scope, entries)
+    }
+
     /// The changes to state since this was last called, to be stored.
     pub fn take_state_changes(&mut self) -> Vec<StateChange> {
         self.states.take_changes()

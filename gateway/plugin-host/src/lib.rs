@@ -64,7 +64,7 @@ impl Default for Limits {
             output: 8 << 20,
             results: 10_000,
             state: 1 << 20,
-            total_state: 32 << 20,
+            total_state: 256 << 20,
             log_lines: 10,
         }
     }

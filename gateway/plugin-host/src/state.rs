@@ -23,11 +23,13 @@ pub struct Scope {
 }
 
 impl Scope {
-    fn owner(&self) -> String {
+    /// The scope as the `owner` of a [`StateChange`].
+    pub fn owner(&self) -> String {
         serde_json::json!([self.plugin, self.network, self.station, self.sensor]).to_string()
     }
 
-    fn from_owner(owner: &str) -> Option<Self> {
+    /// The scope that an `owner` stands for, if it is one.
+    pub fn from_owner(owner: &str) -> Option<Self> {
         let (plugin, network, station, sensor) = serde_json::from_str(owner).ok()?;
         Some(Self { plugin, network, station, sensor })
     }
@@ -85,6 +87,18 @@ impl States {
 
     pub(crate) fn scopes(&self) -> impl Iterator<Item = &Scope> {
         self.scopes.keys()
+    }
+
+    /// Replaces all of a scope's state, and returns what it held.
+    pub(crate) fn replace(&mut self, scope: &Scope, entries: Entries) -> Entries {
+        let earlier = self.scopes.remove(scope).unwrap_or_default();
+        self.total_size = self.total_size - size_of_entries(&earlier) + size_of_entries(&entries);
+        let keys = earlier.keys().chain(entries.keys());
+        self.changed.extend(keys.map(|key| (scope.clone(), key.clone())));
+        if !entries.is_empty() {
+            self.scopes.insert(scope.clone(), entries);
+        }
+        earlier
     }
 
     pub(crate) fn take_changes(&mut self) -> Vec<StateChange> {
