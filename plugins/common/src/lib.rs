@@ -1,10 +1,12 @@
 //! What the standard plugins share.
 
 pub mod goes;
+pub mod rainfall;
 pub mod settings;
 pub mod state;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
+pub mod timeline;
 
 use freshet_sdk::{
     Context, Manifest, Observation, Rejection, SECOND, SettingKind, Timestamp, flag,
@@ -50,9 +52,44 @@ pub fn number_of(observation: &Observation, sensor: &str) -> Result<f64, Rejecti
     number.ok_or(Rejection::NotMine(String::new()))
 }
 
+/// The flag of a result for a time that is no longer the newest.
+pub const LATE: &str = "late";
+/// The flag of a reading that came later than the horizon, and so counts for nothing.
+pub const TOO_LATE: &str = "too_late";
+/// The flag of an observation that replaces an earlier one of the same sensor and time.
+pub const CORRECTED: &str = "corrected";
+/// The gateway's flag on a reading that others are about to follow. It ticks after the last.
+pub const MORE: &str = "more";
+/// The detail in which the gateway says how far ahead of the truth it takes a doubtful time to be.
+pub const AHEAD_SECONDS: &str = "ahead_seconds";
+
+/// A detail that is a number.
+pub fn detail(observation: &Observation, name: &str) -> Option<f64> {
+    observation.details.iter().find(|detail| detail.name == name)?.value.as_number()
+}
+
+/// A detail that is a number of seconds, in the unit of a [`Timestamp`].
+#[expect(clippy::cast_possible_truncation, reason = "the range is limited")]
+pub fn span_detail(observation: &Observation, name: &str) -> Option<Timestamp> {
+    // Thousands of years, which no sum of times can overflow with.
+    let seconds = detail(observation, name)?.clamp(-1e11, 1e11);
+    Some((seconds * SECOND as f64).round() as Timestamp)
+}
+
+/// The time that the gateway assumes for a reading whose own time is in doubt.
+pub fn assumed_time(observation: &Observation) -> Option<Timestamp> {
+    Some(observation.time - span_detail(observation, AHEAD_SECONDS)?)
+}
+
+/// Whether a reading's value is believed, and there is a time to put it at.
+pub fn is_sound(observation: &Observation) -> bool {
+    let has_time = !observation.has_flag(flag::TIME_SUSPECT) || assumed_time(observation).is_some();
+    has_time && !observation.has_flag(flag::SUSPECT)
+}
+
 /// Whether a reading may feed totals and alarms.
 pub fn is_trusted(observation: &Observation) -> bool {
-    ![flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST].iter().any(|flag| observation.has_flag(flag))
+    is_sound(observation) && !observation.has_flag(flag::TEST)
 }
 
 #[cfg(test)]

@@ -42,7 +42,12 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
         )));
     }
 
-    let mut files: BTreeMap<u8, Partial> = state::load(KEY);
+    let mut files: BTreeMap<u8, Partial> = state::read(KEY)
+        .unwrap_or_else(|_| {
+            decoded.warnings.push("the saved parts of files cannot be read, and are lost".into());
+            None
+        })
+        .unwrap_or_default();
     let is_another = |file: &Partial| {
         let differs = host::get_state(&part_key(id, start)).is_some_and(|known| known != data);
         let is_full = file.parts.len() == MOST_PARTS
