@@ -1,223 +1,217 @@
-//! What is known of one gauge's count. All amounts are in tips.
+//! One gauge's reports, and what changes when another comes.
+//!
+//! What holds after every report, whatever the order in which the reports came:
+//!
+//! 1. Each report within the horizon is kept once, in order of time.
+//! 2. Each has the verdict that [`crate::rules`] gives it among its neighbours. So the verdicts
+//!    depend on the set of reports and on nothing else.
+//! 3. A report's increment is its verdict's tips times the `per_tip` of its day. No increment is
+//!    negative, and no two cover the same time.
+//! 4. The total is the sum of the increments. A rolling total is the sum of those in its window.
+//! 5. The last increment that was sent for each time is the present one.
 
-use common::{MINUTE, linear};
-use freshet_sdk::{SECOND, Timestamp};
+use std::collections::BTreeMap;
+
+use common::state::{self, Unreadable};
+use common::timeline::{Arrival, Entry, Record, Sums, Timeline};
+use freshet_sdk::{Timestamp, host};
 use serde::{Deserialize, Serialize};
 
-/// Where counts are known to roll over: legacy ASCII, legacy binary, and fields of whole bytes.
-const ROLLOVERS: [f64; 6] = [100.0, 256.0, 2048.0, 65_536.0, 16_777_216.0, 4_294_967_296.0];
-/// With more, the two oldest falls become one.
-const MOST_FALLS: usize = 1024;
-/// A damaged copy comes within this of its original, so it cannot confirm another.
-const SAME_REPORT: Timestamp = 10 * SECOND;
-/// A report this far before the latest shows that the latest's time was wrong.
-const CLOCK_MISTAKE: Timestamp = 2 * 1440 * MINUTE;
-/// A fall to exactly 0 is likelier a reset. It is a roll-over at once if it takes no more tips than
-/// the first of these, and once the rain has gone on if no more than the second.
-const TIPS_TO_ZERO: [f64; 2] = [2.0, 10.0];
+use crate::report::{Kind, NANO, Origin, Report, billionths};
+use crate::rules::{LOOKAHEAD, LOOKBACK, Rules};
+use crate::settings::{Setup, millimetres_in};
+use crate::upgrade;
 
-pub struct Rules {
-    /// Zero for a count that never rolls over.
-    pub rollover: Option<f64>,
-    pub most_in_hour: f64,
-    /// The longest rolling total.
-    pub memory: Timestamp,
-}
+const KEY: &str = "notes";
+/// A verdict looks back to the last report on the line, and to that report's own gap.
+const SETTLED_AFTER: usize = 2;
 
-#[derive(Clone, Copy, Deserialize, Serialize)]
-struct Report {
-    time: Timestamp,
-    count: f64,
-}
-
-/// Rain between two reports.
-#[derive(Clone, Copy, Deserialize, Serialize)]
-struct Fall {
-    from: Report,
-    until: Timestamp,
-    tips: f64,
+pub struct Gauge {
+    pub reports: Timeline<Report>,
+    pub notes: Notes,
 }
 
 #[derive(Default, Deserialize, Serialize)]
-pub struct Gauge {
-    latest: Option<Report>,
-    /// A report that did not follow from the latest. The next one shows whether it was right.
-    doubted: Option<Report>,
-    /// The count before it last fell, until it moves again. A sensor that dropped out comes back to it.
-    left: Option<f64>,
-    last_tips: f64,
-    began: Timestamp,
-    gap: Timestamp,
-    highest: f64,
-    total: f64,
-    falls: Vec<Fall>,
+pub struct Notes {
+    /// The unit that depths are kept in.
+    pub unit: Option<String>,
+    /// From this time on, the totals that were sent may no longer be right.
+    pub stale_from: Option<Timestamp>,
+    /// When the gauge's state was found unreadable, and its total began again.
+    pub lost_at: Option<Timestamp>,
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Verdict {
-    First,
-    Rose(f64),
-    RolledOver(f64),
-    /// The count has started again from another value.
-    Restarted(f64),
-    /// The latest report has come again with a lower count.
-    Corrected,
-    Doubted,
-    /// Its rain came with a later report.
-    Late,
-    Repeated,
+/// The rain up to one time, since the report before.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Increment {
+    /// In billionths of the unit.
+    pub depth: i128,
+    pub tips: f64,
+    pub gap: Timestamp,
+    pub is_assumed: bool,
 }
+
+/// An increment that is new, has changed, or is withdrawn.
+pub struct Change {
+    pub time: Timestamp,
+    pub increment: Increment,
+    /// Whether another was sent for this time.
+    pub is_correction: bool,
+}
+
+/// What came of a report.
+pub struct Outcome {
+    pub kind: Kind,
+    /// It is the first report after a restart, and so the one that showed it.
+    pub confirms_restart: bool,
+    /// In order of time.
+    pub changes: Vec<Change>,
+}
+
+/// The increments at the times that a report has touched, as they were before it.
+type Earlier = BTreeMap<Timestamp, Option<Increment>>;
 
 impl Gauge {
-    pub fn report(&mut self, time: Timestamp, count: f64, rules: &Rules) -> Verdict {
-        let report = Report { time, count };
-        let Some(latest) = self.latest else {
-            (self.latest, self.began, self.highest) = (Some(report), time, count);
-            return Verdict::First;
-        };
-        let has_risen = self.rise(latest, report, rules).is_some_and(|tips| tips > 0.0);
-        if time == latest.time && !has_risen {
-            return if self.correct(report) { Verdict::Corrected } else { Verdict::Repeated };
+    pub fn open(setup: &Setup) -> Result<Self, Unreadable> {
+        let notes = state::read_checked(KEY)?;
+        let mut reports = Timeline::open()?;
+        if notes.is_none() != reports.is_empty() {
+            return Err(Unreadable);
         }
-        if time < latest.time
-            && !(latest.time - time > CLOCK_MISTAKE && has_risen && count > latest.count)
-        {
-            self.place_late(report);
-            return Verdict::Late;
-        }
+        upgrade::take_over(&mut reports, setup)?;
+        Ok(Self { reports, notes: notes.unwrap_or_default() })
+    }
 
-        let confirms = |doubted: &Report| {
-            time > doubted.time + SAME_REPORT || time >= doubted.time && count > doubted.count
-        };
-        let after_doubt = self
-            .doubted
-            .filter(confirms)
-            .and_then(|doubted| Some((doubted, self.rise(doubted, report, rules)?)));
-        // A steady count after a jump would in time pass for slow rain, so the doubted report has first say.
-        let came_back = self
-            .left
-            .filter(|&left| (left..left * 2.0).contains(&count))
-            .map(|count| Report { count, ..latest });
-        let came_back = came_back.and_then(|before| self.rise(before, report, rules));
-        let rolled_to_zero = |doubted: Report, tips: f64, direct: f64| {
-            doubted.count == 0.0
-                && tips > 0.0
-                && count < latest.count
-                && direct - tips <= TIPS_TO_ZERO[1]
-        };
-        let (from, tips, verdict) = match (after_doubt, self.rise(latest, report, rules)) {
-            _ if let Some(tips) = came_back => (latest, tips, Verdict::Restarted(tips)),
-            (Some((doubted, tips)), direct)
-                if direct.is_none_or(|direct| {
-                    direct >= tips && !rolled_to_zero(doubted, tips, direct)
-                }) =>
-            {
-                (doubted, tips, Verdict::Restarted(tips))
+    /// A gauge with no past, in place of one whose state cannot be read.
+    pub fn start_again(now: Timestamp) -> Result<Self, Unreadable> {
+        Timeline::<Report>::erase();
+        host::set_state(upgrade::KEY, None);
+        let notes = Notes { lost_at: Some(now), ..Notes::default() };
+        Ok(Self { reports: Timeline::open()?, notes })
+    }
+
+    /// Whether a tick has anything to send. It reads no reports.
+    pub fn has_stale_totals() -> bool {
+        matches!(state::read_checked(KEY), Ok(Some(Notes { stale_from: Some(_), .. })))
+    }
+
+    pub fn save(&mut self, setup: &Setup) -> Result<(), Unreadable> {
+        state::save_checked(KEY, &self.notes);
+        self.reports.save(setup.horizon + setup.longest_window())
+    }
+
+    /// Takes one report. Returns nothing if it is known already.
+    pub fn report(
+        &mut self,
+        arrival: &Arrival<Report>,
+        mut report: Report,
+        rules: &Rules,
+    ) -> Option<Outcome> {
+        let mut earlier = Earlier::new();
+        for same_time in arrival.displaced.chunk_by(|one, other| one.time == other.time) {
+            earlier.insert(same_time[0].time, sum_of(same_time.iter().copied()));
+        }
+        earlier.entry(arrival.time).or_insert_with(|| self.increment_at(arrival.time));
+
+        // Invariant 1. Counts of one time go in rising order.
+        let mut position = self.reports.position_of(arrival.time);
+        for known in self.reports.from(position).take_while(|known| known.time == arrival.time) {
+            if known.record.count == report.count {
+                return None;
             }
-            (_, Some(tips)) if count < latest.count => (latest, tips, Verdict::RolledOver(tips)),
-            (_, Some(tips)) => (latest, tips, Verdict::Rose(tips)),
-            _ => {
-                self.doubted = Some(report);
-                return Verdict::Doubted;
-            }
-        };
-        let has_fallen_still = count < latest.count && tips == 0.0;
-        self.left = has_fallen_still
-            .then_some(latest.count)
-            .or(self.left.filter(|_| count == latest.count));
-        self.last_tips = tips;
-        (self.latest, self.doubted, self.gap) = (Some(report), None, (time - from.time).max(0));
-        (self.highest, self.total) = (self.highest.max(count), linear(self.total, 1.0, tips));
-        self.falls.retain(|fall| fall.until > time - rules.memory && fall.until <= time);
-        self.falls.extend((tips > 0.0).then_some(Fall {
-            from: Report { time: from.time.min(time), ..from },
-            until: time,
-            tips,
-        }));
-        if self.falls.len() > MOST_FALLS {
-            let oldest = self.falls.remove(0);
-            self.falls[0] =
-                Fall { from: oldest.from, tips: oldest.tips + self.falls[0].tips, ..self.falls[0] };
+            report.sent = known.record.sent;
+            position += usize::from(known.record.count < report.count);
         }
-        verdict
-    }
-
-    /// Since the first report.
-    pub fn total(&self) -> f64 {
-        self.total
-    }
-
-    /// Seconds between the last two reports.
-    pub fn last_gap(&self) -> i64 {
-        self.gap / SECOND
-    }
-
-    /// The rain in the time up to the latest report, with a flag if that is not known exactly.
-    pub fn within(&self, span: Timestamp) -> (f64, Option<&'static str>) {
-        let start = self.latest.map_or(0, |latest| latest.time) - span;
-        let (mut sum, mut flag) = (0.0, (self.began > start).then_some("partial"));
-        for fall in self.falls.iter().filter(|fall| fall.until > start) {
-            // A gauge reports a tip as it happens. Several after a long silence fell at some time in it.
-            let length = fall.until - fall.from.time;
-            let is_spread = start - fall.from.time > span / 10 && fall.tips > 1.0;
-            let share = if is_spread { (fall.until - start) as f64 / length as f64 } else { 1.0 };
-            (sum, flag) =
-                (linear(fall.tips, share, sum), if is_spread { Some("estimated") } else { flag });
+        // A late report shares the rain of the next one, and so its calibration.
+        if let Some(next) = self.reports.get(position).filter(|_| arrival.is_late) {
+            report.per_tip = next.record.per_tip;
         }
-        (sum, flag)
+        self.reports.insert(position, arrival.entry(report));
+
+        // Invariants 2 and 3.
+        self.judge_again(position, rules, &mut earlier);
+
+        // Invariant 5.
+        let stale = [self.notes.stale_from, earlier.keys().next().copied()];
+        self.notes.stale_from = stale.into_iter().flatten().min();
+        let kind_of = |entry: Option<Entry<Report>>| entry.map(|entry| entry.record.verdict.kind);
+        Some(Outcome {
+            kind: kind_of(self.reports.get(position))?,
+            confirms_restart: kind_of(self.reports.before(position).next())
+                == Some(Kind::Restarted),
+            changes: earlier.into_iter().filter_map(|(time, old)| self.change(time, old)).collect(),
+        })
     }
 
-    /// The tips from one report to another, if so many could have fallen.
-    fn rise(&self, from: Report, to: Report, rules: &Rules) -> Option<f64> {
-        // The heaviest falls grow as the square root of their length.
-        let hours = from.time.abs_diff(to.time) as f64 / (60 * MINUTE) as f64;
-        let most = rules.most_in_hour * (1.0 + 6.0 * hours.sqrt()) / 7.0;
-        let direct = linear(to.count, 1.0, -from.count);
-        let rolled = |at: f64| Some(direct + at).filter(|tips| from.count < at && *tips > 0.0);
-        let tips = match rules.rollover {
-            _ if direct >= 0.0 => Some(direct),
-            Some(at) => rolled(at).filter(|&tips| tips < at / 2.0),
-            // Unless both counts are close to the place, a reset is likelier.
-            None if from.count.fract() != 0.0 => None,
-            None => ROLLOVERS
-                .into_iter()
-                .filter(|&at| at > self.highest)
-                .find_map(|at| rolled(at).filter(|&tips| tips <= at / 10.0))
-                .filter(|&tips| {
-                    to.count > 0.0 || tips <= TIPS_TO_ZERO[0].max(self.last_tips * 2.0)
-                }),
-        };
-        tips.filter(|&tips| tips <= most)
+    /// Whether a report of this time would fall among those that an earlier release judged.
+    pub fn is_before_upgrade(&self, time: Timestamp) -> bool {
+        let next = self.reports.get(self.reports.position_of(time));
+        next.is_some_and(|next| next.record.origin == Origin::Upgrade)
     }
 
-    /// Takes back what the latest report said too much, if that is no more than it brought.
-    fn correct(&mut self, report: Report) -> bool {
-        let excess = self.latest.map_or(0.0, |latest| linear(latest.count, 1.0, -report.count));
-        let is_its_own =
-            |fall: &&mut Fall| fall.until == report.time && excess > 0.0 && excess <= fall.tips;
-        let Some(fall) = self.falls.last_mut().filter(is_its_own) else { return false };
-        fall.tips = linear(fall.tips, 1.0, -excess);
-        (self.latest, self.total) = (Some(report), linear(self.total, 1.0, -excess));
-        true
-    }
-
-    /// A report from between two others says when their rain fell.
-    fn place_late(&mut self, report: Report) {
-        let holds = |fall: &Fall| {
-            fall.from.time < report.time
-                && report.time < fall.until
-                && (0.0..=fall.tips).contains(&(report.count - fall.from.count))
-        };
-        let Some(at) = self.falls.iter().position(holds).filter(|_| self.falls.len() < MOST_FALLS)
-        else {
+    /// Keeps depths in another unit from now on. The rain that has fallen stays the same.
+    pub fn set_unit(&mut self, unit: Option<&str>) {
+        let earlier = std::mem::replace(&mut self.notes.unit, unit.map(String::from));
+        let sizes = millimetres_in(earlier.as_deref()).zip(millimetres_in(unit));
+        let Some(factor) = sizes.map(|(old, new)| old / new).filter(|&factor| factor != 1.0) else {
             return;
         };
-        let (whole, before) =
-            (self.falls[at], linear(report.count, 1.0, -self.falls[at].from.count));
-        let halves = [
-            Fall { until: report.time, tips: before, ..whole },
-            Fall { from: report, tips: linear(whole.tips, 1.0, -before), ..whole },
-        ];
-        self.falls.splice(at..=at, halves.into_iter().filter(|fall| fall.tips > 0.0));
+        let opening = self.reports.sums_before(0);
+        let amount = billionths(opening.amount as f64 / NANO * factor);
+        self.reports.set_opening_sums(Sums { amount, ..opening });
+        for position in 0..self.reports.len() {
+            let Some(Entry { record, .. }) = self.reports.get(position) else { return };
+            self.reports.set(position, Report { per_tip: record.per_tip * factor, ..record });
+        }
     }
+
+    /// Renews every verdict that a new report at this position can have changed.
+    fn judge_again(&mut self, new_position: usize, rules: &Rules, earlier: &mut Earlier) {
+        let mut last_change = 0;
+        let mut unchanged = 0;
+        for position in new_position.saturating_sub(LOOKAHEAD).. {
+            let Some(entry) = self.reports.get(position) else { return };
+            let verdict = rules.judge(&self.reports, position, entry);
+            if verdict != entry.record.verdict {
+                earlier.entry(entry.time).or_insert_with(|| self.increment_at(entry.time));
+                self.reports.set(position, Report { verdict, ..entry.record });
+            }
+            if verdict != entry.record.verdict || position <= new_position {
+                last_change = entry.time;
+                unchanged = 0;
+                continue;
+            }
+            unchanged += usize::from(verdict.is_believed());
+            if unchanged >= SETTLED_AFTER && entry.time > last_change + LOOKBACK {
+                return;
+            }
+        }
+    }
+
+    fn increment_at(&self, time: Timestamp) -> Option<Increment> {
+        let from_then = self.reports.from(self.reports.position_of(time));
+        sum_of(from_then.take_while(|entry| entry.time == time))
+    }
+
+    fn change(&self, time: Timestamp, old: Option<Increment>) -> Option<Change> {
+        let new = self.increment_at(time);
+        let withdrawn =
+            Increment { is_assumed: old.is_some_and(|old| old.is_assumed), ..Increment::default() };
+        let increment = new.unwrap_or(withdrawn);
+        (new != old).then_some(Change { time, increment, is_correction: old.is_some() })
+    }
+}
+
+/// The increment of the reports of one time.
+fn sum_of(reports: impl Iterator<Item = Entry<Report>>) -> Option<Increment> {
+    let add = |sum: Option<Increment>, Entry { record, is_assumed, .. }: Entry<Report>| {
+        let sum = sum.unwrap_or_default();
+        Some(Increment {
+            depth: sum.depth + record.sums().amount,
+            tips: sum.tips + record.verdict.tips,
+            gap: sum.gap.max(record.verdict.gap),
+            is_assumed,
+        })
+    };
+    reports.filter(|entry| entry.record.verdict.has_increment()).fold(None, add)
 }

@@ -2,80 +2,35 @@
 //! the last hours.
 
 mod gauge;
+mod report;
+mod rules;
+mod settings;
 #[cfg(test)]
 mod tests;
+mod totals;
+mod upgrade;
 
-use common::settings::{Span, cached};
-use common::{linear, state};
+use common::settings::cached;
+use common::state::{STATE_LOST, Unreadable};
+use common::timeline::{Admission, declare_horizon};
+use common::{LATE, MORE, TOO_LATE};
 use freshet_sdk::SettingKind::{Number, Structured, Text};
-use freshet_sdk::{
-    Context, Manifest, Observation, Rejection, Settings, Timestamp, Transform, flag, manifest,
-};
-use gauge::{Gauge, Rules, Verdict};
-use serde::Deserialize;
+use freshet_sdk::{Context, Manifest, Observation, Rejection, Settings, Transform, flag, manifest};
+use gauge::{Gauge, Outcome};
+use report::{Kind, Origin, Report};
+use settings::Setup;
+use totals::Writer;
 
-const KEY: &str = "gauge";
-const MOST_TOTALS: usize = 8;
-/// An hour's rain, in millimetres, beyond which a count is doubted.
-const HEAVIEST_HOUR: f64 = 175.0;
-
-#[derive(Deserialize)]
-struct Given {
-    per_tip: Option<f64>,
-    unit: Option<String>,
-    rollover: Option<f64>,
-    max_hourly: Option<f64>,
-    totals: Option<Vec<String>>,
-}
-
-struct Setup {
-    per_tip: f64,
-    unit: Option<String>,
-    rules: Rules,
-    totals: Vec<(String, Timestamp)>,
-}
-
-impl Setup {
-    fn read(settings: Settings) -> Result<Self, String> {
-        let Given { per_tip, unit, rollover, max_hourly, totals } =
-            common::settings::parse(settings)?;
-        if [per_tip, max_hourly].into_iter().flatten().any(|number| number <= 0.0)
-            || rollover.is_some_and(|at| at < 0.0)
-        {
-            return Err(
-                "`per_tip` and `max_hourly` must be more than 0, and `rollover` 0 or more".into()
-            );
-        }
-        let window = |name: String| name.parse().map(|Span(span)| (name.replace(' ', ""), span));
-        let totals: Vec<_> = totals
-            .unwrap_or(vec!["1h".into(), "24h".into()])
-            .into_iter()
-            .map(window)
-            .collect::<Result<_, _>>()?;
-        if totals.len() > MOST_TOTALS {
-            return Err(format!("there can be {MOST_TOTALS} `totals`"));
-        }
-        let per_tip = per_tip.unwrap_or(1.0);
-        let tip_millimetres = match unit.as_deref() {
-            Some("in" | "inch" | "inches") => per_tip * 25.4,
-            Some("cm") => per_tip * 10.0,
-            Some("mm") => per_tip,
-            _ => 1.0,
-        };
-        let most_in_hour =
-            max_hourly.map_or(HEAVIEST_HOUR / tip_millimetres, |depth| depth / per_tip);
-        let memory = totals.iter().map(|(_, span)| *span).max().unwrap_or(0);
-        Ok(Self { per_tip, unit, rules: Rules { rollover, most_in_hour, memory }, totals })
-    }
-}
+/// The gateway also ticks a sensor soon after a late report, which is when there is work to do.
+const TICK_SECONDS: u32 = 3600;
 
 struct Rain;
 
 impl Transform for Rain {
     fn describe() -> Manifest {
-        manifest!()
+        let manifest = manifest!()
             .optional("per_tip", Number, "The depth of one count; 1 unless given")
-            .optional("unit", Text, "The unit of depth")
+            .optional("unit", Text, "The unit of depth; the sensor's unless given")
             .optional(
                 "rollover",
                 Number,
@@ -86,7 +41,8 @@ impl Transform for Rain {
                 Number,
                 "More rain than this in an hour is doubted; 175 mm unless given",
             )
-            .optional("totals", Structured, "The rolling totals; [1h, 24h] unless given")
+            .optional("totals", Structured, "The rolling totals; [1h, 24h] unless given");
+        declare_horizon(manifest).tick_every(TICK_SECONDS)
     }
 
     fn check(settings: Settings) -> Result<(), String> {
@@ -94,45 +50,79 @@ impl Transform for Rain {
     }
 
     fn apply(context: &Context, mut reading: Observation) -> Result<Vec<Observation>, Rejection> {
-        let (setup, count) =
-            (cached(context, Setup::read)?, common::number_of(&reading, common::subject(context))?);
+        let setup = cached(context, Setup::read)?;
+        let count = common::number_of(&reading, common::subject(context))?;
         reading.replace_value(count * setup.per_tip);
         reading.unit = setup.unit.clone().or(reading.unit);
-        if !common::is_trusted(&reading) {
+        if !common::is_sound(&reading) {
             return Ok(vec![reading]);
         }
+        let origin = if reading.has_flag(flag::TEST) { Origin::Test } else { Origin::Gauge };
+        let report = Report::new(count, setup.per_tip, origin);
+        let derived = Gauge::open(&setup)
+            .and_then(|gauge| take(gauge, report, reading.clone(), &setup, context))
+            .or_else(|Unreadable| {
+                let gauge = Gauge::start_again(reading.time)?;
+                take(gauge, report, reading.with_flags([STATE_LOST]), &setup, context)
+            });
+        Ok(derived?)
+    }
 
-        let mut gauge: Gauge = state::load(KEY);
-        let verdict = gauge.report(reading.time, count, &setup.rules);
-        state::save(KEY, &gauge);
-        let (increment, flags): (_, &[&str]) = match verdict {
-            Verdict::Repeated => return Ok(vec![reading]),
-            Verdict::Late => return Ok(vec![reading.with_flags(["late"])]),
-            Verdict::Doubted => return Ok(vec![reading.with_flags([flag::SUSPECT, "jump"])]),
-            Verdict::First => (None, &[]),
-            Verdict::Corrected => (None, &["corrected"]),
-            Verdict::Rose(tips) => (Some(tips), &[]),
-            Verdict::RolledOver(tips) => (Some(tips), &["rollover"]),
-            Verdict::Restarted(tips) => (Some(tips), &["reset"]),
-        };
-        let derived = |suffix: &str, tips: f64| {
-            let depth = linear(tips, setup.per_tip, 0.0);
-            Observation {
-                unit: reading.unit.clone(),
-                ..Observation::new(format!("{}_{suffix}", reading.sensor), reading.time, depth)
-            }
-        };
-        let mut readings = vec![reading.clone().with_flags(flags.iter().copied())];
-        readings.extend(
-            increment
-                .map(|tips| derived("increment", tips).with_detail("seconds", gauge.last_gap())),
-        );
-        readings.push(derived("total", gauge.total()));
-        for (name, span) in &setup.totals {
-            let (tips, doubt) = gauge.within(*span);
-            readings.push(derived(name, tips).with_flags(doubt));
+    /// Sends the totals that late reports have changed. Unreadable state waits for a report.
+    fn tick(context: &Context) -> Vec<Observation> {
+        let Ok(setup) = cached(context, Setup::read) else { return Vec::new() };
+        if !Gauge::has_stale_totals() {
+            return Vec::new();
         }
-        Ok(readings)
+        let Ok(mut gauge) = Gauge::open(&setup) else { return Vec::new() };
+        let sensor = common::subject(context);
+        let totals = Writer { gauge: &mut gauge, setup: &setup, sensor }.stale_totals();
+        gauge.save(&setup).map(|()| totals).unwrap_or_default()
+    }
+}
+
+/// The reading with its flags, and then all that is derived from it or changed by it.
+fn take(
+    mut gauge: Gauge,
+    report: Report,
+    reading: Observation,
+    setup: &Setup,
+    context: &Context,
+) -> Result<Vec<Observation>, Unreadable> {
+    let arrival = match gauge.reports.admit(&reading, context.now, setup.horizon) {
+        Admission::Admitted(arrival) if !gauge.is_before_upgrade(arrival.time) => arrival,
+        Admission::Admitted(arrival) => {
+            return Ok(vec![reading.with_flags(arrival.is_late.then_some(LATE))]);
+        }
+        Admission::TooLate => return Ok(vec![reading.with_flags([LATE, TOO_LATE])]),
+        Admission::Outranked => return Ok(vec![reading]),
+    };
+    gauge.set_unit(reading.unit.as_deref());
+    let rules = setup.rules(&context.station, reading.unit.as_deref());
+    let Some(outcome) = gauge.report(&arrival, report, &rules) else { return Ok(vec![reading]) };
+
+    let mut writer = Writer { gauge: &mut gauge, setup, sensor: common::subject(context) };
+    let has_more = reading.has_flag(MORE);
+    let flags = flags_of(&outcome, arrival.is_assumed).iter().copied();
+    let mut observations = vec![reading.with_flags(flags.chain(arrival.is_late.then_some(LATE)))];
+    observations.extend(outcome.changes.iter().map(|change| writer.increment(change)));
+    // Each report of a backlog changes the same totals, so they wait for the tick at its end.
+    if !has_more {
+        let totals = if arrival.is_late { writer.newest_totals() } else { writer.stale_totals() };
+        observations.extend(totals);
+    }
+    gauge.save(setup)?;
+    Ok(observations)
+}
+
+fn flags_of(outcome: &Outcome, is_assumed: bool) -> &'static [&'static str] {
+    match outcome.kind {
+        Kind::Doubted if is_assumed => &[],
+        Kind::Doubted => &[flag::SUSPECT, "jump"],
+        Kind::Restarted | Kind::CameBack => &["reset"],
+        Kind::Rose if outcome.confirms_restart => &["reset"],
+        Kind::RolledOver => &["rollover"],
+        Kind::Baseline | Kind::Rose => &[],
     }
 }
 

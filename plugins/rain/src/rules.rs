@@ -1,0 +1,294 @@
+//! Judging one report by the reports before and after it. All amounts are in tips.
+//!
+//! The reports that are believed make up the gauge's *line*. Each report is compared with the last
+//! one on the line, and the first of these rules that fits decides:
+//!
+//! 1. The first report and any test are baselines. They bring no rain.
+//! 2. A count that rose by no more than could have fallen brings that rise, across a roll-over too,
+//!    unless
+//!    - as many of the next reports go back below it, to the old line, as go on from it; or
+//!    - it may be an error that only the next report can show, and none has confirmed it.
+//! 3. A count that the line passed in the last hours is an old report that came by a slower way.
+//! 4. Any other fall or jump is a restart, if the next report goes on from it and the gauge does
+//!    not come back to the old line. A restart brings no rain.
+//! 5. Whatever is left is doubted. Its rain, if any, comes with the next report that is believed.
+
+use common::MINUTE;
+use common::timeline::{Entry, Timeline};
+use freshet_sdk::{SECOND, Timestamp};
+
+use crate::report::{Kind, NANO, Origin, Report, Verdict};
+
+/// How many later reports can change a verdict.
+pub const LOOKAHEAD: usize = 16;
+/// How long a count that the line has passed is known as an old one.
+pub const LOOKBACK: Timestamp = 6 * HOUR;
+
+const HOUR: Timestamp = 60 * MINUTE;
+/// Where counts are known to roll over: legacy ASCII, legacy binary, and fields of whole bytes.
+const ROLLOVERS: [f64; 6] = [100.0, 256.0, 2048.0, 65_536.0, 16_777_216.0, 4_294_967_296.0];
+/// A damaged copy comes within this of its original, so it cannot confirm it.
+const SAME_REPORT: Timestamp = 10 * SECOND;
+/// A rise of this many tips between two reports is large.
+const LARGE_RISE: f64 = 8.0;
+/// A fall to exactly 0 is likelier a reset. It is a roll-over if it takes no more tips than this,
+const MAX_TIPS_TO_ZERO: f64 = 2.0;
+/// or than this, when the rain goes on afterwards.
+const MAX_TIPS_TO_ZERO_IN_RAIN: f64 = 10.0;
+
+type Point = Entry<Report>;
+
+#[derive(Clone, Copy)]
+pub enum Limit {
+    Depth(f64),
+    Tips(f64),
+}
+
+/// What can go wrong with a count on its way.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    /// It has a checksum.
+    Checked,
+    /// It has none, so any bit may be wrong.
+    Unchecked,
+    /// A logger sampled it, so two counts for one time cannot both be right.
+    Sampled,
+}
+
+pub struct Rules {
+    /// Zero for a count that never rolls over.
+    pub rollover: Option<f64>,
+    pub max_hourly: Limit,
+    pub format: Format,
+}
+
+/// A report among its neighbours.
+struct Case<'a> {
+    rules: &'a Rules,
+    reports: &'a Timeline<Report>,
+    position: usize,
+    this: Point,
+    /// The last report on the line before this one.
+    last: Point,
+}
+
+impl Rules {
+    /// The verdict on the report at a position. Those before it must have theirs.
+    pub fn judge(&self, reports: &Timeline<Report>, position: usize, this: Point) -> Verdict {
+        if this.record.origin == Origin::Upgrade {
+            return this.record.verdict;
+        }
+        // One report with a wrong time says nothing that the next will not.
+        let mut neighbours = reports.before(position).take(1).chain(reports.get(position + 1));
+        if this.is_assumed && !neighbours.any(|other| other.is_assumed) {
+            return Verdict::default();
+        }
+        let baseline = Verdict { kind: Kind::Baseline, ..Verdict::default() };
+        let Some(last) = reports.before(position).find(|other| other.record.verdict.is_believed())
+        else {
+            return baseline;
+        };
+        if this.record.origin == Origin::Test {
+            // A transmitter's self-test may send any number, and the real count then goes on.
+            let left = last.record.verdict.left.filter(|_| last.record.origin == Origin::Test);
+            return Verdict { left: left.or(Some(last.record.count)), ..baseline };
+        }
+        Case { rules: self, reports, position, this, last }.verdict()
+    }
+
+    /// The tips from one report to a later one, if so many could have fallen.
+    fn rise(&self, from: &Point, to: &Point) -> Option<f64> {
+        let direct = to.record.count - from.record.count;
+        let rolled =
+            |at: f64| Some(direct + at).filter(|&tips| from.record.count < at && tips > 0.0);
+        let tips = match self.rollover {
+            _ if direct >= 0.0 => direct,
+            Some(at) => rolled(at).filter(|&tips| tips < at / 2.0)?,
+            None if from.record.count.fract() != 0.0 => return None,
+            // Unless both counts are close to the place, a reset is likelier.
+            None => {
+                ROLLOVERS.iter().find_map(|&at| rolled(at).filter(|&tips| tips <= at / 10.0))?
+            }
+        };
+        (tips <= self.max_tips(from, to)).then_some(tips)
+    }
+
+    /// The most that could fall between two reports. The heaviest falls grow as the square root of
+    /// their length.
+    fn max_tips(&self, from: &Point, to: &Point) -> f64 {
+        let hourly = match self.max_hourly {
+            Limit::Depth(depth) => depth / to.record.per_tip,
+            Limit::Tips(tips) => tips,
+        };
+        let hours = (to.time - from.time) as f64 / HOUR as f64;
+        hourly * (1.0 + 6.0 * hours.sqrt()) / 7.0
+    }
+}
+
+impl Case<'_> {
+    fn verdict(&self) -> Verdict {
+        let direct = self.direct_rise();
+        let from_before_restart = self.last.record.verdict.left.and_then(|count| {
+            let before = Point { record: Report { count, ..self.last.record }, ..self.last };
+            self.rules.rise(&before, &self.this).filter(|_| self.count() >= count)
+        });
+        if let Some(tips) = from_before_restart
+            && direct.is_none_or(|direct| tips < direct)
+        {
+            return self.rise_of(Kind::CameBack, tips);
+        }
+        match direct {
+            Some(tips) if self.count() < self.last.record.count => {
+                self.rise_of(Kind::RolledOver, tips)
+            }
+            Some(tips) => self.rise_of(Kind::Rose, tips),
+            None if self.is_old_count() || !self.is_restart() => Verdict::default(),
+            None => self.restart(),
+        }
+    }
+
+    fn count(&self) -> f64 {
+        self.this.record.count
+    }
+
+    /// The reports after this one, up to any test.
+    fn later(&self) -> impl Iterator<Item = Point> {
+        let later = self.reports.from(self.position + 1).take(LOOKAHEAD);
+        later.take_while(|other| other.record.origin == Origin::Gauge)
+    }
+
+    /// The later reports that cannot be mere copies of this one.
+    fn witnesses(&self) -> impl Iterator<Item = Point> {
+        self.later().filter(|other| {
+            other.time > self.this.time + SAME_REPORT || other.record.count > self.count()
+        })
+    }
+
+    fn direct_rise(&self) -> Option<f64> {
+        let tips = self.rules.rise(&self.last, &self.this)?;
+        let is_fall_to_zero = self.count() == 0.0 && tips > 0.0 && self.rules.rollover.is_none();
+        if !is_fall_to_zero {
+            return Some(tips);
+        }
+        let does_rain_go_on = self.later().next().is_some_and(|next| {
+            next.record.count > 0.0 && next.record.count < self.last.record.count
+        });
+        let most = if does_rain_go_on { MAX_TIPS_TO_ZERO_IN_RAIN } else { MAX_TIPS_TO_ZERO };
+        (tips <= most.max(2.0 * self.last.record.verdict.tips)).then_some(tips)
+    }
+
+    /// Rule 2.
+    fn rise_of(&self, kind: Kind, tips: f64) -> Verdict {
+        if tips > 0.0 && (self.is_taken_back(tips) || self.awaits_confirmation(tips)) {
+            return Verdict::default();
+        }
+        let may_come_back =
+            |&left: &f64| kind != Kind::CameBack && (tips == 0.0 || left < self.last.record.count);
+        let is_after_test = self.last.record.origin == Origin::Test;
+        Verdict {
+            kind,
+            tips: (tips * NANO).round() / NANO,
+            gap: self.this.time - self.last.time,
+            is_uncertain: self.could_gap_hide_a_restart(tips),
+            left: self.last.record.verdict.left.filter(may_come_back).filter(|_| !is_after_test),
+        }
+    }
+
+    /// Whether the count returns to its old line.
+    fn is_taken_back(&self, tips: f64) -> bool {
+        let mut going_on = 1;
+        let mut going_back = 0;
+        for other in self.later() {
+            if self.rules.rise(&self.last, &other).is_some_and(|less| less < tips) {
+                // Rain and then a reset look the same as an error on a line of 0.
+                if other.record.count == 0.0 && going_on > 1 {
+                    return false;
+                }
+                going_back += 1;
+            } else if self.rules.rise(&self.this, &other).is_some() {
+                if going_back > 0 {
+                    break;
+                }
+                going_on += 1;
+            }
+        }
+        going_back >= going_on
+    }
+
+    fn awaits_confirmation(&self, tips: f64) -> bool {
+        let may_be_error = match self.rules.format {
+            Format::Checked => false,
+            Format::Unchecked => self.has_wrong_bit(tips),
+            Format::Sampled => self.this.time == self.last.time,
+        };
+        may_be_error && !self.witnesses().any(|other| self.rules.rise(&self.this, &other).is_some())
+    }
+
+    /// Whether one bit that should be 0 would explain most of a large rise.
+    fn has_wrong_bit(&self, tips: f64) -> bool {
+        // Only the largest power of two in the rise can be more than half of it.
+        let bit = tips.log2().floor().exp2();
+        let is_set = (self.count() / bit).floor() % 2.0 == 1.0;
+        tips >= LARGE_RISE && self.count().fract() == 0.0 && is_set
+    }
+
+    /// Rule 3.
+    fn is_old_count(&self) -> bool {
+        let earlier = self.reports.before(self.position);
+        let mut recent = earlier.take_while(|other| other.time >= self.this.time - LOOKBACK);
+        let has_passed = |Point { record, .. }: Point| {
+            record.verdict.is_believed()
+                && (record.count - record.verdict.tips..=record.count).contains(&self.count())
+        };
+        self.count() != 0.0 && recent.any(has_passed)
+    }
+
+    /// Rule 4.
+    fn is_restart(&self) -> bool {
+        let mut before = self.this;
+        let mut witnesses = self.witnesses().take(3).peekable();
+        if witnesses.peek().is_none_or(|next| self.rules.rise(&self.this, next).is_none()) {
+            return false;
+        }
+        for other in witnesses {
+            let step = self.rules.rise(&before, &other).unwrap_or(f64::INFINITY);
+            let is_on_old_line = |tips: f64| {
+                tips < step && (before == self.this || step >= LARGE_RISE.max(4.0 * tips))
+            };
+            if self.rules.rise(&self.last, &other).is_some_and(is_on_old_line) {
+                return false;
+            }
+            before = other;
+        }
+        true
+    }
+
+    fn restart(&self) -> Verdict {
+        Verdict {
+            kind: Kind::Restarted,
+            tips: 0.0,
+            gap: self.this.time - self.last.time,
+            is_uncertain: self.could_gap_hide_a_restart(0.0),
+            left: Some(self.last.record.count),
+        }
+    }
+
+    /// Whether more rain than `tips` may have fallen since the last report, and left no trace.
+    fn could_gap_hide_a_restart(&self, tips: f64) -> bool {
+        let gap = self.this.time - self.last.time;
+        let next_gap = self.later().next().map_or(0, |next| next.time - self.this.time);
+        let usual_gap = match self.last.record.verdict.gap.max(next_gap) {
+            0 => HOUR,
+            known => known,
+        };
+        let were_reports_missed = gap > HOUR / 2 && gap > 3 * usual_gap;
+        if self.count() < self.last.record.count {
+            return were_reports_missed || gap > HOUR + MINUTE;
+        }
+        let most = self.rules.max_tips(&self.last, &self.this);
+        let could_be_reset = self.last.record.count > 0.0 && self.count() <= most;
+        let could_be_round = self.rules.rollover.is_some_and(|at| at > 0.0 && at + tips <= most);
+        // A gauge that reports each tip is silent for as long as it is dry.
+        were_reports_missed && tips > 1.0 && (could_be_reset || could_be_round)
+    }
+}
