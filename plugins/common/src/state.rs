@@ -25,11 +25,6 @@ pub fn read<T: DeserializeOwned>(key: &str) -> Result<Option<T>, Unreadable> {
     host::get_state(key).map(|bytes| parse(&bytes)).transpose()
 }
 
-/// What is saved under a key, or the default.
-pub fn load<T: DeserializeOwned + Default>(key: &str) -> T {
-    read(key).ok().flatten().unwrap_or_default()
-}
-
 /// Saves a value.
 pub fn save(key: &str, value: &impl Serialize) {
     host::set_state(key, postcard::to_allocvec(value).ok().as_deref());
