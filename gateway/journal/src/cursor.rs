@@ -1,4 +1,6 @@
 //! An output's reader: it hands out what is unsettled, the freshest first.
+//!
+//! The order is: changes of alarms in the backlog, fresh messages, recent backlog, and the rest.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -8,6 +10,7 @@ use freshet_model::{Message, flag};
 use rangemap::RangeSet;
 use rusqlite::{Connection, OptionalExtension};
 
+use crate::precedence::Precedence;
 use crate::progress::Output;
 use crate::record::Record;
 use crate::tail::Tail;
@@ -44,6 +47,7 @@ impl Receipt {
 pub struct Cursor {
     database: Connection,
     pub(crate) tail: Arc<Mutex<Tail>>,
+    pub(crate) precedence: Arc<Mutex<Precedence>>,
     pub(crate) output: Arc<Output>,
     /// Settled, or handed out since the last rewind.
     pub(crate) taken: RangeSet<u64>,
@@ -52,16 +56,27 @@ pub struct Cursor {
     live_from: u64,
     /// Where the recent backlog starts, once that has been looked up.
     recent_from: Option<u64>,
+    /// The changes of alarms before this one have been handed out.
+    alarms_from: u64,
+    superseded: u64,
 }
 
 impl Cursor {
-    pub(crate) fn new(database: Connection, tail: Arc<Mutex<Tail>>, output: Arc<Output>) -> Self {
+    pub(crate) fn new(
+        database: Connection,
+        tail: Arc<Mutex<Tail>>,
+        precedence: Arc<Mutex<Precedence>>,
+        output: Arc<Output>,
+    ) -> Self {
         let account = Account::new(Arc::clone(&output), lock(&tail).head());
         let mut cursor = Self {
             account,
             database,
             tail,
+            precedence,
             output,
+            alarms_from: 0,
+            superseded: 0,
             taken: RangeSet::new(),
             live_from: 0,
             recent_from: None,
@@ -76,6 +91,7 @@ impl Cursor {
         self.live_from = lock(&self.tail).head();
         self.taken = lock(&self.output.progress).settled.clone();
         self.recent_from = None;
+        self.alarms_from = 0;
     }
 
     /// Up to `most` messages that have not been handed out, or none if there are no more.
@@ -118,7 +134,57 @@ impl Cursor {
         lock(&self.output.progress).settled.last().map_or(0, |range| range.end)
     }
 
+    /// How many messages were passed over since this was last called, because their corrections
+    /// had been handed out. They count as delivered.
+    pub fn take_superseded(&mut self) -> u64 {
+        std::mem::take(&mut self.superseded)
+    }
+
+    /// Brings up to date a delivery that its output has held back while it sent later ones.
+    /// Returns none, and settles it, if it is no longer to be sent.
+    pub fn renew(&mut self, mut delivery: Delivery) -> Option<Delivery> {
+        if self.keep_in_order(&mut delivery) {
+            return Some(delivery);
+        }
+        self.superseded += 1;
+        self.settle(delivery.receipt);
+        None
+    }
+
+    /// Makes a delivery fit to follow those before it. Returns false if it cannot be.
+    fn keep_in_order(&self, Delivery { key, message, receipt }: &mut Delivery) -> bool {
+        let Some(successor) = lock(&self.precedence).successor(receipt.seq(), key, message) else {
+            return true;
+        };
+        let is_overtaken = self.taken.contains(&successor);
+        if !message.is_alarm_change() {
+            return !is_overtaken;
+        }
+        if is_overtaken {
+            message.make_past();
+            *key = message.key();
+        } else if message.has_flag(flag::BACKLOG) {
+            message.add_flag(flag::LATE);
+        }
+        true
+    }
+
+    fn next_alarm_in_backlog(&mut self) -> Option<u64> {
+        if self.alarms_from >= self.live_from {
+            return None;
+        }
+        let is_due =
+            |&(seq, key): &(u64, &str)| !self.taken.contains(&seq) && (self.output.filter)(key);
+        let next =
+            lock(&self.precedence).changes_from(self.alarms_from).find(is_due).map(|due| due.0);
+        self.alarms_from = next.unwrap_or(self.live_from);
+        next.filter(|&seq| seq < self.live_from)
+    }
+
     fn first_gap(&mut self) -> Option<Range<u64>> {
+        if let Some(seq) = self.next_alarm_in_backlog() {
+            return Some(seq..seq + 1);
+        }
         let head = lock(&self.tail).head();
         let gap_in = |taken: &RangeSet<u64>, lane: Range<u64>| taken.gaps(&lane).next();
         if let Some(live) = gap_in(&self.taken, self.live_from..head) {
@@ -193,7 +259,14 @@ impl Cursor {
             if record.seq < self.live_from {
                 message.add_flag(flag::BACKLOG);
             }
-            deliveries.push(Delivery { key: record.key.clone(), message, receipt });
+            let mut delivery = Delivery { key: record.key.clone(), message, receipt };
+            if !self.keep_in_order(&mut delivery) {
+                self.superseded += 1;
+                progress.delivered += 1;
+                progress.settle(delivery.receipt.0);
+                continue;
+            }
+            deliveries.push(delivery);
             if deliveries.len() == most {
                 return self.taken.insert(stretch.start..next);
             }

@@ -31,6 +31,18 @@ impl Cursor {
         lock(&self.tail).head()
     }
 
+    /// The numbers of the first changes of alarms in a stretch that the output wants.
+    pub fn alarm_changes(&self, stretch: &Range<u64>, most: usize) -> Vec<u64> {
+        let precedence = lock(&self.precedence);
+        let changes =
+            precedence.changes_from(stretch.start).take_while(|(seq, _)| *seq < stretch.end);
+        changes
+            .filter(|(_, key)| (self.output.filter)(key))
+            .map(|(seq, _)| seq)
+            .take(most)
+            .collect()
+    }
+
     /// About `size` bytes of messages, whether or not they are settled.
     pub fn excerpt(&self, stretch: Range<u64>, mut size: usize) -> Result<Excerpt, Error> {
         let ((records, end), now) = (self.read(stretch.clone(), STEP)?, lock(&self.tail).now);
@@ -40,6 +52,11 @@ impl Cursor {
                 let Some(mut message) = record.message() else { continue };
                 if record.stored < now - FRESH {
                     message.add_flag(flag::BACKLOG);
+                    let successor =
+                        lock(&self.precedence).successor(record.seq, &record.key, &message);
+                    if successor.is_some() && message.is_alarm_change() {
+                        message.add_flag(flag::LATE);
+                    }
                 }
                 excerpt.messages.push(message);
                 size = size.saturating_sub(record.size());

@@ -10,6 +10,7 @@ use freshet_model::Message;
 use freshet_model::time::clock_is_set;
 use rusqlite::Connection;
 
+use crate::precedence::Precedence;
 use crate::progress::{Output, Progress};
 use crate::record::Record;
 use crate::tail::Tail;
@@ -61,6 +62,7 @@ pub struct Journal {
     /// system's clock cannot age messages out.
     opened_at: i64,
     tail: Arc<Mutex<Tail>>,
+    precedence: Arc<Mutex<Precedence>>,
     outputs: Vec<Tracked>,
     unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
@@ -122,7 +124,8 @@ impl Journal {
         let id = database
             .query_row("SELECT id FROM identity", [], |row| row.get(0))
             .map(i64::cast_unsigned)?;
-        stored_state(&database)?;
+        let mut precedence = Precedence::default();
+        visit_state(&database, None, |owner, key, value| precedence.restore(&owner, &key, &value))?;
         let opened_at = now.max(newest.unwrap_or(i64::MIN));
         Ok(Self {
             database,
@@ -130,6 +133,7 @@ impl Journal {
             limits,
             opened_at,
             tail: Arc::new(Mutex::new(Tail::new(head, opened_at))),
+            precedence: Arc::new(Mutex::new(precedence)),
             outputs: Vec::new(),
             unsaved_state: BTreeMap::new(),
             failed_at: None,
@@ -181,7 +185,8 @@ impl Journal {
         (progress.owed, progress.delivered) = (0, 0);
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
         self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
-        let cursor = Cursor::new(reader, Arc::clone(&self.tail), Arc::clone(&output));
+        let precedence = Arc::clone(&self.precedence);
+        let cursor = Cursor::new(reader, Arc::clone(&self.tail), precedence, Arc::clone(&output));
         // What left the journal while the output was not configured may all have been its own.
         let floor =
             self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0)).unwrap_or(0);
@@ -205,11 +210,29 @@ impl Journal {
             .map(|Tracked { output, .. }| (output.name.as_str(), lock(&output.progress).loss))
     }
 
+    /// Takes note of a stored message after an opening, so that cursors know what it replaces.
+    pub fn recall(&self, seq: u64, message: &Message) {
+        lock(&self.precedence).note(seq, message);
+    }
+
     /// All state, with what has not reached the disk yet.
     pub fn state(&self) -> Vec<StateEntry> {
+        self.state_where(None)
+    }
+
+    /// One owner's state, with what has not reached the disk yet.
+    pub fn state_of(&self, owner: &str) -> Vec<StateEntry> {
+        self.state_where(Some(owner))
+    }
+
+    fn state_where(&self, wanted: Option<&str>) -> Vec<StateEntry> {
+        let mut state = State::new();
         // It was read whole when the journal was opened.
-        let mut state = stored_state(&self.database).unwrap_or_default();
-        state.extend(self.unsaved_state.clone());
+        let _ = visit_state(&self.database, wanted, |owner, key, value| {
+            state.insert((owner, key), Some(value));
+        });
+        let unsaved = self.unsaved_state.clone().into_iter();
+        state.extend(unsaved.filter(|((owner, _), _)| wanted.is_none_or(|wanted| owner == wanted)));
         let entry = |((owner, key), value): (_, Option<_>)| {
             value.is_some().then_some(StateEntry { owner, key, value })
         };
@@ -228,8 +251,13 @@ impl Journal {
             .zip(&batch.messages)
             .map(|(seq, message)| Arc::new(Record::new(seq, now, message)))
             .collect();
+        let mut state = batch.state;
+        let mut precedence = lock(&self.precedence);
+        let numbered = (head..).zip(&batch.messages);
+        state.extend(numbered.filter_map(|(seq, message)| precedence.note(seq, message)));
+        drop(precedence);
         self.unsaved_state
-            .extend(batch.state.into_iter().map(|entry| ((entry.owner, entry.key), entry.value)));
+            .extend(state.into_iter().map(|entry| ((entry.owner, entry.key), entry.value)));
 
         let mut report = Report::default();
         let mut dropped = vec![0; self.outputs.len()];
@@ -332,9 +360,20 @@ impl Journal {
     }
 }
 
-fn stored_state(database: &Connection) -> rusqlite::Result<State> {
-    let mut select = database.prepare("SELECT owner, key, value FROM state")?;
-    select.query_map([], |row| Ok(((row.get(0)?, row.get(1)?), row.get(2)?)))?.collect()
+/// Shows `visit` the owner, key and value of all stored state, or of one owner's.
+fn visit_state(
+    database: &Connection,
+    owner: Option<&str>,
+    mut visit: impl FnMut(String, String, Vec<u8>),
+) -> rusqlite::Result<()> {
+    let condition = if owner.is_some() { "WHERE owner = ?" } else { "" };
+    let mut select =
+        database.prepare(&format!("SELECT owner, key, value FROM state {condition}"))?;
+    let mut rows = select.query(rusqlite::params_from_iter(owner))?;
+    while let Some(row) = rows.next()? {
+        visit(row.get(0)?, row.get(1)?, row.get(2)?);
+    }
+    Ok(())
 }
 
 fn output_names(database: &Connection) -> rusqlite::Result<Vec<String>> {

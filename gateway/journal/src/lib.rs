@@ -9,6 +9,8 @@
 //! - A message is settled for an output only when the output says so. Whatever is not settled is
 //!   given again after a restart, so delivery is at least once.
 //! - An unsettled message leaves the journal only oldest first, and is counted when it does.
+//! - A cursor's last word is the present. It hands out each alarm's changes in order, and never
+//!   gives a value after the one that corrects it.
 //!
 //! The crate reads no clock and starts no thread.
 
@@ -18,6 +20,7 @@ mod database;
 mod excerpt;
 mod history;
 mod journal;
+mod precedence;
 mod progress;
 mod record;
 mod retention;

@@ -344,3 +344,73 @@ proptest! {
         prop_assert_eq!(settled, (1..=i64::from(added)).collect());
     }
 }
+
+/// An observation of a sensor at time 0, with a label in its revision.
+fn said(sensor: &str, label: u32, flags: &[&str]) -> Message {
+    let body =
+        Observation { sensor: sensor.into(), revision: label.into(), ..Observation::default() };
+    let flags = flags.iter().map(|&flag| flag.into()).collect();
+    Message { flags, body: Some(Body::Observation(body)), ..Message::default() }
+}
+
+impl Bench {
+    fn say(&mut self, messages: Vec<Message>) {
+        self.journal.commit(Batch { messages, state: Vec::new() }, self.uptime);
+    }
+
+    /// Sends and settles up to `most`, each as its sensor, its label and its flags.
+    fn words(&mut self, most: usize) -> Vec<String> {
+        let word = |_| {
+            let Delivery { message, receipt, .. } = self.cursor.next(1).unwrap().pop()?;
+            self.cursor.settle(receipt);
+            let body = message.observation()?;
+            Some(format!("{} {} {}", body.sensor, body.revision, message.flags.join("+")))
+        };
+        (0..most).map_while(word).collect()
+    }
+}
+
+#[test]
+fn the_changes_of_an_alarm_go_first_and_in_order() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.say(vec![said("stage", 1, &[]), said("flood", 2, &["alarm", "raised"])]);
+    bench.after(Duration::from_secs(600));
+    bench.cursor.rewind();
+    bench.say(vec![said("stage", 3, &[]), said("flood", 4, &["alarm", "cleared"])]);
+    assert_eq!(
+        bench.words(9),
+        [
+            "flood 2 alarm+raised+backlog+late",
+            "stage 3 ",
+            "flood 4 alarm+cleared",
+            "stage 1 backlog"
+        ]
+    );
+}
+
+#[test]
+fn a_change_that_was_overtaken_before_a_restart_comes_as_a_record_of_the_past() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench
+        .say(vec![said("flood", 1, &["alarm", "raised"]), said("flood", 2, &["alarm", "cleared"])]);
+    let _unacknowledged = bench.cursor.next(1).unwrap();
+    assert_eq!(bench.words(9), ["flood 2 alarm+cleared"]);
+    bench.add([]);
+    drop(bench);
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert_eq!(bench.words(9), ["flood_past 1 backlog+late+past"]);
+}
+
+#[test]
+fn a_value_is_not_sent_after_its_correction_and_is_counted() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.say(vec![said("total", 1, &[]), said("other", 2, &[])]);
+    bench.cursor.rewind();
+    bench.say(vec![said("total", 3, &["corrected"]), said("total", 4, &["corrected"])]);
+    assert_eq!(bench.words(9), ["total 3 corrected", "total 4 corrected", "other 2 backlog"]);
+    assert_eq!(bench.cursor.take_superseded(), 1);
+    assert_eq!(bench.cursor.account().tally().waiting(), 0);
+}

@@ -29,13 +29,26 @@ impl Feed {
     pub fn take(&mut self, most: usize) -> Vec<Delivery> {
         self.commits.mark_unchanged();
         loop {
-            match self.cursor.next(most) {
+            let next = self.cursor.next(most);
+            self.count_superseded();
+            match next {
                 Ok(deliveries) => return deliveries,
                 Err(error) => self.health.warn(format_args!(
                     "cannot read part of the backlog from the journal: {error}"
                 )),
             }
         }
+    }
+
+    /// See [`Cursor::renew`].
+    pub fn renew(&mut self, delivery: Delivery) -> Option<Delivery> {
+        let renewed = self.cursor.renew(delivery);
+        self.count_superseded();
+        renewed
+    }
+
+    fn count_superseded(&mut self) {
+        self.health.count("dropped_as_superseded", self.cursor.take_superseded());
     }
 
     /// Returns when there may be more than the last [`Self::take`] found.
