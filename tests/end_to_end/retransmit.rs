@@ -208,3 +208,19 @@ fn settings_that_would_jam_or_loop_are_refused() {
         );
     }
 }
+
+#[test]
+fn an_alarm_that_changed_while_there_was_no_transmitter_goes_out_when_there_is() {
+    let port = free_port();
+    let site = Site::new();
+    let gateway = site.run_listening(&format!(
+        "stations: {{alert2/7: {{sensors: {{7: {{transforms: [alarm: {{above: 1, name: flood}}]}}}}}}}}
+outputs: {{radio: {{type: alert2, address: 9001, repeat: false, ind: {{connect: '127.0.0.1:{port}'}}, reports: {{alert2/7/alarm_flood: {{sensor: 3}}}}}}}}"
+    ));
+    gateway.wait_for("cannot open");
+    gateway.feed(stage(7, 1));
+    gateway.wait_for("came while there was no transmitter");
+    let mut ind = Wire::from(TcpListener::bind(("127.0.0.1", port)).unwrap().accept().unwrap().0);
+    let report = decode("", ind.string()).json().remove(0);
+    assert_eq!([&report["sensor"], &report["value"]].map(ToString::to_string), ["\"3\"", "1"]);
+}

@@ -45,6 +45,9 @@ impl Hardware {
                 traffic.drop_waiting();
             }
             let now = traffic.take_in();
+            if outlet.is_connected() {
+                traffic.resume();
+            }
             let (handovers, due) = traffic.sender.hand_over(now);
             for handover in handovers {
                 let string = control::string(
@@ -54,11 +57,17 @@ impl Hardware {
                 );
                 let is_sent =
                     traffic.stop.run_until_cancelled(outlet.send(&string)).await == Some(true);
+                traffic.owes_alarms |= !is_sent;
                 traffic
                     .health
                     .count(if is_sent { "strings_to_the_ind" } else { "strings_lost" }, 1);
             }
-            if !traffic.wait(due).await {
+            let is_down = !outlet.is_connected();
+            let goes_on = tokio::select! {
+                goes_on = traffic.wait(due) => goes_on,
+                () = outlet.connected(), if is_down => true,
+            };
+            if !goes_on {
                 return outlet.close(task).await;
             }
         }

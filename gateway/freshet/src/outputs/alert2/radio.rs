@@ -52,6 +52,7 @@ impl Radio {
         backoff.reset();
         loop {
             let now = traffic.take_in();
+            traffic.resume();
             traffic.watch_clock(now, traffic.sender.settings.is(TDMA));
             let keying = keying(&traffic.sender.settings);
             let until = match traffic
@@ -65,6 +66,7 @@ impl Radio {
                         .run_until_cancelled(self.transmit(&burst, keying, &player, &mut ptt))
                         .await;
                     let is_sent = matches!(outcome, Some(Ok(true)));
+                    traffic.owes_alarms |= !is_sent;
                     traffic.health.count(
                         if is_sent { "pdus_on_the_air" } else { "pdus_in_failed_bursts" },
                         burst.pdus.len() as u64,

@@ -40,6 +40,10 @@ pub(super) struct Traffic {
     max_age: Duration,
     /// A legacy message may be matched both as a frame and as an observation.
     concentrated: LegacyFilter,
+    /// The last change of each alarm that is among the reports, by key.
+    alarms: HashMap<String, Message>,
+    /// Whether a change of an alarm may have been lost on its way to the air.
+    pub(super) owes_alarms: bool,
 }
 
 impl Traffic {
@@ -52,7 +56,19 @@ impl Traffic {
     ) -> Self {
         let Context { feed, health, stop, .. } = context;
         let (changes, concentrated) = (ind.current.subscribe(), LegacyFilter::new(Duration::ZERO));
-        Self { sender, health, stop, ind, changes, roles, feed, max_age, concentrated }
+        Self {
+            sender,
+            health,
+            stop,
+            ind,
+            changes,
+            roles,
+            feed,
+            max_age,
+            concentrated,
+            alarms: HashMap::new(),
+            owes_alarms: false,
+        }
     }
 
     /// Gives the sender whatever is new, and returns the time. A message is settled at once: after
@@ -74,6 +90,32 @@ impl Traffic {
         }
     }
 
+    /// Once there is a transmitter again, says how each alarm stands that it may not have sent.
+    pub(super) fn resume(&mut self) {
+        if !std::mem::take(&mut self.owes_alarms) {
+            return;
+        }
+        let now = self.ind.now();
+        for (key, change) in self.alarms.clone() {
+            let is_taken = self.report_present(&key, &change, now).is_ok();
+            self.health.count("alarms_repeated", is_taken.into());
+        }
+    }
+
+    /// Sends how an alarm stands now, however long ago it changed.
+    fn report_present(
+        &mut self,
+        key: &str,
+        change: &Message,
+        now: Now,
+    ) -> Result<(), &'static str> {
+        let &(source, sensor) = self.roles.reports.get(key).ok_or("dropped_as_unsendable")?;
+        let quantity = quantity(change).ok_or("dropped_as_unsendable")?;
+        let time = Some(now.utc).filter(|_| now.clock != Clock::Unset);
+        self.sender.report(Report { source, sensor, time, quantity, test: false }, now);
+        Ok(())
+    }
+
     /// Waits for news, or for an uptime. Returns false if the gateway is stopping.
     pub(super) async fn wait(&mut self, until: Option<Duration>) -> bool {
         self.count_fates();
@@ -91,6 +133,7 @@ impl Traffic {
     pub(super) fn drop_waiting(&mut self) {
         self.take_in();
         self.sender.drop_waiting();
+        self.owes_alarms = true;
         self.count_fates();
     }
 
@@ -116,15 +159,26 @@ impl Traffic {
 
     /// An error is the name of the counter for why it is not sent.
     fn offer(&mut self, key: &str, message: &Message, now: Now) -> Result<(), &'static str> {
-        if message.has_any_flag(&[flag::BACKLOG, flag::REPLAYED, flag::RECORDED]) {
+        let age = Duration::try_from(now.utc.duration_since(timestamp(message.received_micros())))
+            .unwrap_or_default();
+        let is_live =
+            !message.has_any_flag(&[flag::BACKLOG, flag::REPLAYED, flag::RECORDED, flag::LATE]);
+        // The end of a stretch that is over also says how its alarm stands.
+        let is_present = !message.has_flag(flag::LATE)
+            || !message.has_flag(flag::RAISED) && !message.has_flag(flag::BACKLOG);
+        if message.is_alarm_change() && is_present && self.roles.reports.contains_key(key) {
+            self.alarms.insert(key.into(), message.clone());
+            if !is_live || age > self.max_age {
+                return self.report_present(key, message, now);
+            }
+        }
+        if !is_live {
             return Err("dropped_as_not_live");
         }
         // On the air, nothing could say that it is doubtful.
         if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]) {
             return Err("dropped_as_suspect");
         }
-        let age = Duration::try_from(now.utc.duration_since(timestamp(message.received_micros())))
-            .unwrap_or_default();
         if age > self.max_age {
             let age = humantime::format_duration(Duration::from_secs(age.as_secs()));
             self.health.warn(format_args!("{key} is not sent, since it was received {age} ago; if it was not, a clock is wrong"));
@@ -161,6 +215,7 @@ impl Traffic {
 
     fn count_fates(&mut self) {
         for fate in self.sender.take_fates() {
+            self.owes_alarms |= matches!(fate, Fate::TooOld);
             let (counter, warning) = match fate {
                 Fate::Sent => ("taken_to_send", None),
                 Fate::HopLimit => ("not_repeated_at_hop_limit", None),
