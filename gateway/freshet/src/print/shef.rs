@@ -140,8 +140,10 @@ impl ShefCodes {
                 _ => station.clone(),
             }
         });
+        // A receiver keeps the first value for a time, unless the next is marked as a revision.
+        let format = if message.has_flag(flag::CORRECTED) { ".AR" } else { ".A" };
         let time = timestamp(message.time_micros).strftime("%Y%m%d Z DH%H%M%S");
-        is_word(&id, 3..=8).then(|| format!(".A {id} {time}/{code} {value}"))
+        is_word(&id, 3..=8).then(|| format!("{format} {id} {time}/{code} {value}"))
     }
 }
 
