@@ -1,6 +1,6 @@
 //! One station's readings over some time, boiled down to what a plot can show.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::{ControlFlow, Range};
 
 use freshet_journal::{History, Order};
@@ -12,6 +12,7 @@ const STEPS: i64 = 400;
 pub(super) const BARS: i64 = 48;
 const MOST_SENSORS: usize = 64;
 const MOST_ALARMS: usize = 1000;
+const MAX_CORRECTIONS: usize = 200_000;
 
 type Point = (i64, f64);
 
@@ -37,9 +38,19 @@ pub(super) fn gather(
 ) -> anyhow::Result<BTreeMap<String, Series>> {
     let mut all = BTreeMap::<String, Series>::new();
     let wanted = |key: &str, time| key.starts_with(prefix) && times.contains(&time);
-    history.walk(history.since(times.start)?, Order::OldestFirst, wanted, |_, message| {
+    let mut corrected = HashSet::new();
+    history.walk(history.since(times.start)?, Order::NewestFirst, wanted, |_, message| {
+        let slot = (message.key(), message.time_micros);
+        if corrected.contains(&slot) {
+            return ControlFlow::Continue(());
+        }
+        if message.is_correction() && corrected.len() < MAX_CORRECTIONS {
+            corrected.insert(slot);
+        }
         let subject = message.observation().map(|body| match body.details.get("sensor") {
-            Some(watched) if message.has_flag(flag::ALARM) => watched.to_string(),
+            Some(watched) if message.has_any_flag(&[flag::ALARM, flag::PAST]) => {
+                watched.to_string()
+            }
             _ => body.sensor.clone(),
         });
         if let Some((sensor, value)) = subject
@@ -58,9 +69,11 @@ impl Series {
         let Some(body) = message.observation() else { return };
         let (time, span) = (message.time_micros, times.end - times.start);
         let step = time.div_euclid(span / STEPS);
-        if message.has_flag(flag::ALARM) {
+        if message.has_any_flag(&[flag::ALARM, flag::PAST]) {
             if self.alarms.len() < MOST_ALARMS {
-                self.alarms.insert((body.sensor.clone(), time), message.has_flag(flag::RAISED));
+                let is_raised =
+                    message.has_flag(flag::RAISED) || message.has_flag(flag::PAST) && value > 0.0;
+                self.alarms.entry((body.sensor.clone(), time)).or_insert(is_raised);
                 let is_level = body.sensor.ends_with("_high") || body.sensor.ends_with("_low");
                 let threshold =
                     body.details.get("threshold").and_then(|threshold| threshold.as_number());
