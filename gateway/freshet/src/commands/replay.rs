@@ -1,5 +1,6 @@
 //! `freshet replay`: the journal's frames and PDUs through today's plugins, on state of their own.
 
+use std::collections::HashSet;
 use std::io::{self, BufWriter};
 use std::ops::ControlFlow;
 
@@ -49,7 +50,7 @@ impl Replay {
             control::status(&data_dir)?;
         }
         let library = Library::open(&config)?;
-        let mut pipeline = Pipeline::new(&config, &library)?;
+        let mut pipeline = Pipeline::new(&config, &library)?.for_recordings();
         library.problems().for_each(note);
         let style = self.output.unwrap_or_else(Style::for_stdout);
         let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))
@@ -70,9 +71,13 @@ impl Replay {
         let is_source = |key: &str, time| {
             (key.starts_with("frame/") || key.starts_with("pdu/")) && times.contains(&time)
         };
+        // The stations of which everything is wanted, since their frames or PDUs are.
+        let mut stations = HashSet::new();
+        let station_of = |message: &Message| (message.network.clone(), message.station.clone());
         let damaged =
             history.walk(history.span()?, Order::OldestFirst, is_source, |_, source| {
                 let takes_all = is_wanted(&source);
+                stations.extend(takes_all.then(|| station_of(&source)));
                 batch.extend(
                     decode_again(&mut pipeline, source)
                         .filter(|message| takes_all || is_wanted(message)),
@@ -81,6 +86,19 @@ impl Replay {
                 if failure.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
         failure.map_or_else(|| pass_on(&mut batch), Err)?;
+        while pipeline.is_unsettled() {
+            let mut messages = Vec::new();
+            pipeline.finish(&mut messages).into_iter().for_each(note);
+            let is_of_wanted_station = |message: &Message| stations.contains(&station_of(message));
+            let again = replayed(&mut pipeline, messages);
+            for message in again.filter(|it| is_wanted(it) || is_of_wanted_station(it)) {
+                batch.push(message);
+                if batch.len() >= BATCH {
+                    pass_on(&mut batch)?;
+                }
+            }
+            pass_on(&mut batch)?;
+        }
         printer.finish()?;
 
         let done = if self.publish { "published" } else { "printed" };
@@ -104,13 +122,20 @@ fn decode_again(
         .retain(|name| ![flag::DUPLICATE, flag::DECODED, flag::BACKLOG].contains(&name.as_str()));
     let (now, mut messages) = (source.received_micros(), Vec::new());
     pipeline.process(source, now, &mut messages);
+    replayed(pipeline, messages)
+}
+
+/// Those of a replay's messages that are true of the gauge, flagged.
+fn replayed(
+    pipeline: &mut Pipeline,
+    messages: Vec<Message>,
+) -> impl Iterator<Item = Message> + use<> {
     pipeline.take_state_changes();
     // An old alarm is no alarm, and a total that starts with the replay is not the gauge's.
     let is_true = |message: &Message| {
         let maker = message.provenance.as_ref().and_then(|origin| origin.plugin.as_deref());
         let is_total = |sensor: &str| maker == Some("rain") && sensor.ends_with("_total");
-        !message.has_flag(flag::ALARM)
-            && !message.has_flag(flag::DUPLICATE)
+        !message.has_any_flag(&[flag::ALARM, flag::PAST, flag::DUPLICATE])
             && message.observation().is_some_and(|body| !is_total(&body.sensor))
     };
     messages.into_iter().filter(is_true).map(|mut message| {

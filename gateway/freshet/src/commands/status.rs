@@ -56,6 +56,8 @@ fn table(status: &Status) -> Vec<String> {
             alarm.since
         )
     }));
+    lines.extend(status.warnings.iter().map(|warning| format!("  warning: {warning}")));
+    lines.extend(status.never_heard.iter().map(|sensor| format!("  never heard: {sensor}")));
     lines.push(String::new());
     for part in &status.parts {
         let counts = part

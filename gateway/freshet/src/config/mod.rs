@@ -19,6 +19,10 @@ pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 /// The smallest journal that has room for its own tables and some messages.
 const SMALLEST_JOURNAL: u64 = 64_000;
 
+const DAY: Duration = Duration::from_secs(86_400);
+const DEFAULT_HORIZON_DAYS: u32 = 7;
+const MAX_HORIZON_DAYS: u32 = 400;
+
 /// A configuration whose common sections have been read.
 #[derive(Default)]
 pub struct Config {
@@ -40,6 +44,7 @@ struct File {
     console: Option<serde::de::IgnoredAny>,
     journal: JournalConfig,
     duplicates: DuplicatesConfig,
+    horizon: Option<Span>,
     inputs: Map<Name, Typed>,
     stations: Map<String, Option<StationConfig>>,
     outputs: Map<Name, Typed>,
@@ -179,6 +184,16 @@ impl Config {
             return Err(journal.at("max_age").error("must be more than 0"));
         }
         Ok(freshet_journal::Limits { size, age })
+    }
+
+    /// How late a reading can be and still count towards totals and alarms.
+    pub fn horizon(&self) -> Result<Duration, Error> {
+        let horizon = self.file.horizon.map_or(DAY * DEFAULT_HORIZON_DAYS, |span| span.0);
+        if horizon > DAY * MAX_HORIZON_DAYS {
+            let section = self.root().at("horizon");
+            return Err(section.error(format!("must be no more than {MAX_HORIZON_DAYS} days")));
+        }
+        Ok(horizon)
     }
 
     pub fn duplicates(&self) -> DuplicatesConfig {

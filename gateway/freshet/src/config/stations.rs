@@ -49,6 +49,16 @@ pub struct PluginUse {
     pub settings: BTreeMap<String, serde_json::Value>,
 }
 
+impl PluginUse {
+    pub fn text(&self, setting: &str) -> Option<&str> {
+        self.settings.get(setting)?.as_str()
+    }
+
+    pub fn number(&self, setting: &str) -> Option<f64> {
+        self.settings.get(setting)?.as_f64()
+    }
+}
+
 impl<'de> Deserialize<'de> for PluginUse {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(PluginVisitor)

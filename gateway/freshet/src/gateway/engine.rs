@@ -11,6 +11,7 @@ use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
+use super::notices;
 use crate::clock;
 use crate::inputs::Submission;
 use crate::logging::Throttle;
@@ -20,9 +21,26 @@ use crate::status::Board;
 
 /// How often plugins may tick, and the outputs' progress is stored when nothing else is.
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
+/// How often the pipeline is asked whether a run of late readings has ended.
+const SETTLING: Duration = Duration::from_millis(200);
 /// Under load, whatever is waiting shares one commit, up to about this many messages.
 const GROUP: usize = 1000;
 const ERRAND_TIMEOUT: Duration = Duration::from_secs(40);
+
+/// What the engine's two clocks read.
+pub(super) struct Moment {
+    /// The time of day, in microseconds since 1970.
+    pub(super) now: i64,
+    pub(super) uptime: Duration,
+}
+
+type Clock = Box<dyn Fn() -> Moment + Send>;
+
+/// The system's clocks, with the uptime starting now.
+pub(super) fn system_clock() -> Clock {
+    let started = Instant::now();
+    Box::new(move || Moment { now: clock::now(), uptime: started.elapsed() })
+}
 
 type Errand = Box<dyn FnOnce(&mut Engine) + Send>;
 
@@ -53,7 +71,7 @@ pub(super) struct Engine {
     pipeline: Pipeline,
     board: Board,
     commits: watch::Sender<()>,
-    started: Instant,
+    clock: Clock,
     complaints: Throttle,
 }
 
@@ -63,15 +81,9 @@ impl Engine {
         journal: Journal,
         board: Board,
         commits: watch::Sender<()>,
+        clock: Clock,
     ) -> Self {
-        Self {
-            pipeline,
-            journal,
-            board,
-            commits,
-            started: Instant::now(),
-            complaints: Throttle::default(),
-        }
+        Self { pipeline, journal, board, commits, clock, complaints: Throttle::default() }
     }
 
     /// Returns when told to stop and everything submitted has been committed, or when the journal
@@ -84,10 +96,13 @@ impl Engine {
     ) -> Self {
         let mut housekeeping = interval(HOUSEKEEPING);
         housekeeping.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut settling = interval(SETTLING);
+        settling.set_missed_tick_behavior(MissedTickBehavior::Delay);
         while !self.journal.is_damaged() {
             tokio::select! {
                 biased;
                 _ = housekeeping.tick() => self.keep_house(),
+                _ = settling.tick(), if self.is_unsettled() => self.keep_house(),
                 Some(errand) = errands.recv() => errand(&mut self),
                 Some(first) = submissions.recv() => self.take(first, &mut submissions),
                 () = stop.cancelled() => break,
@@ -99,12 +114,13 @@ impl Engine {
     pub(super) fn replace_pipeline(&mut self, pipeline: Pipeline) {
         let earlier = std::mem::replace(&mut self.pipeline, pipeline);
         self.pipeline.succeed(earlier);
+        self.board.postings().unheard.clear();
         self.keep_house();
     }
 
     /// Stores the outputs' last progress.
     pub(super) fn close(mut self) -> Result<Counts> {
-        let report = self.journal.close(self.started.elapsed());
+        let report = self.journal.close((self.clock)().uptime);
         for (output, Loss { dropped, set_aside }) in
             self.journal.losses().filter(|(_, loss)| *loss != Loss::default())
         {
@@ -131,12 +147,16 @@ impl Engine {
             .flat_map(pipeline::complaints)
             .for_each(|complaint| self.complaints.warn(complaint));
         let mut postings = self.board.postings();
-        let numbered = (self.journal.head()..).zip(&messages);
-        state.extend(numbered.filter_map(|(seq, message)| postings.stations.note(seq, message)));
+        let now = (self.clock)().now;
+        for (seq, message) in (self.journal.head()..).zip(&messages) {
+            postings.stations.note(seq, message, now);
+            notices::post_change(message, &self.pipeline, &mut postings);
+        }
+        notices::post_concerns(&self.pipeline, &mut postings);
         drop(postings);
 
         let has_news = !messages.is_empty();
-        let report = self.journal.commit(Batch { messages, state }, self.started.elapsed());
+        let report = self.journal.commit(Batch { messages, state }, (self.clock)().uptime);
         if has_news {
             self.commits.send_replace(());
         }
@@ -149,10 +169,7 @@ impl Engine {
         let (mut messages, mut state, mut waiting) = (Vec::new(), Vec::new(), Vec::new());
         let mut next = Some(first);
         while let Some(Submission { messages: heard, state: changes, committed }) = next {
-            let now = clock::now();
-            heard
-                .into_iter()
-                .for_each(|message| self.pipeline.process(message, now, &mut messages));
+            self.process(heard, &mut messages);
             state.extend(changes);
             waiting.extend(committed);
             next = if messages.len() < GROUP { submissions.try_recv().ok() } else { None };
@@ -162,8 +179,19 @@ impl Engine {
         waiting.into_iter().for_each(|committed| committed.send(is_durable).unwrap_or_default());
     }
 
-    fn keep_house(&mut self) {
-        let (now, mut messages) = (clock::now(), Vec::new());
+    /// Takes messages through the pipeline, and appends all that comes of them to `out`.
+    pub(super) fn process(&mut self, heard: Vec<Message>, out: &mut Vec<Message>) {
+        let now = (self.clock)().now;
+        heard.into_iter().for_each(|message| self.pipeline.process(message, now, out));
+    }
+
+    pub(super) fn is_unsettled(&self) -> bool {
+        self.pipeline.is_unsettled()
+    }
+
+    pub(super) fn keep_house(&mut self) {
+        let now = (self.clock)().now;
+        let mut messages = Vec::new();
         self.pipeline
             .tick(now, &mut messages)
             .into_iter()
@@ -177,9 +205,7 @@ impl Engine {
                 "this box's clock is not set, so what it dates is flagged clock_unset",
             );
         }
-        let forgotten =
-            self.board.postings().stations.keep_alarms(|alarm| self.pipeline.watches(alarm));
-        self.commit(messages, forgotten);
+        self.commit(messages, Vec::new());
     }
 
     fn log(&self, Report { durable, failure, dropped }: &Report) {

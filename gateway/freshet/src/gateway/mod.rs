@@ -5,6 +5,7 @@
 
 pub mod control;
 mod engine;
+mod notices;
 mod plan;
 mod running;
 mod store;
@@ -14,7 +15,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, ensure};
-use engine::{Engine, Errands};
+use engine::{Engine, Errands, system_clock};
 use freshet_journal::Account;
 pub use plan::Plan;
 use running::{Running, Start, stop_all};
@@ -25,6 +26,7 @@ use tracing::{Span, error_span, warn};
 use worker::Worker;
 pub use worker::{block_on, runtime};
 
+use crate::clock;
 use crate::config::Configured;
 use crate::console::Console;
 use crate::health::Health;
@@ -61,16 +63,16 @@ impl Gateway {
     pub fn start(
         Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console }: Plan,
     ) -> Result<Self> {
-        let store = Store::open(&site, &data_dir, limits)?;
-        store.recall(&mut pipeline);
+        let store = Store::open(&site, &data_dir, limits, clock::now())?;
+        store.recall(&mut pipeline, clock::now());
         pipeline.warm_up()?;
         let Store { journal, board } = store;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
         let (errands, asked) = Errands::channel();
         let (commits, ended, stop_engine): (watch::Sender<()>, _, CancellationToken) =
             Default::default();
-        let (engine, stop) =
-            (Engine::new(pipeline, journal, board.clone(), commits.clone()), stop_engine.clone());
+        let engine = Engine::new(pipeline, journal, board.clone(), commits.clone(), system_clock());
+        let stop = stop_engine.clone();
         let work = || block_on(engine.run(submissions, asked, stop));
         let engine = Worker::spawn("pipeline".into(), Span::none(), &ended, &stop_engine, work)?;
 
@@ -225,7 +227,8 @@ impl Gateway {
         Configured { name, r#type, settings, part }: Configured<Box<dyn Input>>,
     ) -> Result<()> {
         let (health, site) = (Health::default(), self.board.site.clone());
-        let state = self.errands.run(|engine| engine.journal.state())?;
+        let owner = Inlet::owner(&name);
+        let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
         let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
         let ind = self.ind.as_ref().map(|(_, ind)| ind.clone()).unwrap_or_default();
         let component = Component {

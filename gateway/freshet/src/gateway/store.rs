@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use freshet_journal::{Journal, Limits, Order};
 
-use crate::clock;
+use super::notices;
 use crate::pipeline::Pipeline;
 use crate::status::Board;
 
@@ -44,9 +44,9 @@ fn make_private(folder: &Path) -> Result<()> {
 }
 
 impl Store {
-    pub(super) fn open(site: &str, data_dir: &Path, limits: Limits) -> Result<Self> {
+    pub(super) fn open(site: &str, data_dir: &Path, limits: Limits, now: i64) -> Result<Self> {
         let cannot_open = format!("cannot open the journal in {}", data_dir.display());
-        match Journal::open(data_dir, limits, clock::now()) {
+        match Journal::open(data_dir, limits, now) {
             Ok(journal) => {
                 let board = Board::new(site, data_dir.into());
                 if let Some(aside) = journal.moved_aside() {
@@ -63,8 +63,7 @@ impl Store {
                 let folder = stand_in(data_dir);
                 make_private(&folder).context(cause.clone())?;
                 let limits = Limits { size: limits.size.min(LARGEST_IN_MEMORY), ..limits };
-                let journal =
-                    Journal::open(&folder, limits, clock::now()).context(cause.clone())?;
+                let journal = Journal::open(&folder, limits, now).context(cause.clone())?;
                 let board = Board::new(site, folder);
                 board.health.trouble("disk", format_args!("{cause}; messages are kept in memory until the disk is mended and Freshet restarted"));
                 Ok(Self { journal, board })
@@ -73,7 +72,7 @@ impl Store {
         }
     }
 
-    pub(super) fn recall(&self, pipeline: &mut Pipeline) {
+    pub(super) fn recall(&self, pipeline: &mut Pipeline, now: i64) {
         let mut postings = self.board.postings();
         let recalled = self.board.history().and_then(|history| {
             let end = history.span()?.end;
@@ -83,7 +82,8 @@ impl Store {
                 |_, _| true,
                 |seq, message| {
                     pipeline.remember(&message);
-                    postings.stations.note(seq, &message);
+                    self.journal.recall(seq, &message);
+                    postings.stations.note(seq, &message, now);
                     ControlFlow::Continue(())
                 },
             )
@@ -93,8 +93,7 @@ impl Store {
                 .health
                 .warn(format_args!("cannot read the newest messages in the journal: {error}"));
         }
-        let state = self.journal.state();
-        postings.stations.restore(&state);
-        state.into_iter().for_each(|entry| pipeline.restore_state(entry));
+        pipeline.restore(self.journal.state(), now);
+        notices::post_alarms(pipeline, &mut postings);
     }
 }

@@ -28,23 +28,45 @@ pub struct Inlet {
 }
 
 impl Inlet {
-    /// For the input with this name. `state` is all that the journal holds.
+    /// The owner, in the journal's state, of what the input with this name saves.
+    pub fn owner(name: &str) -> String {
+        format!("input/{name}")
+    }
+
+    /// For the input with this name. `state` is what the journal holds for it.
     pub fn new(
         queue: mpsc::Sender<Submission>,
         name: &str,
         state: &[StateEntry],
         health: &Health,
     ) -> Self {
-        let owner = format!("input/{name}");
-        let own = state.iter().filter(|entry| entry.owner == owner);
-        let saved =
-            own.filter_map(|entry| Some((entry.key.clone(), entry.value.clone()?))).collect();
+        let owner = Self::owner(name);
+        let saved = state
+            .iter()
+            .filter_map(|entry| Some((entry.key.clone(), entry.value.clone()?)))
+            .collect();
         Self { queue, owner, saved: Arc::new(saved), health: health.clone() }
     }
 
     /// What this input had saved when it was started.
     pub fn saved(&self) -> &BTreeMap<String, Vec<u8>> {
         &self.saved
+    }
+
+    /// What this input had saved under a key, as `parse` reads it. What cannot be read is reported.
+    pub fn read_saved<T, E>(
+        &self,
+        key: &str,
+        parse: impl FnOnce(&[u8]) -> Result<T, E>,
+    ) -> Option<T> {
+        let parsed = parse(self.saved.get(key)?).ok();
+        if parsed.is_none() {
+            self.health.count("unreadable_state", 1);
+            self.health.warn(format_args!(
+                "the saved place in {key:?} cannot be read, so it is read again from its start"
+            ));
+        }
+        parsed
     }
 
     /// Returns false if the pipeline has gone.

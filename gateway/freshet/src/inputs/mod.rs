@@ -7,8 +7,8 @@ mod dds;
 mod files;
 mod ind;
 mod inlet;
-mod origin;
-mod zenoh;
+pub mod origin;
+pub mod zenoh;
 
 pub use inlet::{Inlet, Submission};
 pub use origin::Origin;

@@ -5,9 +5,9 @@ mod encoding;
 mod feed;
 mod file;
 mod ind;
-mod mqtt;
+pub mod mqtt;
 mod selection;
-mod zenoh;
+pub mod zenoh;
 
 use encoding::Encoding;
 pub use feed::Feed;

@@ -27,6 +27,12 @@ pub struct Counts {
     pub not_decoded: u64,
     /// Frames and PDUs of which some part was lost.
     pub partly_read: u64,
+    /// Readings whose time was ahead of the gateway's clock.
+    pub dated_ahead: u64,
+    /// Readings that came later than the horizon, and so fed no total and no alarm.
+    pub too_late: u64,
+    /// Observations that replace earlier ones.
+    pub corrections: u64,
     pub plugins: BTreeMap<String, PluginCounts>,
 }
 
@@ -74,7 +80,13 @@ impl Counts {
         match message.body {
             Some(Body::Frame(_)) => self.frames += 1,
             Some(Body::Pdu(_)) => self.pdus += 1,
-            _ => return self.observations += 1,
+            _ if message.has_flag(flag::DUPLICATE) => return self.duplicate_readings += 1,
+            _ => {
+                self.observations += 1;
+                self.too_late += u64::from(message.has_flag(flag::TOO_LATE));
+                self.corrections += u64::from(message.has_flag(flag::CORRECTED));
+                return;
+            }
         }
         self.duplicates += u64::from(message.has_flag(flag::DUPLICATE));
         self.not_decoded += u64::from(message.rejected.is_some());
@@ -99,6 +111,8 @@ impl fmt::Display for Counts {
             ),
             (self.not_decoded, format!("{} not decoded", self.not_decoded)),
             (self.partly_read, format!("{} not wholly read", self.partly_read)),
+            (self.corrections, counted(self.corrections, "correction")),
+            (self.too_late, format!("{} later than the `horizon`", self.too_late)),
             (self.plugin_failures(), counted(self.plugin_failures(), "plugin failure")),
         ];
         exceptions

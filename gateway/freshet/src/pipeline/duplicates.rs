@@ -5,6 +5,7 @@ use freshet_model::time::timestamp;
 use freshet_model::{Message, Observation, Provenance, flag, network};
 
 use super::repeats::{Repeats, is_satellite};
+use super::revisions::{Revisions, Standing, Version};
 use super::seen::content_of;
 use super::sightings::{Sighting, Sightings};
 use crate::config::DuplicatesConfig;
@@ -16,6 +17,7 @@ pub(super) struct Duplicates {
     repeats: Repeats,
     /// Only a hub has these.
     sightings: Option<Sightings>,
+    pub(super) revisions: Revisions,
     config: DuplicatesConfig,
 }
 
@@ -26,6 +28,7 @@ impl Duplicates {
             legacy: LegacyFilter::new(config.legacy_window.0),
             repeats: Repeats::default(),
             sightings: is_hub.then(Sightings::default),
+            revisions: Revisions::default(),
             config,
         }
     }
@@ -36,6 +39,7 @@ impl Duplicates {
             (self.pdus, self.legacy) = (earlier.pdus, earlier.legacy);
         }
         self.repeats = earlier.repeats;
+        self.revisions = earlier.revisions;
         self.sightings = self.sightings.take().map(|fresh| earlier.sightings.unwrap_or(fresh));
     }
 
@@ -66,9 +70,39 @@ impl Duplicates {
         }
     }
 
+    pub(super) fn judge(&mut self, version: Version, origin: &Provenance) -> Sighting {
+        match self.revisions.standing(&origin.site, version) {
+            Standing::Original => {}
+            Standing::Latest => return Sighting::First,
+            Standing::Repeated => return Sighting::Again,
+            Standing::Superseded => return Sighting::CopyOf(version.time),
+        }
+        let sighting = self.sighting(version.station, version.observation, version.time, origin);
+        if sighting == Sighting::First {
+            self.revisions.note(version);
+            return sighting;
+        }
+        if self.lifts_doubt_of_copy(version) { Sighting::Better } else { sighting }
+    }
+
+    /// Whether a reading that is a copy is trusted, where the one that was passed on was not.
+    pub(super) fn lifts_doubt_of_copy(&mut self, version: Version) -> bool {
+        self.revisions.lifts_doubt(version, self.window(version.station.0))
+    }
+
+    /// How far apart the times of two copies of a reading can be.
+    fn window(&self, network: &str) -> i64 {
+        let window = match network {
+            network::ALERT => self.config.legacy_window.0.as_micros(),
+            network if is_satellite(network) => 0,
+            _ => self.config.window.0.as_micros(),
+        };
+        window.try_into().unwrap_or(i64::MAX)
+    }
+
     /// Legacy readings come in several wrappings, satellite readings in several messages, and any
     /// reading from several sites.
-    pub(super) fn judge(
+    fn sighting(
         &mut self,
         station: (&str, &str),
         observation: &Observation,
@@ -80,12 +114,7 @@ impl Duplicates {
         {
             return Sighting::Again;
         }
-        let window = match station.0 {
-            network::ALERT => self.config.legacy_window.0.as_micros(),
-            network if is_satellite(network) => 0,
-            _ => self.config.window.0.as_micros(),
-        };
-        let window = window.try_into().unwrap_or(i64::MAX);
+        let window = self.window(station.0);
         let judge = |sightings: &mut Sightings| {
             sightings.judge(&origin.site, station, observation, time, window)
         };
@@ -103,12 +132,11 @@ impl Duplicates {
     pub(super) fn remember(&mut self, message: &Message) {
         match (message.observation(), &message.provenance) {
             (Some(observation), Some(origin)) if !message.has_flag(flag::REPLAYED) => {
-                self.judge(
-                    (&message.network, &message.station),
-                    observation,
-                    message.time_micros,
-                    origin,
-                );
+                let station = (message.network.as_str(), message.station.as_str());
+                let time = message.time_micros;
+                let version = Version { station, observation, time, flags: &message.flags };
+                self.judge(version, origin);
+                self.lifts_doubt_of_copy(version);
             }
             _ => {
                 self.has_come(message);

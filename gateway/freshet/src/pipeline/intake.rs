@@ -4,11 +4,18 @@ use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, Provenance, ValueKind, flag};
 use freshet_plugin_host::Reading;
 
+use super::clocks::Arrival;
+use super::revisions::Version;
 use super::sightings::Sighting;
 use super::{Draft, Pipeline, Source};
 
 /// A hub's copy of a reading gives the time of the one that was passed on in this detail.
 pub const COPY_OF: &str = "copy_of";
+/// An input's flag on the messages of a site whose backlog is still being filled in. It goes no
+/// further than the pipeline.
+pub const OUT_OF_ORDER: &str = "out_of_order";
+/// A message with one of these flags was not heard just now.
+const WAITED: [&str; 2] = [flag::BACKLOG, flag::RECORDED];
 
 impl Pipeline {
     pub(super) fn take_packet(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
@@ -16,20 +23,16 @@ impl Pipeline {
             parent: Some(message.id.clone()),
             ..message.provenance.clone().unwrap_or_default()
         };
-        let (source, mut copies) = (Source { provenance, station_name: None }, Vec::new());
-        let mut drafts = Vec::new();
-        if self.duplicates.is_copy(&message, now) {
-            message.add_flag(flag::DUPLICATE);
-        } else {
-            drafts = self.decode(&mut message, now);
-            self.duplicates.note_decoded(&message);
-            let decoded = drafts.len();
-            drafts.retain_mut(|draft| self.is_news(draft, &source, &mut copies));
-            if decoded > 0 && drafts.is_empty() {
-                message.add_flag(flag::DUPLICATE);
-            }
+        let source = Source { provenance, ..Source::of_flags(&mut message) };
+        let mut copies = Vec::new();
+        let mut drafts = match self.duplicates.is_copy(&message, now) {
+            true => self.readings_of_copy(&mut message, &source, now),
+            false => self.new_readings(&mut message, &source, now, &mut copies),
+        };
+        if drafts.iter().any(|draft| draft.version().is_doubted()) {
+            self.duplicates.revisions.note_doubted_payload(&message);
         }
-        // A platform sends its newest sample first, and a total or a rate needs the oldest.
+        // A platform sends its newest sample first, and each would correct the one before.
         if drafts.len() > 1
             && self.stations.transforms(&message.network, &message.station).next().is_some()
         {
@@ -38,12 +41,13 @@ impl Pipeline {
         out.reserve(1 + drafts.len());
         self.emit(message, out);
         out.append(&mut copies);
-        drafts.into_iter().for_each(|draft| self.finish(draft, &source, now, out));
+        drafts.into_iter().for_each(|draft| self.pass_on(draft, &source, now, out));
     }
 
     /// An observation that a transport or another gateway has made.
-    pub(super) fn take_reading(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
+    pub(super) fn take_reading(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
         self.counts.readings_received += 1;
+        let source = Source::of_flags(&mut message);
         // A site's replay may correct a reading, and must not touch the totals and alarms here.
         if message.has_flag(flag::REPLAYED) {
             return if self.duplicates.has_come(&message) {
@@ -64,34 +68,73 @@ impl Pipeline {
             ..
         } = message;
         let Some(Body::Observation(observation)) = body else { return };
-        let source = Source { provenance: provenance.unwrap_or_default(), station_name };
+        let provenance = provenance.unwrap_or_default();
+        let source = Source { provenance, station_name, ..source };
         let reading = Reading { station: None, time_micros, flags, observation };
         let mut draft = Draft { network, station, reading, maker: None, warnings };
+        self.judge_time(&mut draft, &source);
         if self.is_news(&mut draft, &source, out) {
-            self.finish(draft, &source, now, out);
+            self.pass_on(draft, &source, now, out);
         }
     }
 
-    fn finish(&mut self, draft: Draft, source: &Source, now: i64, out: &mut Vec<Message>) {
-        let sensor = &draft.reading.observation.sensor;
-        if self.stations.sensor(&draft.network, &draft.station, sensor).is_none() {
-            return self.emit_observation(draft, source, out);
+    fn new_readings(
+        &mut self,
+        message: &mut Message,
+        source: &Source,
+        now: i64,
+        copies: &mut Vec<Message>,
+    ) -> Vec<Draft> {
+        let mut drafts = self.dated_readings(message, source, now);
+        self.duplicates.note_decoded(message);
+        let decoded = drafts.len();
+        drafts.retain_mut(|draft| self.is_news(draft, source, copies));
+        if decoded > 0 && drafts.is_empty() {
+            message.add_flag(flag::DUPLICATE);
         }
-        for draft in self.name_and_transform(draft, now) {
+        drafts
+    }
+
+    /// A copy of a frame or a PDU gives only the readings that it is trusted for and the first was not.
+    fn readings_of_copy(&mut self, message: &mut Message, source: &Source, now: i64) -> Vec<Draft> {
+        let mut drafts = Vec::new();
+        if self.duplicates.revisions.has_doubted_payload(message) {
+            drafts = self.dated_readings(&mut message.clone(), source, now);
+            drafts.retain(|draft| self.duplicates.lifts_doubt_of_copy(draft.version()));
+            drafts.iter_mut().for_each(Draft::make_correction);
+        }
+        message.add_flag(flag::DUPLICATE);
+        drafts
+    }
+
+    fn dated_readings(&mut self, message: &mut Message, source: &Source, now: i64) -> Vec<Draft> {
+        let mut drafts = self.decode(message, now);
+        let mut oldest_first: Vec<&mut Draft> = drafts.iter_mut().collect();
+        oldest_first.sort_by_key(|draft| draft.reading.time_micros);
+        oldest_first.into_iter().for_each(|draft| self.judge_time(draft, source));
+        drafts
+    }
+
+    fn judge_time(&mut self, draft: &mut Draft, source: &Source) {
+        let tolerance = self.stations.tolerance(&draft.network, &draft.station);
+        let arrival = Arrival { source, now: self.now, is_live: self.is_live, tolerance };
+        self.counts.dated_ahead += u64::from(self.clocks.judge(draft, &arrival));
+    }
+
+    fn pass_on(&mut self, draft: Draft, source: &Source, now: i64, out: &mut Vec<Message>) {
+        for draft in self.name_and_transform(draft, source, now) {
             self.emit_observation(draft, source, out);
         }
     }
 
     /// Where another site gave the reading first, the record of who else heard it goes to `copies`.
     fn is_news(&mut self, draft: &mut Draft, source: &Source, copies: &mut Vec<Message>) -> bool {
-        let Draft { network, station, reading, .. } = &*draft;
-        match self.duplicates.judge(
-            (network, station),
-            &reading.observation,
-            reading.time_micros,
-            &source.provenance,
-        ) {
+        match self.duplicates.judge(draft.version(), &source.provenance) {
             Sighting::First => return true,
+            Sighting::Better => {
+                draft.make_correction();
+                return true;
+            }
             Sighting::Again => {}
             Sighting::CopyOf(time) => {
                 draft.add_flags([flag::DUPLICATE]);
@@ -102,5 +145,29 @@ impl Pipeline {
         }
         self.counts.duplicate_readings += 1;
         false
+    }
+}
+
+impl Source {
+    /// What a message's flags say of how it came.
+    fn of_flags(message: &mut Message) -> Self {
+        let is_out_of_order = message.flags.extract_if(.., |name| name == OUT_OF_ORDER).count() > 0;
+        let has_waited = is_out_of_order || message.has_any_flag(&WAITED);
+        Self { has_waited, is_out_of_order, ..Self::default() }
+    }
+}
+
+impl Draft {
+    fn version(&self) -> Version<'_> {
+        Version {
+            station: (&self.network, &self.station),
+            observation: &self.reading.observation,
+            time: self.reading.time_micros,
+            flags: &self.reading.flags,
+        }
+    }
+
+    fn make_correction(&mut self) {
+        self.add_flags([flag::CORRECTED]);
     }
 }

@@ -1,18 +1,27 @@
 //! From frames and PDUs to observations. Every command goes through this, and it does no I/O.
 //!
 //! ```text
-//! frame or PDU ─► duplicate? ─► decoders ─► reading known? ─► names ─► transforms ─► observations
+//! frame or PDU ─► duplicate? ─► decoders ─► time sound? ─► reading known? ─► names ─► transforms
+//!                                                      observations ◄─ register of alarms ◄─┘
 //! ```
 
+mod alarms;
+mod clocks;
+mod concerns;
 mod counts;
 mod decode;
 mod duplicates;
 mod intake;
+mod lint;
 mod packet;
+mod register;
+mod relayed;
 mod repeats;
+mod revisions;
 mod seen;
 mod setup;
 mod sightings;
+mod state;
 mod stations;
 #[cfg(test)]
 mod tests;
@@ -20,24 +29,50 @@ mod tick;
 mod transform;
 mod wiring;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
+use clocks::Clocks;
+pub use clocks::TOLERANCE as CLOCK_TOLERANCE;
+use concerns::Concerns;
 pub use counts::{Counts, PluginCounts};
 use duplicates::Duplicates;
 use freshet_journal::StateEntry;
-use freshet_model::{Body, Message, Provenance};
-use freshet_plugin_host::{Host, Kind, PluginId, Reading, StateChange};
-pub use intake::COPY_OF;
+use freshet_model::{Body, Message, Provenance, flag};
+use freshet_plugin_host::{Host, PluginId, Reading};
+pub use intake::{COPY_OF, OUT_OF_ORDER};
+pub use register::Alarm;
+use register::{Author, Register};
 pub use repeats::is_satellite;
 use stations::Stations;
+use tick::Unsettled;
 
 pub struct Pipeline {
     site: String,
     host: Host,
     stations: Stations,
+    /// Whether alarms have yet to be compared with these stations.
+    has_new_stations: bool,
     duplicates: Duplicates,
+    clocks: Clocks,
+    register: Register,
+    concerns: Concerns,
+    /// How late a reading can be and still count.
+    horizon: i64,
+    /// Whether the times that it is given are a running gateway's, and not a recording's.
+    is_live: bool,
+    /// The gateway's time, or the latest that a recording has reached.
+    now: i64,
+    /// When the gateway's clock leapt ahead, if that was a moment ago.
+    leapt_at: Option<i64>,
     /// When each plugin that asks for ticks is next due.
     ticks_due: HashMap<PluginId, i64>,
+    /// The transforms that put readings in order of time.
+    ordered_plugins: HashSet<PluginId>,
+    unsettled: Unsettled,
+    /// The last revision that was given out.
+    revision: u64,
+    /// The pipeline's own state that has changed.
+    unsaved: Vec<StateEntry>,
     counts: Counts,
 }
 
@@ -59,6 +94,26 @@ struct Source {
     provenance: Provenance,
     /// A relayed observation's name for its station.
     station_name: Option<String>,
+    /// It comes from a backlog or a file, and was not heard just now.
+    has_waited: bool,
+    /// It comes from a site whose backlog is being fetched behind newer messages.
+    is_out_of_order: bool,
+}
+
+impl Source {
+    fn of_tick(site: &str, now: i64) -> Self {
+        let provenance = Provenance {
+            site: site.into(),
+            input: "tick".into(),
+            received_micros: now,
+            ..Provenance::default()
+        };
+        Self { provenance, ..Self::default() }
+    }
+
+    fn is_relayed(&self) -> bool {
+        !self.provenance.via.is_empty()
+    }
 }
 
 impl Draft {
@@ -69,9 +124,13 @@ impl Draft {
         Self { network, station, reading, maker: Some(maker), warnings: Vec::new() }
     }
 
+    fn has_flag(&self, flag: &str) -> bool {
+        self.reading.flags.iter().any(|present| present == flag)
+    }
+
     fn add_flags(&mut self, flags: impl IntoIterator<Item = impl AsRef<str>>) {
         for flag in flags {
-            if !self.reading.flags.iter().any(|present| present == flag.as_ref()) {
+            if !self.has_flag(flag.as_ref()) {
                 self.reading.flags.push(flag.as_ref().into());
             }
         }
@@ -82,6 +141,7 @@ impl Pipeline {
     /// Takes what an input gives, and appends it and its observations to `out`.
     pub fn process(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
         self.counts.received += 1;
+        self.set_time(now);
         if message.observation().is_some() {
             self.take_reading(message, now, out);
         } else if self.duplicates.has_come(&message) {
@@ -91,45 +151,28 @@ impl Pipeline {
         }
     }
 
-    /// Takes over from the pipeline that this one replaces, so that nothing is forgotten.
-    pub fn succeed(&mut self, earlier: Self) {
-        self.duplicates.succeed(earlier.duplicates);
-        self.host.succeed(earlier.host);
-        self.counts = earlier.counts;
-        self.counts.plugins.values_mut().for_each(|plugin| plugin.is_failing = false);
-    }
-
-    /// Takes note of a message from before a restart, so that a late copy of it is known.
-    pub fn remember(&mut self, message: &Message) {
-        self.duplicates.remember(message);
-    }
-
-    /// The plugin state that has changed since this was last called.
-    pub fn take_state_changes(&mut self) -> Vec<StateEntry> {
-        let entry = |StateChange { owner, key, value }| StateEntry { owner, key, value };
-        self.host.take_state_changes().into_iter().map(entry).collect()
-    }
-
-    pub fn restore_state(&mut self, StateEntry { owner, key, value }: StateEntry) {
-        self.host.restore_state(StateChange { owner, key, value });
+    /// Makes it a pipeline for old data, which is its own clock and may be in any order.
+    pub fn for_recordings(self) -> Self {
+        Self { is_live: false, now: i64::MIN / 2, ..self }
     }
 
     pub fn counts(&self) -> &Counts {
         &self.counts
     }
 
-    /// Whether an alarm that was raised here can still be cleared.
-    pub fn watches(&self, alarm: &Message) -> bool {
-        let maker =
-            alarm.provenance.as_ref().and_then(|origin| self.host.find(origin.plugin.as_ref()?));
-        let is_in_use = |maker| {
-            self.host.manifest(maker).kind == Kind::Decoder
-                || self
-                    .stations
-                    .transforms(&alarm.network, &alarm.station)
-                    .any(|step| step.plugin == maker)
-        };
-        alarm.is_relayed() || maker.is_some_and(is_in_use)
+    /// What is wrong with clocks, sensors and saved state, a line for each.
+    pub fn problems(&self) -> impl Iterator<Item = String> {
+        self.concerns.problems(self.now).chain(self.clocks.problems(self.now))
+    }
+
+    /// What cannot work as it is configured, though it stops nothing else.
+    pub fn warnings(&self) -> &BTreeSet<String> {
+        &self.concerns.warnings
+    }
+
+    /// The configured sensors that have never been heard, as `network/station/id`.
+    pub fn unheard(&self) -> &BTreeSet<String> {
+        &self.concerns.unheard
     }
 
     /// The name and version of each plugin that has been compiled.
@@ -138,13 +181,53 @@ impl Pipeline {
         awake.map(|(_, manifest)| (manifest.name.clone(), manifest.version.clone())).collect()
     }
 
-    fn emit_observation(&mut self, draft: Draft, source: &Source, out: &mut Vec<Message>) {
+    fn set_time(&mut self, now: i64) {
+        self.now = if self.is_live { now } else { now.max(self.now) };
+    }
+
+    fn emit_observation(&mut self, mut draft: Draft, source: &Source, out: &mut Vec<Message>) {
         if let Some(maker) = draft.maker {
             self.counts.of_plugin(&self.host.manifest(maker).name, |counts| {
-                (counts.observations, counts.is_failing) = (counts.observations + 1, false);
+                counts.observations += 1;
+                counts.is_failing = false;
             });
         }
-        self.emit(self.observation(draft, source), out);
+        let is_sites_alarm = draft.maker.is_none() && draft.has_flag(flag::ALARM);
+        let observation = &mut draft.reading.observation;
+        // With no treatment, a hub would take a value that a decoder has scaled for an older site's.
+        if observation.raw.is_some() && draft.maker.is_some() {
+            observation.treatment.get_or_insert_default();
+        }
+        let mut message = self.observation(draft, source);
+        if !is_sites_alarm {
+            return self.emit_made(message, out);
+        }
+        self.name_station(&mut message);
+        self.rule_on(&mut message, Author::Site);
+        self.emit(message, out);
+    }
+
+    /// Emits an observation that is this gateway's own word, if it is a correction or an alarm.
+    fn emit_made(&mut self, mut message: Message, out: &mut Vec<Message>) {
+        if message.has_any_flag(&[flag::CORRECTED, flag::ALARM]) {
+            let revision = self.next_revision();
+            if let Some(Body::Observation(body)) = &mut message.body {
+                // A site's correction keeps its number, and so its id.
+                body.revision = if body.revision == 0 { revision } else { body.revision };
+            }
+            message.identify_observation();
+        }
+        if message.is_alarm_change() {
+            self.name_station(&mut message);
+            self.rule_on(&mut message, Author::Own);
+        }
+        self.emit(message, out);
+    }
+
+    fn name_station(&self, message: &mut Message) {
+        if let Some(name) = self.stations.name(&message.network, &message.station) {
+            message.station_name = Some(name.into());
+        }
     }
 
     fn observation(
@@ -173,9 +256,7 @@ impl Pipeline {
     }
 
     fn emit(&mut self, mut message: Message, out: &mut Vec<Message>) {
-        if let Some(name) = self.stations.name(&message.network, &message.station) {
-            message.station_name = Some(name.into());
-        }
+        self.name_station(&mut message);
         self.counts.add(&message);
         out.push(message);
     }

@@ -8,8 +8,9 @@ use freshet_model::{Body, Frame, Message, Pdu, Value, ValueKind, flag, network};
 use freshet_plugin_host::{Channel, Packet};
 
 /// The flags that a decoder is told of. Its readings take them over, but for `truncated`.
-const PASSED_FLAGS: [&str; 7] = [
+const PASSED_FLAGS: [&str; 8] = [
     flag::SUSPECT,
+    flag::TIME_SUSPECT,
     flag::CLOCK_UNSET,
     flag::RECEIVER_CLOCK_UNSET,
     flag::PARITY_ERRORS,

@@ -1,19 +1,26 @@
 //! Building the pipeline from a configuration. The only part of it that reads files.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use freshet_alert2::legacy;
 use freshet_argos::Radix;
 use freshet_model::network;
 use freshet_plugin_host::{Channel, Host, Kind, SettingError};
+use xxhash_rust::xxh3::xxh3_64;
 
+use super::concerns::Concerns;
+use super::lint::Warnings;
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
-use super::wiring::Wiring;
+use super::wiring::{self, Wiring};
 use super::{Counts, Duplicates, Pipeline};
 use crate::config::{Config, Error, PluginUse, Section, SensorConfig, StationConfig, suggestion};
 use crate::library::Library;
 
+/// The setting by which a transform says that it puts readings in order of time.
+const HORIZON: &str = "horizon";
 const NETWORKS: [&str; 4] = [network::ALERT2, network::ALERT, network::GOES, network::ARGOS];
 /// The longest sensor name or unit, in bytes. Plugins may return no longer.
 const LONGEST_LABEL: usize = 128;
@@ -23,31 +30,44 @@ impl Pipeline {
     pub fn new(config: &Config, library: &Library) -> Result<Self> {
         let mut host = library.host();
         let foreign = library.in_use().map(|(.., plugin)| plugin.manifest.name.as_str()).collect();
-        let mut builder = Builder { host: &mut host, foreign };
+        let horizon = config.horizon()?;
+        let mut builder = Builder::new(&mut host, foreign, horizon);
         let stations =
             builder.stations(config).map_err(|error| match library.problems().next() {
                 Some(unusable) => anyhow!("{error} (and {unusable})"),
                 None => error.into(),
             })?;
+        let Builder { warnings, ordered_plugins, .. } = builder;
         Ok(Self {
             site: config.site().unwrap_or_default().into(),
             host,
+            concerns: Concerns::new(&stations, warnings.into_lines()),
             stations,
+            has_new_stations: true,
             duplicates: Duplicates::new(config.duplicates(), config.is_hub()),
+            clocks: Default::default(),
+            register: Default::default(),
+            horizon: micros(horizon),
+            is_live: true,
+            now: 0,
+            leapt_at: None,
             ticks_due: HashMap::new(),
+            ordered_plugins,
+            unsettled: Default::default(),
+            revision: 0,
+            unsaved: Vec::new(),
             counts: Counts::default(),
         })
     }
 
     /// Sets a decoder and a radix for every station that has none.
     pub fn assume(&mut self, decoder: Option<&str>, radix: Option<Radix>) -> Result<()> {
-        let mut builder = Builder { host: &mut self.host, foreign: HashSet::new() };
+        let mut builder = Builder::new(&mut self.host, HashSet::new(), Duration::ZERO);
         let place = Config::parse("--decoder", "")?;
         let mut step = |name: &str| {
             builder.step(
                 &PluginUse { name: name.into(), settings: [].into() },
                 Kind::Decoder,
-                0,
                 &place.root(),
             )
         };
@@ -80,17 +100,35 @@ struct Builder<'a> {
     host: &'a mut Host,
     /// The plugins from `plugins_dir`, which may have networks and sensors of their own.
     foreign: HashSet<&'a str>,
+    horizon: Duration,
+    ordered_plugins: HashSet<freshet_plugin_host::PluginId>,
+    warnings: Warnings,
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    fn new(host: &'a mut Host, foreign: HashSet<&'a str>, horizon: Duration) -> Self {
+        Self {
+            host,
+            foreign,
+            horizon,
+            ordered_plugins: HashSet::new(),
+            warnings: Warnings::default(),
+        }
+    }
+
     fn stations(&mut self, config: &Config) -> Result<Stations, Error> {
         let mut stations = Stations::default();
         for (key, station) in config.stations() {
             let section = config.root().at("stations").at(key);
             let (network, id) = self.station_key(key).map_err(|cause| section.error(cause))?;
             // A hub also gets what its sites have named and derived.
-            if network == network::ALERT && self.foreign.is_empty() && !config.is_hub() {
-                check_legacy_sensors(station, &section)?;
+            if self.foreign.is_empty() && !config.is_hub() {
+                if network == network::ALERT {
+                    check_legacy_sensors(station, &section)?;
+                }
+                for (id, _) in station.sensors.iter() {
+                    self.warnings.check_id(network, id, &section.at("sensors").at(id));
+                }
             }
             if stations
                 .by_network
@@ -100,6 +138,17 @@ impl Builder<'_> {
                 .is_some()
             {
                 return Err(section.error("this station is given twice"));
+            }
+        }
+        for (network, id, _) in stations.listed() {
+            let mut names = HashSet::new();
+            let mut watches = stations.transforms(network, id).flat_map(|step| &step.watch);
+            if let Some(twin) = watches.find(|watch| !names.insert(&watch.name)) {
+                let words = format!(
+                    "{network}/{id} has two alarms called `{}`, which will clear each other; give one a `name`",
+                    twin.name
+                );
+                self.warnings.add(&config.root().at("stations"), words);
             }
         }
         Ok(stations)
@@ -135,9 +184,9 @@ impl Builder<'_> {
         let decoder = station
             .decoder
             .as_ref()
-            .map(|used| self.step(used, Kind::Decoder, 0, &section.at("decoder")))
+            .map(|used| self.step(used, Kind::Decoder, &section.at("decoder")))
             .transpose()?;
-        let mut sensors = HashMap::new();
+        let mut sensors = BTreeMap::new();
         let (mut names, mut wiring) = (HashSet::new(), Wiring::default());
         for (id, sensor) in station.sensors.iter() {
             let section = section.at("sensors").at(id);
@@ -145,14 +194,21 @@ impl Builder<'_> {
             if !names.insert(name) {
                 return Err(section.error("another sensor of this station has the same name"));
             }
-            sensors.insert(id.clone(), self.sensor(sensor, &section)?);
+            let built = self.sensor(name, sensor, &section)?;
             let is_standard = |step: &&PluginUse| !self.foreign.contains(step.name.as_str());
             let steps = sensor.transforms.iter().take_while(is_standard);
-            wiring.add(name, steps, &section.at("transforms"))?;
+            let section = section.at("transforms");
+            wiring.add(name, steps.clone(), &section)?;
+            self.warnings.check_alarms(name, &built, steps, self.host, &section);
+            sensors.insert(id.clone(), Arc::new(built));
         }
+        let max_ahead = station.decoder.as_ref().and_then(|used| used.number("max_ahead_minutes"));
+        let max_ahead =
+            max_ahead.and_then(|minutes| Duration::try_from_secs_f64(minutes * 60.0).ok());
         Ok(Station {
             name: station.name.clone(),
             decoder,
+            max_ahead: max_ahead.map(micros),
             radix: station.radix.map(|radix| radix.0),
             sensors,
         })
@@ -160,6 +216,7 @@ impl Builder<'_> {
 
     fn sensor(
         &mut self,
+        called: &str,
         SensorConfig { name, unit, transforms, .. }: &SensorConfig,
         section: &Section,
     ) -> Result<Sensor, Error> {
@@ -168,25 +225,23 @@ impl Builder<'_> {
                 section.error(format!("a name or a unit can be up to {LONGEST_LABEL} bytes long"))
             );
         }
-        let step = |(position, used): (usize, &PluginUse)| {
-            let occurrence =
-                transforms[..position].iter().filter(|earlier| earlier.name == used.name).count();
-            self.step(used, Kind::Transform, occurrence, &section.at("transforms").item(position))
-        };
-        Ok(Sensor {
-            name: name.clone(),
-            unit: unit.clone(),
-            transforms: transforms.iter().enumerate().map(step).collect::<Result<_, _>>()?,
-        })
+        let mut steps: Vec<Step> = Vec::new();
+        for (position, used) in transforms.iter().enumerate() {
+            let mut step =
+                self.step(used, Kind::Transform, &section.at("transforms").item(position))?;
+            step.watch =
+                wiring::watch(used, called).filter(|_| !self.foreign.contains(&*used.name));
+            let name_of = |step: &Step| step.watch.as_ref().map(|watch| watch.name.clone());
+            let is_twin = |earlier: &&Step| {
+                earlier.plugin == step.plugin && name_of(earlier) == name_of(&step)
+            };
+            step.occurrence = steps.iter().filter(is_twin).count();
+            steps.push(step);
+        }
+        Ok(Sensor { name: name.clone(), unit: unit.clone(), transforms: steps })
     }
 
-    fn step(
-        &mut self,
-        used: &PluginUse,
-        kind: Kind,
-        occurrence: usize,
-        section: &Section,
-    ) -> Result<Step, Error> {
+    fn step(&mut self, used: &PluginUse, kind: Kind, section: &Section) -> Result<Step, Error> {
         let Some(plugin) =
             self.host.find(&used.name).filter(|&plugin| self.host.manifest(plugin).kind == kind)
         else {
@@ -204,17 +259,54 @@ impl Builder<'_> {
         };
         let mut read_file = |name: &str| section.table(name);
         let section = section.at(&used.name);
-        let settings =
-            self.host.accept_settings(plugin, &used.settings, &mut read_file).map_err(|error| {
-                match &error {
-                    SettingError::Unknown { name, known } => section.at(name).error(format!(
-                        "{error}; {}",
-                        suggestion(name, known.iter().map(String::as_str))
-                    )),
-                    SettingError::Invalid { name, problem } => section.at(name).error(problem),
-                    SettingError::Refused(cause) => section.error(cause),
-                }
-            })?;
-        Ok(Step { plugin, settings, occurrence })
+        // Until it is compiled, a standard plugin does not say what settings it takes.
+        self.host.wake(plugin).map_err(|cause| section.error(cause))?;
+        let mut specs = self.host.manifest(plugin).settings();
+        let keeps_order = kind == Kind::Transform
+            && specs.any(|spec| spec.name == HORIZON && spec.kind == "text");
+        drop(specs);
+        let mut given = used.settings.clone();
+        if keeps_order {
+            let horizon = format!("{}s", self.horizon.as_secs());
+            given.entry(HORIZON.into()).or_insert(horizon.into());
+            self.ordered_plugins.insert(plugin);
+        }
+        let settings = self.host.accept_settings(plugin, &given, &mut read_file).map_err(
+            |error| match &error {
+                SettingError::Unknown { name, known } => section.at(name).error(format!(
+                    "{error}; {}",
+                    suggestion(name, known.iter().map(String::as_str))
+                )),
+                SettingError::Invalid { name, problem } => section.at(name).error(problem),
+                SettingError::Refused(cause) => section.error(cause),
+            },
+        )?;
+        let settles = keeps_order && self.host.manifest(plugin).tick_seconds.is_some();
+        let parts = [Some(used.name.as_str()), used.text("of"), used.text("name")];
+        let role = parts.into_iter().flatten().collect::<Vec<_>>().join(":");
+        Ok(Step {
+            plugin,
+            settings,
+            occurrence: 0,
+            role,
+            digest: digest(used),
+            keeps_order,
+            settles,
+            watch: None,
+        })
     }
+}
+
+/// A hash of a step's settings, the same on every gateway and however a number is written.
+#[expect(clippy::cast_possible_truncation, reason = "any bits of a hash will do")]
+fn digest(used: &PluginUse) -> u32 {
+    let line = |(name, value): (&String, &serde_json::Value)| match value.as_f64() {
+        Some(number) => format!("{name}={number}\n"),
+        None => format!("{name}={value}\n"),
+    };
+    xxh3_64(used.settings.iter().map(line).collect::<String>().as_bytes()) as u32
+}
+
+fn micros(span: Duration) -> i64 {
+    span.as_micros().try_into().unwrap_or(i64::MAX)
 }

@@ -23,6 +23,8 @@ pub(super) enum Sighting {
     Again,
     /// Another site gave it, with this time.
     CopyOf(i64),
+    /// It is a copy, and is trusted where the one that was passed on was not.
+    Better,
 }
 
 #[derive(Default)]

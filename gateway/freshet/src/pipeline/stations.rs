@@ -1,12 +1,17 @@
 //! What the configuration says of each station, ready for use.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use freshet_argos::Radix;
-use freshet_plugin_host::{PluginId, Settings};
+use freshet_plugin_host::{Host, PluginId, Scope, Settings};
+
+use super::clocks::TOLERANCE;
 
 /// The station whose entry holds for every station of its network that does not say otherwise.
 pub(super) const ANY_STATION: &str = "*";
+/// What stands before an alarm's name in a scope, where other steps have their sensor's id.
+pub(super) const NAMED: &str = "@";
 
 #[derive(Default)]
 pub(super) struct Stations {
@@ -20,7 +25,9 @@ pub(super) struct Station {
     pub(super) name: Option<String>,
     pub(super) decoder: Option<Step>,
     pub(super) radix: Option<Radix>,
-    pub(super) sensors: HashMap<String, Sensor>,
+    /// How far ahead its decoder lets a stamp be, where the configuration says.
+    pub(super) max_ahead: Option<i64>,
+    pub(super) sensors: BTreeMap<String, Arc<Sensor>>,
 }
 
 pub(super) struct Sensor {
@@ -33,9 +40,48 @@ pub(super) struct Sensor {
 pub(super) struct Step {
     pub(super) plugin: PluginId,
     pub(super) settings: Settings,
-    /// How often the same plugin comes earlier in the chain. State is kept under this and not the
-    /// position, so that adding a step leaves a rain total alone.
+    /// How often the same plugin, or an alarm of the same name, comes earlier in the chain. State
+    /// is kept under this and not the position, so that adding a step leaves a rain total alone.
     pub(super) occurrence: usize,
+    /// What a message calls this step, and a hash of its settings.
+    pub(super) role: String,
+    pub(super) digest: u32,
+    /// Whether the plugin puts readings in order of time, which it says by taking a `horizon`.
+    pub(super) keeps_order: bool,
+    /// Whether it also takes ticks, and so can put off its conclusions until a backlog has ended.
+    pub(super) settles: bool,
+    /// Present if the step is a standard alarm.
+    pub(super) watch: Option<Watch>,
+}
+
+/// What a standard alarm is called, and what it watches.
+pub(super) struct Watch {
+    pub(super) name: String,
+    pub(super) subject: String,
+    pub(super) is_of_rain: bool,
+    pub(super) is_of_silence: bool,
+}
+
+impl Step {
+    /// What its state is kept under. An alarm's follows its name through any edit.
+    pub(super) fn slot(&self, sensor_id: &str) -> (String, usize) {
+        match &self.watch {
+            Some(watch) => ([NAMED, &watch.name].concat(), self.occurrence),
+            None => (sensor_id.into(), self.occurrence),
+        }
+    }
+
+    /// Whether it is an alarm that goes by the readings of this sensor.
+    pub(super) fn watches(&self, sensor: &str) -> bool {
+        self.watch.as_ref().is_some_and(|watch| {
+            let suffix = if watch.is_of_rain { "_increment" } else { "" };
+            sensor.strip_suffix(suffix) == Some(&watch.subject)
+        })
+    }
+
+    pub(super) fn is_alarm_of_silence(&self) -> bool {
+        self.watch.as_ref().is_some_and(|watch| watch.is_of_silence)
+    }
 }
 
 impl Stations {
@@ -51,14 +97,52 @@ impl Stations {
         self.entries(network, station).find_map(|entry| entry.radix)
     }
 
-    pub(super) fn transforms(&self, network: &str, station: &str) -> impl Iterator<Item = &Step> {
-        self.entries(network, station)
-            .flat_map(|entry| entry.sensors.values())
-            .flat_map(|sensor| &sensor.transforms)
+    /// How far ahead of the gateway's clock a station's times may be.
+    pub(super) fn tolerance(&self, network: &str, station: &str) -> i64 {
+        let entry = self.entries(network, station).find(|entry| entry.decoder.is_some());
+        entry.and_then(|entry| entry.max_ahead).unwrap_or(0).max(TOLERANCE)
     }
 
-    pub(super) fn sensor(&self, network: &str, station: &str, id: &str) -> Option<&Sensor> {
+    pub(super) fn transforms(&self, network: &str, station: &str) -> impl Iterator<Item = &Step> {
+        self.sensors(network, station).flat_map(|(_, sensor)| &sensor.transforms)
+    }
+
+    pub(super) fn sensor(&self, network: &str, station: &str, id: &str) -> Option<&Arc<Sensor>> {
         self.entries(network, station).find_map(|entry| entry.sensors.get(id))
+    }
+
+    /// A station's sensors with their ids: its own, and those of its network that it does not replace.
+    pub(super) fn sensors(
+        &self,
+        network: &str,
+        station: &str,
+    ) -> impl Iterator<Item = (&String, &Arc<Sensor>)> {
+        let all = self.entries(network, station).flat_map(|entry| &entry.sensors);
+        all.filter(move |(id, sensor)| {
+            self.sensor(network, station, id).is_some_and(|first| Arc::ptr_eq(first, sensor))
+        })
+    }
+
+    /// The sensor whose chain has the step that a scope is of, with its id, and the step's position.
+    pub(super) fn step_of(
+        &self,
+        scope: &Scope,
+        host: &Host,
+    ) -> Option<(&str, &Arc<Sensor>, usize)> {
+        let plugin = host.find(&scope.plugin)?;
+        self.sensors(&scope.network, &scope.station).find_map(|(id, sensor)| {
+            let is_it = |step: &Step| step.plugin == plugin && Some(step.slot(id)) == scope.sensor;
+            Some((id.as_str(), sensor, sensor.transforms.iter().position(is_it)?))
+        })
+    }
+
+    /// Every sensor that the configuration names, as `network/station/id`.
+    pub(super) fn configured_sensors(&self) -> impl Iterator<Item = String> {
+        self.by_network.iter().flat_map(|(network, stations)| {
+            stations.iter().flat_map(move |(station, entry)| {
+                entry.sensors.keys().map(move |id| format!("{network}/{station}/{id}"))
+            })
+        })
     }
 
     /// Each station that has an entry of its own, with its network and id.

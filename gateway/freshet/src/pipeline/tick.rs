@@ -1,57 +1,140 @@
-//! Telling plugins that time has passed.
+//! Telling plugins that time has passed, or that a run of late readings has ended.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use freshet_model::time::SECOND;
-use freshet_model::{Message, Provenance};
+use freshet_model::{Effect, Message, Treatment, flag};
 use freshet_plugin_host::{Call, Failure, PluginId, Scope, Settings};
 
-use super::transform::Chain;
+use super::transform::{Chain, derived_from};
 use super::{Draft, Pipeline, Source};
+
+/// A reading that is older than this when it comes may have come after a later one.
+pub(super) const FRESH: i64 = 10 * SECOND;
+/// A run of late readings has ended when none has come for this long.
+const QUIET: i64 = SECOND * 7 / 10;
+/// However long a backlog is, no alarm waits for its end for longer than this.
+const MAX_WAIT: i64 = 20 * SECOND;
+/// The most messages that one round of settling makes, so that a commit stays small.
+const MAX_SETTLED: usize = 5000;
+/// After the clock leaps ahead by more than the first of these, ticks wait for as long as the
+/// second. If it is put right meanwhile, no station has been silent for a day.
+const LEAP: i64 = 6 * 3600 * SECOND;
+const LEAP_WAIT: i64 = 15 * SECOND;
+
+/// The transforms that have been given late readings, and are owed a tick when those stop.
+#[derive(Default)]
+pub(super) struct Unsettled {
+    /// When each was given its first such reading, and its last.
+    scopes: BTreeMap<Scope, [i64; 2]>,
+    /// When any was last given part of a backlog.
+    last_backlog: i64,
+}
+
+impl Unsettled {
+    pub(super) fn note(&mut self, scope: &Scope, now: i64, is_backlog: bool) {
+        match self.scopes.get_mut(scope) {
+            Some([_, last]) => *last = now,
+            None => drop(self.scopes.insert(scope.clone(), [now; 2])),
+        }
+        if is_backlog {
+            self.last_backlog = now;
+        }
+    }
+
+    fn due(&self, now: i64) -> Vec<Scope> {
+        let has_passed = |since: i64, span: i64| !(since..since + span).contains(&now);
+        let is_due = |&[first, last]: &[i64; 2]| {
+            has_passed(first, MAX_WAIT)
+                || has_passed(last, QUIET) && has_passed(self.last_backlog, QUIET)
+        };
+        self.scopes
+            .iter()
+            .filter(|(_, times)| is_due(times))
+            .map(|(scope, _)| scope.clone())
+            .collect()
+    }
+}
 
 impl Pipeline {
     /// Ticks each plugin that is due, and appends what comes of it to `out`. Returns what went wrong.
     pub fn tick(&mut self, now: i64, out: &mut Vec<Message>) -> Vec<String> {
+        if self.is_live && self.now > 0 && now - self.now > LEAP {
+            self.leapt_at = Some(now);
+        }
+        self.set_time(now);
+        if std::mem::take(&mut self.has_new_stations) {
+            self.clear_removed_alarms(out);
+        }
+        self.leapt_at = self.leapt_at.filter(|&leap| (leap..leap + LEAP_WAIT).contains(&now));
+        if self.leapt_at.is_some() {
+            return Vec::new();
+        }
+        let mut failures = Vec::new();
+        let due = self.unsettled.due(self.now);
+        self.settle(due, out, &mut failures);
+        for (plugin, now) in self.due_plugins(now) {
+            let mut scopes = self.scopes_of(plugin);
+            scopes.retain(|scope| !self.unsettled.scopes.contains_key(scope));
+            for scope in scopes {
+                // A plugin that loops would do so for every station, and hold up the rest.
+                if let Err(failure) = self.tick_one(plugin, &scope, now, out) {
+                    failures.push(failure);
+                    break;
+                }
+            }
+        }
+        failures
+    }
+
+    /// Whether some transform is waiting for late readings to stop.
+    pub fn is_unsettled(&self) -> bool {
+        !self.unsettled.scopes.is_empty()
+    }
+
+    /// At the end of a recording, gives some of what was waiting for late readings to stop. It is
+    /// to be called for as long as [`Self::is_unsettled`].
+    pub fn finish(&mut self, out: &mut Vec<Message>) -> Vec<String> {
+        let mut failures = Vec::new();
+        let all = self.unsettled.scopes.keys().cloned().collect();
+        self.settle(all, out, &mut failures);
+        failures
+    }
+
+    fn settle(&mut self, scopes: Vec<Scope>, out: &mut Vec<Message>, failures: &mut Vec<String>) {
+        let start = out.len();
+        for scope in scopes {
+            let before = out.len();
+            if before - start >= MAX_SETTLED {
+                return;
+            }
+            self.unsettled.scopes.remove(&scope);
+            let Some(plugin) = self.host.find(&scope.plugin) else { continue };
+            failures.extend(self.tick_one(plugin, &scope, self.now, out).err());
+            // It may have more than one call can give. In a recording, that must come to an end.
+            let is_late = |message: &Message| message.has_any_flag(&[flag::LATE, flag::CORRECTED]);
+            if out[before..].iter().any(is_late) {
+                self.unsettled.scopes.insert(scope, [self.now - MAX_WAIT; 2]);
+            }
+        }
+    }
+
+    /// The plugins whose time has come, each with the time that it goes by.
+    fn due_plugins(&mut self, now: i64) -> Vec<(PluginId, i64)> {
         let mut due = Vec::new();
         for (plugin, manifest) in self.host.plugins() {
-            let Some(period) = manifest.tick_seconds.map(|seconds| i64::from(seconds) * SECOND)
-            else {
-                continue;
-            };
+            let Some(seconds) = manifest.tick_seconds else { continue };
+            let period = i64::from(seconds) * SECOND;
+            let now = if self.ordered_plugins.contains(&plugin) { self.now } else { now };
             let next = self.ticks_due.entry(plugin).or_insert(now + period);
             // After the clock steps back, the wait must not grow by the step.
             *next = (now + period).min(*next);
             if now >= *next {
                 *next = now + period;
-                due.push(plugin);
+                due.push((plugin, now));
             }
         }
-
-        let mut failures = Vec::new();
-        for plugin in due {
-            let origin = Provenance {
-                site: self.site.clone(),
-                input: "tick".into(),
-                received_micros: now,
-                ..Provenance::default()
-            };
-            let origin = Source { provenance: origin, station_name: None };
-            for scope in self.scopes_of(plugin) {
-                match self.tick_one(plugin, &scope, now) {
-                    Ok(drafts) => drafts
-                        .into_iter()
-                        .for_each(|draft| self.emit_observation(draft, &origin, out)),
-                    Err(Failure::Resting(_)) => {}
-                    Err(failure) => {
-                        self.counts.note_failure(&scope.plugin, &failure);
-                        failures.push(format!("{}: {failure}", scope.plugin));
-                        // A plugin that loops would do so for every station, and hold up the rest.
-                        break;
-                    }
-                }
-            }
-        }
-        failures
+        due
     }
 
     /// Where a plugin is configured or has state.
@@ -71,7 +154,7 @@ impl Pipeline {
             );
             for (id, sensor) in &entry.sensors {
                 let steps = sensor.transforms.iter().filter(|step| step.plugin == plugin);
-                scopes.extend(steps.map(|step| scope(Some((id.clone(), step.occurrence)))));
+                scopes.extend(steps.map(|step| scope(Some(step.slot(id)))));
             }
         }
         scopes
@@ -82,42 +165,93 @@ impl Pipeline {
         plugin: PluginId,
         scope: &Scope,
         now: i64,
+        out: &mut Vec<Message>,
+    ) -> Result<(), String> {
+        let outcome = match scope.sensor {
+            None => self.tick_decoder(plugin, scope, now),
+            Some(_) => self.tick_transform(plugin, scope, now),
+        };
+        match outcome {
+            Ok(drafts) if drafts.is_empty() => {}
+            Ok(drafts) => {
+                let source = Source::of_tick(&self.site, now);
+                drafts.into_iter().for_each(|draft| self.emit_observation(draft, &source, out));
+            }
+            Err(Failure::Resting(_)) => {}
+            Err(failure) => {
+                self.counts.note_failure(&scope.plugin, &failure);
+                return Err(format!("{}: {failure}", scope.plugin));
+            }
+        }
+        Ok(())
+    }
+
+    fn tick_decoder(
+        &mut self,
+        plugin: PluginId,
+        scope: &Scope,
+        now: i64,
     ) -> Result<Vec<Draft>, Failure> {
         let Scope { network, station, .. } = scope;
-        let drafted = |readings: Vec<_>| {
-            readings.into_iter().map(|reading| Draft::new(reading, plugin, network, station))
-        };
+        let configured =
+            self.stations.decoder(network, station).filter(|step| step.plugin == plugin);
+        let settings = configured.map_or_else(Settings::default, |step| step.settings.clone());
+        let call = Call { scope, sensor: None, settings: &settings, now_micros: now };
+        let readings = self.host.tick(plugin, call)?;
+        let source = Source::of_tick(&self.site, now);
+        let drafts =
+            readings.into_iter().map(|reading| Draft::new(reading, plugin, network, station));
+        Ok(drafts.flat_map(|draft| self.name_and_transform(draft, &source, now)).collect())
+    }
 
-        let Some((sensor_id, occurrence)) = &scope.sensor else {
-            let configured =
-                self.stations.decoder(network, station).filter(|step| step.plugin == plugin);
-            let settings = configured.map_or_else(Settings::default, |step| step.settings.clone());
-            let readings = self
-                .host
-                .tick(plugin, Call { scope, sensor: None, settings: &settings, now_micros: now })?;
-            return Ok(drafted(readings)
-                .flat_map(|draft| self.name_and_transform(draft, now))
-                .collect());
-        };
+    fn tick_transform(
+        &mut self,
+        plugin: PluginId,
+        scope: &Scope,
+        now: i64,
+    ) -> Result<Vec<Draft>, Failure> {
+        let Scope { network, station, .. } = scope;
         // State outlives the configuration that made it.
-        let Some(sensor) = self.stations.sensor(network, station, sensor_id) else {
+        let Some((sensor_id, sensor, position)) = self.stations.step_of(scope, &self.host) else {
             return Ok(Vec::new());
         };
-        let mut steps = sensor.transforms.iter().enumerate();
-        let Some((position, step)) =
-            steps.find(|(_, step)| (step.plugin, step.occurrence) == (plugin, *occurrence))
-        else {
-            return Ok(Vec::new());
-        };
-        let name = sensor.name.as_deref().unwrap_or(sensor_id);
-        let readings = self.host.tick(
-            plugin,
-            Call { scope, sensor: Some(name), settings: &step.settings, now_micros: now },
-        )?;
-        Ok(self.transform(
-            drafted(readings).collect(),
-            &Chain { network, station, sensor_id, first_step: position + 1 },
+        let sensor_id = sensor_id.to_owned();
+        let sensor = sensor.clone();
+        let is_skipped = &vec![true; position + 1];
+        let chain = Chain {
+            network,
+            station,
+            sensor_id: &sensor_id,
+            sensor: &sensor,
+            is_skipped,
+            waited: 0,
+            is_out_of_order: false,
             now,
-        ))
+        };
+        let settings = &sensor.transforms[position].settings;
+        let call = Call { scope, sensor: Some(chain.name()), settings, now_micros: now };
+        let readings = self.host.tick(plugin, call)?;
+        if readings.is_empty() {
+            return Ok(Vec::new());
+        }
+
+        let done = sensor.transforms[..=position].iter().filter(|step| step.watch.is_none());
+        let steps = done.map(|step| freshet_model::Step {
+            name: step.role.clone(),
+            settings: step.digest,
+            effect: Effect::Derived.into(),
+        });
+        let done = Treatment { steps: steps.collect(), ..Treatment::default() };
+        let mut drafts: Vec<_> = readings
+            .into_iter()
+            .map(|reading| Draft::new(reading, plugin, network, station))
+            .collect();
+        for draft in drafts.iter_mut().filter(|draft| !draft.has_flag(flag::ALARM)) {
+            draft.reading.observation.treatment = Some(derived_from(Some(&done), &chain).into());
+        }
+        if drafts.iter().any(|draft| draft.has_flag(flag::STATE_LOST)) {
+            self.note_lost_state(&scope.plugin, &chain);
+        }
+        Ok(self.transform(drafts, &chain))
     }
 }

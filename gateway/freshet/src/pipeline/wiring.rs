@@ -5,8 +5,11 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
+use super::stations::Watch;
 use crate::config::{Error, PluginUse, Section, suggestion};
 
+/// The name of the standard plugin that raises alarms.
+pub(super) const ALARM: &str = "alarm";
 /// An alarm's conditions, and how each ends its name.
 const CONDITIONS: [(&str, &str); 5] = [
     ("above", "high"),
@@ -31,7 +34,7 @@ impl Wiring {
         let mut available = vec![sensor.to_owned()];
         for (position, step) in steps.enumerate() {
             let section = section.item(position);
-            let subject = text(step, "of").unwrap_or(sensor);
+            let subject = step.text("of").unwrap_or(sensor);
             let needs_rain = step.name == "alarm" && step.settings.contains_key("rain");
             if needs_rain && !available.contains(&format!("{subject}_increment")) {
                 return Err(
@@ -55,8 +58,19 @@ impl Wiring {
     }
 }
 
+/// What a step of the standard `alarm` watches, on a sensor of this name.
+pub(super) fn watch(step: &PluginUse, sensor: &str) -> Option<Watch> {
+    let subject = step.text("of").unwrap_or(sensor);
+    Some(Watch {
+        name: derived(step, subject).pop().filter(|_| step.name == ALARM)?,
+        subject: subject.into(),
+        is_of_rain: step.settings.contains_key("rain"),
+        is_of_silence: step.settings.contains_key("silence"),
+    })
+}
+
 fn derived(step: &PluginUse, subject: &str) -> Vec<String> {
-    match (step.name.as_str(), text(step, "name")) {
+    match (step.name.as_str(), step.text("name")) {
         ("rating", name) => vec![name.unwrap_or("discharge").into()],
         ("alarm", Some(name)) => vec![format!("alarm_{name}")],
         ("alarm", None) => CONDITIONS
@@ -73,8 +87,4 @@ fn derived(step: &PluginUse, subject: &str) -> Vec<String> {
         }
         _ => Vec::new(),
     }
-}
-
-fn text<'a>(step: &'a PluginUse, setting: &str) -> Option<&'a str> {
-    step.settings.get(setting)?.as_str()
 }

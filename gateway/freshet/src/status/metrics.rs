@@ -14,6 +14,7 @@ impl Status {
         add("ok", "", self.ok.into());
         add("uptime_seconds", "", self.uptime_seconds as f64);
         add("alarms_raised", "", self.alarms.len() as f64);
+        add("sensors_never_heard", "", self.never_heard.len() as f64);
         add("stations", "", self.stations as f64);
         for part in &self.parts {
             let (role, name) = (part.role.name(), format!("name=\"{}\"", part.name));

@@ -1,15 +1,18 @@
 //! How the gateway is doing, gathered in one place for the console, the metrics and `freshet status`.
 
 mod metrics;
+mod newest;
 mod report;
 mod stations;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use freshet_journal::{Account, History};
-pub use report::{Part, Role, Status};
+pub use newest::Newest;
+pub use report::{Alarm, Part, Role, Status};
 pub use stations::{Stations, signal_of};
 
 use crate::health::Health;
@@ -34,6 +37,13 @@ pub struct Postings {
     pub plugins: Vec<(String, String)>,
     pub counts: Counts,
     pub stations: Stations,
+    /// The alarms that are raised, by key.
+    pub alarms: BTreeMap<String, Alarm>,
+    /// What the pipeline finds wrong with clocks, sensors and saved state.
+    pub problems: Vec<String>,
+    pub warnings: Vec<String>,
+    /// The configured sensors that have never been heard, as `network/station/id`.
+    pub unheard: Vec<String>,
 }
 
 /// An input or an output.

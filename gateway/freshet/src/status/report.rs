@@ -7,9 +7,9 @@ use freshet_model::time::timestamp;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Board, Component};
+use super::{Board, Component, Postings};
 use crate::health::Level;
-use crate::pipeline::{Counts, PluginCounts};
+use crate::pipeline::{self, PluginCounts};
 
 /// An output's own counters that start so are of messages that it took and did not send.
 const NOT_SENT: [&str; 2] = ["dropped_", "not_repeated_"];
@@ -22,13 +22,19 @@ pub struct Status {
     pub ok: bool,
     /// Of every part, each after its name.
     pub problems: Vec<String>,
+    /// What cannot work as it is configured. These do not count against `ok`.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     pub alarms: Vec<Alarm>,
+    /// The configured sensors that have never been heard, as `network/station/id`.
+    #[serde(default)]
+    pub never_heard: Vec<String>,
     pub stations: usize,
     pub parts: Vec<Part>,
 }
 
-/// One that is raised.
-#[derive(Serialize, Deserialize)]
+/// An alarm that is raised.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Alarm {
     pub station: String,
     pub station_name: Option<String>,
@@ -61,6 +67,17 @@ pub struct Part {
     pub levels: Vec<Level>,
 }
 
+impl From<&pipeline::Alarm> for Alarm {
+    fn from(alarm: &pipeline::Alarm) -> Self {
+        Self {
+            station: format!("{}/{}", alarm.network, alarm.station),
+            station_name: alarm.station_name.clone(),
+            name: alarm.name.clone(),
+            since: timestamp(alarm.since),
+        }
+    }
+}
+
 impl Role {
     pub fn name(self) -> &'static str {
         ["input", "pipeline", "plugin", "output"][self as usize]
@@ -74,16 +91,17 @@ impl Board {
             plugin(name, version, postings.counts.plugins.get(name))
         };
         let mut parts: Vec<Part> = (postings.components.iter().map(component))
-            .chain([self.pipeline(&postings.counts)])
+            .chain([self.pipeline(&postings)])
             .chain(postings.plugins.iter().map(plugin))
             .collect();
         parts.sort_by_key(|part| part.role);
         let problems: Vec<String> = parts.iter().flat_map(Part::named_problems).collect();
-        let alarm = |message: &freshet_model::Message| Alarm {
-            station: format!("{}/{}", message.network, message.station),
-            station_name: message.station_name.clone(),
-            name: message.observation().map(|body| body.sensor.clone()).unwrap_or_default(),
-            since: timestamp(message.time_micros),
+        // A sensor that a reload has only just named was heard under its id.
+        let is_unheard = |sensor: &&String| {
+            let heard = sensor.rsplit_once('/').and_then(|(station, id)| {
+                postings.stations.get(station)?.sensors.iter().find(|sensor| *sensor.name == *id)
+            });
+            heard.is_none()
         };
         Status {
             site: self.site.clone(),
@@ -91,14 +109,17 @@ impl Board {
             uptime_seconds: self.started.elapsed().as_secs(),
             ok: problems.is_empty(),
             problems,
-            alarms: postings.stations.alarms().map(alarm).collect(),
+            warnings: postings.warnings.clone(),
+            alarms: postings.alarms.values().cloned().collect(),
+            never_heard: postings.unheard.iter().filter(is_unheard).cloned().collect(),
             stations: postings.stations.iter().len(),
             parts,
         }
     }
 
-    fn pipeline(&self, counts: &Counts) -> Part {
+    fn pipeline(&self, Postings { counts, problems, .. }: &Postings) -> Part {
         let mut part = self.health.part(Role::Pipeline, "pipeline", "");
+        part.problems.extend_from_slice(problems);
         part.counts.extend(named([
             ("received", counts.received),
             ("frames", counts.frames),
@@ -110,6 +131,9 @@ impl Board {
             ("partly_read", counts.partly_read),
             ("observations", counts.observations),
             ("duplicate_readings", counts.duplicate_readings),
+            ("dated_ahead", counts.dated_ahead),
+            ("too_late", counts.too_late),
+            ("corrections", counts.corrections),
         ]));
         part
     }

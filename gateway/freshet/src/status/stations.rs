@@ -1,24 +1,22 @@
-//! The latest word from each station, and the alarms that are raised.
+//! The latest word from each station.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use freshet_journal::StateEntry;
 use freshet_model::{Message, Signal, flag};
+
+use super::Newest;
+use crate::pipeline::CLOCK_TOLERANCE;
 
 const MOST_STATIONS: usize = 20_000;
 const MOST_SENSORS: usize = 100_000;
 const MOST_SENSORS_OF_ONE: usize = 256;
 const MOST_LISTENERS: usize = 32;
-const MOST_ALARMS: usize = 1000;
-/// The owner, in the journal's state, of the alarms that are raised.
-const ALARMS: &str = "alarms";
 
 #[derive(Default)]
 pub struct Stations {
     /// By `network/id`.
     stations: HashMap<String, Station>,
     sensors: usize,
-    alarms: BTreeMap<String, Message>,
 }
 
 #[derive(Clone, Default)]
@@ -37,8 +35,7 @@ pub struct Station {
 #[derive(Clone)]
 pub struct Sensor {
     pub name: Box<str>,
-    pub time: i64,
-    pub seq: u64,
+    pub newest: Newest,
 }
 
 impl Stations {
@@ -50,66 +47,35 @@ impl Stations {
         self.stations.get(key)
     }
 
-    pub fn alarms(&self) -> impl Iterator<Item = &Message> {
-        self.alarms.values()
+    /// The newest observation of the sensor that a message is of, if that sensor is known.
+    pub fn newest_of(&self, message: &Message) -> Option<Newest> {
+        let name = &message.observation()?.sensor;
+        let station = self.stations.get(&[&message.network, "/", &message.station].concat())?;
+        station.sensors.iter().find(|sensor| *sensor.name == *name).map(|sensor| sensor.newest)
     }
 
-    /// An alarm may have been raised long before the messages that a start looks at.
-    pub fn restore(&mut self, state: &[StateEntry]) {
-        let alarm = |entry: &StateEntry| {
-            Some((entry.key.clone(), Message::from_protobuf(entry.value.as_ref()?).ok()?))
-        };
-        self.alarms =
-            state.iter().filter(|entry| entry.owner == ALARMS).filter_map(alarm).collect();
-    }
-
-    /// Forgets the alarms that nothing would ever clear. Returns what to store.
-    pub fn keep_alarms(&mut self, is_watched: impl Fn(&Message) -> bool) -> Vec<StateEntry> {
-        let unwatched = self.alarms.extract_if(.., |_, alarm| !is_watched(alarm));
-        unwatched.map(|(key, _)| StateEntry { owner: ALARMS.into(), key, value: None }).collect()
-    }
-
-    /// Takes note of the journal's message with this number. Returns what to store if it changes an alarm.
-    pub fn note(&mut self, seq: u64, message: &Message) -> Option<StateEntry> {
+    /// Takes note of the journal's message with this number.
+    pub fn note(&mut self, seq: u64, message: &Message, now: i64) {
         if message.has_flag(flag::REPLAYED) || message.has_flag(flag::NOTICE) {
-            return None;
+            return;
         }
         let key = [&message.network, "/", &message.station].concat();
         if self.stations.len() < MOST_STATIONS || self.stations.contains_key(&key) {
             let station = self.stations.entry(key).or_default();
-            station.hear(message);
-            self.sensors += usize::from(station.read(seq, message, self.sensors < MOST_SENSORS));
+            station.hear(message, now);
+            let has_room = self.sensors < MOST_SENSORS;
+            self.sensors += usize::from(station.read(seq, message, has_room, now));
         }
-        if !message.has_flag(flag::ALARM) || message.has_flag(flag::DUPLICATE) {
-            return None;
-        }
-        let (key, is_raised) = (message.key(), message.has_flag(flag::RAISED));
-        // A hub can be given an alarm's end before its start.
-        let station = self.stations.get(&[&message.network, "/", &message.station].concat());
-        let is_newest =
-            station.is_none_or(|station| station.sensors.iter().any(|sensor| sensor.seq == seq));
-        match is_raised {
-            _ if !is_newest => return None,
-            true if self.alarms.len() < MOST_ALARMS => {
-                self.alarms.insert(key.clone(), message.clone())
-            }
-            _ => self.alarms.remove(&key),
-        };
-        Some(StateEntry {
-            owner: ALARMS.into(),
-            key,
-            value: is_raised.then(|| message.to_protobuf()),
-        })
     }
 }
 
 impl Station {
-    fn hear(&mut self, message: &Message) {
-        // An alarm of silence is no word from the station.
-        let Some(origin) = message.provenance.as_ref().filter(|_| !message.has_flag(flag::ALARM))
-        else {
-            return;
+    fn hear(&mut self, message: &Message, now: i64) {
+        // What a tick makes, such as an alarm of silence, is no word from the station.
+        let is_word = |origin: &&freshet_model::Provenance| {
+            !message.has_flag(flag::ALARM) && (origin.input != "tick" || origin.parent.is_some())
         };
+        let Some(origin) = message.provenance.as_ref().filter(is_word) else { return };
         if message.station_name.is_some() && self.name != message.station_name {
             self.name.clone_from(&message.station_name);
         }
@@ -119,26 +85,26 @@ impl Station {
         {
             self.listeners.push(origin.site.clone());
         }
-        if origin.received_micros >= self.heard {
+        if origin.received_micros >= self.heard || self.heard > now + CLOCK_TOLERANCE {
             self.heard = origin.received_micros;
             self.signal = signal_of(message).or(self.signal);
         }
     }
 
     /// Returns whether a sensor was added.
-    fn read(&mut self, seq: u64, message: &Message, has_room: bool) -> bool {
+    fn read(&mut self, seq: u64, message: &Message, has_room: bool, now: i64) -> bool {
         let Some(body) = message.observation().filter(|_| !message.has_flag(flag::DUPLICATE))
         else {
             return false;
         };
-        let (time, count) = (message.time_micros, self.sensors.len());
-        match self.sensors.iter_mut().find(|sensor| *sensor.name == body.sensor) {
-            Some(sensor) if time < sensor.time => return false,
-            Some(sensor) => (sensor.time, sensor.seq) = (time, seq),
-            None if has_room && count < MOST_SENSORS_OF_ONE => {
-                self.sensors.push(Sensor { name: body.sensor.as_str().into(), time, seq });
+        let count = self.sensors.len();
+        if let Some(sensor) = self.sensors.iter_mut().find(|sensor| *sensor.name == body.sensor) {
+            if !sensor.newest.advance(seq, message, now) {
+                return false;
             }
-            None => {}
+        } else if has_room && count < MOST_SENSORS_OF_ONE {
+            let newest = Newest::of(seq, message);
+            self.sensors.push(Sensor { name: body.sensor.as_str().into(), newest });
         }
         let is_battery = ["battery", "VB", "BL", "YB"].contains(&body.sensor.as_str())
             || message.network == freshet_model::network::ALERT2 && body.sensor == "8";

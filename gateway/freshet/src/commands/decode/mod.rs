@@ -1,6 +1,7 @@
 //! `freshet decode`: files through the pipeline, to standard output.
 
 mod chunks;
+mod outliers;
 mod progress;
 
 use std::collections::HashSet;
@@ -12,8 +13,9 @@ use anyhow::Result;
 use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
 use freshet_argos::{DateOrder, Radix};
-use freshet_model::{Body, Finding, Message};
+use freshet_model::{Body, Finding, Message, flag};
 use jiff::Timestamp;
+use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
@@ -74,8 +76,9 @@ impl Decode {
     pub fn run(self) -> Result<ExitCode> {
         let config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         let library = Library::open(&config)?;
-        let mut pipeline = Pipeline::new(&config, &library)?;
+        let mut pipeline = Pipeline::new(&config, &library)?.for_recordings();
         library.problems().for_each(note);
+        pipeline.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
         if let Err(error) = pipeline.assume(self.decoder.as_deref(), self.radix) {
             note(format_args!("error: {error}"));
             return Ok(ExitCode::from(BAD_USAGE));
@@ -92,6 +95,8 @@ impl Decode {
                 BufWriter::with_capacity(1 << 16, io::stdout().lock()),
             )
             .with_codes(ShefCodes::read(&config.root())?),
+            outliers: Outliers::default(),
+            latest: i64::MIN,
             damaged: 0,
             skipped: 0,
         };
@@ -99,8 +104,7 @@ impl Decode {
         for file in &self.files {
             all_read &= run.file(file)?;
         }
-
-        run.printer.finish()?;
+        run.finish()?;
 
         let passed_over = [(run.damaged, "damaged record"), (run.skipped, "other line")];
         let passed_over = passed_over
@@ -118,6 +122,9 @@ struct Run<'a> {
     local: LocalTime,
     pipeline: Pipeline,
     printer: Printer<BufWriter<StdoutLock<'static>>>,
+    outliers: Outliers,
+    /// The latest time that the files have reached.
+    latest: i64,
     damaged: u64,
     skipped: u64,
 }
@@ -200,13 +207,32 @@ impl Run<'_> {
         Ok(failure.is_none())
     }
 
-    fn handle(&mut self, findings: Vec<Finding>, reading: &mut Reading) -> io::Result<()> {
+    /// Prints what was waiting to see whether more late readings would come.
+    fn finish(&mut self) -> io::Result<()> {
+        while self.pipeline.is_unsettled() {
+            let mut messages = Vec::new();
+            self.pipeline.finish(&mut messages).into_iter().for_each(note);
+            self.pipeline.take_state_changes();
+            self.print(messages)?;
+        }
+        self.printer.finish()
+    }
+
+    fn print(&mut self, messages: impl IntoIterator<Item = Message>) -> io::Result<()> {
+        let mut wanted = messages.into_iter().filter(|message| self.options.emit.includes(message));
+        wanted.try_for_each(|message| self.printer.print(&message))
+    }
+
+    fn handle(&mut self, mut findings: Vec<Finding>, reading: &mut Reading) -> io::Result<()> {
+        self.outliers.flag(&mut findings, clock::now());
         let mut messages = Vec::new();
         for finding in findings {
             match finding {
                 Finding::Message(place, message) => {
                     // A recording is its own clock.
-                    let now = message.time_micros;
+                    let is_outlier = message.has_flag(flag::TIME_SUSPECT) && self.latest > i64::MIN;
+                    let now = if is_outlier { self.latest } else { message.time_micros };
+                    self.latest = self.latest.max(now);
                     let failures = self.pipeline.tick(now, &mut messages);
                     self.pipeline.process(*message, now, &mut messages);
                     let news = messages.iter().filter(|message| !reading.has_heard(message));
@@ -222,10 +248,7 @@ impl Run<'_> {
                 Finding::Skipped => self.skipped += 1,
                 Finding::Note(words) => note(format_args!("{}: {words}", reading.name)),
             }
-            for message in messages.drain(..).filter(|message| self.options.emit.includes(message))
-            {
-                self.printer.print(&message)?;
-            }
+            self.print(messages.drain(..))?;
         }
         // Nothing stores them here.
         self.pipeline.take_state_changes();

@@ -7,6 +7,7 @@ use crate::print::counted;
 use crate::status::{Board, Part, Role, Status};
 
 const STATIONS_SHOWN: usize = 8;
+const UNHEARD_SHOWN: usize = 20;
 
 pub fn overview(board: &Board) -> Markup {
     let status = board.status();
@@ -15,6 +16,7 @@ pub fn overview(board: &Board) -> Markup {
         |wanted: &'static [Role]| status.parts.iter().filter(|part| wanted.contains(&part.role));
     let content = html! {
         (verdict(&status))
+        (cautions(&status))
         h2 { "Stations " small { a href="/stations" { "all " (status.stations) } } }
         (stations::table(board, "", STATIONS_SHOWN))
         h2 { "Inputs and outputs" }
@@ -48,6 +50,20 @@ fn verdict(status: &Status) -> Markup {
             }
             ul { @for problem in &status.problems { li { (problem) } } }
             p { "Running for " (duration(status.uptime_seconds)) }
+        }
+    }
+}
+
+/// What is no fault of the gateway's, and may still keep an alarm from firing.
+fn cautions(Status { warnings, never_heard, .. }: &Status) -> Markup {
+    let shown = &never_heard[..never_heard.len().min(UNHEARD_SHOWN)];
+    html! {
+        @for warning in warnings { p.problem { "Warning: " (warning) } }
+        @if !never_heard.is_empty() {
+            p.kind {
+                "Configured and never heard: " (shown.join(", "))
+                @if never_heard.len() > shown.len() { ", and " (never_heard.len() - shown.len()) " more" }
+            }
         }
     }
 }

@@ -29,7 +29,8 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
         .clamp(1, LONGEST_SPAN);
     let span = hours * 3600 * SECOND;
     // A station that has been silent for longer is shown up to its last reading.
-    let (now, newest) = (clock::now(), station.sensors.iter().map(|sensor| sensor.time).max());
+    let (now, newest) =
+        (clock::now(), station.sensors.iter().map(|sensor| sensor.newest.time).max());
     let end =
         newest.filter(|&newest| newest < now - span).unwrap_or(now).saturating_add(span / 100);
     let times = end.saturating_sub(span)..end;
@@ -43,8 +44,9 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let mut latest: Vec<_> = station
         .sensors
         .iter()
-        .filter_map(|sensor| Some((sensor.seq, history.get(sensor.seq).ok()??)))
+        .filter_map(|sensor| Some((sensor.newest.seq, history.get(sensor.newest.seq).ok()??)))
         .collect();
+    latest.retain(|(_, message)| !message.has_flag(flag::PAST));
     let series_of = |message: &Message| series.get(&message.observation()?.sensor);
     latest.sort_by_key(|(_, message)| !series_of(message).is_some_and(|series| series.is_rain));
     let (alarms, sensors): (Vec<_>, Vec<_>) =

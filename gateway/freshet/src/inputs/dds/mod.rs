@@ -68,7 +68,7 @@ struct Client {
 impl Input for Dds {
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let saved =
-            context.inlet.saved().get(CURSOR).and_then(|bytes| bytes.first_chunk().copied());
+            context.inlet.read_saved(CURSOR, |bytes| bytes.first_chunk().copied().ok_or(()));
         let client = Client {
             dds: *self,
             origin: Origin::new(&context.site, &context.name),

@@ -69,10 +69,11 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 
 impl Input for Files {
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
-        let saved = context.inlet.saved().iter();
-        let known = saved
-            .filter_map(|(name, json)| Some((name.clone(), serde_json::from_slice(json).ok()?)))
-            .collect();
+        let progress = |name: &String| {
+            let saved = context.inlet.read_saved(name, |json| serde_json::from_slice(json))?;
+            Some((name.clone(), saved))
+        };
+        let known = context.inlet.saved().keys().filter_map(progress).collect();
         // If it cannot be made, listing it says why.
         let _ = std::fs::create_dir(&self.folder);
         info!("watching {}", self.folder.display());

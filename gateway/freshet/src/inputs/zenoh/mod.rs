@@ -1,5 +1,6 @@
 //! The `zenoh` input, which makes a gateway a hub: it fetches the journal of each site that it finds.
 
+pub mod page;
 mod site;
 
 use std::collections::HashMap;

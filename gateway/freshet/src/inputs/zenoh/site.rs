@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use freshet_model::{JournalCursor, JournalPage, Message, flag};
+use freshet_model::{JournalCursor, JournalPage};
 use prost::Message as _;
 use tokio::sync::Notify;
 use tokio::time::timeout;
@@ -11,6 +11,7 @@ use tracing::info;
 use zenoh::Session;
 use zenoh::qos::CongestionControl;
 
+use super::page::Hop;
 use crate::inputs::Context;
 use crate::link::zenoh::{JOURNAL, plain};
 
@@ -23,8 +24,6 @@ const ABSENT: std::ops::Range<Duration> = Duration::from_secs(10)..Duration::fro
 /// Pages grow while the link is quick, and shrink while it is not.
 const PAGE_SIZES: std::ops::RangeInclusive<u32> = 2 << 10..=256 << 10;
 const QUICK: Duration = Duration::from_secs(2);
-/// The most gateways that a message can pass through.
-const MOST_HOPS: usize = 64;
 
 pub(super) struct Site {
     name: String,
@@ -35,11 +34,7 @@ pub(super) struct Site {
 
 impl Site {
     pub(super) fn new(name: &str, session: Session, context: Context) -> Self {
-        let saved = context
-            .inlet
-            .saved()
-            .get(name)
-            .and_then(|bytes| JournalCursor::decode(&bytes[..]).ok());
+        let saved = context.inlet.read_saved(name, |bytes| JournalCursor::decode(bytes));
         let cursor =
             JournalCursor { page_size: *PAGE_SIZES.start() * 8, ..saved.unwrap_or_default() };
         Self { name: name.into(), session, context, cursor }
@@ -79,7 +74,11 @@ impl Site {
         let page = self.ask().await;
         let size = if page.is_ok() && started.elapsed() < QUICK { size * 2 } else { size / 4 };
         self.cursor.page_size = size.clamp(*PAGE_SIZES.start(), *PAGE_SIZES.end());
-        let JournalPage { next, messages, missed, has_observations } = page?;
+        let mut page = page?;
+        let count = page.messages.len();
+        let hop = Hop { site: &self.name, hub: &self.context.site };
+        let messages = hop.relay(&self.cursor, &mut page);
+        let JournalPage { next, missed, .. } = page;
         let next = JournalCursor {
             page_size: self.cursor.page_size,
             ..next.ok_or("its reply has no cursor")?
@@ -92,11 +91,6 @@ impl Site {
                 self.name
             ));
         }
-        let count = messages.len();
-        let messages: Vec<_> = messages
-            .into_iter()
-            .filter_map(|message| self.relayed(message, has_observations))
-            .collect();
         health.count("came_back_round", (count - messages.len()) as u64);
         if count > 0
             || missed > 0
@@ -128,17 +122,5 @@ impl Site {
             .ok_or("it does not answer")?;
         JournalPage::decode(&*sample.payload().to_bytes())
             .map_err(|_| "its reply is malformed".into())
-    }
-
-    /// None for a message that has been through this gateway before.
-    fn relayed(&self, mut message: Message, has_observations: bool) -> Option<Message> {
-        if has_observations && message.observation().is_none() && message.rejected.is_none() {
-            message.add_flag(flag::DECODED);
-        }
-        let (origin, own) = (message.provenance.get_or_insert_default(), &self.context.site);
-        origin.via.push(self.name.clone());
-        let is_new =
-            origin.site != *own && !origin.via.contains(own) && origin.via.len() <= MOST_HOPS;
-        (is_new && message.body.is_some()).then_some(message)
     }
 }

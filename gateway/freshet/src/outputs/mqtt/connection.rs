@@ -4,16 +4,18 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use freshet_journal::Delivery;
-use freshet_model::{Message, flag};
+use freshet_model::Message;
 use tokio::time::{Instant, sleep_until, timeout};
 use tracing::{info, warn};
 
 use super::client::{Client, Failure};
 use super::packets::{Outgoing, Terms};
 use super::reasons::Answer;
+use super::retained::Publication;
 use super::suspects::Handling;
 use super::window::Window;
 use super::{Memory, Mqtt};
+use crate::clock;
 use crate::outputs::Context;
 
 /// The most messages sent and not yet acknowledged.
@@ -187,7 +189,10 @@ impl<'a> Connection<'a> {
             if let Handling::Last { strikes } = self.handling(delivery) { strikes } else { 0 }
         };
         match self.deferred.iter().enumerate().min_by_key(|(_, delivery)| strikes(delivery)) {
-            Some((index, _)) => Some(self.deferred.remove(index)),
+            Some((index, _)) => {
+                let renewed = self.context.feed.renew(self.deferred.remove(index));
+                renewed.or_else(|| self.next_to_send())
+            }
             None => {
                 self.memory.suspects.clear();
                 None
@@ -211,16 +216,23 @@ impl<'a> Connection<'a> {
             self.context.feed.set_aside(delivery, reason);
             return Ok(());
         }
-        let is_backlog = delivery.message.has_flag(flag::BACKLOG);
-        let retain = self.mqtt.retain
-            && self.terms.retains
-            && !delivery.message.has_flag(flag::REPLAYED)
-            && self.memory.retained.should_retain(&topic, delivery.receipt.seq(), is_backlog);
+        let retain = self.mqtt.retain && self.terms.retains && self.is_present(&delivery, &topic);
         if self.window.is_empty() {
             self.last_progress = Instant::now();
         }
         let id = self.window.push(Some(delivery));
         self.client.queue(Outgoing::Publish { id, topic, retain, payload })
+    }
+
+    fn is_present(&mut self, delivery: &Delivery, topic: &str) -> bool {
+        let publication = Publication {
+            message: &delivery.message,
+            seq: delivery.receipt.seq(),
+            topic,
+            has_topic_alone: self.mqtt.topic.tells_sensors_apart(),
+        };
+        let postings = self.context.board.postings();
+        self.memory.retained.should_retain(&publication, &postings.stations, clock::now())
     }
 
     fn handle(&mut self, (packet_id, answer): (u16, Answer)) -> Result<(), Failure> {

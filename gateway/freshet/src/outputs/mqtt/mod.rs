@@ -7,7 +7,7 @@ mod config;
 mod connection;
 mod packets;
 mod reasons;
-mod retained;
+pub mod retained;
 mod suspects;
 mod topic;
 mod window;

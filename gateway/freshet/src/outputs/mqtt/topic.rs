@@ -15,7 +15,7 @@ const FIELDS: [(&str, Field); 6] = [
     ("sensor", Field::Sensor),
 ];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Field {
     Site,
     Key,
@@ -59,6 +59,12 @@ impl Template {
         }
         pieces.push((rest.into(), None));
         Ok(Self(pieces))
+    }
+
+    /// Whether each sensor of each station has a topic of its own.
+    pub(super) fn tells_sensors_apart(&self) -> bool {
+        let has = |wanted| self.0.iter().any(|(_, field)| *field == Some(wanted));
+        has(Field::Key) || has(Field::Station) && has(Field::Sensor)
     }
 
     /// The topic of a message. A frame or a PDU has no sensor, and that level is left out.

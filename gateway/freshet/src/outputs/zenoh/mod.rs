@@ -1,7 +1,7 @@
 //! The `zenoh` output. It puts messages for subscribers, serves the journal to hubs, and answers queries.
 
 mod audience;
-mod pages;
+pub mod pages;
 mod puts;
 mod queries;
 

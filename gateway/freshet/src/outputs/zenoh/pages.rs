@@ -1,4 +1,7 @@
 //! Answering a hub, which says what it has of the journal and is given some of the rest.
+//!
+//! A page has the newest messages that the hub lacks, and then the oldest. Changes of alarms are
+//! never overtaken: those in the backlog come before anything newer.
 
 use freshet_model::{JournalCursor, JournalPage, Span};
 use rangemap::RangeSet;
@@ -11,21 +14,36 @@ const FRESH: u64 = 200;
 /// With more gaps than this, the backlog is filled in order until there are fewer.
 const MOST_GAPS: usize = 32;
 
+/// The most changes of alarms that one page takes out of the backlog.
+const MAX_ALARM_CHANGES: usize = 100;
+
 /// One output's answers, from its start to its stop.
-pub(super) struct Pages {
+pub struct Pages {
     run: u64,
     /// After a power cut, numbers from here on may have been used before, for messages that were
     /// served from memory.
     run_start: u64,
     has_observations: bool,
+    fresh: u64,
 }
 
 impl Pages {
-    pub(super) fn new(feed: &Feed, has_observations: bool) -> Self {
-        Self { run: fastrand::u64(1..), run_start: feed.cursor.head(), has_observations }
+    pub fn new(feed: &Feed, has_observations: bool) -> Self {
+        Self {
+            run: fastrand::u64(1..),
+            run_start: feed.cursor.head(),
+            has_observations,
+            fresh: FRESH,
+        }
     }
 
-    pub(super) fn answer(
+    /// The same, with another number in place of [`FRESH`].
+    #[cfg(test)]
+    pub fn with_fresh(self, fresh: u64) -> Self {
+        Self { fresh, ..self }
+    }
+
+    pub fn answer(
         &self,
         asked: &JournalCursor,
         feed: &mut Feed,
@@ -46,8 +64,10 @@ impl Pages {
         let gaps: Vec<_> = have.gaps(&(0..head)).collect();
         let has_caught_up = is_ours && asked.has_caught_up || gaps.is_empty();
         let newest = gaps.last().map(|gap| match gaps.len() {
-            ..MOST_GAPS if has_caught_up && gap.end == head && gap.end - gap.start > FRESH * 10 => {
-                head - FRESH..head
+            ..MOST_GAPS
+                if has_caught_up && gap.end == head && gap.end - gap.start > self.fresh * 10 =>
+            {
+                head - self.fresh..head
             }
             _ => gap.clone(),
         });
@@ -55,7 +75,16 @@ impl Pages {
             .first()
             .zip(newest.as_ref())
             .map(|(gap, newest)| gap.start..gap.end.min(newest.start));
-        for stretch in newest.into_iter().chain(oldest).filter(|stretch| !stretch.is_empty()) {
+        let overtaken = 0..newest.as_ref().map_or(0, |newest| newest.start);
+        let alarms =
+            have.gaps(&overtaken).flat_map(|gap| cursor.alarm_changes(&gap, MAX_ALARM_CHANGES));
+        let mut stretches: Vec<_> =
+            alarms.take(MAX_ALARM_CHANGES).map(|seq| seq..seq + 1).collect();
+        if stretches.len() < MAX_ALARM_CHANGES {
+            stretches.extend(newest.into_iter().chain(oldest));
+        }
+        for stretch in stretches {
+            let Some(stretch) = have.gaps(&stretch).next() else { continue };
             // One damaged page of the disk must not keep the hub from the rest.
             let unreadable = |_| freshet_journal::Excerpt {
                 messages: Vec::new(),

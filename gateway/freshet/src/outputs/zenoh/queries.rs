@@ -79,7 +79,8 @@ impl Archive {
                     key.push('/');
                     push_level(&mut key, level);
                 }
-                stretches.extend(is_asked(&key).then_some(sensor.seq..sensor.seq + 1));
+                let seq = sensor.newest.seq;
+                stretches.extend(is_asked(&key).then_some(seq..seq + 1));
             }
         }
         stretches

@@ -1,11 +1,15 @@
 //! The pipeline on a virtual clock, with the real plugins and the probes.
 
+mod alarms;
+mod clocks;
+mod hub;
+
 use std::sync::LazyLock;
 
-use freshet_alert2::ind::{Content, Reception};
+use freshet_alert2::ind::{Content, Reception, TimeTag};
 use freshet_alert2::legacy;
 use freshet_alert2::mant::Pdu;
-use freshet_model::time::SECOND;
+use freshet_model::time::{SECOND, timestamp};
 
 use super::*;
 use crate::config::Config;
@@ -33,6 +37,19 @@ fn pdu(port: u8, payload: &[u8]) -> Pdu {
 /// A self-report of sensor 7.
 fn stage(value: i8) -> Pdu {
     pdu(0, &[0x70, 1, 3, 7, 0x21, value.cast_unsigned()])
+}
+
+/// The same, with a time stamp.
+fn stamped_stage(second: i64, value: i8) -> Pdu {
+    let [high, low] = u16::try_from(second.rem_euclid(43_200)).unwrap().to_be_bytes();
+    pdu(0, &[0x74, high, low, 1, 3, 7, 0x21, value.cast_unsigned()])
+}
+
+/// A configuration in which station 9's sensor 7 is `stage`, and has these transforms.
+fn on_stage(transforms: &str) -> String {
+    format!(
+        "stations: {{alert2/9: {{sensors: {{7: {{name: stage, transforms: [{transforms}]}}}}}}}}\n"
+    )
 }
 
 /// Each message as `key=value flags (complaints)`, with the key's first levels left off.
@@ -79,6 +96,41 @@ impl Bench {
 
     fn pdu(&mut self, second: i64, pdu: Pdu) -> Vec<String> {
         described(&self.hear(second, Content::Pdu(pdu)))
+    }
+
+    /// The observations from a PDU that the receiver dates at `dated`, and that comes at `second`.
+    fn dated(&mut self, second: i64, dated: i64, pdu: Pdu) -> Vec<Message> {
+        let time = TimeTag::Good(timestamp(START + dated * SECOND));
+        let now = START + second * SECOND;
+        let site = self.0.site.clone();
+        let heard = Receiver::new(&site, "radio").messages(
+            Content::Pdu(pdu),
+            Reception { time, ..Reception::default() },
+            LocalTime::Live(now),
+        );
+        self.take(second, heard)
+    }
+
+    fn take(&mut self, second: i64, messages: Vec<Message>) -> Vec<Message> {
+        let mut out = Vec::new();
+        for message in messages {
+            self.0.process(message, START + second * SECOND, &mut out);
+        }
+        out.retain(|message| message.observation().is_some());
+        out
+    }
+
+    fn reload(&mut self, config: &str) {
+        let earlier = std::mem::replace(&mut self.0, pipeline(config).unwrap());
+        self.0.succeed(earlier);
+    }
+
+    fn raised(&self) -> Vec<&str> {
+        self.0.raised_alarms().map(|(_, alarm)| alarm.name.as_str()).collect()
+    }
+
+    fn problems(&self) -> String {
+        self.0.problems().collect::<Vec<_>>().join("\n")
     }
 
     fn tick(&mut self, second: i64) -> Vec<String> {
@@ -192,7 +244,7 @@ fn transforms_keep_state_tick_and_mark_what_they_could_not_treat() {
     assert_eq!([bench.tick(-3600), bench.tick(-3540)], [vec![], vec!["9/total=10"]]);
 
     let mut restarted = Bench::new(&config);
-    bench.0.take_state_changes().into_iter().for_each(|entry| restarted.0.restore_state(entry));
+    restarted.0.restore(bench.0.take_state_changes(), START);
     assert_eq!(restarted.pdu(70, stage(1)), ["pdu", "9/stage=2", "9/total=12"]);
 }
 

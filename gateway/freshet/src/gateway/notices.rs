@@ -1,0 +1,68 @@
+//! Telling people what the pipeline has concluded: on the board, and in the log.
+
+use freshet_model::time::timestamp;
+use freshet_model::{Message, flag};
+use tracing::{info, warn};
+
+use crate::pipeline::Pipeline;
+use crate::print::harmless;
+use crate::status::{Alarm, Postings};
+
+/// The most problems and warnings that are listed, of each.
+const MAX_LINES: usize = 100;
+
+/// Shows every alarm that is raised, as at a start.
+pub(super) fn post_alarms(pipeline: &Pipeline, postings: &mut Postings) {
+    let raised = pipeline.raised_alarms();
+    postings.alarms = raised.map(|(key, alarm)| (key.clone(), Alarm::from(alarm))).collect();
+}
+
+/// Shows and logs a message that is a change of an alarm, or the record of one.
+pub(super) fn post_change(message: &Message, pipeline: &Pipeline, postings: &mut Postings) {
+    if !message.is_alarm_change() && !message.has_flag(flag::PAST) {
+        return;
+    }
+    let key = message.key();
+    log_change(message, &key);
+    match pipeline.alarm(&key).filter(|alarm| alarm.is_raised) {
+        Some(alarm) => postings.alarms.insert(key, alarm.into()),
+        None => postings.alarms.remove(&key),
+    };
+}
+
+fn log_change(change: &Message, key: &str) {
+    let is_raised = change.number() == Some(1.0) || change.has_flag(flag::RAISED);
+    let detail =
+        |name: &str| Some(format!(", {name} {}", change.observation()?.details.get(name)?));
+    let figures: String = ["measure", "threshold"].into_iter().filter_map(detail).collect();
+    let what = match (change.has_flag(flag::REMOVED), change.has_flag(flag::LATE), is_raised) {
+        (true, ..) => "is cleared, since it is no longer configured,",
+        (_, true, true) => "was raised, in a stretch that is over,",
+        (_, true, false) => "was cleared, in a stretch that is over,",
+        (_, false, true) => "is raised",
+        (_, false, false) => "is cleared",
+    };
+    let name = key.trim_start_matches("observation/");
+    let line = harmless(&format!("{name} {what} at {:.0}{figures}", timestamp(change.time_micros)));
+    if is_raised && !change.has_flag(flag::LATE) { warn!("{line}") } else { info!("{line}") }
+}
+
+/// Shows the pipeline's problems and warnings, and logs those that are new.
+pub(super) fn post_concerns(pipeline: &Pipeline, postings: &mut Postings) {
+    replace_lines(&mut postings.problems, pipeline.problems());
+    replace_lines(&mut postings.warnings, pipeline.warnings().iter().cloned());
+    // Between reloads the set only shrinks.
+    if postings.unheard.len() != pipeline.unheard().len() {
+        postings.unheard = pipeline.unheard().iter().cloned().collect();
+    }
+}
+
+fn replace_lines(shown: &mut Vec<String>, mut lines: impl Iterator<Item = String>) {
+    let mut listed: Vec<String> = lines.by_ref().take(MAX_LINES).collect();
+    for line in listed.iter().filter(|line| !shown.contains(line)) {
+        warn!("{}", harmless(line));
+    }
+    let rest = lines.count();
+    listed.extend((rest > 0).then(|| format!("and {rest} more like these")));
+    *shown = listed;
+}

@@ -1,0 +1,141 @@
+//! Which of two versions of a reading holds, where the duplicate filters would keep the first.
+//!
+//! A site's correction replaces what it corrects, in whichever order they reach a hub. And a copy
+//! that is trusted replaces one that was doubted.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, Hash, RandomState};
+
+use freshet_model::{Message, Observation, flag};
+
+use super::seen::content_of;
+
+/// A reading with one of these flags gives way to a copy with none.
+const DOUBTS: [&str; 3] = [flag::SUSPECT, flag::TIME_SUSPECT, flag::CLOCK_UNSET];
+/// At least this many of each kind are remembered, and at most twice as many.
+const GENERATION: usize = 100_000;
+
+/// Values by a hash and a time, in two generations.
+struct Recent<T>([BTreeMap<(u64, i64), T>; 2]);
+
+#[derive(Default)]
+pub(super) struct Revisions {
+    hasher: RandomState,
+    /// The highest revision that each site has given of a sensor at a time.
+    highest: Recent<u64>,
+    /// The readings that were passed on in doubt, by sensor and value.
+    doubted: Recent<()>,
+    /// The payloads that those came in.
+    doubted_payloads: Recent<()>,
+}
+
+#[derive(PartialEq)]
+pub(super) enum Standing {
+    /// It has no revision, and none is known. The duplicate filters decide.
+    Original,
+    Latest,
+    Repeated,
+    Superseded,
+}
+
+/// A reading, as far as its versions are told apart.
+#[derive(Clone, Copy)]
+pub(super) struct Version<'a> {
+    pub(super) station: (&'a str, &'a str),
+    pub(super) observation: &'a Observation,
+    pub(super) time: i64,
+    pub(super) flags: &'a [String],
+}
+
+impl Version<'_> {
+    pub(super) fn is_doubted(&self) -> bool {
+        self.flags.iter().any(|flag| DOUBTS.contains(&flag.as_str()))
+    }
+}
+
+impl Revisions {
+    pub(super) fn standing(&mut self, site: &str, version: Version) -> Standing {
+        let Version { station, observation, time, .. } = version;
+        if observation.revision == 0 && self.highest.is_empty() {
+            return Standing::Original;
+        }
+        let sensor = observation.sensor_id.as_ref().unwrap_or(&observation.sensor);
+        // Two changes of an alarm in one second are both news.
+        let is_alarm = version.flags.iter().any(|name| name == flag::ALARM);
+        let change = is_alarm.then_some(observation.revision);
+        let slot = (self.hash((site, station, sensor, change)), time);
+        match self.highest.get(slot) {
+            None if observation.revision == 0 => Standing::Original,
+            Some(&known) if known == observation.revision => Standing::Repeated,
+            Some(&known) if known > observation.revision => Standing::Superseded,
+            _ => {
+                self.highest.insert(slot, observation.revision);
+                Standing::Latest
+            }
+        }
+    }
+
+    /// Notes a reading that is being passed on.
+    pub(super) fn note(&mut self, version: Version) {
+        if version.is_doubted() {
+            self.doubted.insert((self.content(version), version.time), ());
+        }
+    }
+
+    /// Whether a copy is trusted, and the reading that was passed on within `window` of it was not.
+    pub(super) fn lifts_doubt(&mut self, version: Version, window: i64) -> bool {
+        if self.doubted.is_empty() || version.is_doubted() {
+            return false;
+        }
+        let content = self.content(version);
+        let nearby = (content, version.time.saturating_sub(window))
+            ..=(content, version.time.saturating_add(window));
+        let mut generations = self.doubted.0.iter_mut();
+        generations.any(|doubted| doubted.extract_if(nearby.clone(), |_, _| true).next().is_some())
+    }
+
+    /// Notes a frame or a PDU that gave a doubted reading, so that its copies are decoded too.
+    pub(super) fn note_doubted_payload(&mut self, message: &Message) {
+        self.doubted_payloads.insert(self.payload(message), ());
+    }
+
+    pub(super) fn has_doubted_payload(&self, message: &Message) -> bool {
+        !self.doubted_payloads.is_empty()
+            && self.doubted_payloads.get(self.payload(message)).is_some()
+    }
+
+    fn payload(&self, message: &Message) -> (u64, i64) {
+        (self.hash((&message.station, message.payload())), 0)
+    }
+
+    fn content(&self, version: Version) -> u64 {
+        self.hash((version.station, content_of(version.observation)))
+    }
+
+    fn hash(&self, facts: impl Hash) -> u64 {
+        self.hasher.hash_one(facts)
+    }
+}
+
+impl<T> Default for Recent<T> {
+    fn default() -> Self {
+        Self([BTreeMap::new(), BTreeMap::new()])
+    }
+}
+
+impl<T> Recent<T> {
+    fn is_empty(&self) -> bool {
+        self.0.iter().all(BTreeMap::is_empty)
+    }
+
+    fn get(&self, slot: (u64, i64)) -> Option<&T> {
+        self.0.iter().find_map(|generation| generation.get(&slot))
+    }
+
+    fn insert(&mut self, slot: (u64, i64), value: T) {
+        if self.0[0].len() >= GENERATION {
+            self.0[1] = std::mem::take(&mut self.0[0]);
+        }
+        self.0[0].insert(slot, value);
+    }
+}

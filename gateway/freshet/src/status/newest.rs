@@ -1,0 +1,46 @@
+//! Which of a sensor's messages stands for the present.
+
+use freshet_model::{Message, flag};
+
+use crate::pipeline::CLOCK_TOLERANCE;
+
+/// The newest message so far.
+#[derive(Clone, Copy)]
+pub struct Newest {
+    /// Its number in the journal.
+    pub seq: u64,
+    pub time: i64,
+    received: i64,
+    /// Its time is the gateway's guess.
+    is_assumed: bool,
+}
+
+impl Newest {
+    pub fn of(seq: u64, message: &Message) -> Self {
+        Self {
+            seq,
+            time: message.reckoned_micros(),
+            received: message.received_micros(),
+            is_assumed: message.has_flag(flag::TIME_SUSPECT),
+        }
+    }
+
+    /// Takes a message as the newest, if it is. Returns whether it did.
+    pub fn advance(&mut self, seq: u64, message: &Message, now: i64) -> bool {
+        let next = Self::of(seq, message);
+        // A time in doubt or in the future must not hide the next thing that is heard.
+        let is_misdated = self.is_assumed || self.time > now.saturating_add(CLOCK_TOLERANCE);
+        let is_heard_since = seq > self.seq
+            && next.received != self.received
+            && !message.has_any_flag(&[flag::LATE, flag::BACKLOG]);
+        let is_newer = match message.is_alarm_change() {
+            // The pipeline has put each alarm's changes in order.
+            true => seq >= self.seq,
+            false => (next.time, seq) >= (self.time, self.seq) || is_misdated && is_heard_since,
+        };
+        if is_newer {
+            *self = next;
+        }
+        is_newer
+    }
+}
