@@ -29,6 +29,8 @@ mod retransmit;
 mod samples;
 mod simulation;
 mod software_ind;
+mod storms;
 mod support;
 mod transforms;
+mod upgrade;
 mod zenoh;

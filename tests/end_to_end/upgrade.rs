@@ -1,0 +1,97 @@
+//! What the first release wrote, and that release itself, beside this one.
+
+use std::collections::BTreeSet;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// A copy of a frozen folder, whose broker and hub are at these ports.
+fn frozen(name: &str, broker: u16, hub: u16) -> Site {
+    let folder = repository().join("tests/frozen/format-1").join(name);
+    let config = std::fs::read_to_string(folder.join("freshet.yaml")).unwrap();
+    let site = Site::new();
+    site.write(
+        "freshet.yaml",
+        config.replace("26901", &broker.to_string()).replace("26902", &hub.to_string()),
+    );
+    site.write("data/journal.db", std::fs::read(folder.join("data/journal.db")).unwrap());
+    site
+}
+
+fn raised(site: &Site) -> Vec<String> {
+    let status = site.status();
+    let name = |alarm: &Value| ["station", "name"].map(|it| alarm[it].as_str().unwrap()).join("/");
+    status["alarms"].as_array().unwrap().iter().map(name).collect()
+}
+
+fn ids(messages: impl IntoIterator<Item = Value>) -> BTreeSet<String> {
+    messages.into_iter().map(|json| json["id"].to_string()).collect()
+}
+
+fn wait_for_last(site: &Site, key: &str, value: f64) {
+    eventually(&format!("{key} to be {value}"), || {
+        (site.values(&format!("observation/alert2/{key}"), 1).last() == Some(&value)).then_some(())
+    });
+}
+
+#[test]
+fn a_sites_backlog_rain_and_alarms_carry_over() {
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let site = frozen("site", broker.port, free_port());
+    let gateway = site.start(freshet());
+    let backlog = ids(site.stored("observation/", 49).into_iter().take(49));
+    assert_eq!(ids(subscriber.observations(49).iter().take(49).map(Sample::json)), backlog);
+    assert!(raised(&site).contains(&"alert2/900/alarm_stage_high".into()));
+
+    // The count has risen by 45 in all. The level is in the alarm's hysteresis, and then a spike.
+    gateway.feed(sensor_line(3300, 900, 0, 27) + &sensor_line(3300, 900, 7, 870));
+    gateway.feed(sensor_line(3400, 900, 7, 100));
+    wait_for_last(&site, "900/rain_total", 1.8);
+    wait_for_last(&site, "900/rain_1h", 1.8);
+    wait_for_last(&site, "900/stage", 1.0);
+    assert_eq!(site.values("observation/alert2/900/alarm_stage_high", 1), [1.0]);
+    gateway.feed(sensor_line(4000, 900, 7, 100));
+    assert_eq!(site.values("observation/alert2/900/alarm_stage_high", 2), [1.0, 0.0]);
+    assert_eq!(site.values("observation/alert2/900/alarm_major", 0), [0.0; 0]);
+    assert_eq!(site.part("pipeline")["problems"].to_string(), "[]");
+}
+
+/// The hub fetches the two reports that it lacks, and then a new one.
+fn catch_up(site_binary: Command, hub_binary: Command) {
+    let ports = [free_port(), free_port()];
+    let [site, hub] = ["site", "hub"].map(|name| frozen(name, ports[0], ports[1]));
+    let _hub = hub.start(hub_binary);
+    assert!(raised(&hub).contains(&"alert2/901/alarm_stage_high".into()));
+    assert!(raised(&hub).contains(&"alert2/900/alarm_stage_high".into()));
+    let gateway = site.start(site_binary);
+    wait_for_last(&hub, "901/rain_total", 43.0);
+    let reports = [(900, 0, 27), (901, 0, 27), (900, 7, 700), (901, 7, 400)];
+    gateway.feed(
+        reports.map(|(station, sensor, value)| sensor_line(3600, station, sensor, value)).concat(),
+    );
+    wait_for_last(&hub, "901/rain_total", 45.0);
+    wait_for_last(&hub, "900/rain_total", 1.8);
+    wait_for_last(&hub, "901/alarm_stage_high", 0.0);
+    wait_for_last(&hub, "900/alarm_stage_high", 0.0);
+    assert_eq!(
+        hub.values("observation/alert2/900/stage", 7),
+        [2.0, 5.0, 8.0, 10.0, 10.1, 10.2, 7.0]
+    );
+    assert!(!raised(&hub).concat().contains("stage"));
+}
+
+#[test]
+fn a_hub_goes_on_from_its_cursor_with_its_totals_and_alarms() {
+    catch_up(freshet(), freshet());
+}
+
+#[test]
+#[ignore = "it needs the first release's binary, which `make compatibility` builds"]
+fn an_old_site_works_with_a_new_hub_and_the_reverse() {
+    let released = || Command::new(std::env::var("FRESHET_RELEASED").unwrap());
+    catch_up(released(), freshet());
+    catch_up(freshet(), released());
+}
