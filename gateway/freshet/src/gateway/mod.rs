@@ -8,6 +8,8 @@ mod engine;
 mod notices;
 mod plan;
 mod running;
+#[cfg(test)]
+mod simulation;
 mod store;
 mod worker;
 
