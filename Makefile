@@ -4,13 +4,14 @@ export CARGO_TARGET_DIR ?= $(CACHE)/target
 VENV := $(CACHE)/venv
 NODE := $(CACHE)/node
 export FRESHET_PYTHON := $(VENV)/bin/python
+RELEASED := dedce43
 PLUGINS := --manifest-path plugins/Cargo.toml
 FUZZ := --manifest-path tests/fuzz/Cargo.toml
 PYTHON_SOURCES := tests/peers tests/bench plugins/sdk-python plugins/templates/python
 SCRIPT := gateway/freshet/src/console/assets/live.js
 MYPY := $(VENV)/bin/mypy --strict --cache-dir=$(CACHE)/mypy
 
-.PHONY: help demo install deb deb-arm64 test lint soak fuzz plugins bench bench-modem build-tools test-tools
+.PHONY: help demo install deb deb-arm64 test lint soak simulate compatibility fuzz plugins bench bench-modem build-tools test-tools
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile
@@ -49,8 +50,17 @@ lint: test-tools ## Check formatting, lints and types, with warnings denied
 	$(NODE)/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleDetection force $(SCRIPT)
 	shellcheck .ci/run plugins/build.sh scripts/*.sh deploy/debian/build.sh deploy/debian/postinst deploy/debian/prerm
 
-soak: test-tools ## Run the fault tests at length
+soak: test-tools simulate ## Run the fault tests at length
 	FRESHET_SOAK=1 cargo test --locked --workspace --test end_to_end -- faults:: twenty_sites
+
+simulate: build-tools ## Hold 10,000 simulated storms against their true weather
+	FRESHET_SOAK=1 cargo test --locked --profile soak --package freshet --bin freshet -- --nocapture simulation::
+
+compatibility: test-tools ## Run the first release beside this one, as a site and as a hub
+	rm -rf $(CACHE)/released && mkdir -p $(CACHE)/released
+	git archive $(RELEASED) | tar --extract --directory $(CACHE)/released
+	cargo build --locked --manifest-path $(CACHE)/released/Cargo.toml --package freshet --target-dir $(CACHE)/released-target
+	FRESHET_RELEASED=$(CACHE)/released-target/debug/freshet cargo test --locked --workspace --test end_to_end -- --ignored upgrade::
 
 fuzz: build-tools ## Fuzz each parser, for SECONDS_EACH (180)
 	scripts/fuzz.sh $(CACHE) $(or $(SECONDS_EACH),180)
