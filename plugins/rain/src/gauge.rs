@@ -174,7 +174,9 @@ impl Gauge {
             let verdict = rules.judge(&self.reports, position, entry);
             if verdict != entry.record.verdict {
                 earlier.entry(entry.time).or_insert_with(|| self.increment_at(entry.time));
-                self.reports.set(position, Report { verdict, ..entry.record });
+                let was_withdrawn = entry.record.was_withdrawn
+                    || entry.record.verdict.has_increment() && !verdict.has_increment();
+                self.reports.set(position, Report { verdict, was_withdrawn, ..entry.record });
             }
             if verdict != entry.record.verdict || position <= new_position {
                 last_change = entry.time;
@@ -198,7 +200,10 @@ impl Gauge {
         let withdrawn =
             Increment { is_assumed: old.is_some_and(|old| old.is_assumed), ..Increment::default() };
         let increment = new.unwrap_or(withdrawn);
-        (new != old).then_some(Change { time, increment, is_correction: old.is_some() })
+        let from_then = self.reports.from(self.reports.position_of(time));
+        let mut same_time = from_then.take_while(|entry| entry.time == time);
+        let is_correction = old.is_some() || same_time.any(|entry| entry.record.was_withdrawn);
+        (new != old).then_some(Change { time, increment, is_correction })
     }
 }
 

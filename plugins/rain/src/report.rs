@@ -15,6 +15,8 @@ pub struct Report {
     pub verdict: Verdict,
     /// The fingerprint of the totals that were last sent for its time, or 0 if none were.
     pub sent: u32,
+    /// Whether an increment for its time was sent and then withdrawn.
+    pub was_withdrawn: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,7 +70,7 @@ impl Verdict {
 
 impl Report {
     pub fn new(count: f64, per_tip: f64, origin: Origin) -> Self {
-        Self { count, per_tip, origin, verdict: Verdict::default(), sent: 0 }
+        Self { count, per_tip, origin, verdict: Verdict::default(), sent: 0, was_withdrawn: false }
     }
 }
 
@@ -77,7 +79,10 @@ impl Record for Report {
 
     fn write(&self, columns: &mut [i64]) {
         let Verdict { kind, tips, gap, is_uncertain, left } = self.verdict;
-        let marks = kind as i64 | i64::from(is_uncertain) << 3 | i64::from(left.is_some()) << 4;
+        let marks = kind as i64
+            | i64::from(is_uncertain) << 3
+            | i64::from(left.is_some()) << 4
+            | i64::from(self.was_withdrawn) << 5;
         columns[0..2].copy_from_slice(&split_number(self.count));
         columns[2..4].copy_from_slice(&split_number(tips));
         columns[4..6].copy_from_slice(&split_number(left.unwrap_or(0.0)));
@@ -104,6 +109,7 @@ impl Record for Report {
             origin: *origins.get(usize::try_from(origin).ok()?)?,
             verdict,
             sent: sent.try_into().ok()?,
+            was_withdrawn: marks & 1 << 5 != 0,
         })
     }
 

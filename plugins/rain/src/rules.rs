@@ -8,7 +8,8 @@
 //!    unless
 //!    - as many of the next reports go back below it, to the old line, as go on from it; or
 //!    - it may be an error that only the next report can show, and none has confirmed it.
-//! 3. A count that the line passed in the last hours is an old report that came by a slower way.
+//! 3. A count that the line passed in the last hours is an old report that came by a slower way,
+//!    unless it is low enough to follow a reset and nothing else shows such reports.
 //! 4. Any other fall or jump is a restart, if the next report goes on from it and the gauge does
 //!    not come back to the old line. A restart brings no rain.
 //! 5. Whatever is left is doubted. Its rain, if any, comes with the next report that is believed.
@@ -31,6 +32,10 @@ const ROLLOVERS: [f64; 6] = [100.0, 256.0, 2048.0, 65_536.0, 16_777_216.0, 4_294
 const SAME_REPORT: Timestamp = 10 * SECOND;
 /// A rise of this many tips between two reports is large.
 const LARGE_RISE: f64 = 8.0;
+/// The first report that is heard after a reset is seldom higher than this.
+const MAX_COUNT_AFTER_RESET: f64 = 32.0;
+/// A repeater holds a report for less than this.
+const MAX_HOLD: Timestamp = 10 * MINUTE;
 /// A fall to exactly 0 is likelier a reset. It is a roll-over if it takes no more tips than this,
 const MAX_TIPS_TO_ZERO: f64 = 2.0;
 /// or than this, when the rain goes on afterwards.
@@ -165,7 +170,9 @@ impl Case<'_> {
     }
 
     fn direct_rise(&self) -> Option<f64> {
-        let tips = self.rules.rise(&self.last, &self.this)?;
+        let Some(tips) = self.rules.rise(&self.last, &self.this) else {
+            return self.roll_over_in_rain();
+        };
         let is_fall_to_zero = self.count() == 0.0 && tips > 0.0 && self.rules.rollover.is_none();
         if !is_fall_to_zero {
             return Some(tips);
@@ -198,10 +205,11 @@ impl Case<'_> {
     fn is_taken_back(&self, tips: f64) -> bool {
         let mut going_on = 1;
         let mut going_back = 0;
+        let mut has_strayed = false;
         for other in self.later() {
             if self.rules.rise(&self.last, &other).is_some_and(|less| less < tips) {
-                // Rain and then a reset look the same as an error on a line of 0.
-                if other.record.count == 0.0 && going_on > 1 {
+                // Rain and then a reset look the same as an error on a line near 0.
+                if other.record.count <= MAX_COUNT_AFTER_RESET && going_on > 1 {
                     return false;
                 }
                 going_back += 1;
@@ -210,6 +218,9 @@ impl Case<'_> {
                     break;
                 }
                 going_on += 1;
+            } else if std::mem::replace(&mut has_strayed, true) {
+                // One stray count is an error, and two are another line.
+                break;
             }
         }
         going_back >= going_on
@@ -232,15 +243,42 @@ impl Case<'_> {
         tips >= LARGE_RISE && self.count().fract() == 0.0 && is_set
     }
 
+    /// A roll-over across more than a tenth of the count's range, at the pace of the rain beside it.
+    fn roll_over_in_rain(&self) -> Option<f64> {
+        let last = &self.last.record;
+        let at = ROLLOVERS.into_iter().find(|&at| last.count < at)?;
+        let tips = at - last.count + self.count();
+        let pace = |tips: f64, span: Timestamp| tips / span.max(MINUTE) as f64;
+        let next = self.later().next()?;
+        let pace_after = pace(self.rules.rise(&self.this, &next)?, next.time - self.this.time);
+        let fastest = pace_after.max(pace(last.verdict.tips, last.verdict.gap));
+        let is_in_step = pace(tips, self.this.time - self.last.time) <= 1.5 * fastest;
+        let is_plausible = tips <= (at / 4.0).min(self.rules.max_tips(&self.last, &self.this));
+        let is_open = self.rules.rollover.is_none() && last.count.fract() == 0.0;
+        (is_open && is_in_step && is_plausible).then_some(tips)
+    }
+
     /// Rule 3.
     fn is_old_count(&self) -> bool {
         let earlier = self.reports.before(self.position);
         let mut recent = earlier.take_while(|other| other.time >= self.this.time - LOOKBACK);
-        let has_passed = |Point { record, .. }: Point| {
+        let has_passed = |Point { record, .. }: &Point| {
             record.verdict.is_believed()
                 && (record.count - record.verdict.tips..=record.count).contains(&self.count())
         };
-        self.count() != 0.0 && recent.any(has_passed)
+        let Some(passed) = recent.find(has_passed).filter(|_| self.count() != 0.0) else {
+            return false;
+        };
+        // Reports by a slower clock come in among those on the line. After a reset, the line has ended.
+        let among_line = self.reports.before(self.position).take_while(|it| it.time >= passed.time);
+        let lagging = among_line.filter(|other| {
+            other.time < self.last.time
+                && !other.record.verdict.is_believed()
+                && other.record.count <= self.count()
+        });
+        self.count() > MAX_COUNT_AFTER_RESET
+            || self.this.time - passed.time <= MAX_HOLD
+            || lagging.count() >= 2
     }
 
     /// Rule 4.
@@ -264,11 +302,18 @@ impl Case<'_> {
     }
 
     fn restart(&self) -> Verdict {
+        let gap = self.this.time - self.last.time;
+        let most = self.rules.max_tips(&self.last, &self.this);
+        let could_be_roll_over =
+            ROLLOVERS.iter().any(|at| (0.0..=most).contains(&(at - self.last.record.count)));
+        let has_fallen = self.count() < self.last.record.count;
+        let may_hide_rain =
+            has_fallen && gap > MAX_HOLD && (self.count() > 0.0 || could_be_roll_over);
         Verdict {
             kind: Kind::Restarted,
             tips: 0.0,
-            gap: self.this.time - self.last.time,
-            is_uncertain: self.could_gap_hide_a_restart(0.0),
+            gap,
+            is_uncertain: may_hide_rain || self.could_gap_hide_a_restart(0.0),
             left: Some(self.last.record.count),
         }
     }

@@ -167,6 +167,13 @@ fn when_the_count_returns_to_its_old_line_the_excess_is_taken_back() {
 }
 
 #[test]
+fn an_increment_that_comes_back_after_it_was_withdrawn_is_a_correction() {
+    let mut bench = Bench::plain("alert2");
+    bench.hear(&[(0, 10.0), (10, 13.0), (20, 12.0)]);
+    assert!(bench.hear(&[(15, 14.0)]).starts_with("s=14+late s_increment=3+late+corrected"));
+}
+
+#[test]
 fn with_no_checksum_a_rise_that_one_bit_explains_waits_for_the_next_report() {
     let damaged: [(&[(i64, f64)], f64); 3] = [
         (&[(0, 100.0), (720, 100.0), (1440, 612.0), (2160, 100.0)], 0.0),
@@ -208,6 +215,19 @@ fn counts_that_come_again_by_a_slower_clock_are_not_added_again() {
         }
         assert_eq!(bench.total(), 29.0, "{skew} minutes");
     }
+}
+
+#[test]
+fn a_reset_is_followed_even_when_the_count_was_as_low_a_little_earlier() {
+    assert_eq!(total("alert2", &[0.0, 5.0, 13.0, 1.0, 2.0, 6.0]), 18.0);
+}
+
+#[test]
+fn a_long_roll_over_is_believed_at_the_pace_of_the_rain_and_is_otherwise_estimated() {
+    let mut bench = Bench::plain("alert2");
+    assert!(bench.hear(&[(0, 240.0), (28, 10.0), (29, 11.0)]).ends_with("s_total=27"));
+    let mut bench = Bench::plain("alert2");
+    assert!(bench.hear(&[(0, 240.0), (28, 10.0), (50, 11.0)]).ends_with("s_total=1+estimated"));
 }
 
 #[test]
