@@ -12,7 +12,7 @@ use std::time::Duration;
 use freshet_model::time::{SECOND, clock_is_set};
 use freshet_model::{AHEAD_SECONDS, Provenance, Value, flag};
 
-use super::{Draft, Source, is_satellite};
+use super::{Draft, Source, TICK, is_satellite};
 
 const MINUTE: i64 = 60 * SECOND;
 /// Clocks that are closer than this agree.
@@ -91,8 +91,13 @@ impl Clocks {
     /// A line for each clock that goes on disagreeing.
     pub(super) fn problems(&self, now: i64) -> impl Iterator<Item = String> {
         let is_current = move |it: &Disagreement| (now - it.latest).abs() < FORGOTTEN_AFTER;
-        let lasting =
-            self.disagreements.iter().filter(move |(_, it)| it.is_proven() && is_current(it));
+        // A site's ticks are too rare to show that its clock has been put right.
+        let is_of_ticks =
+            |clock: &Clock| matches!(clock, Clock::Input { input, .. } if input == TICK);
+        let lasting = self
+            .disagreements
+            .iter()
+            .filter(move |(clock, it)| it.is_proven() && is_current(it) && !is_of_ticks(clock));
         lasting.map(|(clock, Disagreement { ahead, .. })| {
             let minutes = (ahead.unsigned_abs() + 30_000_000) / 60_000_000;
             let by = humantime::format_duration(Duration::from_secs(minutes * 60));
@@ -133,8 +138,11 @@ impl Clocks {
         }
         // The sender and this gateway agree, so the clock between them is the wrong one.
         if is_flagged && is_fresh && (time - now).abs() <= TOLERANCE {
-            let clock = Clock::input(origin);
-            self.disagree(clock, by_site.unwrap_or(received).saturating_sub(time), arrival, false);
+            let between = [Some(received), by_site].into_iter().flatten();
+            let mut errors = between.map(|other| other.saturating_sub(time));
+            if let Some(ahead) = errors.find(|ahead| ahead.saturating_abs() > TOLERANCE) {
+                self.disagree(Clock::input(origin), ahead, arrival, false);
+            }
             return Some(time);
         }
         if is_flagged {
@@ -180,10 +188,11 @@ impl Clocks {
         }
         let known = self.disagreements.entry(clock).or_insert(fresh);
         let has_drifted = must_last && (known.ahead - ahead).abs() > STEADY_WITHIN;
-        if has_drifted || known.must_last != must_last || (known.ahead > 0) != (ahead > 0) {
+        if has_drifted || (known.ahead > 0) != (ahead > 0) {
             *known = fresh;
         }
         known.reports = known.reports.saturating_add((known.received != received).into());
+        known.must_last &= must_last;
         known.received = received;
         known.latest = now;
         known

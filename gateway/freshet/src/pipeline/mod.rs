@@ -46,6 +46,9 @@ pub use repeats::is_satellite;
 use stations::Stations;
 use tick::Unsettled;
 
+/// The input in the provenance of what a tick has made.
+pub const TICK: &str = "tick";
+
 pub struct Pipeline {
     site: String,
     host: Host,
@@ -104,7 +107,7 @@ impl Source {
     fn of_tick(site: &str, now: i64) -> Self {
         let provenance = Provenance {
             site: site.into(),
-            input: "tick".into(),
+            input: TICK.into(),
             received_micros: now,
             ..Provenance::default()
         };

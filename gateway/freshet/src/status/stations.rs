@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use freshet_model::{Message, Signal, flag};
 
 use super::Newest;
-use crate::pipeline::CLOCK_TOLERANCE;
+use crate::pipeline::{CLOCK_TOLERANCE, TICK};
 
 const MOST_STATIONS: usize = 20_000;
 const MOST_SENSORS: usize = 100_000;
@@ -73,7 +73,7 @@ impl Station {
     fn hear(&mut self, message: &Message, now: i64) {
         // What a tick makes, such as an alarm of silence, is no word from the station.
         let is_word = |origin: &&freshet_model::Provenance| {
-            !message.has_flag(flag::ALARM) && (origin.input != "tick" || origin.parent.is_some())
+            !message.has_flag(flag::ALARM) && (origin.input != TICK || origin.parent.is_some())
         };
         let Some(origin) = message.provenance.as_ref().filter(is_word) else { return };
         if message.station_name.is_some() && self.name != message.station_name {

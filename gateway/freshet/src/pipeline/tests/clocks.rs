@@ -53,6 +53,17 @@ fn a_link_that_buffers_is_trusted_and_a_receiver_that_stays_behind_is_a_problem(
 }
 
 #[test]
+fn stamps_that_show_a_receiver_to_be_slow_put_its_unstamped_reports_right() {
+    let mut bench = bench();
+    bench.dated(0, 0, stage(2));
+    for second in [60, 120] {
+        bench.dated(second, second - 2 * HOUR, Pdu { source: 8, ..stamped_stage(second, 1) });
+    }
+    bench.dated(180, 180 - 2 * HOUR, stage(12));
+    assert_eq!(bench.raised(), ["alarm_stage_high"]);
+}
+
+#[test]
 fn a_gauge_whose_stamps_stay_behind_raises_its_alarm_from_the_second_report() {
     let mut bench = bench();
     assert_eq!(
