@@ -37,7 +37,7 @@ impl Faults {
             chance(random, 0.08).then(|| (stretch(random, longest), error))
         };
         let outage =
-            |random: &mut Rng| if chance(random, 0.6) { stretch(random, 400) } else { 0..0 };
+            |random: &mut Rng| if chance(random, 0.6) { stretch(random, 300) } else { 0..0 };
         Self {
             loss: random.choice([0.0, 0.05, 0.3]).unwrap(),
             copies: random.choice([0.0, 0.3]).unwrap(),

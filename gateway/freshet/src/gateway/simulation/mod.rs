@@ -10,12 +10,13 @@ mod oracle;
 mod weather;
 mod world;
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fastrand::Rng;
 use freshet_model::time::{SECOND, timestamp};
-use oracle::{Findings, Tally};
+use oracle::Findings;
 use world::World;
 
 const MINUTE: i64 = 60 * SECOND;
@@ -87,7 +88,7 @@ fn totals_and_alarms_agree_with_the_true_weather() {
         Err(_) => SEEDS,
     };
     let next = AtomicU64::new(0);
-    let all = Mutex::new((Tally::new(), Vec::new()));
+    let all = Mutex::new((BTreeMap::<_, Vec<u64>>::new(), Vec::new()));
     let work = || {
         while let seed = next.fetch_add(1, Ordering::Relaxed)
             && seed < seeds
@@ -95,10 +96,9 @@ fn totals_and_alarms_agree_with_the_true_weather() {
             let outcome = std::panic::catch_unwind(|| run(seed, Sabotage::None).1);
             let findings = outcome.unwrap_or_else(|_| panic!("FRESHET_SEED={seed} panicked"));
             let (tally, failures) = &mut *all.lock().unwrap();
-            findings
-                .tally
-                .into_iter()
-                .for_each(|(name, count)| *tally.entry(name).or_default() += count);
+            for (name, count) in findings.tally {
+                tally.entry(name).or_default().extend((0..count).map(|_| seed));
+            }
             failures.extend(
                 findings.failures.iter().map(|line| format!("FRESHET_SEED={seed}: {line}")),
             );
@@ -109,8 +109,15 @@ fn totals_and_alarms_agree_with_the_true_weather() {
 
     let (tally, mut failures) = all.into_inner().unwrap();
     for (name, whole, highest) in RATES {
-        let share = tally[name] as f64 / tally[whole] as f64;
-        println!("{name}: {} in {} {whole}, {:.2}%", tally[name], tally[whole], share * 100.0);
+        let seeds = &tally[name];
+        let count = tally[whole].len();
+        let share = seeds.len() as f64 / count as f64;
+        let first = &seeds[..seeds.len().min(12)];
+        println!(
+            "{name}: {} in {count} {whole}, {:.2}%, as in {first:?}",
+            seeds.len(),
+            share * 100.0
+        );
         failures.extend((share > highest).then(|| format!("too many {name}")));
     }
     assert!(failures.is_empty(), "{} failures:\n{}", failures.len(), failures.join("\n"));

@@ -55,6 +55,8 @@ struct Running {
     was_connected: bool,
     to_hub: Feed,
     pages: Pages,
+    /// On a hub, the cursor for each site that has been fetched from since the start.
+    cursors: HashMap<&'static str, JournalCursor>,
 }
 
 impl Running {
@@ -119,6 +121,7 @@ impl Node {
             was_connected: false,
             to_hub,
             pages,
+            cursors: HashMap::new(),
         });
     }
 
@@ -153,15 +156,20 @@ impl Node {
         let (Some(hub), Some(served)) = (&mut self.running, &mut site.running) else {
             return false;
         };
-        let saved = hub.engine.journal.state_of(CURSORS).into_iter().find(|it| it.key == site.name);
-        let saved = saved.and_then(|entry| JournalCursor::decode(&entry.value?[..]).ok());
-        let asked = JournalCursor { page_size, ..saved.unwrap_or_default() };
+        let stored = || {
+            let all = hub.engine.journal.state_of(CURSORS);
+            let saved = all.into_iter().find(|entry| entry.key == site.name)?;
+            JournalCursor::decode(&saved.value?[..]).ok()
+        };
+        let known = hub.cursors.get(site.name).cloned().or_else(stored);
+        let asked = JournalCursor { page_size, ..known.unwrap_or_default() };
         let reply = served.pages.answer(&asked, &mut served.to_hub).unwrap().encode_to_vec();
         let mut page = JournalPage::decode(&reply[..]).unwrap();
         assert_eq!(page.missed, 0);
         let messages = Hop { site: site.name, hub: self.name }.relay(&asked, &mut page);
         let next = page.next.unwrap();
-        if next != asked {
+        hub.cursors.insert(site.name, next.clone());
+        if !messages.is_empty() || next.has_caught_up != asked.has_caught_up {
             let value = Some(next.encode_to_vec());
             let cursor = StateEntry { owner: CURSORS.into(), key: site.name.into(), value };
             hub.accept(messages, vec![cursor]);

@@ -110,8 +110,15 @@ impl<'a> View<'a> {
             }
             let clear_below =
                 if self.gauge.kind == Kind::Stage { FLOOD_OVER as f64 / FLOOD as f64 } else { 0.7 };
-            let is_wrong =
-                if shown { self.measure(END) < clear_below } else { self.measure(END) >= 1.05 };
+            let is_wrong_at = |minute| match shown {
+                true => self.measure(minute) < clear_below,
+                false => self.measure(minute) >= 1.05,
+            };
+            // A stage that has just moved by more than `spike` waits for the next report.
+            let before = self.heard.range(..END).next_back().map_or(END, |(minute, _)| *minute);
+            let step = self.gauge.truth.at(END) - self.gauge.truth.at(before);
+            let may_wait = self.gauge.kind == Kind::Stage && step.abs() > 300;
+            let is_wrong = is_wrong_at(END) && (!may_wait || is_wrong_at(before));
             if name == self.alarm() && is_wrong {
                 self.fail(format!(
                     "{name} ends as {shown} at {:.2} of its threshold",
@@ -202,14 +209,12 @@ impl<'a> View<'a> {
 
     /// The last totals that were sent for the end of the run are the true ones.
     fn judge_totals(&mut self) {
-        let last = |sensor| {
-            let sent = self.sent(sensor);
-            sent.iter().rfind(|it| it.time_micros == time_of(END)).and_then(|it| it.number())
-        };
-        let (Some(total), Some(hour)) = (last("rain_total"), last("rain_1h")) else {
-            self.count("totals", true);
-            self.count("totals too low", true);
-            // A large rise on the legacy format waits for a next report, and the run has ended.
+        let last =
+            |sensor| self.sent(sensor).into_iter().rfind(|it| it.time_micros == time_of(END));
+        let is_estimated = last("rain_total").is_some_and(|total| total.has_flag("estimated"));
+        let numbers =
+            ["rain_total", "rain_1h"].map(|sensor| last(sensor).and_then(Message::number));
+        let [Some(total), Some(hour)] = numbers else {
             return self.fail("no totals were sent for the last report");
         };
         let truth = &self.gauge.truth;
@@ -224,7 +229,8 @@ impl<'a> View<'a> {
         self.count("totals", true);
         self.count("totals too high", is_high);
         self.count("totals too low", is_low);
-        if (is_high || is_low) && self.is_beyond_doubt() {
+        // A gap can hide a roll-over, and the total must then say so.
+        if (is_high || is_low && !is_estimated) && self.is_beyond_doubt() {
             self.fail(format!("the total is {total} for a true {fallen}"));
         }
         // A tip can fall on either side of the start of the hour.

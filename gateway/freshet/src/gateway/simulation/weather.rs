@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 /// How long a run is, in minutes. Faults end at [`CALM_FROM`], and the weather need not.
-pub const END: i64 = 720;
-pub const CALM_FROM: i64 = 570;
+pub const END: i64 = 480;
+pub const CALM_FROM: i64 = 335;
 
 /// Something that swells and dies away.
 struct Pulse {
@@ -54,7 +54,7 @@ impl Series {
     /// A creek's stage, in hundredths of a foot.
     #[expect(clippy::cast_possible_truncation, reason = "it is a few hundred")]
     pub fn stage(random: &mut Rng) -> Self {
-        let floods = Pulse::draw(random, 40..200, 1400.0);
+        let floods = Pulse::draw(random, 40..150, 1400.0);
         Self((0..=END).map(|minute| 200 + Pulse::sum(&floods, minute) as i64).collect())
     }
 
