@@ -7,6 +7,7 @@ from pathlib import Path
 
 import alone
 from race import race
+from transforms import transforms
 
 
 def main(freshet: str, node_red: str, *only: str) -> None:
@@ -17,6 +18,7 @@ def main(freshet: str, node_red: str, *only: str) -> None:
         "idle": alone.idle,
         "disk": alone.disk,
         "backlog": alone.backlog,
+        "transforms": transforms,
     }
     for name in only or benchmarks:
         # Beside Node-RED, since /tmp may be in memory, where a sync costs nothing.
