@@ -5,7 +5,7 @@ use common::{LATE, MINUTE};
 use freshet_sdk::{Context, Observation, SECOND, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use crate::rule::Rule;
+use super::rule::Rule;
 
 const KEY: &str = "notes";
 /// 2026. A clock that reads earlier has not been set.

@@ -7,7 +7,7 @@ use common::{MINUTE, linear};
 use freshet_sdk::{Context, SECOND, Settings, Timestamp};
 use serde::Serialize;
 
-use crate::sample::{Precision, Sample};
+use super::sample::{Precision, Sample};
 
 const DEFAULT_WITHIN: Timestamp = 60 * MINUTE;
 

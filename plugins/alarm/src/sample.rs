@@ -4,7 +4,7 @@ use common::timeline::{Record, join_number, split_number};
 use common::{detail, span_detail};
 use freshet_sdk::{Observation, Timestamp};
 
-use crate::rule::Kind;
+use super::rule::Kind;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Sample {

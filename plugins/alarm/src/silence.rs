@@ -2,8 +2,8 @@
 
 use freshet_sdk::{Context, Observation, SECOND};
 
-use crate::notes::{Change, Notes};
-use crate::rule::Rule;
+use super::notes::{Change, Notes};
+use super::rule::Rule;
 
 /// The change, if any, after a reading or a tick. `has_heard` tells which.
 pub fn judge(

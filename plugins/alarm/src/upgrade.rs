@@ -5,9 +5,9 @@ use common::timeline::{Entry, Timeline};
 use freshet_sdk::{Timestamp, host};
 use serde::Deserialize;
 
-use crate::notes::{Notes, Stopwatch};
-use crate::rule::{Kind, Rule};
-use crate::sample::Sample;
+use super::notes::{Notes, Stopwatch};
+use super::rule::{Kind, Rule};
+use super::sample::Sample;
 
 pub const KEY: &str = "watch";
 /// Version 1.0 kept state by an alarm's place in its chain, so after an edit it could be another's.

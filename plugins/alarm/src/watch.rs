@@ -17,9 +17,9 @@ use common::state::Unreadable;
 use common::timeline::{Arrival, Entry, Timeline};
 use freshet_sdk::{Context, Observation, SECOND, Timestamp};
 
-use crate::notes::{Change, Notes};
-use crate::rule::{Kind, Rule};
-use crate::sample::Sample;
+use super::notes::{Change, Notes};
+use super::rule::{Kind, Rule};
+use super::sample::Sample;
 
 const HOUR: Timestamp = 60 * MINUTE;
 /// No gauge that is working reports less often than this while it rains.
@@ -208,7 +208,8 @@ impl Watch<'_> {
             }
             let Stretch { first, last, is_reported } = self.stretch_around(position);
             position = last + 1;
-            if !is_reported && !(is_raised_now && position == self.samples.len()) {
+            let is_over = !is_raised_now || position < self.samples.len();
+            if is_over && !is_reported {
                 let past = [self.change_at(first, true), self.end_after(last)];
                 records.extend(self.notes.record(past, self.rule, self.context));
                 (first..=last).for_each(|position| self.mark_reported(position));

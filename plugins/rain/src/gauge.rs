@@ -3,7 +3,7 @@
 //! What holds after every report, whatever the order in which the reports came:
 //!
 //! 1. Each report within the horizon is kept once, in order of time.
-//! 2. Each has the verdict that [`crate::rules`] gives it among its neighbours. So the verdicts
+//! 2. Each has the verdict that [`super::rules`] gives it among its neighbours. So the verdicts
 //!    depend on the set of reports and on nothing else.
 //! 3. A report's increment is its verdict's tips times the `per_tip` of its day. No increment is
 //!    negative, and no two cover the same time.
@@ -17,10 +17,10 @@ use common::timeline::{Arrival, Entry, Record, Sums, Timeline};
 use freshet_sdk::{Timestamp, host};
 use serde::{Deserialize, Serialize};
 
-use crate::report::{Kind, NANO, Origin, Report, billionths};
-use crate::rules::{LOOKAHEAD, LOOKBACK, Rules};
-use crate::settings::{Setup, millimetres_in};
-use crate::upgrade;
+use super::report::{Kind, NANO, Origin, Report, billionths};
+use super::rules::{LOOKAHEAD, LOOKBACK, Rules};
+use super::settings::{Setup, millimetres_in};
+use super::upgrade;
 
 const KEY: &str = "notes";
 /// A verdict looks back to the last report on the line, and to that report's own gap.

@@ -18,7 +18,7 @@ use common::MINUTE;
 use common::timeline::{Entry, Timeline};
 use freshet_sdk::{SECOND, Timestamp};
 
-use crate::report::{Kind, NANO, Origin, Report, Verdict};
+use super::report::{Kind, NANO, Origin, Report, Verdict};
 
 /// How many later reports can change a verdict.
 pub const LOOKAHEAD: usize = 16;
@@ -34,6 +34,8 @@ const SAME_REPORT: Timestamp = 10 * SECOND;
 const LARGE_RISE: f64 = 8.0;
 /// The first report that is heard after a reset is seldom higher than this.
 const MAX_COUNT_AFTER_RESET: f64 = 32.0;
+/// A sensor that drops out usually comes back within this.
+const MAX_DROPOUT: Timestamp = 2 * HOUR;
 /// A repeater holds a report for less than this.
 const MAX_HOLD: Timestamp = 10 * MINUTE;
 /// A fall to exactly 0 is likelier a reset. It is a roll-over if it takes no more tips than this,
@@ -133,14 +135,11 @@ impl Rules {
 impl Case<'_> {
     fn verdict(&self) -> Verdict {
         let direct = self.direct_rise();
-        let from_before_restart = self.last.record.verdict.left.and_then(|count| {
-            let before = Point { record: Report { count, ..self.last.record }, ..self.last };
-            self.rules.rise(&before, &self.this).filter(|_| self.count() >= count)
-        });
-        if let Some(tips) = from_before_restart
-            && direct.is_none_or(|direct| tips < direct)
-        {
-            return self.rise_of(Kind::CameBack, tips);
+        if let Some(tips) = self.rise_from_before_restart(direct) {
+            let verdict = self.rise_of(Kind::CameBack, tips);
+            // A gauge that was truly reset can have reached the same count again.
+            let is_uncertain = verdict.is_uncertain || verdict.is_believed() && direct.is_some();
+            return Verdict { is_uncertain, ..verdict };
         }
         match direct {
             Some(tips) if self.count() < self.last.record.count => {
@@ -169,19 +168,40 @@ impl Case<'_> {
         })
     }
 
+    /// The rise since the count before the last restart, if the gauge has come back to that.
+    fn rise_from_before_restart(&self, direct: Option<f64>) -> Option<f64> {
+        let count = self.last.record.verdict.left.filter(|&left| self.count() >= left)?;
+        let before = Point { record: Report { count, ..self.last.record }, ..self.last };
+        let tips = self.rules.rise(&before, &self.this)?;
+        let Some(direct) = direct else { return Some(tips) };
+        let earlier = self.reports.before(self.position);
+        let is_brief = earlier
+            .take_while(|other| other.time >= self.this.time - MAX_DROPOUT)
+            .any(|other| matches!(other.record.verdict.kind, Kind::Restarted | Kind::Baseline));
+        // After a longer time, only a leap back to a high count is no rain.
+        let is_leap = direct - tips > MAX_COUNT_AFTER_RESET && tips <= direct / 4.0;
+        (tips < direct && (is_brief || is_leap)).then_some(tips)
+    }
+
     fn direct_rise(&self) -> Option<f64> {
         let Some(tips) = self.rules.rise(&self.last, &self.this) else {
             return self.roll_over_in_rain();
         };
-        let is_fall_to_zero = self.count() == 0.0 && tips > 0.0 && self.rules.rollover.is_none();
-        if !is_fall_to_zero {
+        let is_guess = self.count() < self.last.record.count && self.rules.rollover.is_none();
+        if !is_guess || self.count() > MAX_TIPS_TO_ZERO {
             return Some(tips);
         }
         let does_rain_go_on = self.later().next().is_some_and(|next| {
-            next.record.count > 0.0 && next.record.count < self.last.record.count
+            next.record.count > self.count() && next.record.count < self.last.record.count
         });
+        let before = self.last.record.verdict;
+        if self.count() > 0.0 {
+            let was_dry = before.has_increment() && before.tips == 0.0;
+            return (tips <= MAX_TIPS_TO_ZERO_IN_RAIN || !was_dry || does_rain_go_on)
+                .then_some(tips);
+        }
         let most = if does_rain_go_on { MAX_TIPS_TO_ZERO_IN_RAIN } else { MAX_TIPS_TO_ZERO };
-        (tips <= most.max(2.0 * self.last.record.verdict.tips)).then_some(tips)
+        (tips <= most.max(2.0 * before.tips)).then_some(tips)
     }
 
     /// Rule 2.
@@ -290,9 +310,10 @@ impl Case<'_> {
         }
         for other in witnesses {
             let step = self.rules.rise(&before, &other).unwrap_or(f64::INFINITY);
-            let is_on_old_line = |tips: f64| {
-                tips < step && (before == self.this || step >= LARGE_RISE.max(4.0 * tips))
-            };
+            let is_brief = other.time - self.this.time <= MAX_DROPOUT;
+            let leap = if is_brief { LARGE_RISE } else { MAX_COUNT_AFTER_RESET };
+            let is_on_old_line =
+                |tips: f64| tips < step && (before == self.this || step >= leap.max(4.0 * tips));
             if self.rules.rise(&self.last, &other).is_some_and(is_on_old_line) {
                 return false;
             }

@@ -5,7 +5,7 @@ use common::timeline;
 use freshet_sdk::{Settings, Station, Timestamp};
 use serde::Deserialize;
 
-use crate::rules::{Format, Limit, Rules};
+use super::rules::{Format, Limit, Rules};
 
 const MAX_TOTALS: usize = 8;
 /// An hour's rain, in millimetres, beyond which a count is doubted.

@@ -231,13 +231,29 @@ fn a_long_roll_over_is_believed_at_the_pace_of_the_rain_and_is_otherwise_estimat
 }
 
 #[test]
+fn rain_long_after_a_reset_is_not_taken_for_the_end_of_a_dropout() {
+    let mut bench = Bench::plain("alert2");
+    bench.hear(&[(0, 30.0), (60, 0.0), (120, 0.0), (180, 0.0), (240, 30.0), (300, 40.0)]);
+    assert_eq!(bench.total(), 40.0);
+    let mut bench = Bench::plain("alert2");
+    bench.hear(&[(0, 400.0), (720, 0.0), (1440, 0.0), (2160, 0.0), (2880, 402.0)]);
+    assert_eq!(bench.record()[&("s_total".into(), SENT + 2880 * MINUTE)], "s_total=2+estimated");
+}
+
+#[test]
+fn a_fall_to_almost_nothing_on_a_dry_day_is_a_reset_unless_the_rain_goes_on() {
+    assert_eq!(total("alert2", &[240.0, 240.0, 1.0, 1.0]), 0.0);
+    assert_eq!(total("alert2", &[240.0, 240.0, 1.0, 9.0]), 25.0);
+}
+
+#[test]
 fn a_bucket_test_moves_the_baseline() {
     let mut bench = Bench::plain("alert2");
     bench.hear(&[(0, 100.0)]);
     assert_eq!(bench.give(at(10, 150.0).with_flags(["test"])), "s=150+test");
     assert_eq!(bench.hear(&[(30, 151.0)]), "s=151 s_increment=1 s_total=1");
     bench.give(at(40, 100.0).with_flags(["test"]));
-    assert!(bench.hear(&[(60, 152.0)]).ends_with("s_increment=1 s_total=2"));
+    assert!(bench.hear(&[(60, 152.0)]).ends_with("s_increment=1 s_total=2+estimated"));
 }
 
 #[test]

@@ -5,9 +5,9 @@ use common::timeline::{Entry, Record};
 use common::{AHEAD_SECONDS, CORRECTED, LATE, state};
 use freshet_sdk::{Observation, SECOND, Timestamp, flag};
 
-use crate::gauge::{Change, Gauge};
-use crate::report::{Kind, NANO, Origin, Report, billionths};
-use crate::settings::{Setup, millimetres_in};
+use super::gauge::{Change, Gauge};
+use super::report::{Kind, NANO, Origin, Report, billionths};
+use super::settings::{Setup, millimetres_in};
 
 const PARTIAL: &str = "partial";
 const ESTIMATED: &str = "estimated";

@@ -5,8 +5,8 @@ use common::timeline::{Entry, Sums, Timeline};
 use freshet_sdk::{Timestamp, host};
 use serde::Deserialize;
 
-use crate::report::{Kind, Origin, Report, Verdict, billionths};
-use crate::settings::Setup;
+use super::report::{Kind, Origin, Report, Verdict, billionths};
+use super::settings::Setup;
 
 pub const KEY: &str = "gauge";
 

@@ -22,6 +22,8 @@ pub struct Check {
     pub value: f64,
     /// The value as it was sent, which a correction must give again.
     pub raw: Option<f64>,
+    /// How far its own time is ahead of the time that it is kept at.
+    pub ahead: Timestamp,
     pub verdict: Verdict,
 }
 
@@ -138,7 +140,7 @@ fn step(from: &Point, to: &Point) -> f64 {
 }
 
 impl Record for Check {
-    const COLUMNS: usize = 8;
+    const COLUMNS: usize = 9;
 
     fn write(&self, columns: &mut [i64]) {
         let Verdict { failed, flat_from } = self.verdict;
@@ -146,17 +148,18 @@ impl Record for Check {
         columns[0..2].copy_from_slice(&split_number(self.value));
         columns[2..4].copy_from_slice(&split_number(self.raw.unwrap_or(0.0)));
         columns[4..6].copy_from_slice(&split_number(flat_from.1));
-        columns[6..].copy_from_slice(&[flat_from.0, marks]);
+        columns[6..].copy_from_slice(&[flat_from.0, self.ahead, marks]);
     }
 
     fn read(columns: &[i64]) -> Option<Self> {
         let number = |at: usize| join_number(columns[at], columns[at + 1]);
-        let [flat_since, marks] = *columns.last_chunk()?;
+        let [flat_since, ahead, marks] = *columns.last_chunk()?;
         let tests = [None, Some(Test::TooFast), Some(Test::Spike), Some(Test::Flat)];
         let failed = tests[usize::try_from(marks & 3).ok()?];
         Some(Self {
             value: number(0),
             raw: (marks & 1 << 2 != 0).then(|| number(2)),
+            ahead,
             verdict: Verdict { failed, flat_from: (flat_since, number(4)) },
         })
     }

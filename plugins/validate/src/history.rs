@@ -3,10 +3,10 @@
 use common::state::{self, Unreadable};
 use common::timeline::{Admission, Entry, Timeline};
 use common::{AHEAD_SECONDS, CORRECTED, LATE};
-use freshet_sdk::{Observation, Timestamp, Value, flag, host};
+use freshet_sdk::{Observation, SECOND, Timestamp, Value, flag, host};
 use serde::Deserialize;
 
-use crate::check::{Check, LOOKAHEAD, LOOKBACK, Limits, Test, Verdict};
+use super::check::{Check, LOOKAHEAD, LOOKBACK, Limits, Test, Verdict};
 
 /// Where version 1.0 kept its state.
 pub const OLD_KEY: &str = "history";
@@ -45,7 +45,8 @@ impl History<'_> {
             }
         }
         let raw = reading.raw.as_ref().and_then(Value::as_number);
-        checks.insert(position, arrival.entry(Check { value, raw, verdict: Verdict::default() }));
+        let ahead = reading.time - arrival.time;
+        checks.insert(position, arrival.entry(Check { value, raw, ahead, ..Check::default() }));
         let observations = self.judge_again(&mut checks, position, &reading);
         checks.save(self.horizon)?;
         Ok(observations)
@@ -97,7 +98,7 @@ fn open() -> Result<Timeline<Check>, Unreadable> {
     for ((time, value), failed) in good.chain(spike.map(|point| (point, Some(Test::Spike)))) {
         let run = old.flat_from.filter(|(since, _)| *since <= time);
         let verdict = Verdict { failed, flat_from: run.unwrap_or((time, value)) };
-        let record = Check { value, raw: None, verdict };
+        let record = Check { value, verdict, ..Check::default() };
         checks.insert(checks.position_after(time), Entry { time, is_assumed: false, record });
     }
     Ok(checks)
@@ -105,11 +106,13 @@ fn open() -> Result<Timeline<Check>, Unreadable> {
 
 /// A kept reading as an observation, with the sensor and the unit of another.
 fn restated(entry: Entry<Check>, model: &Observation) -> Observation {
-    let mut observation = Observation::new(model.sensor.clone(), entry.time, entry.record.value);
+    let time = entry.time + entry.record.ahead;
+    let mut observation = Observation::new(model.sensor.clone(), time, entry.record.value);
     observation.unit.clone_from(&model.unit);
     observation.raw = entry.record.raw.map(Value::Number);
     if entry.is_assumed {
-        return observation.with_flags([flag::TIME_SUSPECT]).with_detail(AHEAD_SECONDS, 0);
+        let seconds = entry.record.ahead as f64 / SECOND as f64;
+        return observation.with_flags([flag::TIME_SUSPECT]).with_detail(AHEAD_SECONDS, seconds);
     }
     observation
 }

@@ -84,6 +84,19 @@ fn a_correction_keeps_its_unit_and_the_value_as_sent() {
 }
 
 #[test]
+fn a_correction_keeps_a_time_that_is_in_doubt() {
+    let context =
+        Context { now: SENT + 900 * SECOND, ..common::testing::context(&json!({"spike": 3})) };
+    let ahead = |second: i64, value: f64| {
+        let reading = Observation::new("s", SENT + (second + 3300) * SECOND, value);
+        reading.with_flags(["time_suspect"]).with_detail("ahead_seconds", 3300.0)
+    };
+    let last = [(0, 2.0), (300, 13.0), (600, 13.1)]
+        .map(|(at, value)| Validate::apply(&context, ahead(at, value)));
+    assert_eq!(last[2].as_ref().unwrap()[0], ahead(300, 13.0).with_flags(["late", "corrected"]));
+}
+
+#[test]
 fn the_history_of_version_1_0_is_taken_over() {
     let good = vec![(SENT - 900 * SECOND, 2.0)];
     common::state::save("history", &(good, None::<(i64, f64)>, None::<(i64, f64)>));

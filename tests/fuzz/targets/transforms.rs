@@ -11,7 +11,7 @@ mod table;
 mod validate;
 
 use common::testing::{SENT, context};
-use freshet_sdk::{Observation, SECOND, host};
+use freshet_sdk::{Context, Observation, Rejection, SECOND, host};
 use serde_json::json;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -21,20 +21,37 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         }
     }
 
-    ["gauge", "watch"].iter().for_each(|key| host::set_state(key, None));
-    let [plain, checks, rise] =
-        [json!({}), json!({"max_rate": 9, "spike": 5, "flat": "1h"}), json!({"rise": 3})]
-            .map(|settings| context(&settings));
-    let mut time = SENT;
-    for &[step, high, low] in bytes.as_chunks().0.iter().take(40) {
-        time += i64::from(step.cast_signed()) * 60 * SECOND;
-        let reading = Observation::new("s", time, u16::from_be_bytes([high, low]));
-        drop([
-            validate::apply_natively(&checks, reading.clone()),
-            alarm::apply_natively(&rise, reading.clone()),
-        ]);
-        for derived in rain::apply_natively(&plain, reading).unwrap().iter() {
-            assert!(derived.value.as_number().unwrap() >= 0.0);
-        }
+    let rise = json!({"rise": 3});
+    let checks = json!({"max_rate": 9, "spike": 5, "flat": "1h"});
+    feed(bytes, alarm::apply_natively, &rise);
+    feed(bytes, validate::apply_natively, &checks);
+    for derived in feed(bytes, rain::apply_natively, &json!({})) {
+        assert!(derived.value.as_number().unwrap() >= 0.0);
     }
 });
+
+type Apply = fn(&Context, Observation) -> Result<Vec<Observation>, Rejection>;
+
+/// All that a transform with no state makes of some readings. Each is a step in time, a count, and
+/// what is wrong with it and with the clock.
+fn feed(bytes: &[u8], apply: Apply, settings: &serde_json::Value) -> Vec<Observation> {
+    ["notes", "index"].iter().for_each(|key| host::set_state(key, None));
+    let mut context = context(settings);
+    let mut time = SENT;
+    let mut made = Vec::new();
+    for &[step, high, low, faults] in bytes.as_chunks().0.iter().take(150) {
+        time += i64::from(step.cast_signed()) * 60 * SECOND;
+        context.now = if faults == 255 { time } else { context.now.max(time) };
+        let reading = Observation::new("s", time, u16::from_be_bytes([high, low]));
+        let reading = match faults {
+            251 => reading.with_flags(["test"]),
+            252 => reading.with_flags(["corrected"]),
+            253 => reading.with_flags(["corrected", "suspect"]),
+            254 => reading.with_detail("ahead_seconds", 3000),
+            _ => reading,
+        };
+        made.extend(apply(&context, reading).unwrap());
+    }
+    assert!(!made.iter().any(|observation| observation.has_flag("state_lost")));
+    made
+}
