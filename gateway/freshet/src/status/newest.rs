@@ -1,8 +1,12 @@
 //! Which of a sensor's messages stands for the present.
 
+use freshet_model::time::SECOND;
 use freshet_model::{Message, flag};
 
 use crate::pipeline::CLOCK_TOLERANCE;
+
+/// A message that is further ahead of the clock than this gives way to one of the present.
+const MAX_AHEAD: i64 = 10 * SECOND;
 
 /// The newest message so far.
 #[derive(Clone, Copy)]
@@ -29,7 +33,9 @@ impl Newest {
     pub fn advance(&mut self, seq: u64, message: &Message, now: i64) -> bool {
         let next = Self::of(seq, message);
         // A time in doubt or in the future must not hide the next thing that is heard.
-        let is_misdated = self.is_assumed || self.time > now.saturating_add(CLOCK_TOLERANCE);
+        let is_fresh = next.time >= now.saturating_sub(CLOCK_TOLERANCE);
+        let max_ahead = if is_fresh { MAX_AHEAD } else { CLOCK_TOLERANCE };
+        let is_misdated = self.is_assumed || self.time > now.saturating_add(max_ahead);
         let is_heard_since = seq > self.seq
             && next.received != self.received
             && !message.has_any_flag(&[flag::LATE, flag::BACKLOG]);

@@ -99,6 +99,12 @@ mod tests {
     }
 
     #[test]
+    fn a_reading_that_is_dated_ahead_gives_way_to_the_next() {
+        let sent = [("a", 1, 280_000_000), ("a", 2, 50)];
+        assert_eq!(retained(sent, true), [false, true]);
+    }
+
+    #[test]
     fn a_topic_that_sensors_share_retains_the_newest_of_them_all() {
         assert_eq!(retained([("a", 1, 5), ("b", 2, 3), ("c", 3, 8)], false), [true, false, true]);
     }
