@@ -50,7 +50,7 @@ fn log_change(change: &Message, key: &str) {
 /// Shows the pipeline's problems and warnings, and logs those that are new.
 pub(super) fn post_concerns(pipeline: &Pipeline, postings: &mut Postings) {
     replace_lines(&mut postings.problems, pipeline.problems());
-    replace_lines(&mut postings.warnings, pipeline.warnings().iter().cloned());
+    replace_lines(&mut postings.warnings, pipeline.warnings().cloned());
     // Between reloads the set only shrinks.
     if postings.unheard.len() != pipeline.unheard().len() {
         postings.unheard = pipeline.unheard().iter().cloned().collect();

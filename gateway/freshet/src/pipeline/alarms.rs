@@ -1,14 +1,15 @@
 //! Passing on the changes of alarms, and keeping alarms true to a configuration that changes.
 
 use freshet_journal::StateEntry;
+use freshet_model::key::push_level;
 use freshet_model::time::SECOND;
-use freshet_model::{Body, Message, Observation, Value, flag};
-use freshet_plugin_host::{Kind, Scope};
+use freshet_model::{Message, Observation, Value, flag};
+use freshet_plugin_host::{Kind, Reading, Scope};
 
-use super::register::{Alarm, Author, Ruling};
+use super::register::{Alarm, Author, Ruling, rule_of};
 use super::stations::NAMED;
 use super::wiring::ALARM;
-use super::{Pipeline, Source};
+use super::{Draft, Pipeline, Source};
 
 /// The owner, in the journal's state, under which release 0.1 kept the alarms that were raised.
 pub(super) const OLD_OWNER: &str = "alarms";
@@ -28,6 +29,15 @@ impl Pipeline {
 
     /// Makes a change of an alarm the present, a record of the past, or a copy that is only kept.
     pub(super) fn rule_on(&mut self, change: &mut Message, author: Author) {
+        let key = change.key();
+        let is_over = author == Author::Site
+            && change.has_flag(flag::RAISED)
+            && self.register.get(&key).is_none_or(|alarm| !alarm.is_raised)
+            && self.judged.is_past(&key, rule_of(change), change.reckoned_micros());
+        if is_over {
+            // The hub's own alarm records it, once the readings have come.
+            return change.add_flag(flag::DUPLICATE);
+        }
         match self.register.rule(change, author, self.now) {
             Ruling::Present(time) if time != change.reckoned_micros() => {
                 change.time_micros += time - change.reckoned_micros();
@@ -50,7 +60,7 @@ impl Pipeline {
             self.host.replace_state(&scope, [].into());
         }
         let removed = self.register.raised_here().filter(|(alarm, by)| !self.makes(alarm, by));
-        let clearings: Vec<Message> = removed.map(|(alarm, by)| self.clearing(alarm, by)).collect();
+        let clearings: Vec<Message> = removed.map(|(alarm, by)| self.removal(alarm, by)).collect();
         for clearing in clearings {
             self.emit_made(clearing, out);
         }
@@ -105,20 +115,40 @@ impl Pipeline {
             })
     }
 
-    fn clearing(&self, alarm: &Alarm, plugin: &str) -> Message {
-        let mut provenance = Source::of_tick(&self.site, self.now).provenance;
-        provenance.plugin = Some(plugin.into());
+    fn removal(&self, alarm: &Alarm, plugin: &str) -> Message {
+        let time = self.now - self.now.rem_euclid(SECOND);
+        let mut clearing = Draft::clearing(&alarm.network, &alarm.station, &alarm.name, time);
+        clearing.add_flags([flag::REMOVED]);
+        let mut source = Source::of_tick(&self.site, self.now);
+        source.provenance.plugin = Some(plugin.into());
+        source.station_name.clone_from(&alarm.station_name);
+        self.observation(clearing, &source)
+    }
+}
+
+impl Draft {
+    /// The clearing of an alarm by the gateway itself.
+    pub(super) fn clearing(network: &str, station: &str, name: &str, time_micros: i64) -> Self {
         let value = Value::number(0.0);
-        let body = Observation { sensor: alarm.name.clone(), value, ..Observation::default() };
-        Message {
-            network: alarm.network.clone(),
-            station: alarm.station.clone(),
-            station_name: alarm.station_name.clone(),
-            time_micros: self.now - self.now.rem_euclid(SECOND),
-            flags: [flag::ALARM, flag::CLEARED, flag::REMOVED].map(String::from).into(),
-            provenance: Some(provenance),
-            body: Some(Body::Observation(body)),
-            ..Message::default()
+        let observation = Observation { sensor: name.into(), value, ..Observation::default() };
+        let flags = vec![flag::ALARM.into(), flag::CLEARED.into()];
+        let reading = Reading { station: None, time_micros, flags, observation };
+        Self {
+            network: network.into(),
+            station: station.into(),
+            reading,
+            maker: None,
+            warnings: Vec::new(),
         }
     }
+}
+
+/// The key of a station's observations of one sensor.
+pub(super) fn key_of(network: &str, station: &str, sensor: &str) -> String {
+    let mut key = String::from("observation");
+    for level in [network, station, sensor] {
+        key.push('/');
+        push_level(&mut key, level);
+    }
+    key
 }

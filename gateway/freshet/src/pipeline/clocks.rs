@@ -12,17 +12,18 @@ use std::time::Duration;
 use freshet_model::time::{SECOND, clock_is_set};
 use freshet_model::{AHEAD_SECONDS, Provenance, Value, flag};
 
+use super::stalls::Stalls;
 use super::{Draft, Source, TICK, is_satellite};
 
 const MINUTE: i64 = 60 * SECOND;
 /// Clocks that are closer than this agree.
 pub const TOLERANCE: i64 = 5 * MINUTE;
 /// So many reports in a row make a disagreement a problem.
-const REPORTS_TO_TELL: u32 = 3;
+pub(super) const REPORTS_TO_TELL: u32 = 3;
 /// A link that is catching up gains on the clock. A receiver that stays as far behind as it was,
 /// to within the first of these and for as long as the second, has a slow clock.
 const STEADY_WITHIN: i64 = MINUTE;
-const STEADY_FOR: i64 = 5 * MINUTE;
+pub(super) const STEADY_FOR: i64 = 5 * MINUTE;
 /// A clock that has dated nothing for this long is no longer a problem.
 const FORGOTTEN_AFTER: i64 = 1440 * MINUTE;
 const MAX_CLOCKS: usize = 20_000;
@@ -58,6 +59,7 @@ struct Disagreement {
 #[derive(Default)]
 pub(super) struct Clocks {
     disagreements: BTreeMap<Clock, Disagreement>,
+    pub(super) stalls: Stalls,
     last_assumed: i64,
 }
 
@@ -98,19 +100,24 @@ impl Clocks {
             .disagreements
             .iter()
             .filter(move |(clock, it)| it.is_proven() && is_current(it) && !is_of_ticks(clock));
-        lasting.map(|(clock, Disagreement { ahead, .. })| {
+        let disagreeing = lasting.map(|(clock, Disagreement { ahead, .. })| {
             let minutes = (ahead.unsigned_abs() + 30_000_000) / 60_000_000;
             let by = humantime::format_duration(Duration::from_secs(minutes * 60));
             let side = if *ahead > 0 { "ahead of" } else { "behind" };
-            let what = match clock {
+            match clock {
                 Clock::Input { site, input } => {
-                    format!("the times from input {input} of {site} are {by} {side} this box's clock")
+                    format!("input {input} of {site} are {by} {side} this box's clock")
                 }
                 Clock::Station { network, station } => {
-                    format!("the times from {network}/{station} are {by} {side} the clock that receives them")
+                    format!("{network}/{station} are {by} {side} the clock that receives them")
                 }
-            };
-            format!("{what}; set whichever clock is wrong. Until then, totals and alarms go by when readings arrive")
+            }
+        });
+        let stalled =
+            self.stalls.stations().filter(move |(_, at)| (now - at).abs() < FORGOTTEN_AFTER);
+        let stalled = stalled.map(|(station, _)| format!("{station} have stopped or gone back"));
+        disagreeing.chain(stalled).map(|what| {
+            format!("the times from {what}; set whichever clock is wrong. Until then, totals and alarms go by when readings arrive")
         })
     }
 
@@ -155,12 +162,28 @@ impl Clocks {
         if !self.disagreements.is_empty() {
             self.disagreements.remove(&Clock::station(draft));
         }
-        if !is_fresh {
+        if !is_fresh || is_satellite(&draft.network) || draft.has_flag(flag::ALARM) {
+            if is_fresh && !self.disagreements.is_empty() && is_satellite(&draft.network) {
+                self.disagreements.remove(&Clock::input(origin));
+            }
             return None;
         }
-        let behind = now.saturating_sub(received);
-        if behind <= TOLERANCE || is_satellite(&draft.network) {
-            if !self.disagreements.is_empty() && !is_received_ahead {
+        let is_derived =
+            draft.reading.observation.treatment.as_ref().is_some_and(|it| it.source_id.is_some());
+        let is_plain = !is_derived && !draft.has_flag(flag::CORRECTED);
+        let has_stalled =
+            is_plain && self.stalls.has_stalled([&draft.network, &draft.station], time, now);
+        let assumed =
+            self.slowness(arrival).map(|behind| time + behind).or(has_stalled.then_some(now));
+        assumed.filter(|_| by_site.is_none())
+    }
+
+    /// How far behind the clock is that gave a fresh reading its receive time, if it is known to be.
+    fn slowness(&mut self, arrival: &Arrival) -> Option<i64> {
+        let origin = &arrival.source.provenance;
+        let behind = arrival.now.saturating_sub(origin.received_micros);
+        if behind <= TOLERANCE {
+            if !self.disagreements.is_empty() && behind >= -arrival.tolerance {
                 self.disagreements.remove(&Clock::input(origin));
             }
             return None;
@@ -168,8 +191,7 @@ impl Clocks {
         // A site that has only just stored a message, and dated it itself, has not buffered it.
         let may_be_buffered = origin.receiver_clock || origin.via.is_empty();
         let disagreement = self.disagree(Clock::input(origin), -behind, arrival, may_be_buffered);
-        let is_slow = !may_be_buffered || disagreement.is_proven();
-        (is_slow && by_site.is_none()).then_some(time + behind)
+        (!may_be_buffered || disagreement.is_proven()).then_some(behind)
     }
 
     fn disagree(

@@ -27,8 +27,10 @@ pub(super) struct Concerns {
     ignored: BTreeMap<String, Ignored>,
     /// What could not be read, and when.
     lost_state: BTreeMap<String, i64>,
-    /// What is odd and stops nothing.
-    pub(super) warnings: BTreeSet<String>,
+    /// What cannot work as it is configured.
+    warnings: Vec<String>,
+    /// The steps that a hub leaves out, by the sensor and the site that it came from.
+    left_out: BTreeMap<String, Vec<String>>,
     /// Configured sensors, as `network/station/id`.
     pub(super) unheard: BTreeSet<String>,
     heard: BTreeSet<String>,
@@ -45,7 +47,7 @@ struct Ignored {
 impl Concerns {
     pub(super) fn new(stations: &Stations, warnings: Vec<String>) -> Self {
         let unheard = stations.configured_sensors().collect();
-        Self { unheard, warnings: warnings.into_iter().collect(), ..Self::default() }
+        Self { unheard, warnings, ..Self::default() }
     }
 
     /// Takes over what still applies from before a reload.
@@ -119,10 +121,25 @@ impl Concerns {
         }
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
-        if self.warnings.len() < MAX_ENTRIES {
-            self.warnings.insert(warning);
+    /// Replaces what is said of the steps that are left out for a sensor from a site.
+    pub(super) fn leave_out(
+        &mut self,
+        [network, station, id, site]: [&str; 4],
+        reasons: &[String],
+    ) {
+        if reasons.is_empty() && self.left_out.is_empty() {
+            return;
         }
+        let subject = format!("{network}/{station}/{id} from {site}");
+        self.left_out.remove(&subject);
+        if !reasons.is_empty() && self.left_out.len() < MAX_ENTRIES {
+            let lines = reasons.iter().map(|reason| format!("{subject} {reason}")).collect();
+            self.left_out.insert(subject, lines);
+        }
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.warnings.iter().chain(self.left_out.values().flatten())
     }
 
     pub(super) fn problems(&self, now: i64) -> impl Iterator<Item = String> {

@@ -122,6 +122,9 @@ impl Pipeline {
     }
 
     fn pass_on(&mut self, draft: Draft, source: &Source, now: i64, out: &mut Vec<Message>) {
+        if source.provenance.journal != 0 && !draft.has_flag(flag::ALARM) {
+            self.clear_forgotten(&draft, source, out);
+        }
         for draft in self.name_and_transform(draft, source, now) {
             self.emit_observation(draft, source, out);
         }

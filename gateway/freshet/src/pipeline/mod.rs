@@ -21,6 +21,8 @@ mod revisions;
 mod seen;
 mod setup;
 mod sightings;
+mod site_alarms;
+mod stalls;
 mod state;
 mod stations;
 #[cfg(test)]
@@ -43,6 +45,7 @@ pub use intake::{COPY_OF, OUT_OF_ORDER};
 pub use register::Alarm;
 use register::{Author, Register};
 pub use repeats::is_satellite;
+use site_alarms::Judged;
 use stations::Stations;
 use tick::Unsettled;
 
@@ -58,6 +61,7 @@ pub struct Pipeline {
     duplicates: Duplicates,
     clocks: Clocks,
     register: Register,
+    judged: Judged,
     concerns: Concerns,
     /// How late a reading can be and still count.
     horizon: i64,
@@ -169,8 +173,8 @@ impl Pipeline {
     }
 
     /// What cannot work as it is configured, though it stops nothing else.
-    pub fn warnings(&self) -> &BTreeSet<String> {
-        &self.concerns.warnings
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.concerns.warnings()
     }
 
     /// The configured sensors that have never been heard, as `network/station/id`.

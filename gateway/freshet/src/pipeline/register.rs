@@ -9,10 +9,11 @@
 //! - Where a hub and its sites have an alarm of one name, it is raised while either says so.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
 
 use freshet_journal::StateEntry;
 use freshet_model::time::SECOND;
-use freshet_model::{Message, flag};
+use freshet_model::{Message, Provenance, flag};
 use serde::{Deserialize, Serialize};
 
 use super::clocks::TOLERANCE;
@@ -40,13 +41,20 @@ pub struct Alarm {
 
 /// The latest change by this gateway's plugins, or by any of its sites.
 #[derive(Clone, PartialEq, Deserialize, Serialize)]
-struct Opinion {
+pub(super) struct Opinion {
     is_raised: bool,
-    time: i64,
+    pub(super) time: i64,
     revision: u64,
     /// The plugin, or the site.
     author: String,
+    /// A hash of the alarm's settings, unless a site of the first release made the change.
+    pub(super) rule: Option<u32>,
     threshold: Option<f64>,
+    /// The sensor that it watches, where it says.
+    sensor: Option<String>,
+    /// The site's journal, and how many readings of that sensor have since come from another.
+    journal: u64,
+    readings_since_lost: u32,
 }
 
 /// Who made a change.
@@ -121,6 +129,37 @@ impl Register {
         })
     }
 
+    /// A site's raising of an alarm that this gateway has not raised itself.
+    pub(super) fn raised_by_site_alone(&self, key: &str) -> Option<&Opinion> {
+        let alarm = self.alarms.get(key)?;
+        let is_raised_here = alarm.own.as_ref().is_some_and(|own| own.is_raised);
+        alarm.relayed.as_ref().filter(|site| site.is_raised && !is_raised_here)
+    }
+
+    /// Notes a reading from a site. Returns the names of the alarms on its sensor that the site
+    /// raised with another journal, and has by now had the chance to raise again.
+    pub(super) fn forgotten(
+        &mut self,
+        prefix: &str,
+        sensor: &str,
+        origin: &Provenance,
+    ) -> Vec<String> {
+        let from_prefix =
+            self.alarms.range_mut::<str, _>((Bound::Included(prefix), Bound::Unbounded));
+        let is_forgotten = |alarm: &mut Alarm| {
+            let site = alarm.relayed.as_mut().filter(|site| {
+                site.is_raised
+                    && site.author == origin.site
+                    && ![0, origin.journal].contains(&site.journal)
+                    && site.sensor.as_deref() == Some(sensor)
+            })?;
+            site.readings_since_lost += 1;
+            (site.readings_since_lost >= 2).then(|| alarm.name.clone())
+        };
+        let of_station = from_prefix.take_while(|(key, _)| key.starts_with(prefix));
+        of_station.map(|(_, alarm)| alarm).filter_map(is_forgotten).collect()
+    }
+
     /// Returns false if the stored value cannot be read.
     pub(super) fn restore(&mut self, key: String, value: &[u8]) -> bool {
         serde_json::from_slice(value).map(|alarm| self.alarms.insert(key, alarm)).is_ok()
@@ -179,7 +218,7 @@ impl Alarm {
             other.is_none() && mine.as_ref().is_none_or(|last| last.author == change.author);
         // A hub hears all that a site does, so it can end that site's alarm if it is the same one.
         if let Some(site) = other.as_mut().filter(|_| author == Author::Own && !change.is_raised) {
-            site.is_raised &= site.threshold != change.threshold || site.time > change.time;
+            site.is_raised &= !site.has_rule_of(&change) || site.time > change.time;
         }
         *mine = Some(change.clone());
         let is_raised = change.is_raised || other.as_ref().is_some_and(|other| other.is_raised);
@@ -197,7 +236,19 @@ impl Alarm {
     }
 }
 
+/// A hash of the settings of the alarm that made a change.
+pub(super) fn rule_of(change: &Message) -> Option<u32> {
+    Some(change.observation()?.treatment.as_ref()?.steps.last()?.settings)
+}
+
 impl Opinion {
+    fn has_rule_of(&self, other: &Self) -> bool {
+        match self.rule {
+            Some(rule) => other.rule == Some(rule),
+            None => self.threshold == other.threshold,
+        }
+    }
+
     fn of(change: &Message, author: Author) -> Self {
         let origin = change.provenance.clone().unwrap_or_default();
         let body = change.observation();
@@ -210,6 +261,10 @@ impl Opinion {
             } else {
                 origin.site
             },
+            rule: rule_of(change),
+            sensor: body.and_then(|body| Some(body.details.get("sensor")?.to_string())),
+            journal: origin.journal,
+            readings_since_lost: 0,
             threshold: body.and_then(|body| body.details.get("threshold")?.as_number()),
         }
     }

@@ -47,6 +47,7 @@ impl Pipeline {
             duplicates: Duplicates::new(config.duplicates(), config.is_hub()),
             clocks: Default::default(),
             register: Default::default(),
+            judged: Default::default(),
             horizon: micros(horizon),
             is_live: true,
             now: 0,

@@ -18,6 +18,7 @@ impl Pipeline {
         self.concerns.succeed(earlier.concerns, &self.stations);
         self.clocks = earlier.clocks;
         self.register = earlier.register;
+        self.judged = earlier.judged;
         self.unsettled = earlier.unsettled;
         self.unsaved = earlier.unsaved;
         self.revision = earlier.revision;
@@ -32,6 +33,10 @@ impl Pipeline {
         let Some(body) = message.observation() else { return };
         let id = body.sensor_id.as_ref().unwrap_or(&body.sensor);
         self.concerns.hear([&message.network, &message.station, id], &mut self.unsaved);
+        if !message.has_flag(flag::TIME_SUSPECT) && !message.has_flag(flag::ALARM) {
+            let station = [message.network.as_str(), &message.station];
+            self.clocks.stalls.note(station, message.time_micros, message.received_micros());
+        }
         // Release 0.1 kept no note of an alarm that was cleared.
         if message.is_alarm_change() && !message.has_flag(flag::RAISED) && body.revision == 0 {
             self.register.adopt(message, Author::Site);

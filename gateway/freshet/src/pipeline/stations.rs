@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use freshet_argos::Radix;
+use freshet_model::Effect;
 use freshet_plugin_host::{Host, PluginId, Scope, Settings};
 
 use super::clocks::TOLERANCE;
@@ -77,6 +78,15 @@ impl Step {
             let suffix = if watch.is_of_rain { "_increment" } else { "" };
             sensor.strip_suffix(suffix) == Some(&watch.subject)
         })
+    }
+
+    /// How a message says that it has had this step.
+    pub(super) fn done(&self, effect: Effect) -> freshet_model::Step {
+        freshet_model::Step {
+            name: self.role.clone(),
+            settings: self.digest,
+            effect: effect.into(),
+        }
     }
 
     pub(super) fn is_alarm_of_silence(&self) -> bool {

@@ -6,7 +6,7 @@ use freshet_model::time::SECOND;
 use freshet_model::{Effect, Message, Treatment, flag};
 use freshet_plugin_host::{Call, Failure, PluginId, Scope, Settings};
 
-use super::transform::{Chain, derived_from};
+use super::transform::{Chain, derived_from, watched_by};
 use super::{Draft, Pipeline, Source};
 
 /// A reading that is older than this when it comes may have come after a later one.
@@ -236,18 +236,18 @@ impl Pipeline {
         }
 
         let done = sensor.transforms[..=position].iter().filter(|step| step.watch.is_none());
-        let steps = done.map(|step| freshet_model::Step {
-            name: step.role.clone(),
-            settings: step.digest,
-            effect: Effect::Derived.into(),
-        });
+        let steps = done.map(|step| step.done(Effect::Derived));
         let done = Treatment { steps: steps.collect(), ..Treatment::default() };
         let mut drafts: Vec<_> = readings
             .into_iter()
             .map(|reading| Draft::new(reading, plugin, network, station))
             .collect();
-        for draft in drafts.iter_mut().filter(|draft| !draft.has_flag(flag::ALARM)) {
-            draft.reading.observation.treatment = Some(derived_from(Some(&done), &chain).into());
+        for draft in &mut drafts {
+            let treatment = match draft.has_flag(flag::ALARM) {
+                true => watched_by(&sensor.transforms[position]),
+                false => derived_from(Some(&done), &chain),
+            };
+            draft.reading.observation.treatment = Some(treatment.into());
         }
         if drafts.iter().any(|draft| draft.has_flag(flag::STATE_LOST)) {
             self.note_lost_state(&scope.plugin, &chain);

@@ -34,6 +34,13 @@ impl Chain<'_> {
     pub(super) fn name(&self) -> &str {
         self.sensor.name.as_deref().unwrap_or(self.sensor_id)
     }
+
+    /// The steps that are run.
+    pub(super) fn steps(&self) -> impl Iterator<Item = &Step> {
+        let is_skipped = self.is_skipped.iter().chain(std::iter::repeat(&false));
+        let steps = self.sensor.transforms.iter().zip(is_skipped);
+        steps.filter(|(_, is_skipped)| !**is_skipped).map(|(step, _)| step)
+    }
 }
 
 impl Pipeline {
@@ -58,9 +65,9 @@ impl Pipeline {
             None if source.is_relayed() => relayed::remaining(&sensor, observation, entry),
             _ => Remaining::default(),
         };
-        for warning in warnings {
+        if observation.treatment.as_ref().is_none_or(|treatment| treatment.source_id.is_none()) {
             let site = &source.provenance.site;
-            self.concerns.warn(format!("{network}/{station}/{sensor_id} from {site} {warning}"));
+            self.concerns.leave_out([&network, &station, &sensor_id, site], &warnings);
         }
         let waited = self.waited(source, &network);
         let chain = Chain {
@@ -82,6 +89,10 @@ impl Pipeline {
         for watch in watches {
             self.concerns.watch(watch, &drafts, waited > STALE_AFTER);
         }
+        if source.is_relayed() && !source.is_out_of_order && waited <= STALE_AFTER {
+            let clearings = self.overrule_sites(&drafts, &chain);
+            drafts.extend(clearings);
+        }
         // What a site has named keeps its key.
         for draft in drafts.iter_mut().filter(|draft| draft.maker.is_none()) {
             if let Some(name) = &given_name {
@@ -93,9 +104,8 @@ impl Pipeline {
 
     /// Each step is given all that the step before it returned, derived readings too.
     pub(super) fn transform(&mut self, mut drafts: Vec<Draft>, chain: &Chain) -> Vec<Draft> {
-        let is_run = |position: &usize| chain.is_skipped.get(*position) != Some(&true);
-        for position in (0..chain.sensor.transforms.len()).filter(is_run) {
-            drafts = self.run_step(&chain.sensor.transforms[position], drafts, chain);
+        for step in chain.steps() {
+            drafts = self.run_step(step, drafts, chain);
         }
         let name = chain.name();
         for observation in drafts.iter_mut().map(|draft| &mut draft.reading.observation) {
@@ -270,12 +280,7 @@ fn effect_of(made: &[Reading], given: &Reading) -> Effect {
 /// Writes into an observation that it has had a step.
 fn record(observation: &mut Observation, step: &Step, effect: Effect) {
     if step.watch.is_none() {
-        let done = freshet_model::Step {
-            name: step.role.clone(),
-            settings: step.digest,
-            effect: effect.into(),
-        };
-        observation.treatment.get_or_insert_default().steps.push(done);
+        observation.treatment.get_or_insert_default().steps.push(step.done(effect));
     }
 }
 
@@ -290,7 +295,9 @@ fn successor(mut reading: Reading, given: &Draft, step: &Step, chain: &Chain) ->
         observation.sensor_id.clone_from(&earlier.sensor_id);
         observation.treatment.clone_from(&earlier.treatment);
         observation.revision = if is_same_time { earlier.revision } else { 0 };
-    } else if !is_alarm {
+    } else if is_alarm {
+        observation.treatment = Some(watched_by(step).into());
+    } else {
         observation.treatment = Some(derived_from(earlier.treatment.as_deref(), chain).into());
     }
     // What is derived for a doubtful time is as doubtful, unless the plugin has said otherwise.
@@ -312,4 +319,9 @@ pub(super) fn derived_from(earlier: Option<&Treatment>, chain: &Chain) -> Treatm
         source_id: Some(chain.sensor_id.into()),
         source_name: chain.sensor.name.clone(),
     }
+}
+
+/// The treatment of a change of an alarm, by which a hub knows an alarm that is the same as its own.
+pub(super) fn watched_by(step: &Step) -> Treatment {
+    Treatment { steps: vec![step.done(Effect::Derived)], ..Treatment::default() }
 }

@@ -78,7 +78,7 @@ impl Decode {
         let library = Library::open(&config)?;
         let mut pipeline = Pipeline::new(&config, &library)?.for_recordings();
         library.problems().for_each(note);
-        pipeline.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
         if let Err(error) = pipeline.assume(self.decoder.as_deref(), self.radix) {
             note(format_args!("error: {error}"));
             return Ok(ExitCode::from(BAD_USAGE));

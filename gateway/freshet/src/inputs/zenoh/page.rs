@@ -22,6 +22,9 @@ impl Hop<'_> {
         let mut messages: Vec<Message> = (page.messages.drain(..))
             .filter_map(|message| self.relayed(message, page.has_observations))
             .collect();
+        let journal = page.next.as_ref().map_or(0, |next| next.journal);
+        let origins = messages.iter_mut().filter_map(|message| message.provenance.as_mut());
+        origins.filter(|origin| origin.via.len() == 1).for_each(|origin| origin.journal = journal);
         if is_out_of_order {
             messages.iter_mut().for_each(|message| message.add_flag(OUT_OF_ORDER));
         }

@@ -105,14 +105,16 @@ fn an_alarm_that_can_never_fire_is_warned_of() {
     ];
     for (transforms, words) in cases {
         let bench = Bench::new(&on_stage(transforms));
-        assert!(
-            bench.0.warnings().iter().any(|line| line.contains(words)),
-            "{:?}",
-            bench.0.warnings()
-        );
+        assert!(bench.0.warnings().any(|line| line.contains(words)), "{transforms}");
     }
     let by_name =
         Bench::new("stations: {alert2/9: {sensors: {stage: {transforms: [alarm: {above: 9}]}}}}");
-    assert!(by_name.0.warnings().first().unwrap().contains("no ALERT2 sensor has the id `stage`"));
-    assert!(Bench::new(&on_stage("alarm: {above: 9}, validate: {max: 8}")).0.warnings().is_empty());
+    assert!(by_name.0.warnings().next().unwrap().contains("no ALERT2 sensor has the id `stage`"));
+    assert!(
+        Bench::new(&on_stage("alarm: {above: 9}, validate: {max: 8}"))
+            .0
+            .warnings()
+            .next()
+            .is_none()
+    );
 }

@@ -97,3 +97,25 @@ fn a_brief_leap_of_the_clock_is_no_silence_and_a_lasting_one_is() {
     }
     assert_eq!(bench.tick(24 * HOUR + 20), ["9/alarm_stage_silence=1 alarm raised"]);
 }
+
+#[test]
+fn times_that_stop_or_go_back_hide_a_flood_for_two_reports_and_are_then_a_problem() {
+    type Report = fn(i64, i8) -> (i64, Pdu);
+    let clocks: [Report; 3] = [
+        |_, level| (-5 * HOUR, stage(level)),
+        |second, level| (second, stamped_stage(second - 28 * 60, level)),
+        |second, level| (second, stamped_stage(-600, level)),
+    ];
+    for report in clocks {
+        let mut bench = bench();
+        bench.dated(0, 0, stamped_stage(0, 3));
+        for (second, level) in [(300, 13), (600, 14), (900, 15)] {
+            let (dated, pdu) = report(second, level);
+            bench.dated(second, dated, pdu);
+        }
+        assert_eq!(bench.raised(), ["alarm_stage_high"]);
+        assert!(bench.problems().contains("alert2/9 have stopped or gone back"));
+        bench.dated(1200, 1200, stamped_stage(1200, 3));
+        assert_eq!(bench.problems(), "");
+    }
+}

@@ -66,9 +66,7 @@ fn the_steps_that_a_site_lacks_run_at_the_hub() {
 fn a_value_is_not_converted_twice_with_other_settings_and_the_hub_says_so() {
     let mut hub = hub("scale: {multiply: 3}");
     assert_eq!(through("scale: {multiply: 2}", &mut hub, &[5]), ["9/stage=10"]);
-    assert!(
-        hub.0.warnings().first().unwrap().contains("has had `scale` there with other settings")
-    );
+    assert!(hub.0.warnings().next().unwrap().contains("has had `scale` there with other settings"));
 }
 
 #[test]
@@ -125,4 +123,53 @@ fn a_sites_older_change_of_an_alarm_is_a_record_and_not_the_present() {
     relay(&mut hub, 60, dry);
     assert_eq!(relay(&mut hub, 60, flood), ["9/stage=10", "9/alarm_stage_high_past=1 late past"]);
     assert_eq!(hub.raised(), [""; 0]);
+}
+
+#[test]
+fn a_flood_that_one_site_heard_long_ago_and_never_saw_end_is_not_the_present() {
+    let same = "alarm: {above: 9}";
+    let flood = site("east", same).dated(0, 0, stage(13));
+    let dry = site("west", same).dated(9000, 9000, stage(3));
+    let mut after_outage = hub(same);
+    relay(&mut after_outage, 9000, dry.clone());
+    assert_eq!(relay(&mut after_outage, 9001, flood.clone()), ["9/stage=13"]);
+
+    let mut only_told = hub(same);
+    relay(&mut only_told, 0, flood[1..].into());
+    assert_eq!(
+        relay(&mut only_told, 9000, dry),
+        ["9/stage=3", "9/alarm_stage_high=0 alarm cleared"]
+    );
+}
+
+#[test]
+fn an_alarm_that_a_site_has_lost_with_its_data_folder_is_cleared_unless_it_is_raised_again() {
+    let report = |site: &mut Bench, journal, second, level| {
+        let mut messages = site.dated(second, second, stage(level));
+        messages.iter_mut().flat_map(|it| &mut it.provenance).for_each(|it| it.journal = journal);
+        messages
+    };
+    for (level, raised) in [(3, 0), (13, 1)] {
+        let mut hub = hub("");
+        relay(&mut hub, 0, report(&mut site("east", "alarm: {above: 9}"), 1, 0, 13));
+        let mut afresh = site("east", "alarm: {above: 9}");
+        for second in [600, 1200, 1800] {
+            relay(&mut hub, second, report(&mut afresh, 2, second, level));
+        }
+        assert_eq!(hub.raised().len(), raised);
+    }
+}
+
+#[test]
+fn the_warning_about_an_older_site_ends_with_its_upgrade() {
+    let scale = "scale: {multiply: 2}";
+    let mut hub = hub(scale);
+    let mut unlisted = site("east", scale).dated(-60, -60, stage(4));
+    if let Some(Body::Observation(body)) = &mut unlisted[0].body {
+        body.treatment = None;
+    }
+    assert_eq!(relay(&mut hub, 0, unlisted), ["9/stage=8"]);
+    assert!(hub.0.warnings().next().unwrap().ends_with("upgrade that site"));
+    assert_eq!(through(scale, &mut hub, &[5]), ["9/stage=10"]);
+    assert_eq!(hub.0.warnings().next(), None);
 }
