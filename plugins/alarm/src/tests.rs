@@ -211,6 +211,13 @@ fn unreadable_state_is_reported_and_the_alarm_says_again_how_it_stands() {
     assert_eq!(described(&sent[1..]), "cleared+state_lost@0");
 }
 
+#[test]
+fn a_raised_alarm_of_version_1_0_outlasts_a_first_reading_that_is_too_late() {
+    let mut bench = Bench::new(&json!({"above": 8}));
+    state::save("watch", &(true, Some(START), Some(START), Vec::<(i64, f64)>::new()));
+    assert_eq!(bench.hear(&[(-9 * DAY, 2.0), (-5, 2.0), (5, 9.0), (10, 2.0)]), "cleared@10");
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 128, ..Default::default() })]
 

@@ -22,7 +22,7 @@ struct Watch {
     points: Vec<(Timestamp, f64)>,
 }
 
-/// Notes for such state, if there is any. Its readings are saved as a timeline.
+/// Notes for such state, if there is any. They and its readings are saved at once.
 pub fn take_over(rule: &Rule, watched: u32) -> Result<Option<Notes>, Unreadable> {
     let Some(mut old) = state::read::<Watch>(KEY)? else { return Ok(None) };
     let is_raised = state::read(SHOWN_KEY)?.unwrap_or(old.is_raised);
@@ -47,7 +47,7 @@ pub fn take_over(rule: &Rule, watched: u32) -> Result<Option<Notes>, Unreadable>
         samples.insert(samples.position_after(time), Entry { time, is_assumed: false, record });
     }
     samples.save(rule.horizon + rule.reach())?;
-    Ok(Some(Notes {
+    let notes = Notes {
         is_raised,
         watched,
         opening_state: is_raised,
@@ -55,5 +55,7 @@ pub fn take_over(rule: &Rule, watched: u32) -> Result<Option<Notes>, Unreadable>
         has_heard: old.newest.is_some(),
         heard: old.heard.map(|heard| Stopwatch::new(heard, heard)),
         ..Notes::default()
-    }))
+    };
+    notes.save();
+    Ok(Some(notes))
 }

@@ -78,8 +78,13 @@ impl Gauge {
         if notes.is_none() != reports.is_empty() {
             return Err(Unreadable);
         }
-        upgrade::take_over(&mut reports, setup)?;
-        Ok(Self { reports, notes: notes.unwrap_or_default() })
+        let is_upgraded = upgrade::take_over(&mut reports, setup)?;
+        let mut gauge = Self { reports, notes: notes.unwrap_or_default() };
+        // The old state is gone now, and the report that follows may change nothing.
+        if is_upgraded {
+            gauge.save(setup)?;
+        }
+        Ok(gauge)
     }
 
     /// A gauge with no past, in place of one whose state cannot be read.

@@ -331,6 +331,26 @@ fn unreadable_state_is_reported_and_the_total_is_then_partial() {
     }
 }
 
+#[test]
+fn a_total_of_version_1_0_outlasts_a_first_report_that_changes_nothing() {
+    let mut bench = Bench::plain("alert2");
+    let none = None::<u8>;
+    let old = (
+        Some((SENT, 500.0)),
+        none,
+        none,
+        0.0,
+        SENT - MINUTE,
+        0_i64,
+        500.0,
+        70.0,
+        [0_u8; 0].to_vec(),
+    );
+    common::state::save("gauge", &old);
+    assert_eq!(bench.hear(&[(-5, 499.0)]), "s=499+late");
+    assert_eq!(bench.hear(&[(5, 502.0)]), "s=502 s_increment=2 s_total=72");
+}
+
 /// Counts that rise, with every kind of fault.
 fn troubled_reports() -> impl Strategy<Value = Vec<(i64, f64)>> {
     let steps = prop::collection::vec((1..90_i64, 0..12_u32, 0..40_u32), 1..150);

@@ -36,11 +36,11 @@ struct Gauge {
     falls: Vec<Fall>,
 }
 
-/// Moves any such state into an empty timeline.
-pub fn take_over(reports: &mut Timeline<Report>, setup: &Setup) -> Result<(), Unreadable> {
-    let Some(old) = state::read::<Gauge>(KEY)? else { return Ok(()) };
+/// Moves any such state into an empty timeline. Returns whether there was any.
+pub fn take_over(reports: &mut Timeline<Report>, setup: &Setup) -> Result<bool, Unreadable> {
+    let Some(old) = state::read::<Gauge>(KEY)? else { return Ok(false) };
     host::set_state(KEY, None);
-    let Some(latest) = old.latest.filter(|_| reports.is_empty()) else { return Ok(()) };
+    let Some(latest) = old.latest.filter(|_| reports.is_empty()) else { return Ok(false) };
     let mut add = |time: Timestamp, count: f64, origin: Origin, verdict: Verdict| {
         let record = Report { verdict, ..Report::new(count, setup.per_tip, origin) };
         reports.insert(reports.position_after(time), Entry { time, is_assumed: false, record });
@@ -62,5 +62,5 @@ pub fn take_over(reports: &mut Timeline<Report>, setup: &Setup) -> Result<(), Un
     let in_falls = reports.sums_before(reports.len()).amount;
     let amount = billionths(old.total * setup.per_tip) - in_falls;
     reports.set_opening_sums(Sums { amount, marks: 0 });
-    Ok(())
+    Ok(true)
 }

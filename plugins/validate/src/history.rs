@@ -29,7 +29,7 @@ struct OldHistory {
 impl History<'_> {
     /// The reading with its flags, among the corrections that it causes, in order of time.
     pub fn take(&self, reading: Observation, value: f64) -> Result<Vec<Observation>, Unreadable> {
-        let mut checks = open()?;
+        let mut checks = open(self.horizon)?;
         let Admission::Admitted(arrival) = checks.admit(&reading, self.now, self.horizon) else {
             return Ok(vec![reading]);
         };
@@ -87,7 +87,7 @@ impl History<'_> {
 }
 
 /// The timeline, with any state of version 1.0 moved into it.
-fn open() -> Result<Timeline<Check>, Unreadable> {
+fn open(horizon: Timestamp) -> Result<Timeline<Check>, Unreadable> {
     let mut checks = Timeline::open()?;
     let Some(old) = state::read::<OldHistory>(OLD_KEY)? else { return Ok(checks) };
     host::set_state(OLD_KEY, None);
@@ -101,6 +101,7 @@ fn open() -> Result<Timeline<Check>, Unreadable> {
         let record = Check { value, verdict, ..Check::default() };
         checks.insert(checks.position_after(time), Entry { time, is_assumed: false, record });
     }
+    checks.save(horizon)?;
     Ok(checks)
 }
 
