@@ -15,6 +15,8 @@ pub(super) const FRESH: i64 = 10 * SECOND;
 const QUIET: i64 = SECOND * 7 / 10;
 /// However long a backlog is, no alarm waits for its end for longer than this.
 const MAX_WAIT: i64 = 20 * SECOND;
+/// After a restart nothing says which transforms were waiting, so all are soon ticked.
+const MAX_FIRST_WAIT: i64 = 5 * SECOND;
 /// The most messages that one round of settling makes, so that a commit stays small.
 const MAX_SETTLED: usize = 5000;
 /// After the clock leaps ahead by more than the first of these, ticks wait for as long as the
@@ -125,8 +127,10 @@ impl Pipeline {
         for (plugin, manifest) in self.host.plugins() {
             let Some(seconds) = manifest.tick_seconds else { continue };
             let period = i64::from(seconds) * SECOND;
-            let now = if self.ordered_plugins.contains(&plugin) { self.now } else { now };
-            let next = self.ticks_due.entry(plugin).or_insert(now + period);
+            let keeps_order = self.ordered_plugins.contains(&plugin);
+            let now = if keeps_order { self.now } else { now };
+            let first_wait = if keeps_order { period.min(MAX_FIRST_WAIT) } else { period };
+            let next = self.ticks_due.entry(plugin).or_insert(now + first_wait);
             // After the clock steps back, the wait must not grow by the step.
             *next = (now + period).min(*next);
             if now >= *next {

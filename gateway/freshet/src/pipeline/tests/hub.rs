@@ -173,3 +173,15 @@ fn the_warning_about_an_older_site_ends_with_its_upgrade() {
     assert_eq!(through(scale, &mut hub, &[5]), ["9/stage=10"]);
     assert_eq!(hub.0.warnings().next(), None);
 }
+
+#[test]
+fn totals_that_were_waiting_for_a_backlog_are_sent_soon_after_a_restart() {
+    let rain = "rain: {totals: []}";
+    let mut before = hub(rain);
+    let mut report = site("east", "").dated(0, 0, stage(5));
+    report[0].add_flag(OUT_OF_ORDER);
+    assert_eq!(relay(&mut before, 0, report), ["9/stage=5"]);
+    let mut restarted = hub(rain);
+    restarted.0.restore(before.0.take_state_changes(), START);
+    assert_eq!([restarted.tick(1), restarted.tick(6)].concat(), ["9/stage_total=0"]);
+}
