@@ -139,6 +139,10 @@ impl Printer {
         if message.has_any_flag(&[flag::SUSPECT, flag::DAMAGED, flag::REPLAYED]) {
             return Vec::new();
         }
+        // A correction of an earlier reading would be taken for a new one.
+        if message.has_flag(flag::CORRECTED) && message.has_flag(flag::LATE) {
+            return Vec::new();
+        }
         // A legacy message is given as if this IND had concentrated it.
         let concentrated =
             legacy_reading(message).filter(|_| !message.has_flag(flag::DUPLICATE)).map(|reading| {
