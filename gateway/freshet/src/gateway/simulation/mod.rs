@@ -26,10 +26,10 @@ const SEEDS: u64 = 200;
 const SEEDS_IN_SOAK: u64 = 10_000;
 /// What is counted, what it is counted out of, and the highest share that passes.
 const RATES: [(&str, &str, f64); 4] = [
-    ("missed alarms", "storms", 0.03),
-    ("false alarms", "calms", 0.02),
-    ("totals too high", "totals", 0.02),
-    ("totals too low", "totals", 0.02),
+    ("missed alarms", "storms", 0.01),
+    ("false alarms", "calms", 0.01),
+    ("totals too high", "totals", 0.01),
+    ("totals too low", "totals", 0.01),
 ];
 
 /// A fault of Freshet's own, put in to see that the oracle notices.
@@ -99,9 +99,11 @@ fn totals_and_alarms_agree_with_the_true_weather() {
             for (name, count) in findings.tally {
                 tally.entry(name).or_default().extend((0..count).map(|_| seed));
             }
-            failures.extend(
-                findings.failures.iter().map(|line| format!("FRESHET_SEED={seed}: {line}")),
-            );
+            for failure in findings.failures {
+                let line = format!("FRESHET_SEED={seed}: {failure}");
+                println!("{line}");
+                failures.push(line);
+            }
         }
     };
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
