@@ -153,8 +153,11 @@ fn take(
             Admission::Outranked => return Ok(vec![reading]),
         };
         let is_newest = watch.enter(&arrival, sample);
-        if is_newest && !reading.has_flag(CORRECTED) {
-            watch.notes.hear(received, now);
+        // An old report can bring out the increment of a later one, which was not heard before its time.
+        let measured = arrival.time.min(now);
+        if is_newest {
+            let is_correction = reading.has_flag(CORRECTED);
+            watch.notes.hear(if is_correction { measured } else { received.max(measured) }, now);
         }
         if is_last {
             changes = watch.changes(is_newest);

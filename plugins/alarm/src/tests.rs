@@ -125,6 +125,12 @@ fn heavy_rain_is_cleared_by_the_clock() {
 }
 
 #[test]
+fn rain_that_an_old_report_brings_out_is_as_fresh_as_its_own_time() {
+    let mut bench = Bench::new(&json!({"rain": 20}));
+    assert_eq!(bench.give(increment(0, 30.0, 5).with_detail(WAITED_SECONDS, 7200)), "raised@0");
+}
+
+#[test]
 fn the_first_tip_after_a_dry_spell_counts_whole() {
     let mut bench = Bench::new(&json!({"rain": 2}));
     bench.give(increment(0, 1.0, 600).with_detail("tips", 1));

@@ -157,7 +157,10 @@ impl<'a> View<'a> {
         if !self.is_beyond_doubt() {
             return;
         }
-        if !was_raised && self.heard_of_storm() {
+        // The rain of a roll-over that a gap has hidden is not known, and the total says so.
+        let has_gap =
+            self.sent("rain_total").last().is_some_and(|total| total.has_flag("estimated"));
+        if !was_raised && !has_gap && self.heard_of_storm() {
             self.fail("the reports that were heard show a storm, and no alarm was raised");
         }
         // Rain in a silence is spread evenly over it, which can be out by half.
