@@ -201,7 +201,7 @@ impl Case<'_> {
                 .then_some(tips);
         }
         let most = if does_rain_go_on { MAX_TIPS_TO_ZERO_IN_RAIN } else { MAX_TIPS_TO_ZERO };
-        (tips <= most.max(2.0 * before.tips)).then_some(tips).or_else(|| self.roll_over_in_rain())
+        (tips <= most.max(2.0 * before.tips)).then_some(tips)
     }
 
     /// Rule 2.
@@ -263,7 +263,7 @@ impl Case<'_> {
         tips >= LARGE_RISE && self.count().fract() == 0.0 && is_set
     }
 
-    /// A roll-over that is too long to be taken for granted, and is at the pace of the rain beside it.
+    /// A roll-over across more than a tenth of the count's range, at the pace of the rain beside it.
     fn roll_over_in_rain(&self) -> Option<f64> {
         let last = &self.last.record;
         let at = ROLLOVERS.into_iter().find(|&at| last.count < at)?;
@@ -275,9 +275,7 @@ impl Case<'_> {
         let is_in_step = pace(tips, self.this.time - self.last.time) <= 1.5 * fastest;
         let is_plausible = tips <= (at / 4.0).min(self.rules.max_tips(&self.last, &self.this));
         let is_open = self.rules.rollover.is_none() && last.count.fract() == 0.0;
-        // Hardly any reset happens to come this close to the top of a wide field.
-        let is_at_top = tips <= at / 1000.0;
-        (is_open && is_plausible && (is_in_step || is_at_top)).then_some(tips)
+        (is_open && is_in_step && is_plausible).then_some(tips)
     }
 
     /// Rule 3.

@@ -146,7 +146,6 @@ fn a_dropout_or_a_reset_near_a_roll_over_brings_no_rain() {
     assert_eq!(total("alert2", &[2046.0, 2047.0, 0.0]), 2.0);
     assert_eq!(total("alert2", &[2030.0, 2040.0, 0.0]), 18.0);
     assert_eq!(total("alert2", &[2040.0, 0.0, 3.0]), 11.0);
-    assert_eq!(total("alert2", &[65_516.0, 0.0, 1.0]), 21.0);
     let never = json!({"rollover": 0});
     assert_eq!(Bench::new("alert2", &never).counts(&[99.0, 1.0]), "s=1+suspect+jump");
 }
