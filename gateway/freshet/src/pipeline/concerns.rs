@@ -15,7 +15,7 @@ const HOUR: i64 = 3600 * SECOND;
 /// So many readings in a row that an alarm cannot use are a problem.
 const READINGS_TO_TELL: u32 = 3;
 /// A test is expected to end within this.
-const LONGEST_TEST: i64 = HOUR;
+const MAX_TEST_DURATION: i64 = HOUR;
 /// State that was lost is a problem for this long, or until a reload.
 const LOSS_SHOWN_FOR: i64 = 24 * HOUR;
 /// The most entries of each kind.
@@ -109,7 +109,7 @@ impl Concerns {
         let fresh = Ignored { readings: 0, first_time: time, reason: None };
         let run = self.ignored.entry(key(reading)).or_insert(fresh);
         run.readings = run.readings.saturating_add(1);
-        let is_excused = reading.has_flag(flag::TEST) && time - run.first_time < LONGEST_TEST;
+        let is_excused = reading.has_flag(flag::TEST) && time - run.first_time < MAX_TEST_DURATION;
         if run.readings >= READINGS_TO_TELL && !is_excused {
             run.reason = why_unusable(reading);
         }

@@ -6,10 +6,12 @@
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, RandomState};
 
+use freshet_model::time::SECOND;
+
 use super::clocks::{REPORTS_TO_TELL, STEADY_FOR, TOLERANCE};
 
 /// Readings that come closer together than this are counted as one report.
-const SAME_REPORT: i64 = 10_000_000;
+const SAME_REPORT: i64 = 10 * SECOND;
 const MAX_STATIONS: usize = 100_000;
 
 #[derive(Default)]
