@@ -69,6 +69,8 @@ test)
     venv=$2
     need mosquitto command -v mosquitto
     need mosquitto-clients command -v mosquitto_sub
+    need tinyproxy-bin command -v tinyproxy
+    need prometheus command -v promtool
     need openssl command -v openssl
     need protobuf-compiler command -v protoc
     need xxd command -v xxd

@@ -22,6 +22,7 @@ mod hub;
 mod ind;
 mod mqtt;
 mod mqtt_faults;
+mod mqtt_reach;
 mod operation;
 mod plugin_projects;
 mod plugins;

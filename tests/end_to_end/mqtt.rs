@@ -1,6 +1,5 @@
 //! The `mqtt` output against mosquitto.
 
-use std::fs;
 use std::process::Command;
 
 use crate::support::*;
@@ -185,22 +184,72 @@ fn a_broker_that_lacks_what_is_needed_is_explained() {
     }
 }
 
+/// A mosquitto that takes the status, and the messages under one more topic.
+fn guarded_broker(site: &Site, topic: &str) -> Mosquitto {
+    allow(site, topic);
+    let settings = format!("allow_anonymous true\nacl_file {}", site.path("acl").display());
+    Mosquitto::start_on(free_port(), &settings)
+}
+
+fn allow(site: &Site, topic: &str) {
+    site.write("acl", format!("topic write freshet/ridge/status\ntopic write {topic}\n"));
+}
+
 #[test]
-fn a_message_that_the_broker_refuses_is_set_aside() {
+fn what_the_broker_refuses_while_others_pass_is_set_aside_and_can_be_sent_again() {
     let site = Site::new();
-    fs::write(
-        site.path("acl"),
-        "topic readwrite freshet/ridge/status\ntopic readwrite freshet/ridge/observation/#\n",
-    )
-    .unwrap();
-    let broker = Mosquitto::start_on(
-        free_port(),
-        &format!("allow_anonymous true\nacl_file {}", site.path("acl").display()),
-    );
+    let broker = guarded_broker(&site, "freshet/ridge/observation/#");
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "version: 5, match: '**'");
     gateway.feed(reports(0..100));
     assert_eq!(subscriber.values(100), Vec::from_iter(0..100));
+    site.wait_for_count("cloud", "dropped_as_refused", 100);
     assert!(gateway.stop().contains("the broker refused it: not authorised"));
-    assert_eq!(site.query("SELECT set_aside FROM outputs"), 100);
+
+    allow(&site, "freshet/#");
+    broker.reload();
+    let _gateway = site.start(freshet());
+    assert!(site.freshet("resend clod").stderr.contains("did you mean `cloud`?"));
+    assert_eq!(site.freshet("resend").text(), "cloud: 100 messages to send again\n");
+    assert_eq!(subscriber.samples("freshet/ridge/pdu/", 100).len(), 100);
+    site.wait_for_count("cloud", "delivered", 100);
+    assert_eq!(site.part("cloud")["counts"]["matched"], 100);
+    assert_eq!(site.freshet("resend cloud").text(), "cloud: 0 messages to send again\n");
+}
+
+#[test]
+fn what_the_first_release_set_aside_is_found_from_its_copy() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "max_message_size: 100B");
+    gateway.feed(reports(1..=3));
+    site.wait_for_count("cloud", "dropped_as_refused", 3);
+    gateway.stop();
+    let journal = rusqlite::Connection::open(site.path("data/journal.db")).unwrap();
+    assert_eq!(journal.execute("DELETE FROM state WHERE owner LIKE '%set-aside%'", []), Ok(3));
+
+    let _gateway = site.run_to_mqtt(broker.port, "");
+    site.freshet("resend").text();
+    assert_eq!(subscriber.values(3), [1, 2, 3]);
+}
+
+#[test]
+fn a_refusal_of_everything_holds_the_backlog_and_is_a_problem_until_it_is_mended() {
+    let site = Site::new();
+    let broker = guarded_broker(&site, "freshet/another-site/#");
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "version: 5");
+    gateway.feed(reports(0..1500));
+    site.wait_for_journal(3000);
+    site.wait_for_problem("not authorised; check the user");
+    assert_eq!(site.freshet("status --check").code, 3);
+    assert_eq!(site.part("cloud")["waiting"], 1500);
+
+    allow(&site, "freshet/#");
+    broker.reload();
+    let mut values = subscriber.values(1500);
+    values.sort_unstable();
+    assert_eq!(values, Vec::from_iter(0..1500));
+    site.wait_until_well();
+    assert_eq!(site.part("cloud")["counts"]["dropped_as_refused"], 0);
 }

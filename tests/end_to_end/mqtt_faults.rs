@@ -1,5 +1,7 @@
 //! The `mqtt` output against a broker that answers late, out of order, or not at all.
 
+use std::collections::BTreeSet;
+
 use crate::support::*;
 
 const QUOTA_EXCEEDED: u8 = 0x97;
@@ -36,13 +38,15 @@ fn packet_ids_wrap_safely_under_acknowledgements_in_reverse() {
     let mut session = broker.accept(4);
     gateway.feed(reports(0..40));
     site.wait_for_journal(80);
-    let mut values = Vec::new();
+    let (mut values, mut ids) = (Vec::new(), BTreeSet::new());
     while values.len() < 40 {
         let sent = take(&mut session, 4);
+        ids.extend(sent.iter().map(|(id, _)| *id));
         values.extend(sent.iter().map(|(_, sample)| sample.value()));
         sent.iter().rev().for_each(|(id, _)| session.answer(*id, 0));
     }
     assert_eq!(values, Vec::from_iter(0..40));
+    assert_eq!(ids.len(), 4);
 }
 
 #[test]
@@ -76,6 +80,7 @@ fn a_busy_broker_and_a_link_that_keeps_breaking_cost_nothing() {
     let mut busy = broker.accept(10);
     let (id, _) = busy.publish();
     busy.answer(id, QUOTA_EXCEEDED);
+    drop(busy);
     for _ in 0..4 {
         assert_eq!(broker.accept(10).publish().1.value(), 7);
     }
@@ -101,4 +106,56 @@ fn a_broker_that_hangs_up_over_its_quota_costs_nothing() {
     }
     assert_eq!(broker.accept(1).accept_values(1), [2]);
     assert_eq!(site.query("SELECT set_aside FROM outputs"), 0);
+}
+
+#[test]
+fn one_message_that_is_always_over_quota_blocks_no_other() {
+    let (site, broker, gateway) = start("");
+    gateway.feed(reports(0..500));
+    site.wait_for_journal(1000);
+    let mut session = broker.accept(64);
+    let policy = |sample: &Sample| if sample.value() == 3 { QUOTA_EXCEEDED } else { 0 };
+    let values: BTreeSet<u16> = session.serve(499, policy).iter().map(Sample::value).collect();
+    assert_eq!(values, (0..500).filter(|&value| value != 3).collect());
+
+    while site.status()["ok"] == true {
+        let (id, _) = session.publish();
+        session.answer(id, QUOTA_EXCEEDED);
+    }
+    site.wait_for_problem("observation/alert2/900/7 is not getting through");
+    assert_eq!(session.accept_values(1), [3]);
+    site.wait_until_well();
+}
+
+#[test]
+fn at_a_limited_rate_an_alarm_and_a_fresh_reading_overtake_what_waits() {
+    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let gateway = site.run_listening(&format!(
+        "outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', version: 5, max_rate: 5}}}}
+stations: {{alert2/901: {{sensors: {{7: {{transforms: [alarm: {{above: 9}}]}}}}}}}}",
+        broker.port()
+    ));
+    let mut session = broker.accept(1);
+    gateway.feed(reports(0..1000));
+    site.wait_for_journal(2000);
+    session.serve(8, |_| 0);
+    gateway.feed(sensor_line(0, 901, 7, 12));
+    let mut topics = std::iter::repeat_with(|| session.serve(1, |_| 0).remove(0).topic).take(100);
+    let alarm = topics.find(|topic| topic.contains("/901/"));
+    assert_eq!(alarm.unwrap(), "freshet/ridge/observation/alert2/901/alarm_7_high");
+    assert_eq!(topics.next().unwrap(), "freshet/ridge/observation/alert2/901/7");
+}
+
+#[test]
+fn an_idle_connection_is_pinged_as_often_as_the_broker_says_and_given_up_when_that_is_not_answered()
+{
+    const SERVER_KEEP_ALIVE: u8 = 0x13;
+    let (_site, broker, gateway) = start("keep_alive: 1h");
+    let mut session = broker.accept_with(&[SERVER_KEEP_ALIVE, 0, 1]);
+    session.ping();
+    session.answer_ping();
+    session.ping();
+    gateway.wait_for("the broker does not answer");
+    gateway.feed(report(1));
+    assert_eq!(broker.accept(1).accept_values(1), [1]);
 }

@@ -1,7 +1,10 @@
 //! An output's reader: it hands out what is unsettled, the freshest first.
 //!
 //! The order is: changes of alarms in the backlog, fresh messages, recent backlog, and the rest.
+//! For an output that is held to a rate, every change of an alarm goes first, and fresh messages
+//! that have had to wait give way to fresher ones.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
@@ -20,6 +23,10 @@ use crate::{Account, Error, lock};
 const RECENT: i64 = 300 * SECOND;
 /// The most records read in one step, after which fresh messages are looked for again.
 const STEP: usize = 256;
+/// At a limited rate, messages that come within this of each other go in the order that they came.
+const BURST: i64 = SECOND;
+/// The most overtaken bursts that are remembered. Earlier ones go with the rest of the backlog.
+const MAX_BURSTS: usize = 1024;
 
 /// A message for an output to send.
 #[derive(Debug)]
@@ -59,6 +66,26 @@ pub struct Cursor {
     /// The changes of alarms before this one have been handed out.
     alarms_from: u64,
     superseded: u64,
+    /// Kept only for an output that is held to a rate.
+    bursts: Option<Bursts>,
+}
+
+/// The runs of messages that came together, of which the newest is the fresh one.
+#[derive(Default)]
+struct Bursts {
+    /// Where each overtaken one starts, the newest last.
+    overtaken: VecDeque<u64>,
+    /// When the newest began, on the journal's clock.
+    began: i64,
+    /// Where the journal ended when it was last looked at.
+    head: u64,
+}
+
+/// How far down the order to go.
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    Urgent,
+    All,
 }
 
 impl Cursor {
@@ -77,6 +104,7 @@ impl Cursor {
             output,
             alarms_from: 0,
             superseded: 0,
+            bursts: None,
             taken: RangeSet::new(),
             live_from: 0,
             recent_from: None,
@@ -94,13 +122,30 @@ impl Cursor {
         self.alarms_from = 0;
     }
 
+    /// Puts what is most urgent first even among fresh messages, for an output that is held to a
+    /// rate and so may be behind while it is connected.
+    pub fn favour_newest(&mut self) {
+        self.bursts = Some(Bursts::default());
+    }
+
     /// Up to `most` messages that have not been handed out, or none if there are no more.
     ///
     /// After an error, the stretch that could not be read is left out until the next rewind.
     pub fn next(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
+        self.next_within(Reach::All, most)
+    }
+
+    /// Like [`Self::next`], but only changes of alarms and fresh messages.
+    pub fn next_urgent(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
+        self.next_within(Reach::Urgent, most)
+    }
+
+    fn next_within(&mut self, reach: Reach, most: usize) -> Result<Vec<Delivery>, Error> {
+        self.take_reopened();
+        self.note_burst();
         let mut deliveries = Vec::new();
         while deliveries.is_empty() && most > 0 {
-            let Some(gap) = self.first_gap() else { break };
+            let Some(gap) = self.first_gap(reach) else { break };
             // An output usually wants most messages, so reading far past `most` is waste.
             let limit = (most + most / 4 + 8).min(STEP);
             let (records, end) =
@@ -125,7 +170,7 @@ impl Cursor {
     /// The far side will never take the message. It is counted, and kept as `json` with the reason.
     pub fn set_aside(&mut self, receipt: Receipt, reason: String, json: String) {
         let mut progress = lock(&self.output.progress);
-        progress.set_aside(reason, json);
+        progress.set_aside(receipt.seq(), reason, json);
         progress.settle(receipt.0);
     }
 
@@ -140,15 +185,52 @@ impl Cursor {
         std::mem::take(&mut self.superseded)
     }
 
-    /// Brings up to date a delivery that its output has held back while it sent later ones.
-    /// Returns none, and settles it, if it is no longer to be sent.
-    pub fn renew(&mut self, mut delivery: Delivery) -> Option<Delivery> {
-        if self.keep_in_order(&mut delivery) {
-            return Some(delivery);
+    /// Keeps a message from being handed out after a rewind, since the output will [`Self::fetch`] it.
+    pub fn withhold(&mut self, receipt: &Receipt) {
+        self.taken.insert(receipt.0.clone());
+    }
+
+    /// A message that was handed out before, for another try. Gives none, and settles it, if it has
+    /// left the journal or has been superseded meanwhile.
+    pub fn fetch(&mut self, receipt: &Receipt) -> Result<Option<Delivery>, Error> {
+        let (records, _) = self.read(receipt.seq()..receipt.0.end, 1)?;
+        let mut deliveries = Vec::new();
+        self.hand_out(&records, receipt.0.clone(), 1, &mut deliveries);
+        let mut delivery = deliveries.pop();
+        if let Some(Delivery { message, .. }) = &mut delivery {
+            message.add_flag(flag::BACKLOG);
         }
-        self.superseded += 1;
-        self.settle(delivery.receipt);
-        None
+        Ok(delivery)
+    }
+
+    /// Makes backlog of the messages that were set aside and are to be sent again.
+    fn take_reopened(&mut self) {
+        let reopened = std::mem::take(&mut lock(&self.output.progress).reopened);
+        if reopened.is_empty() {
+            return;
+        }
+        reopened.into_iter().for_each(|range| self.taken.remove(range));
+        self.live_from = lock(&self.tail).head();
+        self.alarms_from = 0;
+    }
+
+    /// Lets messages that have just come overtake those of an earlier burst.
+    fn note_burst(&mut self) {
+        let Some(bursts) = &mut self.bursts else { return };
+        let tail = lock(&self.tail);
+        let start = std::mem::replace(&mut bursts.head, tail.head());
+        if start == tail.head() || tail.now < bursts.began + BURST {
+            return;
+        }
+        bursts.began = tail.now;
+        if start <= self.live_from {
+            return;
+        }
+        if bursts.overtaken.len() == MAX_BURSTS {
+            bursts.overtaken.pop_front();
+        }
+        bursts.overtaken.push_back(self.live_from);
+        self.live_from = start;
     }
 
     /// Makes a delivery fit to follow those before it. Returns false if it cannot be.
@@ -169,26 +251,37 @@ impl Cursor {
         true
     }
 
-    fn next_alarm_in_backlog(&mut self) -> Option<u64> {
-        if self.alarms_from >= self.live_from {
+    /// The first change of an alarm before `end` that has not been handed out.
+    fn next_alarm(&mut self, end: u64) -> Option<u64> {
+        if self.alarms_from >= end {
             return None;
         }
         let is_due =
             |&(seq, key): &(u64, &str)| !self.taken.contains(&seq) && (self.output.filter)(key);
         let next =
             lock(&self.precedence).changes_from(self.alarms_from).find(is_due).map(|due| due.0);
-        self.alarms_from = next.unwrap_or(self.live_from);
-        next.filter(|&seq| seq < self.live_from)
+        self.alarms_from = next.unwrap_or(end);
+        next.filter(|&seq| seq < end)
     }
 
-    fn first_gap(&mut self) -> Option<Range<u64>> {
-        if let Some(seq) = self.next_alarm_in_backlog() {
+    fn first_gap(&mut self, reach: Reach) -> Option<Range<u64>> {
+        let head = lock(&self.tail).head();
+        let alarms_end = if self.bursts.is_some() { head } else { self.live_from };
+        if let Some(seq) = self.next_alarm(alarms_end) {
             return Some(seq..seq + 1);
         }
-        let head = lock(&self.tail).head();
         let gap_in = |taken: &RangeSet<u64>, lane: Range<u64>| taken.gaps(&lane).next();
-        if let Some(live) = gap_in(&self.taken, self.live_from..head) {
-            return Some(live);
+        let live = gap_in(&self.taken, self.live_from..head);
+        if live.is_some() || reach == Reach::Urgent {
+            return live;
+        }
+        while let Some(Bursts { overtaken, .. }) = &mut self.bursts
+            && let Some(&start) = overtaken.back()
+        {
+            match gap_in(&self.taken, start..self.live_from) {
+                Some(gap) => return Some(gap),
+                None => overtaken.pop_back(),
+            };
         }
         let oldest = gap_in(&self.taken, 0..self.live_from)?;
         let recent_from = match self.recent_from {

@@ -7,7 +7,7 @@ use freshet_model::Message;
 use rusqlite::{Connection, OptionalExtension};
 
 use crate::record::Record;
-use crate::{Error, database};
+use crate::{Error, SetAside, database, set_aside};
 
 /// Rows in one read transaction. A long one would let the write-ahead log grow.
 const STEP: u64 = 2048;
@@ -54,6 +54,11 @@ impl History {
             },
         )?;
         Ok(found)
+    }
+
+    /// The latest messages that an output has set aside, the oldest first.
+    pub fn set_aside(&self, output: &str) -> Result<Vec<SetAside>, Error> {
+        Ok(set_aside::copies(&self.database, output)?)
     }
 
     /// The numbers among which the messages of a time and later are.

@@ -14,7 +14,7 @@ use crate::precedence::Precedence;
 use crate::progress::{Output, Progress};
 use crate::record::Record;
 use crate::tail::Tail;
-use crate::{Cursor, Error, Filter, Limits, Loss, database, lock, retention};
+use crate::{Cursor, Error, Filter, Limits, Loss, database, lock, retention, set_aside};
 
 /// How long a failed disk is left alone.
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
@@ -203,6 +203,30 @@ impl Journal {
         Ok(output_names(&self.database)?.into_iter().filter(|name| !names.contains(name)).collect())
     }
 
+    /// Makes an output owe again what it has set aside, and returns how many messages that is.
+    ///
+    /// The first release did not note the numbers of what it set aside. `others` gives any such
+    /// that the caller has found from [`crate::History::set_aside`].
+    pub fn resend(&mut self, name: &str, others: &[u64], uptime: Duration) -> Result<u64, Error> {
+        self.flush(uptime).failure.map_or(Ok(()), Err)?;
+        let Some(tracked) = self.outputs.iter().find(|tracked| tracked.output.name == name) else {
+            return Ok(0);
+        };
+        let floor: u64 = self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0))?;
+        let stored = floor..self.head();
+        let entries = self.state_of(&set_aside::owner(name));
+        let seqs = entries.iter().filter_map(set_aside::seq).chain(others.iter().copied());
+        let mut progress = lock(&tracked.output.progress);
+        let count = seqs.filter(|seq| stored.contains(seq) && progress.reopen(*seq)).count();
+        drop(progress);
+
+        self.unsaved_state
+            .extend(entries.into_iter().map(|entry| ((entry.owner, entry.key), None)));
+        self.flush(uptime).failure.map_or(Ok(()), Err)?;
+        set_aside::forget_copies(&self.database, name)?;
+        Ok(count as u64)
+    }
+
     /// Each output, and what it has lost.
     pub fn losses(&self) -> impl Iterator<Item = (&str, Loss)> {
         self.outputs
@@ -298,6 +322,10 @@ impl Journal {
 
     /// One last commit, however lately the disk has failed.
     pub fn close(&mut self, uptime: Duration) -> Report {
+        self.flush(uptime)
+    }
+
+    fn flush(&mut self, uptime: Duration) -> Report {
         self.failed_at = None;
         self.commit(Batch::default(), uptime)
     }
@@ -342,6 +370,9 @@ impl Journal {
             if Some(copy.revision) != tracked.stored_revision {
                 copy.store(&transaction, &tracked.output.name)?;
             }
+            if let Some(floor) = floor {
+                set_aside::forget_before(&transaction, &tracked.output.name, floor)?;
+            }
         }
         transaction.commit()?;
 
@@ -366,10 +397,11 @@ fn visit_state(
     owner: Option<&str>,
     mut visit: impl FnMut(String, String, Vec<u8>),
 ) -> rusqlite::Result<()> {
-    let condition = if owner.is_some() { "WHERE owner = ?" } else { "" };
+    // There may be a set-aside number for every message, and only a resending needs them.
+    let condition = if owner.is_some() { "owner = ?" } else { "instr(owner, ?) != 1" };
     let mut select =
-        database.prepare(&format!("SELECT owner, key, value FROM state {condition}"))?;
-    let mut rows = select.query(rusqlite::params_from_iter(owner))?;
+        database.prepare(&format!("SELECT owner, key, value FROM state WHERE {condition}"))?;
+    let mut rows = select.query([owner.unwrap_or(set_aside::OWNER)])?;
     while let Some(row) = rows.next()? {
         visit(row.get(0)?, row.get(1)?, row.get(2)?);
     }

@@ -24,6 +24,7 @@ mod precedence;
 mod progress;
 mod record;
 mod retention;
+mod set_aside;
 mod tail;
 #[cfg(test)]
 mod tests;
@@ -39,6 +40,7 @@ pub use excerpt::Excerpt;
 pub use history::{History, Order};
 pub use journal::{Batch, Journal, Report, StateEntry};
 pub use progress::{Filter, Loss};
+pub use set_aside::SetAside;
 
 /// How much the journal keeps.
 #[derive(Clone, Copy, Debug)]

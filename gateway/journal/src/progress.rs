@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 use rangemap::RangeSet;
 use rusqlite::{Connection, OptionalExtension};
 
+use crate::set_aside::Unsaved;
+
 /// The most ranges stored for an output. Forgetting a short one costs only a second sending.
 const MOST_RANGES: usize = 256;
-/// The most set-aside messages that are kept. All are counted.
-const MOST_SET_ASIDE: usize = 1000;
 
 /// Says whether an output wants the message with a key.
 pub type Filter = Arc<dyn Fn(&str) -> bool + Send + Sync>;
@@ -37,8 +37,9 @@ pub(crate) struct Progress {
     /// See [`crate::Tally`]. These are not stored.
     pub(crate) owed: u64,
     pub(crate) delivered: u64,
-    /// Reasons and messages that are not yet stored.
-    set_aside: Vec<(String, String)>,
+    set_aside: Unsaved,
+    /// Messages that were set aside and are owed again, until the cursor has seen them.
+    pub(crate) reopened: RangeSet<u64>,
     /// Counts changes, so that the writer knows when there is something to store.
     pub(crate) revision: u64,
 }
@@ -51,16 +52,26 @@ impl Progress {
         }
     }
 
-    pub(crate) fn set_aside(&mut self, reason: String, json: String) {
+    pub(crate) fn set_aside(&mut self, seq: u64, reason: String, json: String) {
         self.loss.set_aside += 1;
-        if self.set_aside.len() < MOST_SET_ASIDE {
-            self.set_aside.push((reason, json));
+        self.set_aside.push(seq, reason, json);
+    }
+
+    /// Makes a settled message owed again. Returns whether it was settled.
+    pub(crate) fn reopen(&mut self, seq: u64) -> bool {
+        if !self.settled.contains(&seq) {
+            return false;
         }
+        self.settled.remove(seq..seq + 1);
+        self.reopened.insert(seq..seq + 1);
+        self.owed += 1;
+        self.revision += 1;
+        true
     }
 
     /// Lets go of the set-aside messages that a stored copy of this held.
     pub(crate) fn mark_stored(&mut self, stored: &Self) {
-        self.set_aside.drain(..stored.set_aside.len());
+        self.set_aside.mark_stored(&stored.set_aside);
     }
 
     pub(crate) fn load(database: &Connection, name: &str) -> rusqlite::Result<Option<Self>> {
@@ -93,19 +104,6 @@ impl Progress {
         database
             .prepare_cached("INSERT OR REPLACE INTO outputs VALUES (?, ?, ?, ?)")?
             .execute((name, settled, self.loss.dropped, self.loss.set_aside))?;
-
-        for (reason, json) in &self.set_aside {
-            database.execute(
-                "INSERT INTO set_aside (output, reason, message) VALUES (?, ?, ?)",
-                (name, reason, json),
-            )?;
-        }
-        if !self.set_aside.is_empty() {
-            database.execute(
-                "DELETE FROM set_aside WHERE number <= (SELECT max(number) FROM set_aside) - ?",
-                [MOST_SET_ASIDE],
-            )?;
-        }
-        Ok(())
+        self.set_aside.store(database, name)
     }
 }

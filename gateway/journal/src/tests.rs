@@ -414,3 +414,65 @@ fn a_value_is_not_sent_after_its_correction_and_is_counted() {
     assert_eq!(bench.cursor.take_superseded(), 1);
     assert_eq!(bench.cursor.account().tally().waiting(), 0);
 }
+
+#[test]
+fn everything_that_was_set_aside_can_be_sent_again_after_a_restart() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=1500);
+    assert_eq!(bench.send(1), [1]);
+    while let Some(delivery) = bench.cursor.next(1).unwrap().pop() {
+        bench.cursor.set_aside(delivery.receipt, "no".into(), "{}".into());
+    }
+    bench.add([]);
+    drop(bench);
+
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    assert!(bench.send(9).is_empty());
+    assert_eq!(bench.journal.resend("cloud", &[], DAY).unwrap(), 1499);
+    assert_eq!(bench.cursor.account().tally().waiting(), 1499);
+    assert_eq!(bench.send(9999), Vec::from_iter((2..=1500).map(|number| -number)));
+    assert_eq!(bench.cursor.account().tally().waiting(), 0);
+    assert_eq!(bench.journal.resend("cloud", &[], DAY).unwrap(), 0);
+    assert_eq!(History::open(folder.path()).unwrap().set_aside("cloud").unwrap(), []);
+}
+
+#[test]
+fn a_message_that_is_withheld_comes_only_when_it_is_fetched() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.add(1..=2);
+    let receipt = bench.cursor.next(1).unwrap().remove(0).receipt;
+    bench.cursor.rewind();
+    bench.cursor.withhold(&receipt);
+    assert!(bench.cursor.next_urgent(9).unwrap().is_empty());
+    assert_eq!(bench.send(9), [-2]);
+    assert_eq!(bench.cursor.fetch(&receipt).unwrap().unwrap().message.station, "1");
+}
+
+#[test]
+fn at_a_limited_rate_each_burst_overtakes_the_one_before() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.cursor.favour_newest();
+    bench.add(1..=3);
+    assert_eq!(bench.send(1), [1]);
+    bench.add([4]);
+    assert_eq!(bench.send(1), [2]);
+    bench.after(Duration::from_secs(2));
+    bench.add(5..=6);
+    assert_eq!(bench.send(1), [5]);
+    bench.after(Duration::from_secs(2));
+    bench.add([7]);
+    assert_eq!(bench.send(9), [7, -6, -3, -4]);
+}
+
+#[test]
+fn at_a_limited_rate_a_fresh_alarm_goes_ahead_of_fresh_readings() {
+    let folder = tempdir().unwrap();
+    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+    bench.cursor.favour_newest();
+    bench.say(vec![said("stage", 1, &[]), said("high", 2, &["alarm", "raised"])]);
+    let first = bench.cursor.next(1).unwrap().remove(0).message;
+    assert!(first.is_alarm_change() && !first.has_flag("backlog"));
+}

@@ -109,6 +109,26 @@ impl Site {
             .unwrap_or_default()
     }
 
+    /// Waits until some problem holds this text, and returns it.
+    pub fn wait_for_problem(&self, text: &str) -> String {
+        eventually(&format!("a problem with {text:?}"), || {
+            let problems: Vec<String> =
+                serde_json::from_value(self.status()["problems"].take()).unwrap();
+            problems.into_iter().find(|problem| problem.contains(text))
+        })
+    }
+
+    pub fn wait_until_well(&self) {
+        eventually("all to be well", || (self.status()["ok"] == true).then_some(()));
+    }
+
+    /// Waits until one of a part's counts has a value.
+    pub fn wait_for_count(&self, part: &str, count: &str, value: u64) {
+        eventually(&format!("{part}'s {count} to be {value}"), || {
+            (self.part(part)["counts"][count] == value).then_some(())
+        });
+    }
+
     /// The journal's messages whose keys start so, once there are at least `count`.
     pub fn stored(&self, start: &str, count: usize) -> Vec<Value> {
         let history = History::open(&self.path("data")).unwrap();

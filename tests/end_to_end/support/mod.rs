@@ -11,7 +11,7 @@ mod subscriber;
 mod wire;
 
 use std::io::Write;
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU16, Ordering};
@@ -49,6 +49,14 @@ pub fn free_port() -> u16 {
     let first = 15_000 + u16::try_from(std::process::id() % 150).unwrap() * 100;
     let mut ports = std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Ordering::Relaxed));
     ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
+}
+
+/// Starts a server, and waits until its port takes connections.
+pub fn serve(mut command: Command, port: u16) -> Process {
+    command.env("PATH", search_path());
+    let server = Process::start(command);
+    eventually("a server to listen", || TcpStream::connect(("127.0.0.1", port)).ok());
+    server
 }
 
 pub fn repository() -> PathBuf {

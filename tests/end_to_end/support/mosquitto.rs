@@ -2,17 +2,18 @@
 
 use std::process::Command;
 
+use rustix::process::Signal;
 use tempfile::TempDir;
 
 use super::process::Process;
-use super::{Subscriber, free_port, run};
+use super::{Subscriber, free_port};
 
 pub struct Mosquitto {
     /// For the gateway, under the test's settings.
     pub port: u16,
     /// For the test's own subscriber, under none.
     open_port: u16,
-    _process: Process,
+    process: Process,
     _folder: TempDir,
 }
 
@@ -37,19 +38,16 @@ impl Mosquitto {
             .arg(file);
         let process = Process::start(command);
         process.wait_for(" running");
-        Self { port, open_port, _process: process, _folder: folder }
+        Self { port, open_port, process, _folder: folder }
+    }
+
+    /// Has it read its access rules again.
+    pub fn reload(&self) {
+        self.process.signal(Signal::HUP);
     }
 
     /// `mosquitto_sub` on every topic. It has subscribed by the time that this returns.
     pub fn subscribe(&self) -> Subscriber {
-        let client = |name| {
-            let mut command = Command::new(name);
-            command.args(["-h", "127.0.0.1", "-p", &self.open_port.to_string(), "-q", "1"]);
-            command
-        };
-        assert_eq!(run(client("mosquitto_pub").args(["-r", "-t", "ready", "-m", "1"]), "").code, 0);
-        let mut command = client("mosquitto_sub");
-        command.args(["-t", "#", "-F", "%t %x"]);
-        Subscriber::start(command)
+        Subscriber::mqtt(self.open_port)
     }
 }

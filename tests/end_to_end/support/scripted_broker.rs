@@ -22,6 +22,11 @@ impl ScriptedBroker {
 
     /// Accepts the gateway, lets it have `window` messages in flight, and takes its status.
     pub fn accept(&self, window: u8) -> ScriptedSession {
+        self.accept_with(&[0x21, 0, window])
+    }
+
+    /// The same, with any properties in the CONNACK.
+    pub fn accept_with(&self, properties: &[u8]) -> ScriptedSession {
         let (stream, _) = eventually("the gateway to connect", || self.0.accept().ok());
         stream
             .set_nonblocking(false)
@@ -29,7 +34,8 @@ impl ScriptedBroker {
             .unwrap();
         let mut session = ScriptedSession(stream);
         assert_eq!(session.packet().0, 0x10);
-        session.0.write_all(&[0x20, 6, 0, 0, 3, 0x21, 0, window]).unwrap();
+        let length = u8::try_from(properties.len()).unwrap();
+        session.0.write_all(&[&[0x20, length + 3, 0, 0, length], properties].concat()).unwrap();
         let (id, status) = session.publish();
         assert_eq!(status.payload, b"online");
         session.answer(id, 0);
@@ -58,7 +64,29 @@ impl ScriptedSession {
 
     /// Sends a DISCONNECT with a reason code, and closes.
     pub fn hang_up(mut self, reason: u8) {
-        self.0.write_all(&[0xE0, 1, reason]).unwrap();
+        self.0.write_all(&[0xE0, 2, reason, 0]).unwrap();
+    }
+
+    /// Waits for a PINGREQ.
+    pub fn ping(&mut self) {
+        assert_eq!(self.packet().0, 0xC0);
+    }
+
+    pub fn answer_ping(&mut self) {
+        self.0.write_all(&[0xD0, 0]).unwrap();
+    }
+
+    /// Answers each message with the reason code that `policy` gives, until `count` have been
+    /// accepted. Returns those.
+    pub fn serve(&mut self, count: usize, mut policy: impl FnMut(&Sample) -> u8) -> Vec<Sample> {
+        let mut accepted = Vec::new();
+        while accepted.len() < count {
+            let (id, sample) = self.publish();
+            let reason = policy(&sample);
+            self.answer(id, reason);
+            accepted.extend((reason == 0).then_some(sample));
+        }
+        accepted
     }
 
     /// Accepts the next messages, and returns their values.

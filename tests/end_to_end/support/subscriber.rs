@@ -5,8 +5,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use super::peer;
 use super::process::Process;
+use super::{peer, run};
 
 pub struct Subscriber(Process);
 
@@ -35,10 +35,23 @@ impl Deref for Subscriber {
 }
 
 impl Subscriber {
-    pub(super) fn start(command: Command) -> Self {
+    fn start(command: Command) -> Self {
         let process = Process::start(command);
         process.wait_for("ready");
         Self(process)
+    }
+
+    /// `mosquitto_sub` on every topic of a broker. It has subscribed by the time that this returns.
+    pub fn mqtt(port: u16) -> Self {
+        let client = |name| {
+            let mut command = Command::new(name);
+            command.args(["-h", "127.0.0.1", "-p", &port.to_string(), "-q", "1"]);
+            command
+        };
+        assert_eq!(run(client("mosquitto_pub").args(["-r", "-t", "ready", "-m", "1"]), "").code, 0);
+        let mut command = client("mosquitto_sub");
+        command.args(["-t", "#", "-F", "%t %x"]);
+        Self::start(command)
     }
 
     /// The Zenoh Python client. `direction` is `listen` or `connect`.

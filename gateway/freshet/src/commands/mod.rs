@@ -9,6 +9,7 @@ mod init;
 mod modulate;
 mod plugin;
 mod replay;
+mod resend;
 mod run;
 mod status;
 mod tap;
@@ -69,6 +70,8 @@ enum Command {
     Tap(tap::Tap),
     /// Decode the journal's frames again, with today's plugins
     Replay(replay::Replay),
+    /// Send again the messages that an output has set aside
+    Resend(resend::Resend),
     /// List, start, build and test plugins
     #[command(subcommand)]
     Plugin(plugin::Plugin),
@@ -151,6 +154,7 @@ impl Cli {
             Command::Status(status) => return status.run(),
             Command::Tap(tap) => tap.run(),
             Command::Replay(replay) => replay.run(),
+            Command::Resend(resend) => resend.run(),
             Command::Plugin(plugin) => plugin.run(),
             Command::Modulate(modulate) => modulate.run(),
             Command::Ind(ind) => ind.run(),

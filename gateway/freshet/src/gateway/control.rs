@@ -2,6 +2,8 @@
 //!
 //! A request is one line. `status` is answered with the status as JSON. `publish` is followed by a
 //! replayed message in hex on each line, and is answered with their number once they are committed.
+//! `resend` has an output's name and any numbers of messages after it, and is answered with how many
+//! the output owes again, or with why it cannot.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -10,7 +12,7 @@ use std::os::unix::net;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use freshet_model::Message;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
@@ -52,14 +54,21 @@ pub fn publish(data_dir: &Path, messages: &[Message]) -> Result<()> {
     Ok(())
 }
 
+/// See [`freshet_journal::Journal::resend`].
+pub fn resend(data_dir: &Path, output: &str, others: &[u64]) -> Result<u64> {
+    let others: String = others.iter().map(|seq| format!(" {seq}")).collect();
+    let answer = ask(data_dir, &format!("resend {output}{others}\n"))?;
+    answer.parse().map_err(|_| anyhow!("the gateway cannot send them again: {answer}"))
+}
+
 fn ask(data_dir: &Path, request: &str) -> Result<String> {
     let mut stream =
         through_folder(&folder_in_use(data_dir), net::UnixStream::connect).map_err(|error| {
             match error.kind() {
                 io::ErrorKind::PermissionDenied => {
-                    anyhow::anyhow!("{} is closed to this user; try sudo", data_dir.display())
+                    anyhow!("{} is closed to this user; try sudo", data_dir.display())
                 }
-                _ => anyhow::anyhow!("no gateway is running on {}", data_dir.display()),
+                _ => anyhow!("no gateway is running on {}", data_dir.display()),
             }
         })?;
     let mut answer = String::new();
@@ -107,16 +116,29 @@ impl Socket {
 async fn answer(mut stream: UnixStream, board: &Board, errands: &Errands) -> Result<()> {
     let mut request = String::new();
     (&mut stream).take(LARGEST_REQUEST).read_to_string(&mut request).await?;
-    let answer = match request.strip_prefix("publish\n") {
-        Some(lines) => {
-            let message = |line| Ok(Message::from_protobuf(&hex::decode(line)?)?);
-            let messages: Vec<Message> = lines.lines().map(message).collect::<Result<_>>()?;
-            let count = messages.len();
-            errands.run(|engine| engine.commit(messages, Vec::new()))?;
-            board.health.count("replayed", count as u64);
-            count.to_string()
-        }
-        None => serde_json::to_string(&board.status())?,
+    let answer = match request.split_once([' ', '\n']) {
+        Some(("publish", lines)) => take_messages(lines, board, errands)?.to_string(),
+        Some(("resend", words)) => match reopen(words, errands) {
+            Ok(count) => count.to_string(),
+            Err(error) => format!("{error:#}"),
+        },
+        _ => serde_json::to_string(&board.status())?,
     };
     Ok(stream.write_all(answer.as_bytes()).await?)
+}
+
+fn take_messages(lines: &str, board: &Board, errands: &Errands) -> Result<usize> {
+    let message = |line| Ok(Message::from_protobuf(&hex::decode(line)?)?);
+    let messages: Vec<Message> = lines.lines().map(message).collect::<Result<_>>()?;
+    let count = messages.len();
+    errands.run(|engine| engine.commit(messages, Vec::new()))?;
+    board.health.count("replayed", count as u64);
+    Ok(count)
+}
+
+fn reopen(words: &str, errands: &Errands) -> Result<u64> {
+    let mut words = words.split_whitespace();
+    let output = words.next().unwrap_or_default().to_owned();
+    let others: Vec<u64> = words.map(str::parse).collect::<Result<_, _>>()?;
+    errands.run(move |engine| engine.resend(&output, &others))?
 }

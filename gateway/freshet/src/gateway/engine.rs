@@ -118,6 +118,15 @@ impl Engine {
         self.keep_house();
     }
 
+    /// See [`Journal::resend`].
+    pub(super) fn resend(&mut self, output: &str, others: &[u64]) -> Result<u64> {
+        let count = self.journal.resend(output, others, (self.clock)().uptime);
+        self.commits.send_replace(());
+        let count = count.context("cannot write the journal")?;
+        info!("output {output} will send {} again", counted(count, "message"));
+        Ok(count)
+    }
+
     /// Stores the outputs' last progress.
     pub(super) fn close(mut self) -> Result<Counts> {
         let report = self.journal.close((self.clock)().uptime);

@@ -11,22 +11,26 @@ use serde::Deserialize;
 use tokio_rustls::TlsConnector;
 
 use super::Stream;
-use crate::config::{Error, Expanded, Section};
+use crate::config::{Error, Expanded, List, Section};
 use crate::text;
 
 const LARGEST_PEM_FILE: usize = 4 << 20;
 
 #[derive(Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "`ca`, `cert` and `key`")]
+#[serde(deny_unknown_fields, expecting = "`ca`, `cert`, `key` and `alpn`")]
 pub struct Config {
     ca: Option<Expanded>,
     cert: Option<Expanded>,
     key: Option<Expanded>,
+    alpn: Option<List>,
 }
 
 impl Config {
     /// The files of `ca`, `cert` and `key`, for a library that reads them itself.
     pub fn checked_paths(&self, section: &Section) -> Result<[Option<PathBuf>; 3], Error> {
+        if self.alpn.is_some() {
+            return Err(section.at("alpn").error("Zenoh cannot offer a protocol by ALPN"));
+        }
         client(Some(self), section)?;
         Ok([&self.ca, &self.cert, &self.key]
             .map(|file| file.as_ref().map(|file| section.resolve(file))))
@@ -34,7 +38,7 @@ impl Config {
 }
 
 pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientConfig>, Error> {
-    let Config { ca, cert, key } = config.cloned().unwrap_or_default();
+    let Config { ca, cert, key, alpn } = config.cloned().unwrap_or_default();
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match ca {
         Some(file) => certificates(&file, &section.at("ca"))?,
@@ -53,7 +57,7 @@ pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientCo
             .map_err(|error| section.error(error))?
             .with_root_certificates(roots);
 
-    Ok(Arc::new(match (cert, key) {
+    let mut client = match (cert, key) {
         (None, None) => builder.with_no_client_auth(),
         (Some(cert), Some(key)) => {
             let at_key = section.at("key");
@@ -68,7 +72,14 @@ pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientCo
                 .map_err(mismatch)?
         }
         _ => return Err(section.error("a client certificate needs both `cert` and `key`")),
-    }))
+    };
+    let List(protocols) = alpn.unwrap_or_default();
+    // RFC 7301, section 3.1.
+    if protocols.iter().any(|name| !(1..=255).contains(&name.len())) {
+        return Err(section.at("alpn").error("a protocol's name has from 1 to 255 characters"));
+    }
+    client.alpn_protocols = protocols.into_iter().map(String::into_bytes).collect();
+    Ok(Arc::new(client))
 }
 
 /// Starts TLS on a connection to `address`, a host and a port.

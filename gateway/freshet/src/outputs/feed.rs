@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use freshet_journal::{Cursor, Delivery, Receipt};
+use freshet_journal::{Cursor, Delivery, Error, Receipt};
 use tokio::sync::watch;
 
 use crate::health::Health;
@@ -27,24 +27,38 @@ impl Feed {
 
     /// Up to `most` messages, the freshest first. None means that there are no more for now.
     pub fn take(&mut self, most: usize) -> Vec<Delivery> {
+        self.read(|cursor| cursor.next(most))
+    }
+
+    /// Like [`Self::take`], but only changes of alarms and fresh messages.
+    pub fn take_urgent(&mut self, most: usize) -> Vec<Delivery> {
+        self.read(|cursor| cursor.next_urgent(most))
+    }
+
+    /// See [`Cursor::fetch`]. One that cannot be read stays owed, and comes after the next rewind.
+    pub fn fetch(&mut self, receipt: &Receipt) -> Option<Delivery> {
+        let fetched = self.cursor.fetch(receipt).inspect_err(|error| self.warn_unreadable(error));
+        self.count_superseded();
+        fetched.ok()?
+    }
+
+    fn read(
+        &mut self,
+        next: impl Fn(&mut Cursor) -> Result<Vec<Delivery>, Error>,
+    ) -> Vec<Delivery> {
         self.commits.mark_unchanged();
         loop {
-            let next = self.cursor.next(most);
+            let outcome = next(&mut self.cursor);
             self.count_superseded();
-            match next {
+            match outcome {
                 Ok(deliveries) => return deliveries,
-                Err(error) => self.health.warn(format_args!(
-                    "cannot read part of the backlog from the journal: {error}"
-                )),
+                Err(error) => self.warn_unreadable(&error),
             }
         }
     }
 
-    /// See [`Cursor::renew`].
-    pub fn renew(&mut self, delivery: Delivery) -> Option<Delivery> {
-        let renewed = self.cursor.renew(delivery);
-        self.count_superseded();
-        renewed
+    fn warn_unreadable(&self, error: &Error) {
+        self.health.warn(format_args!("cannot read part of the backlog from the journal: {error}"));
     }
 
     fn count_superseded(&mut self) {

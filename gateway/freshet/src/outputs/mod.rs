@@ -6,6 +6,9 @@ mod feed;
 mod file;
 mod ind;
 pub mod mqtt;
+mod pace;
+mod queue;
+mod retries;
 mod selection;
 pub mod zenoh;
 

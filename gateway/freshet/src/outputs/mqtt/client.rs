@@ -1,207 +1,214 @@
-//! The socket to a broker.
+//! One connection through rumqttc, which has a client for each version of MQTT.
 //!
-//! rumqttc's own client makes a system call for each message, which costs more than all else that
-//! is done to it. Here whatever has been queued goes out in one write.
+//! rumqttc would connect again by itself, and would then send or forget what was in flight without a
+//! word. So each connection has a new event loop, which ends at its first error.
 
-use std::sync::Arc;
-use std::time::Duration;
-use std::{fmt, io};
+use rumqttc::v5::mqttbytes::v5::{ConnAckProperties, Packet as Packet5};
+use rumqttc::{Outgoing, Packet as Packet3, v5};
+use tokio::sync::mpsc;
+use tokio::task::{JoinHandle, spawn_local};
 
-use bytes::BytesMut;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, ReadHalf, WriteHalf};
-use tokio::time::{Instant, sleep_until, timeout};
+use super::broker::{Broker, Identity, MAX_IN_FLIGHT, Version};
+use super::failure::Failure;
+use super::reasons::{QOS_NOT_SUPPORTED, Reason};
 
-use super::packets::{Incoming, Outgoing, Terms, Version};
-use super::reasons::{Answer, Reason};
-use crate::link::{self, Stream};
+/// Room for a full window and a goodbye, so that a request never waits.
+const MAX_REQUESTS: usize = MAX_IN_FLIGHT as usize + 2;
+const MAX_EVENTS: usize = 2 * MAX_REQUESTS;
 
-const READ_SIZE: usize = 1024;
-
-/// Holds a password, so it has no `Debug`.
-pub(super) struct Broker {
-    pub(super) host: String,
-    pub(super) port: u16,
-    pub(super) version: Version,
-    pub(super) tls: Option<Arc<rustls::ClientConfig>>,
-    pub(super) login: Option<(String, String)>,
-    pub(super) keep_alive: Duration,
-    pub(super) timeout: Duration,
+pub(super) enum Event {
+    Connected(Terms),
+    /// The oldest message that was queued has been written, under this packet id.
+    Sent(u16),
+    /// The broker has answered for a packet id. Under MQTT 5 that can be a refusal.
+    Answered(u16, Option<Reason>),
+    /// Our goodbye has been written.
+    Disconnected,
 }
 
-impl fmt::Display for Broker {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.host, self.port)
-    }
+/// What the broker allows on this connection.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub(super) max_in_flight: u16,
+    pub(super) max_packet_size: usize,
+    pub(super) retains: bool,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Failure {
-    #[error("the broker does not answer")]
-    Silent,
-    #[error("the broker is over its quota")]
-    Busy,
-    #[error("the broker refused the connection: {0}")]
-    Refused(Reason),
-    #[error("the broker hung up: {0}")]
-    Dismissed(Reason),
-    #[error("{0}")]
-    Closed(String),
+const DEFAULT_TERMS: Terms =
+    Terms { max_in_flight: MAX_IN_FLIGHT, max_packet_size: usize::MAX, retains: true };
+
+type Events = mpsc::Sender<Result<Event, Failure>>;
+
+enum Requests {
+    Three(rumqttc::AsyncClient),
+    Five(v5::AsyncClient),
 }
 
-impl Failure {
-    /// Whether one message can be its cause.
-    pub(super) fn may_blame_message(&self) -> bool {
-        match self {
-            Self::Closed(_) => true,
-            Self::Dismissed(reason) => reason.may_blame_message(),
-            Self::Silent | Self::Busy | Self::Refused(_) => false,
-        }
-    }
-}
-
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::UnexpectedEof => Self::Closed("the broker closed the connection".into()),
-            io::ErrorKind::TimedOut => Self::Silent,
-            _ => Self::Closed(error.to_string()),
-        }
-    }
-}
-
+/// The connection is closed when this is dropped.
 pub(super) struct Client {
-    version: Version,
-    reader: ReadHalf<Box<dyn Stream>>,
-    incoming: BytesMut,
-    outbox: Outbox,
-    keep_alive: Duration,
-    ping_due: Instant,
-    /// Nothing has come since the last ping.
-    is_pinged: bool,
-}
-
-struct Outbox {
-    writer: WriteHalf<Box<dyn Stream>>,
-    bytes: BytesMut,
-    /// How long `bytes` was when a packet was last added.
-    length_queued: usize,
-    is_flushed: bool,
+    requests: Requests,
+    events: mpsc::Receiver<Result<Event, Failure>>,
+    /// A poll of the event loop cannot be cancelled and taken up again, so it has a task.
+    poller: JoinHandle<()>,
 }
 
 impl Client {
-    /// `will` is the topic and text that the broker retains if we vanish.
     pub(super) async fn connect(
         broker: &Broker,
-        client_id: &str,
-        will: Option<(&str, &str)>,
+        version: Version,
+        identity: &Identity<'_>,
     ) -> Result<(Self, Terms), Failure> {
-        let greeting = async {
-            let mut client = Self::open(broker).await?;
-            let keep_alive = broker.keep_alive.as_secs().try_into().unwrap_or(u16::MAX);
-            let login = broker.login.as_ref();
-            client.queue(Outgoing::Connect { client_id, keep_alive, login, will })?;
-            match client.next_packet().await? {
-                Incoming::Connected(terms) => {
-                    let seconds = terms.keep_alive.unwrap_or(keep_alive);
-                    client.keep_alive = Duration::from_secs(seconds.into());
-                    client.ping_due = Instant::now() + client.keep_alive;
-                    Ok((client, terms))
-                }
-                Incoming::Refused(reason) | Incoming::Dismissed(reason) => {
-                    Err(Failure::Refused(reason))
-                }
-                _ => Err(Failure::Closed("the broker does not speak MQTT".into())),
+        let mut client = Self::start(broker, version, identity);
+        match client.next_event().await {
+            Ok(Event::Connected(terms)) => Ok((client, terms)),
+            Ok(_) => Err(Failure::not_mqtt()),
+            Err(failure) => Err(failure.in_connecting(version)),
+        }
+    }
+
+    fn start(broker: &Broker, version: Version, identity: &Identity) -> Self {
+        let (sender, events) = mpsc::channel(MAX_EVENTS);
+        match version {
+            Version::Three => {
+                let options = broker.options_3(identity);
+                let (client, mut event_loop) = rumqttc::AsyncClient::new(options, MAX_REQUESTS);
+                event_loop.set_network_options(broker.network_options());
+                let poller = spawn_local(poll_3(event_loop, sender));
+                Self { requests: Requests::Three(client), events, poller }
             }
-        };
-        timeout(broker.timeout, greeting).await.map_err(|_| Failure::Silent)?
+            Version::Five => {
+                let options = broker.options_5(identity);
+                let (client, event_loop) = v5::AsyncClient::new(options, MAX_REQUESTS);
+                let poller = spawn_local(poll_5(event_loop, sender));
+                Self { requests: Requests::Five(client), events, poller }
+            }
+        }
     }
 
-    async fn open(broker: &Broker) -> io::Result<Self> {
-        let address = broker.to_string();
-        let plain = Box::new(link::connect_patiently(&address).await?);
-        let (reader, writer) = tokio::io::split(match &broker.tls {
-            Some(tls) => link::tls::secure(plain, &address, tls).await?,
-            None => plain,
-        });
-        Ok(Self {
-            version: broker.version,
-            reader,
-            incoming: BytesMut::new(),
-            outbox: Outbox { writer, bytes: BytesMut::new(), length_queued: 0, is_flushed: true },
-            keep_alive: broker.keep_alive,
-            ping_due: Instant::now() + broker.timeout + broker.keep_alive,
-            is_pinged: false,
-        })
+    /// Queues a message at QoS 1. If the connection has ended, [`Self::next_event`] says why.
+    pub(super) fn publish(&self, topic: String, retain: bool, payload: Vec<u8>) {
+        match &self.requests {
+            Requests::Three(client) => {
+                drop(client.try_publish(topic, rumqttc::QoS::AtLeastOnce, retain, payload));
+            }
+            Requests::Five(client) => {
+                drop(client.try_publish(topic, v5::mqttbytes::QoS::AtLeastOnce, retain, payload));
+            }
+        }
     }
 
-    /// It goes out while an answer is waited for.
-    pub(super) fn queue(&mut self, packet: Outgoing) -> Result<(), Failure> {
-        self.outbox.is_flushed = false;
-        self.version.write(packet, &mut self.outbox.bytes).map_err(Failure::Closed)?;
-        self.outbox.length_queued = self.outbox.bytes.len();
+    /// Tells the broker that we are leaving on purpose, so that it keeps back the will.
+    pub(super) async fn disconnect(&mut self) -> Result<(), Failure> {
+        match &self.requests {
+            Requests::Three(client) => drop(client.try_disconnect()),
+            Requests::Five(client) => drop(client.try_disconnect()),
+        }
+        while !matches!(self.next_event().await?, Event::Disconnected) {}
         Ok(())
     }
 
-    /// Whether any byte has been written since a packet was last queued.
-    pub(super) fn has_begun_to_send(&self) -> bool {
-        self.outbox.bytes.len() < self.outbox.length_queued
+    /// Waits for the next event. It can be cancelled without losing one.
+    pub(super) async fn next_event(&mut self) -> Result<Event, Failure> {
+        self.events.recv().await.unwrap_or(Err(Failure::Closed))
     }
 
-    /// A packet id and the broker's word on it. Can be cancelled without losing anything.
-    pub(super) async fn next_answer(&mut self) -> Result<(u16, Answer), Failure> {
-        loop {
-            match self.next_packet().await? {
-                Incoming::Answered(id, answer) => return Ok((id, answer)),
-                Incoming::Dismissed(reason) => return Err(Failure::Dismissed(reason)),
-                _ => {}
-            }
-        }
-    }
-
-    /// Whether bytes have been read that [`Self::next_answer`] has not yet looked at.
-    pub(super) fn has_unread(&self) -> bool {
-        !self.incoming.is_empty()
-    }
-
-    pub(super) async fn disconnect(&mut self) -> Result<(), Failure> {
-        self.queue(Outgoing::Disconnect)?;
-        Ok(self.outbox.flush().await?)
-    }
-
-    async fn next_packet(&mut self) -> Result<Incoming, Failure> {
-        let garbled = |why| Failure::Closed(format!("what the broker sent is not MQTT: {why}"));
-        loop {
-            if let Some(packet) = self.version.read(&mut self.incoming).map_err(garbled)? {
-                self.is_pinged = false;
-                return Ok(packet);
-            }
-            self.incoming.reserve(READ_SIZE);
-            tokio::select! {
-                biased;
-                count = self.reader.read_buf(&mut self.incoming) => if count? == 0 {
-                    return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
-                },
-                flushed = self.outbox.flush(), if !self.outbox.is_flushed => flushed?,
-                () = sleep_until(self.ping_due) => self.ping()?,
-            }
-        }
-    }
-
-    fn ping(&mut self) -> Result<(), Failure> {
-        if std::mem::replace(&mut self.is_pinged, true) {
-            return Err(Failure::Silent);
-        }
-        self.ping_due = Instant::now() + self.keep_alive;
-        self.queue(Outgoing::Ping)
+    /// Whether [`Self::next_event`] would return at once.
+    pub(super) fn has_event(&self) -> bool {
+        !self.events.is_empty()
     }
 }
 
-impl Outbox {
-    /// Can be cancelled: what has not been written stays queued.
-    async fn flush(&mut self) -> io::Result<()> {
-        self.writer.write_all_buf(&mut self.bytes).await?;
-        self.writer.flush().await?;
-        self.is_flushed = true;
-        Ok(())
+impl Drop for Client {
+    fn drop(&mut self) {
+        self.poller.abort();
     }
+}
+
+async fn poll_3(mut event_loop: rumqttc::EventLoop, events: Events) {
+    let error = loop {
+        match event_loop.poll().await {
+            Ok(event) => {
+                // On a slow link a ping waits behind messages, whose answers also show life.
+                event_loop.state.await_pingresp &= matches!(event, rumqttc::Event::Outgoing(_));
+                forward(&events, event_3(event)).await;
+            }
+            Err(error) => break error,
+        }
+    };
+    // Answers that were read together with the error are still in the queue.
+    for event in event_loop.state.events.drain(..) {
+        forward(&events, event_3(event)).await;
+    }
+    forward(&events, Some(Err(error.into()))).await;
+}
+
+async fn poll_5(mut event_loop: v5::EventLoop, events: Events) {
+    let keep_alive = event_loop.options.keep_alive();
+    let error = loop {
+        match event_loop.poll().await {
+            Ok(event) => {
+                // A Server Keep Alive of 0 means none, and rumqttc would ping without a pause.
+                if event_loop.options.keep_alive().is_zero() {
+                    event_loop.options.set_keep_alive(keep_alive);
+                }
+                event_loop.state.await_pingresp &= matches!(event, v5::Event::Outgoing(_));
+                forward(&events, event_5(event)).await;
+            }
+            Err(error) => break error,
+        }
+    };
+    for event in event_loop.state.events.drain(..) {
+        forward(&events, event_5(event)).await;
+    }
+    forward(&events, Some(Err(error.into()))).await;
+}
+
+async fn forward(events: &Events, event: Option<Result<Event, Failure>>) {
+    let Some(event) = event else { return };
+    // The receiver goes only with the client, which ends this task.
+    let _ = events.send(event).await;
+}
+
+fn event_3(event: rumqttc::Event) -> Option<Result<Event, Failure>> {
+    match event {
+        rumqttc::Event::Incoming(Packet3::ConnAck(_)) => Some(Ok(Event::Connected(DEFAULT_TERMS))),
+        rumqttc::Event::Incoming(Packet3::PubAck(ack)) => Some(Ok(Event::Answered(ack.pkid, None))),
+        rumqttc::Event::Incoming(_) => None,
+        rumqttc::Event::Outgoing(outgoing) => written(outgoing).map(Ok),
+    }
+}
+
+fn event_5(event: v5::Event) -> Option<Result<Event, Failure>> {
+    match event {
+        v5::Event::Incoming(Packet5::ConnAck(ack)) => {
+            let terms = ack.properties.as_ref().map_or(Ok(DEFAULT_TERMS), terms);
+            Some(terms.map(Event::Connected))
+        }
+        v5::Event::Incoming(Packet5::PubAck(ack)) => {
+            Some(Ok(Event::Answered(ack.pkid, Reason::of_puback(ack.reason))))
+        }
+        v5::Event::Incoming(_) => None,
+        v5::Event::Outgoing(outgoing) => written(outgoing).map(Ok),
+    }
+}
+
+fn written(outgoing: Outgoing) -> Option<Event> {
+    match outgoing {
+        Outgoing::Publish(packet_id) => Some(Event::Sent(packet_id)),
+        Outgoing::Disconnect => Some(Event::Disconnected),
+        _ => None,
+    }
+}
+
+/// Reads the properties of a CONNACK (MQTT 5, section 3.2.2.3).
+fn terms(given: &ConnAckProperties) -> Result<Terms, Failure> {
+    if given.max_qos == Some(0) {
+        return Err(Failure::Refused(Reason(QOS_NOT_SUPPORTED)));
+    }
+    let max_packet_size = given.max_packet_size.and_then(|size| size.try_into().ok());
+    Ok(Terms {
+        max_in_flight: given.receive_max.unwrap_or(MAX_IN_FLIGHT).clamp(1, MAX_IN_FLIGHT),
+        max_packet_size: max_packet_size.unwrap_or(DEFAULT_TERMS.max_packet_size),
+        retains: given.retain_available != Some(0),
+    })
 }

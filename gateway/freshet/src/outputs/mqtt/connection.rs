@@ -1,27 +1,26 @@
 //! One connection to the broker, from connecting to its end.
+//!
+//! A message leaves the journal's keeping only when the broker accepts it, or when it is set aside.
+//! Everything else is sent again, on this connection or the next.
 
-use std::collections::VecDeque;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use freshet_journal::Delivery;
 use freshet_model::Message;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{sleep_until, timeout};
 use tracing::{info, warn};
 
-use super::client::{Client, Failure};
-use super::packets::{Outgoing, Terms};
-use super::reasons::Answer;
+use super::broker::{Identity, Version};
+use super::client::{Client, Event, Terms};
+use super::failure::Failure;
+use super::reasons::Reason;
 use super::retained::Publication;
-use super::suspects::Handling;
 use super::window::Window;
 use super::{Memory, Mqtt};
 use crate::clock;
-use crate::outputs::Context;
+use crate::outputs::retries::Fault;
+use crate::outputs::{Context, Encoding};
 
-/// The most messages sent and not yet acknowledged.
-const WINDOW: u16 = 64;
-/// While many answers are owed, the output's thread lets them gather, and does not wake for each.
-const GATHERING: Duration = Duration::from_millis(1);
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
 /// At a stop: how long waiting messages are still sent, and how long the goodbye may take.
@@ -31,6 +30,13 @@ const GOODBYE: Duration = Duration::from_secs(2);
 const STEADY: Duration = Duration::from_secs(60);
 /// The most that a PUBLISH packet adds to its topic and payload.
 const PACKET_OVERHEAD: usize = 10;
+const MAX_SUSPECTS: usize = 1024;
+
+/// What has been published.
+enum Sent {
+    Status,
+    Message(Box<Delivery>),
+}
 
 pub(super) struct Connection<'a> {
     mqtt: &'a Mqtt,
@@ -38,190 +44,172 @@ pub(super) struct Connection<'a> {
     memory: &'a mut Memory,
     client: Client,
     terms: Terms,
-    /// An item of none is the status message.
-    window: Window<Option<Delivery>>,
-    /// Taken from the journal and not yet sent: at most a window's worth.
-    ready: VecDeque<Delivery>,
-    /// Suspects that wait for other messages to go first.
-    deferred: Vec<Delivery>,
+    window: Window<Sent>,
+    /// A suspect that waits for the window to empty.
+    next_alone: Option<Delivery>,
     /// When the broker last answered, or was first owed an answer.
     last_progress: Instant,
+    /// Whether its last answer was that it is over its quota, which explains a hang-up.
+    is_over_quota: bool,
 }
 
 impl<'a> Connection<'a> {
     /// Connects and sends. Returns without an error when the gateway stops.
     pub(super) async fn run(
         mqtt: &'a Mqtt,
+        version: Version,
         context: &'a mut Context,
         memory: &'a mut Memory,
     ) -> Result<(), Failure> {
-        let client_id = mqtt
-            .client_id
-            .clone()
-            .unwrap_or_else(|| format!("freshet-{}-{}", context.site, context.name));
-        let status_topic = mqtt
-            .status_topic
-            .as_ref()
-            .map(|topic| topic.render(&context.site, &Message::default()));
-        let will = status_topic.as_deref().map(|topic| (topic, OFFLINE));
-        let connecting = Client::connect(&mqtt.broker, &client_id, will);
+        let default_id = format!("freshet-{}-{}", context.site, context.name);
+        let status_topic = mqtt.status_topic.as_ref();
+        let status_topic =
+            status_topic.map(|topic| topic.render(&context.site, &Message::default()));
+        let identity = Identity {
+            client_id: mqtt.client_id.as_deref().unwrap_or(&default_id),
+            will: status_topic.as_deref().map(|topic| (topic, OFFLINE)),
+        };
+        let connecting = Client::connect(&mqtt.broker, version, &identity);
         let Some(connected) = context.stop.run_until_cancelled(connecting).await else {
             return Ok(());
         };
         let (client, terms) = connected?;
         info!("connected to {}", mqtt.broker);
-        context.health.mend(crate::backoff::TOPIC);
+        if mqtt.encoding == Encoding::Thingsboard && version == Version::Three {
+            context.health.warn(
+                "under MQTT 3.1.1, ThingsBoard acknowledges readings that it drops; use `version: 5`",
+            );
+        }
 
-        let (window, connected_at) = (Window::new(terms.window.min(WINDOW).into()), Instant::now());
-        let (ready, deferred) = (VecDeque::new(), Vec::new());
+        let connected_at = Instant::now();
         let mut connection = Self {
             mqtt,
             context,
             memory,
             client,
             terms,
-            window,
-            ready,
-            deferred,
+            window: Window::new(terms.max_in_flight.into()),
+            next_alone: None,
             last_progress: connected_at,
+            is_over_quota: false,
         };
-        connection.announce(status_topic.as_deref(), ONLINE)?;
-        match connection.send_until_stopped().await {
+        connection.announce(status_topic.as_deref(), ONLINE);
+        let Err(failure) = connection.send_until_stopped().await else {
             // If the goodbye fails, the broker publishes the will, which says the same.
-            Ok(()) => {
-                let _ = timeout(GOODBYE, connection.say_goodbye(status_topic.as_deref())).await;
-                Ok(())
-            }
-            Err(failure) => {
-                if connected_at.elapsed() >= STEADY {
-                    connection.memory.backoff.reset();
-                }
-                if failure.may_blame_message() {
-                    connection.look_for_culprit();
-                }
-                Err(failure)
-            }
+            let _ = timeout(GOODBYE, connection.say_goodbye(status_topic.as_deref())).await;
+            return Ok(());
+        };
+        if connected_at.elapsed() >= STEADY {
+            connection.memory.backoff.reset();
         }
+        if failure.may_blame_message() && !connection.is_over_quota {
+            connection.look_for_culprit(&failure);
+        }
+        Err(failure)
     }
 
     async fn send_until_stopped(&mut self) -> Result<(), Failure> {
         let mut stop_deadline = None;
         loop {
-            match (self.client.has_unread(), self.window.is_half_empty()) {
-                (true, _) if !self.window.is_empty() => {}
-                // Waiting for room lets many messages share one read of the journal and one write.
-                (_, true) => self.fill_window()?,
-                (_, false) => std::thread::sleep(GATHERING),
-            }
+            // Waiting for room lets many messages share one read of the journal.
+            let can_fill = self.window.is_half_empty() && !self.client.has_event();
+            let next_fill = if can_fill { self.fill_window() } else { None };
             if stop_deadline.is_some() && self.window.is_empty() {
                 return Ok(());
             }
+            // A link that swallows packets reports no error.
+            let answer_deadline = self.last_progress + self.mqtt.broker.timeout;
+            let answer_deadline = (!self.window.is_empty()).then_some(answer_deadline);
             tokio::select! {
                 biased;
-                () = self.context.stop.cancelled(), if stop_deadline.is_none() => stop_deadline = Some(Instant::now() + LAST_SENDS),
-                () = sleep_until(stop_deadline.unwrap_or(self.last_progress)), if stop_deadline.is_some() => return Ok(()),
-                answer = self.client.next_answer() => self.handle(answer?)?,
+                () = self.context.stop.cancelled(), if stop_deadline.is_none() => {
+                    stop_deadline = Some(Instant::now() + LAST_SENDS);
+                }
+                () = until(stop_deadline) => return Ok(()),
+                event = self.client.next_event() => self.handle(event?),
+                () = until(answer_deadline) => return Err(Failure::Silent),
                 () = self.context.feed.more() => {}
-                // A link that swallows packets reports no error.
-                () = sleep_until(self.last_progress + self.mqtt.ack_timeout), if !self.window.is_empty() => return Err(Failure::Silent),
+                () = until(next_fill) => {}
             }
         }
     }
 
     async fn say_goodbye(&mut self, status_topic: Option<&str>) -> Result<(), Failure> {
         self.await_answers().await?;
-        self.announce(status_topic, OFFLINE)?;
+        self.announce(status_topic, OFFLINE);
         self.await_answers().await?;
         self.client.disconnect().await
     }
 
     async fn await_answers(&mut self) -> Result<(), Failure> {
         while !self.window.is_empty() {
-            let answer = self.client.next_answer().await?;
-            self.handle(answer)?;
+            let event = self.client.next_event().await?;
+            self.handle(event);
         }
         Ok(())
     }
 
-    fn announce(&mut self, topic: Option<&str>, status: &str) -> Result<(), Failure> {
-        let Some(topic) = topic.map(String::from) else { return Ok(()) };
-        let (id, retain) = (self.window.push(None), self.terms.retains);
-        self.client.queue(Outgoing::Publish { id, topic, retain, payload: status.into() })
+    fn announce(&mut self, topic: Option<&str>, status: &str) {
+        let Some(topic) = topic else { return };
+        self.window.push(Sent::Status);
+        self.memory.queue.note_sent(Instant::now());
+        self.client.publish(topic.into(), self.terms.retains, status.into());
     }
 
-    fn fill_window(&mut self) -> Result<(), Failure> {
+    /// Sends what there is room for. Returns when to do so again, if nothing happens meanwhile.
+    fn fill_window(&mut self) -> Option<Instant> {
         while self.window.room() > 0 && !self.holds_lone_message() {
-            if self.ready.is_empty() {
-                self.ready.extend(self.context.feed.take(self.window.room()));
+            let Some(delivery) = self.next_alone.take().or_else(|| self.next_in_queue()) else {
+                if self.window.is_empty() && self.memory.queue.is_idle() {
+                    self.context.health.mend(crate::backoff::TOPIC);
+                    self.memory.suspects.clear();
+                }
+                return self.memory.queue.next_look();
+            };
+            if self.is_suspect(&delivery) && !self.window.is_empty() {
+                self.next_alone = Some(delivery);
+                break;
             }
-            let Some(delivery) = self.next_to_send() else { break };
-            self.send(delivery)?;
+            self.send(delivery);
         }
-        Ok(())
+        None
+    }
+
+    fn next_in_queue(&mut self) -> Option<Delivery> {
+        // Suspects go one by one, and a batch of them would keep a fresh message waiting.
+        let batch = if self.memory.suspects.is_empty() { self.window.room() } else { 1 };
+        self.memory.queue.next(&mut self.context.feed, batch, Instant::now())
     }
 
     /// The status and each suspect go alone, so that a hang-up has only one explanation.
     fn holds_lone_message(&self) -> bool {
-        let goes_alone = |item: &Option<Delivery>| {
-            item.as_ref().is_none_or(|delivery| self.handling(delivery) != Handling::Freely)
-        };
-        self.window.unacknowledged().next().is_some_and(goes_alone)
+        self.window.oldest().is_some_and(|sent| match sent {
+            Sent::Status => true,
+            Sent::Message(delivery) => self.is_suspect(delivery),
+        })
     }
 
-    fn next_to_send(&mut self) -> Option<Delivery> {
-        while let Some(delivery) = self.ready.pop_front() {
-            match self.handling(&delivery) {
-                Handling::Last { .. } => self.deferred.push(delivery),
-                Handling::Alone if !self.window.is_empty() => {
-                    self.ready.push_front(delivery);
-                    return None;
-                }
-                _ => return Some(delivery),
-            }
-            if self.ready.is_empty() {
-                self.ready.extend(self.context.feed.take(1));
-            }
-        }
-        if !self.window.is_empty() {
-            return None;
-        }
-        let strikes = |delivery| {
-            if let Handling::Last { strikes } = self.handling(delivery) { strikes } else { 0 }
-        };
-        match self.deferred.iter().enumerate().min_by_key(|(_, delivery)| strikes(delivery)) {
-            Some((index, _)) => {
-                let renewed = self.context.feed.renew(self.deferred.remove(index));
-                renewed.or_else(|| self.next_to_send())
-            }
-            None => {
-                self.memory.suspects.clear();
-                None
-            }
-        }
+    fn is_suspect(&self, delivery: &Delivery) -> bool {
+        self.memory.suspects.contains(&delivery.receipt.seq())
     }
 
-    fn handling(&self, delivery: &Delivery) -> Handling {
-        self.memory.suspects.handling(delivery.receipt.seq())
-    }
-
-    fn send(&mut self, delivery: Delivery) -> Result<(), Failure> {
+    fn send(&mut self, delivery: Delivery) {
         let topic = self.mqtt.topic.render(&self.context.site, &delivery.message);
         let payload = self.mqtt.encoding.encode(&delivery.message);
-        let (size, limit) = (
-            topic.len() + payload.len() + PACKET_OVERHEAD,
-            self.mqtt.largest_message.min(self.terms.largest_packet),
-        );
+        let size = topic.len() + payload.len() + PACKET_OVERHEAD;
+        let limit = self.mqtt.max_message_size.min(self.terms.max_packet_size);
         if size > limit || topic.len() > u16::MAX.into() {
             let reason = format_args!("it is {size} bytes, and the limit is {limit}");
-            self.context.feed.set_aside(delivery, reason);
-            return Ok(());
+            return self.memory.queue.set_aside(&mut self.context.feed, delivery, reason);
         }
         let retain = self.mqtt.retain && self.terms.retains && self.is_present(&delivery, &topic);
+        let now = Instant::now();
         if self.window.is_empty() {
-            self.last_progress = Instant::now();
+            self.last_progress = now;
         }
-        let id = self.window.push(Some(delivery));
-        self.client.queue(Outgoing::Publish { id, topic, retain, payload })
+        self.window.push(Sent::Message(delivery.into()));
+        self.memory.queue.note_sent(now);
+        self.client.publish(topic, retain, payload);
     }
 
     fn is_present(&mut self, delivery: &Delivery, topic: &str) -> bool {
@@ -235,48 +223,73 @@ impl<'a> Connection<'a> {
         self.memory.retained.should_retain(&publication, &postings.stations, clock::now())
     }
 
-    fn handle(&mut self, (packet_id, answer): (u16, Answer)) -> Result<(), Failure> {
-        let refusal = match answer {
-            Answer::Accepted => None,
-            Answer::Refused(reason) => Some(reason),
-            Answer::Busy => return Err(Failure::Busy),
-        };
-        match (self.window.acknowledged(packet_id), refusal) {
-            (Some(Some(delivery)), _) => {
-                self.last_progress = Instant::now();
-                self.memory.suspects.answered(delivery.receipt.seq());
-                self.memory.backoff.reset();
-                let feed = &mut self.context.feed;
-                match refusal {
-                    Some(why) => {
-                        feed.set_aside(delivery, format_args!("the broker refused it: {why}"))
-                    }
-                    None => feed.settle(delivery.receipt),
-                }
-            }
-            (Some(None), Some(reason)) => warn!("the broker refused the status message: {reason}"),
-            _ => {}
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Sent(packet_id) => self.window.sent(packet_id),
+            Event::Answered(packet_id, refusal) => self.note_answer(packet_id, refusal),
+            Event::Connected(_) | Event::Disconnected => {}
         }
-        Ok(())
     }
 
-    fn look_for_culprit(self) {
-        let unacknowledged = self.window.into_unacknowledged();
-        if unacknowledged.len() == 1 && !self.client.has_begun_to_send() {
+    fn note_answer(&mut self, packet_id: u16, refusal: Option<Reason>) {
+        let Some(sent) = self.window.answered(packet_id) else { return };
+        self.last_progress = Instant::now();
+        self.is_over_quota = refusal.is_some_and(|reason| reason.fault() == Fault::Quota);
+        let Sent::Message(delivery) = sent else {
+            if let Some(reason) = refusal {
+                self.context.health.warn(format_args!("the broker refused the status: {reason}"));
+            }
             return;
-        }
-        if matches!(unacknowledged[..], [None]) {
-            return warn!(
-                "the broker hung up on the status message; if it forbids that topic, set `status_topic` or `status: false`"
-            );
-        }
-        let mut deliveries: Vec<Delivery> = unacknowledged.into_iter().flatten().collect();
-        let seqs: Vec<u64> = deliveries.iter().map(|delivery| delivery.receipt.seq()).collect();
-        if self.memory.suspects.hung_up(&seqs)
-            && let Some(culprit) = deliveries.pop()
-        {
-            self.context.feed.set_aside(culprit, "the broker hangs up whenever it is sent; it may be too large, or its topic forbidden");
+        };
+        let feed = &mut self.context.feed;
+        self.memory.suspects.remove(&delivery.receipt.seq());
+        let Some(reason) = refusal else {
             self.memory.backoff.reset();
+            return self.memory.queue.accepted(feed, *delivery);
+        };
+        // The link works, and the queue now tells what is wrong.
+        self.context.health.mend(crate::backoff::TOPIC);
+        let cause = format!("the broker refused it: {reason}");
+        self.memory.queue.refused(feed, *delivery, reason.fault(), cause, self.last_progress);
+    }
+
+    /// MQTT 3.1.1 has no way to refuse a message but to close the connection, and a bad link does
+    /// that too. So a hang-up counts as a refusal only of a suspect, which was sent alone.
+    fn look_for_culprit(&mut self, failure: &Failure) {
+        let mut unanswered = self.window.take_unanswered();
+        match unanswered.pop() {
+            Some(Sent::Status) if unanswered.is_empty() => warn!(
+                "the broker hung up on the status message; if it forbids that topic, set `status_topic` or `status: false`"
+            ),
+            Some(Sent::Message(delivery)) if self.is_suspect(&delivery) => {
+                let cause = match failure {
+                    Failure::Dismissed(reason) => format!("the broker refused it: {reason}"),
+                    _ => "the broker hangs up whenever it is sent; it may be too large, or its topic forbidden".into(),
+                };
+                let feed = &mut self.context.feed;
+                self.memory.queue.refused(feed, *delivery, Fault::Message, cause, Instant::now());
+            }
+            last => self.suspect(unanswered.into_iter().chain(last)),
         }
+    }
+
+    fn suspect(&mut self, unanswered: impl Iterator<Item = Sent>) {
+        let suspects = &mut self.memory.suspects;
+        for sent in unanswered {
+            if let Sent::Message(delivery) = sent {
+                suspects.insert(delivery.receipt.seq());
+            }
+        }
+        while suspects.len() > MAX_SUSPECTS {
+            suspects.pop_first();
+        }
+    }
+}
+
+/// Returns at a moment, or never if there is none.
+async fn until(moment: Option<Instant>) {
+    match moment {
+        Some(moment) => sleep_until(moment.into()).await,
+        None => std::future::pending().await,
     }
 }

@@ -1,47 +1,59 @@
-//! The `mqtt` output: QoS 1, with the journal as the only memory of what is owed.
+//! The `mqtt` output: QoS 1 through rumqttc, with the journal as the only memory of what is owed.
 //!
 //! Each connection has a clean session, since a broker can lose a stored one without a word.
 
+mod broker;
 mod client;
 mod config;
 mod connection;
-mod packets;
+mod failure;
 mod reasons;
 pub mod retained;
-mod suspects;
 mod topic;
 mod window;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use broker::{Broker, Version};
 pub use config::configure;
 use connection::Connection;
 use retained::Retained;
-use suspects::Suspects;
+use tokio::time::{Instant, sleep_until};
 use topic::Template;
 
+use super::pace::Pace;
+use super::queue::Queue;
 use super::{Context, Encoding, Output, Selection};
 use crate::backoff::Backoff;
 use crate::gateway::block_on;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const MAX_BACKOFF: Duration = Duration::from_secs(10);
+/// AWS allows a client one connection a second.
+const CONNECT_INTERVAL: Duration = Duration::from_millis(1100);
+/// How often in a row MQTT 5 must be turned down before 3.1.1 is tried in its place.
+const TRIES_OF_VERSION_5: u32 = 3;
 
 struct Mqtt {
-    broker: client::Broker,
+    broker: Broker,
+    /// None leaves it to the encoding.
+    version: Option<Version>,
     client_id: Option<String>,
     selection: Selection,
     encoding: Encoding,
     topic: Template,
     status_topic: Option<Template>,
     retain: bool,
-    largest_message: usize,
-    ack_timeout: Duration,
+    max_message_size: usize,
+    pace: Pace,
 }
 
 /// What outlasts a connection.
 struct Memory {
     backoff: Backoff,
-    suspects: Suspects,
+    queue: Queue,
+    /// The numbers of the messages that were unanswered when the broker hung up.
+    suspects: BTreeSet<u64>,
     retained: Retained,
 }
 
@@ -50,24 +62,42 @@ impl Output for Mqtt {
         &self.selection
     }
 
-    fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
-        let retained = Retained::new(context.feed.settled_end());
+    fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
+        block_on(self.keep_connected(context))
+    }
+}
+
+impl Mqtt {
+    async fn keep_connected(&self, mut context: Context) {
         let mut memory = Memory {
-            backoff: Backoff::new(LONGEST_WAIT, &context.health),
-            suspects: Suspects::default(),
-            retained,
+            backoff: Backoff::new(MAX_BACKOFF, &context.health),
+            queue: Queue::new(self.pace, &mut context.feed, &context.health),
+            suspects: BTreeSet::new(),
+            retained: Retained::new(context.feed.settled_end()),
         };
-        block_on(async {
-            while let Err(failure) = Connection::run(&self, &mut context, &mut memory).await {
-                if !memory
-                    .backoff
-                    .retry_after(format!("{}: {failure}", self.broker), &context.stop)
-                    .await
-                {
-                    break;
-                }
-                context.feed.rewind();
+        let mut turned_down = 0;
+        loop {
+            let started = Instant::now();
+            let version = self.version(turned_down);
+            let Err(failure) = Connection::run(self, version, &mut context, &mut memory).await
+            else {
+                return;
+            };
+            turned_down = if failure.may_be_of_version() { turned_down + 1 } else { 0 };
+            memory.backoff.retry_after(format!("{}: {failure}", self.broker), &context.stop).await;
+            let interval = sleep_until(started + CONNECT_INTERVAL);
+            if context.stop.run_until_cancelled(interval).await.is_none() {
+                return;
             }
-        })
+            memory.queue.rewind(&mut context.feed);
+        }
+    }
+
+    /// The version to try, after MQTT 5 has been turned down so many times in a row.
+    ///
+    /// ThingsBoard tells of a reading that it drops only under MQTT 5, which its older releases lack.
+    fn version(&self, turned_down: u32) -> Version {
+        let wants_5 = self.encoding == Encoding::Thingsboard && turned_down < TRIES_OF_VERSION_5;
+        self.version.unwrap_or(if wants_5 { Version::Five } else { Version::Three })
     }
 }
