@@ -18,6 +18,7 @@ mod faults;
 mod files;
 mod goes;
 mod goes_feeds;
+mod health;
 mod hub;
 mod ind;
 mod mqtt;

@@ -54,6 +54,11 @@ impl Account {
         Tally { owed: progress.owed, delivered: progress.delivered, lost }
     }
 
+    /// How many messages are set aside now, and could be sent again.
+    pub fn set_aside(&self) -> u64 {
+        lock(&self.output.progress).resendable
+    }
+
     /// How many messages [`Self::count_backlog`] has to look at.
     pub fn backlog_span(&self) -> u64 {
         self.backlog.iter().map(|gap| gap.end - gap.start).sum()

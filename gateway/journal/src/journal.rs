@@ -218,6 +218,7 @@ impl Journal {
         let seqs = entries.iter().filter_map(set_aside::seq).chain(others.iter().copied());
         let mut progress = lock(&tracked.output.progress);
         let count = seqs.filter(|seq| stored.contains(seq) && progress.reopen(*seq)).count();
+        progress.resendable = 0;
         drop(progress);
 
         self.unsaved_state
@@ -371,7 +372,9 @@ impl Journal {
                 copy.store(&transaction, &tracked.output.name)?;
             }
             if let Some(floor) = floor {
-                set_aside::forget_before(&transaction, &tracked.output.name, floor)?;
+                let gone = set_aside::forget_before(&transaction, &tracked.output.name, floor)?;
+                let mut progress = lock(&tracked.output.progress);
+                progress.resendable = progress.resendable.saturating_sub(gone);
             }
         }
         transaction.commit()?;

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use rangemap::RangeSet;
 use rusqlite::{Connection, OptionalExtension};
 
-use crate::set_aside::Unsaved;
+use crate::set_aside::{self, Unsaved};
 
 /// The most ranges stored for an output. Forgetting a short one costs only a second sending.
 const MOST_RANGES: usize = 256;
@@ -38,6 +38,8 @@ pub(crate) struct Progress {
     pub(crate) owed: u64,
     pub(crate) delivered: u64,
     set_aside: Unsaved,
+    /// How many set-aside messages the journal still has.
+    pub(crate) resendable: u64,
     /// Messages that were set aside and are owed again, until the cursor has seen them.
     pub(crate) reopened: RangeSet<u64>,
     /// Counts changes, so that the writer knows when there is something to store.
@@ -54,6 +56,7 @@ impl Progress {
 
     pub(crate) fn set_aside(&mut self, seq: u64, reason: String, json: String) {
         self.loss.set_aside += 1;
+        self.resendable += 1;
         self.set_aside.push(seq, reason, json);
     }
 
@@ -84,6 +87,7 @@ impl Progress {
             Ok(Self {
                 settled: ranges.filter(|range| !range.is_empty()).collect(),
                 loss,
+                resendable: set_aside::count(database, name)?,
                 ..Self::default()
             })
         };

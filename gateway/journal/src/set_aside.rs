@@ -73,14 +73,19 @@ pub(crate) fn seq(entry: &StateEntry) -> Option<u64> {
     entry.key.parse().ok()
 }
 
-/// Forgets an output's numbers that have left the journal.
+pub(crate) fn count(database: &Connection, output: &str) -> rusqlite::Result<u64> {
+    let select = "SELECT count(*) FROM state WHERE owner = ?";
+    database.query_row(select, [owner(output)], |row| row.get(0))
+}
+
+/// Forgets an output's numbers that have left the journal, and returns how many there were.
 pub(crate) fn forget_before(
     database: &Connection,
     output: &str,
     floor: u64,
-) -> rusqlite::Result<()> {
+) -> rusqlite::Result<u64> {
     let mut delete = database.prepare_cached("DELETE FROM state WHERE owner = ? AND key < ?")?;
-    delete.execute((owner(output), key(floor))).map(drop)
+    delete.execute((owner(output), key(floor))).map(|count| count as u64)
 }
 
 /// The copies of an output's messages, the oldest first.

@@ -6,6 +6,7 @@ mod plot;
 mod routes;
 mod series;
 
+use std::collections::VecDeque;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,7 +18,7 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use serde::Deserialize;
 use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
-use tokio::task::JoinSet;
+use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tracing::info;
 
@@ -48,7 +49,7 @@ pub struct Console {
 struct Server {
     board: Board,
     access: Access,
-    searches: Semaphore,
+    searches: Arc<Semaphore>,
 }
 
 impl Console {
@@ -83,20 +84,24 @@ impl Console {
         let server = Arc::new(Server {
             board,
             access: self.access,
-            searches: Semaphore::new(MOST_SEARCHES),
+            searches: Semaphore::new(MOST_SEARCHES).into(),
         });
-        let mut connections = JoinSet::new();
+        let mut tasks = JoinSet::new();
+        let mut connections = VecDeque::<AbortHandle>::new();
         while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
-            while connections.try_join_next().is_some() {}
-            match accepted {
-                Ok((stream, _)) if connections.len() < MOST_CONNECTIONS => {
-                    drop(connections.spawn(Arc::clone(&server).talk(stream)))
-                }
-                Ok(_) => server.board.health.warn(format_args!(
-                    "the console refused a connection: it has {MOST_CONNECTIONS}"
-                )),
-                Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
+            let Ok((stream, _)) = accepted else {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+                continue;
+            };
+            while tasks.try_join_next().is_some() {}
+            connections.retain(|connection| !connection.is_finished());
+            // The oldest gives way, so that idle connections cannot shut out a monitor.
+            if connections.len() >= MOST_CONNECTIONS {
+                connections.pop_front().inspect(AbortHandle::abort);
             }
+            connections.push_back(tasks.spawn(Arc::clone(&server).talk(stream)));
+            // It has its turn before a crowd of others can push it out.
+            tokio::task::yield_now().await;
         }
     }
 }

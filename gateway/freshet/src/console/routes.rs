@@ -80,11 +80,14 @@ impl Server {
     }
 
     async fn search(&self, page: Page, query: Query) -> Answer {
-        let (_turn, board) = (self.searches.acquire().await, self.board.clone());
-        match tokio::task::spawn_blocking(move || page(&board, &query))
-            .await
-            .unwrap_or_else(|panic| Err(panic.into()))
-        {
+        let turn = Arc::clone(&self.searches).acquire_owned().await;
+        let board = self.board.clone();
+        // A search goes on when its browser has left, and keeps its turn until it ends.
+        let search = move || {
+            let _turn = turn;
+            page(&board, &query)
+        };
+        match tokio::task::spawn_blocking(search).await.unwrap_or_else(|panic| Err(panic.into())) {
             Ok(Some(page)) => (StatusCode::OK, HTML, page.0),
             Ok(None) => self.missing(),
             Err(error) => (

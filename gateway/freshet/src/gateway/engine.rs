@@ -199,7 +199,8 @@ impl Engine {
     }
 
     pub(super) fn keep_house(&mut self) {
-        let now = (self.clock)().now;
+        let Moment { now, uptime } = (self.clock)();
+        self.board.postings().components.iter().for_each(|component| component.judge(uptime));
         let mut messages = Vec::new();
         self.pipeline
             .tick(now, &mut messages)
@@ -211,7 +212,7 @@ impl Engine {
         } else {
             self.board.health.trouble(
                 "clock",
-                "this box's clock is not set, so what it dates is flagged clock_unset",
+                "this box's clock is not set, so what it dates is flagged clock_unset; give it a time server or a GPS",
             );
         }
         self.commit(messages, Vec::new());
@@ -222,7 +223,7 @@ impl Engine {
         match failure {
             Some(failure) => health.trouble(
                 "journal",
-                format_args!("cannot write the journal: {failure}; forwarding goes on from memory"),
+                format_args!("cannot write the journal: {failure}; forwarding goes on from memory, so free some room or replace the disk"),
             ),
             None if *durable && health.mend("journal") => info!("the journal can be written again"),
             None => {}

@@ -167,10 +167,6 @@ impl Gateway {
         inputs.retain(|input| self.inputs.iter().all(|running| running.name != input.name));
 
         stop_all(old_inputs.into_iter().chain(old_outputs))?;
-        self.board.postings().components.retain(|component| {
-            let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
-            running.iter().any(|running| running.name == component.name)
-        });
         outputs.into_iter().try_for_each(|output| self.start_output(output))?;
         let names: Vec<String> = self.outputs.iter().map(|running| running.name.clone()).collect();
         let absent = self.errands.run(move |engine| {
@@ -182,15 +178,21 @@ impl Gateway {
                 "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
             );
         }
-        inputs.into_iter().try_for_each(|input| self.start_input(input))
+        inputs.into_iter().try_for_each(|input| self.start_input(input))?;
+        self.board.postings().components.retain(|component| {
+            let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
+            running.iter().any(|running| running.name == component.name)
+        });
+        Ok(())
     }
 
     fn start_output(
         &mut self,
         Configured { name, r#type, settings, part }: Configured<Box<dyn Output>>,
     ) -> Result<()> {
-        let (health, own_name, filter) =
-            (Health::default(), name.clone(), part.selection().filter());
+        let health = Health::new(part.profile(), outputs::COUNTERS);
+        let own_name = name.clone();
+        let filter = part.selection().filter();
         let (cursor, journal_id) = self
             .errands
             .run(move |engine| (engine.journal.cursor(&own_name, filter), engine.journal.id()))?;
@@ -205,7 +207,7 @@ impl Gateway {
             health: health.clone(),
             account: Some(account),
         };
-        self.board.postings().components.push(component);
+        self.board.postings().post(component);
 
         let (feed, board) = (
             Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone()),
@@ -228,7 +230,8 @@ impl Gateway {
         &mut self,
         Configured { name, r#type, settings, part }: Configured<Box<dyn Input>>,
     ) -> Result<()> {
-        let (health, site) = (Health::default(), self.board.site.clone());
+        let health = Health::new(part.profile(), inputs::COUNTERS);
+        let site = self.board.site.clone();
         let owner = Inlet::owner(&name);
         let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
         let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
@@ -240,7 +243,7 @@ impl Gateway {
             health: health.clone(),
             account: None,
         };
-        self.board.postings().components.push(component);
+        self.board.postings().post(component);
 
         let start = Start {
             name: name.clone(),

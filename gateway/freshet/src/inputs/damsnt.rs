@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Context, Input, Origin};
 use crate::config::{Address, Error, Section, Span};
 use crate::gateway::block_on;
-use crate::health::Health;
+use crate::health::{Health, Profile};
 use crate::link::{Link, Stream, Talker};
 
 /// A demodulator sends a keep-alive after ten idle seconds.
@@ -54,6 +54,10 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 }
 
 impl Input for DamsNt {
+    fn profile(&self) -> Profile {
+        super::GOES_PROFILE
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let (link, origin) =
             (Link::Connect(self.address.clone()), Origin::new(&context.site, &context.name));

@@ -1,5 +1,6 @@
 //! Reaching a device or a program on a serial port or on TCP, again and again.
 
+mod listener;
 mod outlet;
 mod serial;
 mod settings;
@@ -10,16 +11,16 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use listener::{CLOSED_AS_IDLE, LAST_LOOK, TURNED_AWAY};
 pub use outlet::Outlet;
 pub use serial::{FlowControl, Parity, Serial};
 pub(crate) use settings::settings_with_link;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, debug, info};
+use tracing::info;
 
 use crate::backoff::Backoff;
 use crate::health::Health;
@@ -27,7 +28,6 @@ use crate::health::Health;
 /// A receiver buffers little or nothing, so the wait for it stays short.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
-const MOST_CONNECTIONS: usize = 64;
 /// Finds a peer that lost power, and so never closed its connection, in about two minutes.
 const KEEPALIVE: TcpKeepalive =
     TcpKeepalive::new().with_time(Duration::from_secs(60)).with_interval(Duration::from_secs(10));
@@ -57,9 +57,9 @@ pub trait Talker: 'static {
         self.stop().is_cancelled()
     }
 
-    /// Returns, with a warning, when it has been too long since anyone connected.
-    async fn loneliness(&self) -> String {
-        std::future::pending().await
+    /// How long a listening port may go with no connection that works, before that is a problem.
+    fn max_silence(&self) -> Option<Duration> {
+        None
     }
 }
 
@@ -67,7 +67,7 @@ impl Link {
     /// Returns when the gateway stops.
     pub async fn run(&self, talker: Rc<impl Talker>) {
         match self {
-            Self::Listen(address) => keep_listening(&talker, address).await,
+            Self::Listen(address) => listener::keep_listening(&talker, address).await,
             _ => self.keep_open(&*talker).await,
         }
     }
@@ -105,7 +105,9 @@ impl Link {
                 }
                 Err(error) => {
                     is_news = true;
-                    format!("cannot open {name}: {error}")
+                    format!(
+                        "cannot open {name}: {error}; check the cable or the link, and the address"
+                    )
                 }
             };
             if !backoff.retry_after(failure, talker.stop()).await {
@@ -116,13 +118,8 @@ impl Link {
 }
 
 pub async fn connect(address: &str) -> io::Result<TcpStream> {
-    let connected = timeout(CONNECT_TIMEOUT, connect_patiently(address)).await;
-    connected.map_err(|_| io::Error::other("no answer"))?
-}
-
-/// For a caller with a time limit of its own.
-pub async fn connect_patiently(address: &str) -> io::Result<TcpStream> {
-    let stream = TcpStream::connect(address).await?;
+    let connected = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await;
+    let stream = connected.map_err(|_| io::Error::other("no answer"))??;
     tune(&stream)?;
     Ok(stream)
 }
@@ -147,59 +144,9 @@ pub async fn listen(
             }
             Err(error)
                 if backoff
-                    .retry_after(format!("cannot listen on {address}: {error}"), stop)
+                    .retry_after(format!("cannot listen on {address}: {error}; check the address, and that no other program has the port"), stop)
                     .await => {}
             Err(_) => return None,
         }
     }
-}
-
-async fn keep_listening(talker: &Rc<impl Talker>, address: &str) {
-    let (health, stop) = (talker.health(), talker.stop());
-    let Some(listener) = listen(address, health, stop).await else { return };
-    info!(
-        "listening on {}",
-        listener.local_addr().map_or(address.into(), |bound| bound.to_string())
-    );
-
-    let (mut connections, mut backoff) = (JoinSet::new(), Backoff::new(LONGEST_WAIT, health));
-    loop {
-        let accepted = tokio::select! {
-            // A connection that is already waiting has its bytes read before a stop.
-            biased;
-            Some(_) = connections.join_next() => continue,
-            accepted = listener.accept(), if !talker.is_past_stopping() => accepted,
-            () = stop.cancelled() => break,
-            warning = talker.loneliness(), if connections.is_empty() => {
-                backoff.retry_after(warning, stop).await;
-                continue;
-            }
-        };
-        match accepted {
-            Ok((_, peer)) if connections.len() >= MOST_CONNECTIONS => {
-                health.warn(format_args!(
-                    "refused {peer}: there are {MOST_CONNECTIONS} connections already"
-                ));
-            }
-            Ok((stream, peer)) => {
-                backoff.reset();
-                connections.spawn_local(
-                    serve(Rc::clone(talker), stream, peer.to_string()).in_current_span(),
-                );
-            }
-            Err(error) => drop(
-                backoff.retry_after(format!("cannot accept a connection: {error}"), stop).await,
-            ),
-        }
-    }
-    connections.join_all().await;
-}
-
-async fn serve(talker: Rc<impl Talker>, stream: TcpStream, peer: String) {
-    debug!("{peer} has connected");
-    let cause = match tune(&stream) {
-        Ok(()) => talker.talk(Box::new(stream), &mut || {}).await,
-        Err(error) => Some(error.to_string()),
-    };
-    cause.iter().for_each(|cause| talker.health().warn(format_args!("{peer}: {cause}")));
 }

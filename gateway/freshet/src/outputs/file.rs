@@ -16,6 +16,7 @@ use crate::backoff::Backoff;
 use crate::clock;
 use crate::config::{Error, Expanded, List, Section, Size, Span};
 use crate::gateway::block_on;
+use crate::health::Profile;
 use crate::print::{Printer, ShefCodes, Style};
 
 const BATCH: usize = 1000;
@@ -88,6 +89,14 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
 }
 
 impl Output for Folder {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[("dropped_with_no_shef_code", "Messages that SHEF has no way to write.")],
+            patience: Some(super::PATIENCE),
+            advice: "check the disk or the share that `dir` is on",
+        }
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }

@@ -12,8 +12,9 @@ use serde::de::IgnoredAny;
 use super::{Context, Output, Selection};
 use crate::config::{Error, List, Section};
 use crate::gateway::block_on;
+use crate::health::Profile;
 use crate::inputs::alert::{legacy_reading, mant_pdu, reception_of};
-use crate::link::{Link, Outlet, settings_with_link};
+use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};
 
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);
@@ -94,6 +95,18 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
 }
 
 impl Output for Ind {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[
+                ("dropped_with_no_string", "Messages that none of the strings can carry."),
+                CLOSED_AS_IDLE,
+                TURNED_AWAY,
+            ],
+            patience: Some(super::PATIENCE),
+            advice: "check that the base station is running and connected",
+        }
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }

@@ -12,13 +12,15 @@ mod retries;
 mod selection;
 pub mod zenoh;
 
+use std::time::Duration;
+
 use encoding::Encoding;
 pub use feed::Feed;
 pub use selection::Selection;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;
-use crate::health::Health;
+use crate::health::{Counter, Health, Profile};
 use crate::software_ind::SoftwareInd;
 use crate::status::Board;
 
@@ -30,10 +32,24 @@ pub const TYPES: &[Registered<Box<dyn Output>>] = &[
     ("zenoh", zenoh::configure),
 ];
 
+/// The counters that every output has.
+pub const COUNTERS: &[Counter] = &[
+    ("matched", "Messages that the output was to send: its backlog at its start, and those since."),
+    ("delivered", "Messages that the far side has."),
+    ("dropped_from_journal", "Messages that left the journal, or were damaged in it, unsent."),
+    ("dropped_as_refused", "Messages that were set aside."),
+    ("dropped_as_superseded", "Messages that were not sent because their corrections had been."),
+];
+/// How long messages may usually wait with none getting through.
+const PATIENCE: Duration = Duration::from_secs(10);
+
 /// A configured output, not yet started.
 pub trait Output: Send {
     /// The messages that it wants.
     fn selection(&self) -> &Selection;
+
+    /// Its counters, and how long its messages may wait.
+    fn profile(&self) -> Profile;
 
     /// The parameters that it transmits by, if it transmits.
     fn software_ind(&self) -> Option<&SoftwareInd> {

@@ -31,6 +31,11 @@ impl Pace {
         !self.interval.is_zero()
     }
 
+    /// The time between two messages.
+    pub(super) fn interval(&self) -> Duration {
+        self.interval
+    }
+
     /// When the next message may go, unless it may go now.
     pub(super) fn blocked_until(&self, now: Instant) -> Option<Instant> {
         self.next.filter(|&next| next > now)

@@ -10,13 +10,15 @@ use freshet_journal::Delivery;
 use super::Feed;
 use super::pace::Pace;
 use super::retries::{Fault, Retries, Verdict};
-use crate::health::Health;
+use crate::health::{Counter, Health, REFUSALS};
 
 /// Messages that have been put off for this long are a problem.
 const GRACE: Duration = Duration::from_secs(1);
-const TOPIC: &str = "refusals";
 /// The most messages that are put off untried before the output looks after its connection.
 const MAX_SKIPS: usize = 256;
+
+pub(super) const COUNTERS: &[Counter] =
+    &[("refusals", "Tries that the far side refused. The message is kept, or set aside.")];
 
 pub(super) struct Queue {
     pace: Pace,
@@ -107,6 +109,7 @@ impl Queue {
     pub(super) fn accepted(&mut self, feed: &mut Feed, delivery: Delivery) {
         self.retries.accepted(&delivery);
         feed.settle(delivery.receipt);
+        self.health.passed();
         self.mend();
     }
 
@@ -130,7 +133,7 @@ impl Queue {
         }
         if let Some((key, cause)) = self.last_refusal.as_ref().filter(|_| is_lasting) {
             let line = format_args!("{key} is not getting through, and is kept; {cause}");
-            self.health.trouble(TOPIC, line);
+            self.health.trouble(REFUSALS, line);
         }
         if self.retries.is_full() {
             // What is in flight then goes twice, which is allowed.
@@ -159,7 +162,7 @@ impl Queue {
 
     fn mend(&mut self) {
         if self.retries.holding_since().is_none() && self.last_refusal.take().is_some() {
-            self.health.mend(TOPIC);
+            self.health.mend(REFUSALS);
         }
     }
 }

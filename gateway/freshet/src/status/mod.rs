@@ -8,14 +8,14 @@ mod stations;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use freshet_journal::{Account, History};
 pub use newest::Newest;
 pub use report::{Alarm, Part, Role, Status};
 pub use stations::{Stations, signal_of};
 
-use crate::health::Health;
+use crate::health::{Flow, Health, Profile};
 use crate::pipeline::Counts;
 
 /// A handle that any thread can hold.
@@ -56,10 +56,40 @@ pub struct Component {
     pub account: Option<Account>,
 }
 
+impl Postings {
+    /// Shows a part that has been started, in place of any earlier run of it.
+    pub fn post(&mut self, part: Component) {
+        let is_same = |other: &&mut Component| other.role == part.role && other.name == part.name;
+        let Some(earlier) = self.components.iter_mut().find(is_same) else {
+            return self.components.push(part);
+        };
+        part.health.continue_from(&earlier.health);
+        *earlier = part;
+    }
+}
+
+impl Component {
+    /// See [`Health::judge`].
+    pub fn judge(&self, uptime: Duration) {
+        let flow = match self.account.as_ref().map(Account::tally) {
+            Some(tally) => Flow::Output { delivered: tally.delivered, waiting: tally.waiting() },
+            None => Flow::Input { received: self.health.counted("received") },
+        };
+        self.health.judge(flow, uptime);
+    }
+}
+
 impl Board {
     pub fn new(site: &str, folder: PathBuf) -> Self {
-        let (health, postings) = Default::default();
-        Self { site: site.into(), folder, health, started: Instant::now(), postings }
+        let health =
+            Health::new(Profile::default(), &[("replayed", "Messages given by `freshet replay`.")]);
+        Self {
+            site: site.into(),
+            folder,
+            health,
+            started: Instant::now(),
+            postings: Arc::default(),
+        }
     }
 
     /// The pipeline waits while this is held.

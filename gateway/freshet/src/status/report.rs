@@ -8,8 +8,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Board, Component, Postings};
-use crate::health::Level;
+use crate::health::{Health, Level};
 use crate::pipeline::{self, PluginCounts};
+use crate::print::counted;
 
 /// An output's own counters that start so are of messages that it took and did not send.
 const NOT_SENT: [&str; 2] = ["dropped_", "not_repeated_"];
@@ -61,6 +62,9 @@ pub struct Part {
     pub last_error: Option<String>,
     /// Since the part was started. They only rise.
     pub counts: BTreeMap<String, u64>,
+    /// What each of `counts` counts.
+    #[serde(skip)]
+    pub help: BTreeMap<&'static str, &'static str>,
     /// An output's backlog.
     pub waiting: Option<u64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -95,6 +99,7 @@ impl Board {
             .chain(postings.plugins.iter().map(plugin))
             .collect();
         parts.sort_by_key(|part| part.role);
+        let set_aside = postings.components.iter().filter_map(set_aside_warning);
         let problems: Vec<String> = parts.iter().flat_map(Part::named_problems).collect();
         // A sensor that a reload has only just named was heard under its id.
         let is_unheard = |sensor: &&String| {
@@ -109,10 +114,10 @@ impl Board {
             uptime_seconds: self.started.elapsed().as_secs(),
             ok: problems.is_empty(),
             problems,
-            warnings: postings.warnings.clone(),
+            warnings: set_aside.chain(postings.warnings.iter().cloned()).collect(),
             alarms: postings.alarms.values().cloned().collect(),
             never_heard: postings.unheard.iter().filter(is_unheard).cloned().collect(),
-            stations: postings.stations.iter().len(),
+            stations: postings.stations.count(),
             parts,
         }
     }
@@ -120,26 +125,38 @@ impl Board {
     fn pipeline(&self, Postings { counts, problems, .. }: &Postings) -> Part {
         let mut part = self.health.part(Role::Pipeline, "pipeline", "");
         part.problems.extend_from_slice(problems);
-        part.counts.extend(named([
-            ("received", counts.received),
-            ("frames", counts.frames),
-            ("pdus", counts.pdus),
-            ("readings_received", counts.readings_received),
-            ("duplicates_dropped", counts.duplicates_dropped),
-            ("duplicates", counts.duplicates),
-            ("not_decoded", counts.not_decoded),
-            ("partly_read", counts.partly_read),
-            ("observations", counts.observations),
-            ("duplicate_readings", counts.duplicate_readings),
-            ("dated_ahead", counts.dated_ahead),
-            ("too_late", counts.too_late),
-            ("corrections", counts.corrections),
-        ]));
+        part.add_counts([
+            ("received", counts.received, "Messages that the inputs have given."),
+            ("frames", counts.frames, "Frames passed on."),
+            ("pdus", counts.pdus, "PDUs that an input gave, passed on."),
+            ("readings_received", counts.readings_received, "Observations that an input gave."),
+            (
+                "duplicates_dropped",
+                counts.duplicates_dropped,
+                "Frames and PDUs that had come before.",
+            ),
+            ("duplicates", counts.duplicates, "Frames and PDUs that were copies of others."),
+            ("not_decoded", counts.not_decoded, "Frames and PDUs that no decoder could read."),
+            ("partly_read", counts.partly_read, "Frames and PDUs that were read only in part."),
+            ("observations", counts.observations, "Observations passed on."),
+            ("duplicate_readings", counts.duplicate_readings, "Readings that were known already."),
+            ("dated_ahead", counts.dated_ahead, "Readings that were ahead of the clock."),
+            ("too_late", counts.too_late, "Readings that were beyond the horizon."),
+            ("corrections", counts.corrections, "Values that were sent again, corrected."),
+        ]);
         part
     }
 }
 
 impl Part {
+    /// Adds counts, each with its name and what it counts.
+    fn add_counts<const N: usize>(&mut self, counts: [(&'static str, u64, &'static str); N]) {
+        for (name, count, help) in counts {
+            self.counts.insert(name.into(), count);
+            self.help.insert(name, help);
+        }
+    }
+
     fn named_problems(&self) -> impl Iterator<Item = String> {
         self.problems.iter().map(|problem| match self.role {
             Role::Pipeline => problem.clone(),
@@ -157,7 +174,6 @@ fn component(Component { role, name, r#type, health, account }: &Component) -> P
     let Some(tally @ Tally { owed, delivered, lost }) =
         account.as_ref().map(|account| account.tally())
     else {
-        part.counts.entry("received".into()).or_default();
         return part;
     };
     let is_not_sent =
@@ -173,23 +189,26 @@ fn component(Component { role, name, r#type, health, account }: &Component) -> P
     part
 }
 
+fn set_aside_warning(output: &Component) -> Option<String> {
+    let count = Some(output.account.as_ref()?.set_aside()).filter(|&count| count > 0)?;
+    Some(format!(
+        "output {} has set aside {}; the log says why, and `freshet resend` sends them again",
+        output.name,
+        counted(count, "message")
+    ))
+}
+
 fn plugin(name: &str, version: &str, counts: Option<&PluginCounts>) -> Part {
     let PluginCounts { observations, rejections, failures, rested, last_error, is_failing } =
         counts.cloned().unwrap_or_default();
-    Part {
-        role: Role::Plugin,
-        name: name.into(),
-        r#type: version.into(),
-        problems: last_error.iter().filter(|_| is_failing).cloned().collect(),
-        last_error,
-        counts: named([
-            ("observations", observations),
-            ("rejections", rejections),
-            ("failures", failures),
-            ("calls_rested", rested),
-        ])
-        .into(),
-        waiting: None,
-        levels: Vec::new(),
-    }
+    let mut part = Health::default().part(Role::Plugin, name, version);
+    part.problems.extend(last_error.clone().filter(|_| is_failing));
+    part.last_error = last_error;
+    part.add_counts([
+        ("observations", observations, "Observations that the plugin has made."),
+        ("rejections", rejections, "Payloads that the plugin found broken."),
+        ("failures", failures, "Calls in which the plugin was stopped."),
+        ("calls_rested", rested, "Calls that were not made, since the plugin kept failing."),
+    ]);
+    part
 }

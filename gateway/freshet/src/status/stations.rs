@@ -1,6 +1,7 @@
 //! The latest word from each station.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use freshet_model::{Message, Signal, flag};
 
@@ -15,7 +16,7 @@ const MOST_LISTENERS: usize = 32;
 #[derive(Default)]
 pub struct Stations {
     /// By `network/id`.
-    stations: HashMap<String, Station>,
+    stations: HashMap<Arc<str>, Arc<Station>>,
     sensors: usize,
 }
 
@@ -39,18 +40,23 @@ pub struct Sensor {
 }
 
 impl Stations {
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&String, &Station)> {
-        self.stations.iter()
+    pub fn count(&self) -> usize {
+        self.stations.len()
+    }
+
+    /// Every station as it is now. This is quick, and can be searched while the pipeline goes on.
+    pub fn snapshot(&self) -> Vec<(Arc<str>, Arc<Station>)> {
+        self.stations.iter().map(|(key, station)| (Arc::clone(key), Arc::clone(station))).collect()
     }
 
     pub fn get(&self, key: &str) -> Option<&Station> {
-        self.stations.get(key)
+        self.stations.get(key).map(Arc::as_ref)
     }
 
     /// The newest observation of the sensor that a message is of, if that sensor is known.
     pub fn newest_of(&self, message: &Message) -> Option<Newest> {
         let name = &message.observation()?.sensor;
-        let station = self.stations.get(&[&message.network, "/", &message.station].concat())?;
+        let station = self.get(&[&message.network, "/", &message.station].concat())?;
         station.sensors.iter().find(|sensor| *sensor.name == *name).map(|sensor| sensor.newest)
     }
 
@@ -60,12 +66,13 @@ impl Stations {
             return;
         }
         let key = [&message.network, "/", &message.station].concat();
-        if self.stations.len() < MOST_STATIONS || self.stations.contains_key(&key) {
-            let station = self.stations.entry(key).or_default();
-            station.hear(message, now);
-            let has_room = self.sensors < MOST_SENSORS;
-            self.sensors += usize::from(station.read(seq, message, has_room, now));
+        if self.stations.len() < MOST_STATIONS && !self.stations.contains_key(key.as_str()) {
+            self.stations.insert(key.as_str().into(), Arc::default());
         }
+        let Some(station) = self.stations.get_mut(key.as_str()).map(Arc::make_mut) else { return };
+        station.hear(message, now);
+        let has_room = self.sensors < MOST_SENSORS;
+        self.sensors += usize::from(station.read(seq, message, has_room, now));
     }
 }
 

@@ -17,6 +17,7 @@ use crate::clock;
 use crate::config::{Config, Configured};
 use crate::console::Console;
 use crate::gateway::{Gateway, Plan, block_on};
+use crate::health::Profile;
 use crate::inputs::alert::{LocalTime, Receiver};
 use crate::inputs::{self, Input};
 use crate::library::Library;
@@ -102,6 +103,10 @@ struct Gauges {
 }
 
 impl Input for Gauges {
+    fn profile(&self) -> Profile {
+        Profile::default()
+    }
+
     fn run(self: Box<Self>, context: inputs::Context) -> Result<()> {
         let (mut receiver, mut noise) =
             (Receiver::new(&context.site, &context.name), Noise::new(1));
@@ -149,6 +154,10 @@ struct Screen {
 }
 
 impl Output for Screen {
+    fn profile(&self) -> Profile {
+        Profile::default()
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }

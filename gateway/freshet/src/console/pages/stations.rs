@@ -16,14 +16,11 @@ pub fn stations(board: &Board, query: &Query) -> Markup {
 }
 
 pub(super) fn table(board: &Board, find: &str, most: usize) -> Markup {
-    let (postings, find) = (board.postings(), find.trim().to_lowercase());
-    let holds = |text: &String| find.is_empty() || text.to_lowercase().contains(&find);
-    let mut stations: Vec<_> = postings
-        .stations
-        .iter()
-        .filter(|(key, station)| holds(key) || station.name.iter().any(holds))
-        .collect();
-    stations.sort_unstable_by_key(|(key, station)| (Reverse(station.heard), *key));
+    let mut stations = board.postings().stations.snapshot();
+    let find = find.trim().to_lowercase();
+    let holds = |text: &str| find.is_empty() || text.to_lowercase().contains(&find);
+    stations.retain(|(key, station)| holds(key) || station.name.as_deref().is_some_and(holds));
+    stations.sort_unstable_by_key(|(key, station)| (Reverse(station.heard), key.clone()));
     let is_hub = stations.iter().any(|(_, station)| !station.listeners.is_empty());
     html! {
         @if stations.is_empty() { p.empty { "No station" @if find.is_empty() { " has been heard yet." } @else { " matches." } } }

@@ -17,10 +17,11 @@ use session::Session;
 use settings::{Channel, Rate, Samples};
 use source::Source;
 
-use super::{Context, Input};
+use super::{Context, Input, LONGEST_QUIET, RECORDS};
 use crate::backoff::Backoff;
 use crate::config::{Error, Expanded, List, Parsed, Section, Span};
 use crate::gateway::block_on;
+use crate::health::Profile;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.
@@ -113,6 +114,22 @@ fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
 }
 
 impl Input for Audio {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[
+                RECORDS,
+                ("overruns", "Times that audio was lost because this computer fell behind."),
+                ("unreadable_frames", "ALERT2 frames that were too weak or damaged to read."),
+                (
+                    "unreadable_legacy_messages",
+                    "Legacy messages that were too weak or damaged to read.",
+                ),
+            ],
+            patience: self.silence.map(|silence| silence.max(LONGEST_QUIET)),
+            advice: "check the radio's frequency, its antenna, and that the audio is from its discriminator",
+        }
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
         let mut session = Session::new(&self, &context);

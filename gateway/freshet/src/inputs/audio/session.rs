@@ -12,7 +12,7 @@ use super::Audio;
 use super::radios::{self, Hearing, Radios, SILENT};
 use super::source::{Flow, Piece, Source};
 use crate::backoff::Backoff;
-use crate::health::Level;
+use crate::health::{Level, SILENCE};
 use crate::inputs::Context;
 use crate::inputs::alert::{LocalTime, Receiver};
 
@@ -156,7 +156,7 @@ impl<'a> Session<'a> {
         }
         if levels.iter().any(|(_, meter)| !meter.is_silent()) {
             self.last_sound = Instant::now();
-            if health.mend("silence") {
+            if health.mend(SILENCE) {
                 info!("there is sound again");
             }
         }
@@ -168,7 +168,7 @@ impl<'a> Session<'a> {
         {
             let limit = humantime::format_duration(limit);
             self.context.health.trouble(
-                "silence",
+                SILENCE,
                 format_args!("the audio has been silent for over {limit}; {SILENT}"),
             );
         }

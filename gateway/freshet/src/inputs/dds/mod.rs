@@ -20,6 +20,7 @@ use crate::backoff::Backoff;
 use crate::clock;
 use crate::config::{Address, Expanded};
 use crate::gateway::block_on;
+use crate::health::Profile;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// A search starts this long before the cursor, since servers receive in slightly different orders.
@@ -66,6 +67,10 @@ struct Client {
 }
 
 impl Input for Dds {
+    fn profile(&self) -> Profile {
+        super::GOES_PROFILE
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let saved =
             context.inlet.read_saved(CURSOR, |bytes| bytes.first_chunk().copied().ok_or(()));

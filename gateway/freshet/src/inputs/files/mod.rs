@@ -23,6 +23,7 @@ use super::alert::LocalTime;
 use super::{Context, Input};
 use crate::config::{Error, Expanded, Parsed, Section, Span};
 use crate::gateway::block_on;
+use crate::health::Profile;
 use crate::recording::{AudioOptions, Format, Options, Recording};
 use crate::text::Stamp;
 
@@ -68,6 +69,19 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 }
 
 impl Input for Files {
+    fn profile(&self) -> Profile {
+        // Files may come weeks apart.
+        Profile {
+            counters: &[
+                ("files", "Files that were read to their end."),
+                ("unreadable_files", "Files that could not be read."),
+                super::DAMAGED_RECORDS,
+                super::SKIPPED_LINES,
+            ],
+            ..Profile::default()
+        }
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let progress = |name: &String| {
             let saved = context.inlet.read_saved(name, |json| serde_json::from_slice(json))?;

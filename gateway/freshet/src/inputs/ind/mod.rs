@@ -10,10 +10,11 @@ use freshet_alert2::ind::{Expect, Options};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::{Context, Input};
+use super::{Context, DAMAGED_RECORDS, Input, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
 use crate::config::{Error, Section, Span};
 use crate::gateway::block_on;
-use crate::link::{Link, settings_with_link};
+use crate::health::Profile;
+use crate::link::{CLOSED_AS_IDLE, Link, TURNED_AWAY, settings_with_link};
 
 settings_with_link! {
     struct Config {
@@ -86,6 +87,22 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 }
 
 impl Input for Ind {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[
+                RECORDS,
+                DAMAGED_RECORDS,
+                SKIPPED_LINES,
+                ("refused_commands", "A data logger's commands that could not be obeyed."),
+                CLOSED_AS_IDLE,
+                TURNED_AWAY,
+            ],
+            // Its status lines keep the link alive while its radio is deaf.
+            patience: self.settings.silence.map(|silence| silence.max(LONGEST_QUIET)),
+            advice: "check the receiver's frequency and its antenna",
+        }
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         block_on(self.link.run(Rc::new(session::Port::new(self.settings, context))))
     }

@@ -17,7 +17,7 @@ use crate::clock;
 use crate::health::Health;
 use crate::inputs::Context;
 use crate::inputs::alert::{LocalTime, PAUSE, Receiver};
-use crate::link::{Stream, Talker};
+use crate::link::{LAST_LOOK, Stream, Talker};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.
@@ -72,8 +72,8 @@ impl Talker for Port {
             && Instant::now() >= *self.stop_deadline.get_or_init(|| Instant::now() + LAST_READS)
     }
 
-    async fn loneliness(&self) -> String {
-        format!("no receiver has connected for {}", self.silence_since(Instant::now()).await)
+    fn max_silence(&self) -> Option<Duration> {
+        self.settings.silence
     }
 
     async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
@@ -99,8 +99,8 @@ impl Talker for Port {
                     in_burst = false;
                     reader.pause()
                 }
-                () = self.stop().cancelled(), if !in_burst || self.is_past_stopping() => break None,
-                silence = self.silence_since(last_record) => break Some(format!("nothing has been heard for {silence}")),
+                () = self.last_look(), if !in_burst || self.is_past_stopping() => break None,
+                silence = self.silence_since(last_record) => break Some(format!("nothing has been heard for {silence}; check that the receiver is on, and its cable")),
             };
             if events.iter().any(|event| {
                 matches!(
@@ -130,6 +130,12 @@ impl Talker for Port {
 }
 
 impl Port {
+    /// Returns once the gateway is stopping, and bytes that had arrived by then have shown.
+    async fn last_look(&self) {
+        self.stop().cancelled().await;
+        sleep(LAST_LOOK).await;
+    }
+
     async fn silence_since(&self, since: Instant) -> FormattedDuration {
         let Some(silence) = self.settings.silence else { return std::future::pending().await };
         sleep_until(since + silence).await;

@@ -16,6 +16,7 @@ use zenoh::{Session, Wait};
 use super::{Context, Input};
 use crate::backoff::Backoff;
 use crate::config::{Error, Section};
+use crate::health::Profile;
 use crate::link::zenoh::{JOURNAL, NEWS, plain, settings_with_session};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -32,6 +33,20 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 }
 
 impl Input for Hub {
+    fn profile(&self) -> Profile {
+        // Each site is judged by whether it answers.
+        Profile {
+            counters: &[
+                (
+                    "missed_at_sites",
+                    "Messages that left a site's journal before they were fetched.",
+                ),
+                ("came_back_round", "Messages that had been through this gateway before."),
+            ],
+            ..Profile::default()
+        }
+    }
+
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         // Zenoh panics inside a single-threaded runtime.
         let runtime =

@@ -1,6 +1,7 @@
 //! Sending through a hardware IND.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use freshet_alert2::ind::control::parameters::*;
 use freshet_alert2::ind::control::{self, Api, Command, Settings};
@@ -13,6 +14,8 @@ use crate::link::{Link, Outlet};
 /// What the IND is told before each PDU of ours, as far as they have been given.
 const HEADER_PARAMETERS: [&Parameter; 8] =
     [ADDRESS, DESTINATION, ADD_PATH, ADD_DESTINATION, HOP_LIMIT, RELIABLE, RETRY_DELAY, RETRIES];
+
+const REFUSED: &str = "the IND refused a string; check `checksum` and the cable";
 
 pub(super) struct Hardware {
     pub(super) link: Link,
@@ -29,13 +32,17 @@ impl Hardware {
             ..Options::default()
         }));
         let health = traffic.health.clone();
+        let was_refused = Rc::new(Cell::new(false));
+        let refusal = Rc::clone(&was_refused);
         let on_reply = move |bytes: &[u8]| {
             let is_nak = |command: &Command| matches!(command, Command::Other((NAK, _)));
             for event in replies.borrow_mut().push(bytes) {
                 if matches!(event.kind, EventKind::Commands(_, commands) if commands.iter().any(is_nak))
                 {
                     health.count("refused_by_the_ind", 1);
-                    health.warn("the IND refused a string; check `checksum` and the cable");
+                    health.warn(REFUSED);
+                    health.lost(REFUSED);
+                    refusal.set(true);
                 }
             }
         };
@@ -58,6 +65,10 @@ impl Hardware {
                 let is_sent =
                     traffic.stop.run_until_cancelled(outlet.send(&string)).await == Some(true);
                 traffic.owes_alarms |= !is_sent;
+                // An IND says nothing of a string that it takes, so that shows only at the next.
+                if is_sent && !was_refused.replace(false) {
+                    traffic.health.passed();
+                }
                 traffic
                     .health
                     .count(if is_sent { "strings_to_the_ind" } else { "strings_lost" }, 1);

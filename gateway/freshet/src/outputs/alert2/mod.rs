@@ -2,6 +2,7 @@
 //! own modem.
 
 mod config;
+mod counters;
 mod hardware;
 mod player;
 pub mod ptt;
@@ -14,6 +15,7 @@ use traffic::{Roles, Traffic};
 
 use super::{Context, Output, Selection};
 use crate::gateway::block_on;
+use crate::health::Profile;
 use crate::software_ind::SoftwareInd;
 
 struct Alert2 {
@@ -30,6 +32,11 @@ enum Transmitter {
 }
 
 impl Output for Alert2 {
+    fn profile(&self) -> Profile {
+        // A message is settled when it is taken, so none waits, and it is judged by what it drops.
+        Profile { counters: counters::ALL, ..Profile::default() }
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }

@@ -24,6 +24,8 @@ const ALOHA_SLACK: Duration = Duration::from_secs(1);
 /// The guard's limit is this much longer than the burst, so that it acts only if we do not.
 const GUARD_MARGIN: Duration = Duration::from_millis(20);
 
+const LATE_BURST: &str = "a burst was late or broken, because this computer or its sound card fell behind; look for a busy processor or a poor USB link";
+
 pub(super) struct Radio {
     pub(super) card: Card,
     pub(super) ptt: Option<Line>,
@@ -55,30 +57,31 @@ impl Radio {
             traffic.resume();
             traffic.watch_clock(now, traffic.sender.settings.is(TDMA));
             let keying = keying(&traffic.sender.settings);
-            let until = match traffic
-                .sender
-                .next(now, player.lead(), |length| keying.air_time(length))
-            {
-                Next::Wait(until) => until,
-                Next::Send(burst) => {
-                    let outcome = traffic
-                        .stop
-                        .run_until_cancelled(self.transmit(&burst, keying, &player, &mut ptt))
-                        .await;
-                    let is_sent = matches!(outcome, Some(Ok(true)));
-                    traffic.owes_alarms |= !is_sent;
-                    traffic.health.count(
-                        if is_sent { "pdus_on_the_air" } else { "pdus_in_failed_bursts" },
-                        burst.pdus.len() as u64,
-                    );
-                    match outcome.transpose()? {
-                        None => return Ok(()),
-                        Some(false) => traffic.health.warn("a burst was late or broken, because this computer or its sound card fell behind"),
-                        Some(true) => {}
+            let until =
+                match traffic.sender.next(now, player.lead(), |length| keying.air_time(length)) {
+                    Next::Wait(until) => until,
+                    Next::Send(burst) => {
+                        let outcome = traffic
+                            .stop
+                            .run_until_cancelled(self.transmit(&burst, keying, &player, &mut ptt))
+                            .await;
+                        let is_sent = matches!(outcome, Some(Ok(true)));
+                        traffic.owes_alarms |= !is_sent;
+                        traffic.health.count(
+                            if is_sent { "pdus_on_the_air" } else { "pdus_in_failed_bursts" },
+                            burst.pdus.len() as u64,
+                        );
+                        match outcome.transpose()? {
+                            None => return Ok(()),
+                            Some(false) => {
+                                traffic.health.warn(LATE_BURST);
+                                traffic.health.lost(LATE_BURST);
+                            }
+                            Some(true) => traffic.health.passed(),
+                        }
+                        continue;
                     }
-                    continue;
-                }
-            };
+                };
             tokio::select! {
                 failure = player.failure() => return Err(failure.context(self.card.name.clone())),
                 goes_on = traffic.wait(until) => if !goes_on { return Ok(()) },

@@ -177,11 +177,13 @@ impl Traffic {
         }
         // On the air, nothing could say that it is doubtful.
         if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]) {
+            self.health.lost("its value or its time is in doubt; check the clocks and the gauges");
             return Err("dropped_as_suspect");
         }
         if age > self.max_age {
             let age = humantime::format_duration(Duration::from_secs(age.as_secs()));
             self.health.warn(format_args!("{key} is not sent, since it was received {age} ago; if it was not, a clock is wrong"));
+            self.health.lost("it is older than `max_age`; set the receiver's clock and this box's, or give the input `clock: gateway`");
             return Err("dropped_as_too_old");
         }
         let heard = now.at(now.uptime.saturating_sub(age));
@@ -224,22 +226,32 @@ impl Traffic {
                 Fate::JustSent => ("not_repeated_as_just_sent", None),
                 Fate::ForUs => ("addressed_to_us", None),
                 Fate::Acknowledged => ("acknowledged_datagrams", None),
-                Fate::TooOld => ("dropped_as_too_old", Some("waited longer than `max_age`")),
-                Fate::TooLong => ("dropped_as_too_long", Some("does not fit in a slot or a burst")),
-                Fate::QueueFull => {
-                    ("dropped_from_full_queue", Some("was the oldest in a full queue"))
-                }
-                Fate::LinkDown => {
-                    ("dropped_with_no_transmitter", Some("came while there was no transmitter"))
-                }
-                Fate::Unacknowledged => {
-                    ("unacknowledged_datagrams", Some("was never acknowledged"))
-                }
+                Fate::TooOld => (
+                    "dropped_as_too_old",
+                    Some("waited longer than `max_age`; check the slot and the clock"),
+                ),
+                Fate::TooLong => (
+                    "dropped_as_too_long",
+                    Some("does not fit in a slot or a burst; give it a longer one"),
+                ),
+                Fate::QueueFull => (
+                    "dropped_from_full_queue",
+                    Some("was the oldest in a full queue; give the repeater a longer slot"),
+                ),
+                Fate::LinkDown => (
+                    "dropped_with_no_transmitter",
+                    Some("came while there was no transmitter; check its link"),
+                ),
+                Fate::Unacknowledged => (
+                    "unacknowledged_datagrams",
+                    Some("was never acknowledged; check the radio path"),
+                ),
             };
             self.health.count(counter, 1);
-            warning.iter().for_each(|warning| {
-                self.health.warn(format_args!("gave up a message that {warning}"))
-            });
+            if let Some(warning) = warning {
+                self.health.warn(format_args!("gave up a message that {warning}"));
+                self.health.lost(format_args!("it {warning}"));
+            }
         }
     }
 }

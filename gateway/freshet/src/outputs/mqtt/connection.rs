@@ -199,6 +199,9 @@ impl<'a> Connection<'a> {
         let size = topic.len() + payload.len() + PACKET_OVERHEAD;
         let limit = self.mqtt.max_message_size.min(self.terms.max_packet_size);
         if size > limit || topic.len() > u16::MAX.into() {
+            self.context
+                .health
+                .lost("it is too large; check `max_message_size` and the broker's limit");
             let reason = format_args!("it is {size} bytes, and the limit is {limit}");
             return self.memory.queue.set_aside(&mut self.context.feed, delivery, reason);
         }

@@ -24,9 +24,10 @@ use topic::Template;
 
 use super::pace::Pace;
 use super::queue::Queue;
-use super::{Context, Encoding, Output, Selection};
+use super::{Context, Encoding, Output, PATIENCE, Selection};
 use crate::backoff::Backoff;
 use crate::gateway::block_on;
+use crate::health::Profile;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(10);
 /// AWS allows a client one connection a second.
@@ -58,6 +59,14 @@ struct Memory {
 }
 
 impl Output for Mqtt {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: super::queue::COUNTERS,
+            patience: Some(PATIENCE.max(self.broker.timeout / 3) + self.pace.interval()),
+            advice: "the broker acknowledges nothing, so check the link, the broker's log and `max_rate`",
+        }
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }

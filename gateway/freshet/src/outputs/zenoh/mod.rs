@@ -21,6 +21,7 @@ use super::{Context, Encoding, Output, Selection};
 use crate::backoff::Backoff;
 use crate::config::{Error, List, Section};
 use crate::gateway::runtime;
+use crate::health::{Profile, SILENCE};
 use crate::link::zenoh::{JOURNAL, NEWS, plain, settings_with_session};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -66,6 +67,14 @@ fn media_type(encoding: Encoding) -> zenoh::bytes::Encoding {
 }
 
 impl Output for Zenoh {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[],
+            patience: Some(puts::PROOF_TIME + super::PATIENCE),
+            advice: "check the link, and that the hub or the subscriber is running",
+        }
+    }
+
     fn selection(&self) -> &Selection {
         &self.selection
     }
@@ -126,10 +135,10 @@ impl Zenoh {
             let query: Option<Query> = asked.take().or_else(|| hubs.try_recv().ok());
             if query.is_some() || puts.has_audience() {
                 lonely_from = Instant::now() + if query.is_some() { LONELY } else { FIRST_CONTACT };
-                health.mend("audience");
+                health.mend(SILENCE);
             } else if Instant::now() >= lonely_from {
                 health.trouble(
-                    "audience",
+                    SILENCE,
                     "no subscriber and no hub is there; messages are kept until one comes",
                 );
             }

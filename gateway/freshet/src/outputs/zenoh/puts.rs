@@ -16,7 +16,7 @@ use super::media_type;
 use crate::outputs::{Encoding, Feed, Selection};
 
 /// Zenoh's default lease, in which a dead link is noticed, and a margin.
-const PROOF_TIME: Duration = Duration::from_secs(12);
+pub(super) const PROOF_TIME: Duration = Duration::from_secs(12);
 /// The most messages put and not yet counted as delivered.
 const MOST_UNPROVEN: usize = 200_000;
 const BATCH: usize = 64;

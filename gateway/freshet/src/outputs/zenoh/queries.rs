@@ -70,8 +70,9 @@ impl Archive {
     }
 
     fn latest(&self, is_asked: impl Fn(&str) -> bool) -> Vec<Range<u64>> {
-        let (postings, mut stretches) = (self.board.postings(), Vec::new());
-        for (name, station) in postings.stations.iter() {
+        let stations = self.board.postings().stations.snapshot();
+        let mut stretches = Vec::new();
+        for (name, station) in stations {
             let (network, id) = name.split_once('/').unwrap_or_default();
             for sensor in &station.sensors {
                 let mut key = String::from("observation");

@@ -1,11 +1,15 @@
 //! How one input or output is doing. It reports here, and the log is written from here.
 
+mod outcome;
+
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use freshet_modem::level::Meter;
+pub use outcome::Flow;
+use outcome::Outcome;
 use serde::{Deserialize, Serialize};
 use tracing::info;
 
@@ -15,9 +19,29 @@ use crate::status::{Part, Role};
 /// How often a trouble that lasts is logged again.
 const REMINDER: Duration = Duration::from_secs(600);
 
+/// The topic of a part that hears nothing, or that nobody listens to.
+pub const SILENCE: &str = "silence";
+/// The topic of an output whose far side refuses messages.
+pub const REFUSALS: &str = "refusals";
+/// The topic of what [`Health::judge`] finds.
+const OUTCOME: &str = "outcome";
 const MOST_TROUBLES: usize = 100;
 /// Quieter audio is shown as this.
 const QUIETEST_DBFS: f32 = -99.0;
+
+/// A counter's name, a plural in snake case, and what it counts.
+pub type Counter = (&'static str, &'static str);
+
+/// What a part tells of itself, so that it can be counted and judged.
+#[derive(Clone, Copy, Default)]
+pub struct Profile {
+    /// Those of its own. They are shown from the start, so that a monitor sees the first event.
+    pub counters: &'static [Counter],
+    /// How long it may pass nothing before that is a problem. None is for ever.
+    pub patience: Option<Duration>,
+    /// What a person should then do.
+    pub advice: &'static str,
+}
 
 /// The last second of one channel of audio.
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,17 +68,67 @@ struct State {
     /// What is wrong now, by topic, and when that was last logged.
     troubles: BTreeMap<String, (String, Instant)>,
     counts: BTreeMap<&'static str, u64>,
+    help: BTreeMap<&'static str, &'static str>,
+    profile: Profile,
+    outcome: Outcome,
     warnings: Throttle,
     last_error: Option<String>,
     levels: Vec<Level>,
 }
 
 impl Health {
-    /// Adds to a counter, whose name is a plural in snake case.
+    /// For a part with this profile, and the counters that all of its role have.
+    pub fn new(profile: Profile, common: &[Counter]) -> Self {
+        let help: BTreeMap<_, _> = common.iter().chain(profile.counters).copied().collect();
+        let counts = help.keys().map(|&name| (name, 0)).collect();
+        Self(Arc::new(Mutex::new(State { counts, help, profile, ..State::default() })))
+    }
+
+    /// Adds to one of the part's counters.
     pub fn count(&self, name: &'static str, more: u64) {
-        if more > 0 {
-            *self.state().counts.entry(name).or_default() += more;
+        if more == 0 {
+            return;
         }
+        let mut state = self.state();
+        debug_assert!(state.help.contains_key(name), "the counter {name} is in no profile");
+        *state.counts.entry(name).or_default() += more;
+    }
+
+    pub fn counted(&self, name: &str) -> u64 {
+        self.state().counts.get(name).copied().unwrap_or(0)
+    }
+
+    /// A message has reached the far side. Only a part that calls [`Self::lost`] need say so.
+    pub fn passed(&self) {
+        self.state().outcome.note_passed();
+    }
+
+    /// A message that should have passed has been given up. `cause` also says what to do.
+    pub fn lost(&self, cause: impl Display) {
+        self.state().outcome.note_lost(cause.to_string());
+    }
+
+    /// Makes a problem of a part that passes nothing, unless it has already said what is wrong.
+    pub fn judge(&self, flow: Flow, uptime: Duration) {
+        let mut state = self.state();
+        let State { outcome, profile, troubles, .. } = &mut *state;
+        let is_explained = [crate::backoff::TOPIC, SILENCE, REFUSALS]
+            .iter()
+            .any(|topic| troubles.contains_key(*topic));
+        let problem = outcome.judge(flow, profile, uptime).filter(|_| !is_explained);
+        drop(state);
+        match problem {
+            Some(problem) => self.trouble(OUTCOME, problem),
+            None => drop(self.mend(OUTCOME)),
+        }
+    }
+
+    /// Goes on judging where the part's last run left off, so that a reload hides no problem.
+    pub fn continue_from(&self, earlier: &Self) {
+        let mut earlier = earlier.state();
+        let mut state = self.state();
+        state.outcome = std::mem::take(&mut earlier.outcome);
+        state.troubles.extend(earlier.troubles.remove_entry(OUTCOME));
     }
 
     /// Something went wrong once.
@@ -102,6 +176,7 @@ impl Health {
             problems: state.troubles.values().map(|(line, _)| line.clone()).collect(),
             last_error: state.last_error.clone(),
             counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
+            help: state.help.clone(),
             waiting: None,
             levels: if state.troubles.contains_key(crate::backoff::TOPIC) {
                 Vec::new()
@@ -113,7 +188,8 @@ impl Health {
 
     pub fn log_totals(&self) {
         let total = |(name, count): (&&str, &u64)| format!("{} {count}", name.replace('_', " "));
-        let totals: Vec<String> = self.state().counts.iter().map(total).collect();
+        let totals: Vec<String> =
+            self.state().counts.iter().filter(|(_, count)| **count > 0).map(total).collect();
         if !totals.is_empty() {
             info!("totals: {}", totals.join(", "));
         }
