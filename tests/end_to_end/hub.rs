@@ -4,49 +4,6 @@ use std::collections::BTreeSet;
 
 use crate::support::*;
 
-const RECEIVER: &str = "receiver: {type: ind, listen: '127.0.0.1:0'}";
-
-struct Node {
-    site: Site,
-    gateway: Option<Gateway>,
-}
-
-impl Node {
-    fn new(name: &str, sections: &str) -> Self {
-        let site = Site::new();
-        site.configure(name, sections);
-        Self { gateway: Some(site.start(freshet())), site }
-    }
-
-    fn site(name: &str, zenoh: &str) -> Self {
-        Self::new(
-            name,
-            &format!("inputs: {{{RECEIVER}}}\noutputs: {{mesh: {{type: zenoh, {zenoh}}}}}"),
-        )
-    }
-
-    fn hub(zenoh: &str, more: &str) -> Self {
-        Self::new("hub", &format!("inputs: {{sites: {{type: zenoh, {zenoh}}}}}\n{more}"))
-    }
-
-    fn gateway(&self) -> &Gateway {
-        self.gateway.as_ref().unwrap()
-    }
-
-    fn restart(&mut self) {
-        self.gateway = None;
-        self.gateway = Some(self.site.start(freshet()));
-    }
-
-    /// The hub's receipt has come for all of these.
-    fn wait_for_delivery(&self, count: usize) {
-        eventually("the hub's receipt", || {
-            let output = self.site.part("mesh");
-            (output["waiting"] == 0 && output["counts"]["delivered"] == count).then_some(())
-        });
-    }
-}
-
 #[test]
 fn twenty_sites_with_cut_links_and_a_killed_hub_end_with_every_observation_there_once() {
     let (port, mut random) = (free_port(), fastrand::Rng::with_seed(1));
@@ -160,6 +117,7 @@ fn a_site_whose_journal_is_new_is_fetched_from_its_start_and_a_hub_decodes_what_
     site.restart();
     site.gateway().feed(report(4));
     assert_eq!(hub.site.values("observation/", 4), [1.0, 2.0, 3.0, 4.0]);
+    hub.site.wait_for_count("sites", "journals_replaced", 1);
 }
 
 #[test]

@@ -20,6 +20,7 @@ mod goes;
 mod goes_feeds;
 mod health;
 mod hub;
+mod hub_faults;
 mod ind;
 mod mqtt;
 mod mqtt_faults;

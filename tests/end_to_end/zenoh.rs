@@ -53,7 +53,7 @@ fn a_listening_peer_keeps_messages_until_someone_subscribes_and_across_a_clean_s
 
     let gateway = start(&site, &settings);
     gateway.feed(report(1000));
-    assert_eq!(subscriber.values(1001), Vec::from_iter(0..=1000));
+    subscriber.wait_for_values(0..1001);
 }
 
 #[test]
@@ -88,4 +88,71 @@ fn it_opens_no_socket_but_those_configured() {
         matches!(ours[..], [socket] if socket.contains("ESTAB") && socket.contains(&format!("127.0.0.1:{port}"))),
         "{ours:#?}"
     );
+}
+
+#[test]
+fn what_was_put_into_a_dark_link_is_sent_again_after_a_reload() {
+    let (site, port) = (Site::new(), free_port());
+    let settings = format!("listen: tcp/127.0.0.1:{port}");
+    let gateway = start(&site, &settings);
+    gateway.wait_for("waiting for a subscriber");
+    let link = Proxy::to(port);
+    let subscriber = Subscriber::zenoh("peer", "connect", link.port);
+    gateway.feed(report(0));
+    subscriber.values(1);
+    link.darken();
+    gateway.feed(reports(1..25));
+    site.wait_for_journal(50);
+
+    let file = std::fs::read_to_string(site.path("freshet.yaml")).unwrap();
+    site.write("freshet.yaml", file.replace(&settings, &format!("{settings}, encoding: json")));
+    gateway.signal(Signal::HUP);
+    gateway.wait_for("reloaded");
+    link.mend();
+    subscriber.wait_for_values(0..25);
+}
+
+#[test]
+fn a_subscriber_that_comes_back_by_another_route_gets_what_its_dead_link_swallowed() {
+    let (site, port) = (Site::new(), free_port());
+    let gateway = start(&site, &format!("listen: tcp/127.0.0.1:{port}"));
+    gateway.wait_for("waiting for a subscriber");
+    let link = Proxy::to(port);
+    let first = Subscriber::zenoh("client", "connect", link.port);
+    gateway.feed(report(0));
+    first.values(1);
+    link.darken();
+    gateway.feed(reports(1..25));
+    site.wait_for_journal(50);
+    drop(first);
+    Subscriber::zenoh("client", "connect", port).wait_for_values(1..25);
+}
+
+#[test]
+fn a_put_is_not_delivered_until_the_far_sides_lease_has_passed() {
+    let (site, port) = (Site::new(), free_port());
+    // The subscriber has Zenoh's usual lease of 10 s, which is long beside ours.
+    let subscriber = Subscriber::zenoh("peer", "listen", port);
+    let link = Proxy::to(port);
+    let gateway = start(&site, &format!("connect: tcp/127.0.0.1:{}, lease: 2s", link.port));
+    gateway.feed(report(0));
+    subscriber.values(1);
+    link.darken();
+    gateway.feed(reports(1..25));
+    gateway.wait_for("the subscriber has gone");
+    link.mend();
+    subscriber.wait_for_values(0..25);
+}
+
+#[test]
+fn at_a_limited_rate_a_fresh_reading_overtakes_the_backlog() {
+    let (site, port) = (Site::new(), free_port());
+    let gateway = start(&site, &format!("connect: tcp/127.0.0.1:{port}, max_rate: 5"));
+    gateway.feed(reports(0..1000));
+    site.wait_for_journal(2000);
+    let subscriber = Subscriber::zenoh("peer", "listen", port);
+    subscriber.values(2);
+    gateway.feed(report(1000));
+    subscriber.wait_for_values(1000..1001);
+    assert!(subscriber.values(0).len() < 500);
 }

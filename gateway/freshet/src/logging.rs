@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use tracing_subscriber::filter::{DynFilterFn, LevelFilter, Targets};
+use tracing_subscriber::filter::{DynFilterFn, FilterExt, LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 const PERIOD: Duration = Duration::from_secs(60);
@@ -42,7 +42,8 @@ pub fn start(format: Format) {
         !line.target().starts_with("freshet_plugin_host")
             || plugins.lock().is_ok_and(|mut throttle| throttle.admits(PLUGIN_LINES_IN_PERIOD))
     });
-    tracing_subscriber::registry().with(lines).with(not_floods).with(only_ours).init();
+    let lines = lines.with_filter(only_ours.and(not_floods));
+    tracing_subscriber::registry().with(lines).with(crate::link::zenoh::layer()).init();
 }
 
 /// Holds one source of warnings to ten lines a minute.

@@ -16,6 +16,7 @@ use rusqlite::{Connection, OptionalExtension};
 use crate::precedence::Precedence;
 use crate::progress::Output;
 use crate::record::Record;
+use crate::runs::Runs;
 use crate::tail::Tail;
 use crate::{Account, Error, lock};
 
@@ -55,6 +56,7 @@ pub struct Cursor {
     database: Connection,
     pub(crate) tail: Arc<Mutex<Tail>>,
     pub(crate) precedence: Arc<Mutex<Precedence>>,
+    pub(crate) runs: Arc<Runs>,
     pub(crate) output: Arc<Output>,
     /// Settled, or handed out since the last rewind.
     pub(crate) taken: RangeSet<u64>,
@@ -93,6 +95,7 @@ impl Cursor {
         database: Connection,
         tail: Arc<Mutex<Tail>>,
         precedence: Arc<Mutex<Precedence>>,
+        runs: Arc<Runs>,
         output: Arc<Output>,
     ) -> Self {
         let account = Account::new(Arc::clone(&output), lock(&tail).head());
@@ -101,6 +104,7 @@ impl Cursor {
             database,
             tail,
             precedence,
+            runs,
             output,
             alarms_from: 0,
             superseded: 0,

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, flag};
 
-use crate::record::Record;
+use rangemap::RangeSet;
+
+use crate::record::{CHECKSUM, Record};
 use crate::{Cursor, Error, lock};
 
 /// The most records looked at for one excerpt.
@@ -29,6 +31,31 @@ impl Cursor {
     /// One past the newest message.
     pub fn head(&self) -> u64 {
         lock(&self.tail).head()
+    }
+
+    /// What a far side keeps with its place, to give to [`Self::believe`]. The first stands for
+    /// this run of the journal and this output, and the rest for earlier runs.
+    pub fn lineage(&self) -> Vec<u64> {
+        let salt = self.salt();
+        self.runs.lineage().map(|id| id ^ salt).collect()
+    }
+
+    /// Of the numbers that a far side says that it has, those that it does have from this output.
+    pub fn believe(&self, claimed: RangeSet<u64>, lineage: &[u64]) -> RangeSet<u64> {
+        let salt = self.salt();
+        let Some(valid_below) = lineage.iter().find_map(|id| self.runs.valid_below(id ^ salt))
+        else {
+            // Its place is from another output, a lost run or the first release.
+            return claimed.intersection(&lock(&self.output.progress).settled).collect();
+        };
+        let end = valid_below.min(self.head());
+        let valid = claimed.into_iter().map(|span| span.start..span.end.min(end));
+        valid.filter(|span| !span.is_empty()).collect()
+    }
+
+    /// What tells one output's ids of runs from another's.
+    fn salt(&self) -> u64 {
+        CHECKSUM.checksum(self.output.name.as_bytes()).into()
     }
 
     /// The numbers of the first changes of alarms in a stretch that the output wants.

@@ -13,6 +13,7 @@ use rusqlite::Connection;
 use crate::precedence::Precedence;
 use crate::progress::{Output, Progress};
 use crate::record::Record;
+use crate::runs::{self, Runs};
 use crate::tail::Tail;
 use crate::{Cursor, Error, Filter, Limits, Loss, database, lock, retention, set_aside};
 
@@ -63,6 +64,8 @@ pub struct Journal {
     opened_at: i64,
     tail: Arc<Mutex<Tail>>,
     precedence: Arc<Mutex<Precedence>>,
+    runs: Arc<Runs>,
+    has_saved_runs: bool,
     outputs: Vec<Tracked>,
     unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
@@ -125,7 +128,14 @@ impl Journal {
             .query_row("SELECT id FROM identity", [], |row| row.get(0))
             .map(i64::cast_unsigned)?;
         let mut precedence = Precedence::default();
-        visit_state(&database, None, |owner, key, value| precedence.restore(&owner, &key, &value))?;
+        let mut earlier_runs = Vec::new();
+        visit_state(&database, None, |owner, key, value| match owner.as_str() {
+            runs::OWNER => earlier_runs = value,
+            _ => precedence.restore(&owner, &key, &value),
+        })?;
+        let run =
+            database.query_row("SELECT random()", [], |row| row.get(0)).map(i64::cast_unsigned)?;
+        let runs = Runs::begin(run, head, &earlier_runs);
         let opened_at = now.max(newest.unwrap_or(i64::MIN));
         Ok(Self {
             database,
@@ -134,7 +144,9 @@ impl Journal {
             opened_at,
             tail: Arc::new(Mutex::new(Tail::new(head, opened_at))),
             precedence: Arc::new(Mutex::new(precedence)),
+            runs: Arc::new(runs),
             outputs: Vec::new(),
+            has_saved_runs: false,
             unsaved_state: BTreeMap::new(),
             failed_at: None,
             moved_aside,
@@ -186,7 +198,9 @@ impl Journal {
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
         self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
         let precedence = Arc::clone(&self.precedence);
-        let cursor = Cursor::new(reader, Arc::clone(&self.tail), precedence, Arc::clone(&output));
+        let tail = Arc::clone(&self.tail);
+        let cursor =
+            Cursor::new(reader, tail, precedence, Arc::clone(&self.runs), Arc::clone(&output));
         // What left the journal while the output was not configured may all have been its own.
         let floor =
             self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0)).unwrap_or(0);
@@ -258,6 +272,7 @@ impl Journal {
         });
         let unsaved = self.unsaved_state.clone().into_iter();
         state.extend(unsaved.filter(|((owner, _), _)| wanted.is_none_or(|wanted| owner == wanted)));
+        state.retain(|(owner, _), _| owner != runs::OWNER);
         let entry = |((owner, key), value): (_, Option<_>)| {
             value.is_some().then_some(StateEntry { owner, key, value })
         };
@@ -277,6 +292,12 @@ impl Journal {
             .map(|(seq, message)| Arc::new(Record::new(seq, now, message)))
             .collect();
         let mut state = batch.state;
+        if !self.has_saved_runs
+            && let Some(runs) = self.runs.to_state()
+        {
+            state.push(runs);
+            self.has_saved_runs = true;
+        }
         let mut precedence = lock(&self.precedence);
         let numbered = (head..).zip(&batch.messages);
         state.extend(numbered.filter_map(|(seq, message)| precedence.note(seq, message)));

@@ -24,6 +24,7 @@ mod precedence;
 mod progress;
 mod record;
 mod retention;
+mod runs;
 mod set_aside;
 mod tail;
 #[cfg(test)]

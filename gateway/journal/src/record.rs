@@ -5,7 +5,7 @@ use freshet_model::Message;
 use rusqlite::{Connection, Row};
 
 /// SQLite does not notice a changed bit inside a row, and that bit may be a reading's.
-static CHECKSUM: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
+pub(crate) static CHECKSUM: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Record {

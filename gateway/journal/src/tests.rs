@@ -476,3 +476,35 @@ fn at_a_limited_rate_a_fresh_alarm_goes_ahead_of_fresh_readings() {
     let first = bench.cursor.next(1).unwrap().remove(0).message;
     assert!(first.is_alarm_change() && !first.has_flag("backlog"));
 }
+
+#[test]
+fn a_far_sides_place_is_believed_only_as_far_as_a_restored_journal_shares_it() {
+    let (folder, backup) = (tempdir().unwrap(), tempdir().unwrap());
+    let run = |folder: &Path, numbers| {
+        let mut bench = Bench::open(folder, ROOMY, NOW);
+        bench.add(numbers);
+        bench.send(99);
+        bench.cursor.lineage();
+        bench.add([]);
+        bench
+    };
+    drop(run(folder.path(), 1..=2));
+    for file in std::fs::read_dir(folder.path()).unwrap().flatten() {
+        std::fs::copy(file.path(), backup.path().join(file.file_name())).unwrap();
+    }
+    (0..5).for_each(|_| drop(run(folder.path(), 3..=4)));
+    let lineage = run(folder.path(), 5..=6).cursor.lineage();
+    let believed = |bench: &Bench| {
+        Vec::from_iter(
+            bench
+                .cursor
+                .believe(std::iter::once(0..28).collect(), &lineage)
+                .into_iter()
+                .map(|span| (span.start, span.end)),
+        )
+    };
+    assert_eq!(believed(&run(folder.path(), 7..=8)), [(0, 28)]);
+
+    drop(run(backup.path(), 10..=30));
+    assert_eq!(believed(&run(backup.path(), 31..=32)), [(0, 4)]);
+}

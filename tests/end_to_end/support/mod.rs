@@ -2,6 +2,7 @@
 
 mod gateway;
 mod mosquitto;
+mod node;
 mod process;
 mod proxy;
 mod pty;
@@ -19,6 +20,7 @@ use std::time::{Duration, Instant};
 
 pub use gateway::{Gateway, Site};
 pub use mosquitto::Mosquitto;
+pub use node::{Node, RECEIVER};
 pub use process::Process;
 pub use proxy::Proxy;
 pub use pty::Pty;

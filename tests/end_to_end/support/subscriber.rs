@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::process::Process;
-use super::{peer, run};
+use super::{eventually, peer, run};
 
 pub struct Subscriber(Process);
 
@@ -59,6 +59,14 @@ impl Subscriber {
         let mut command = peer("zenoh_subscriber.py");
         command.args([mode, direction, &format!("tcp/127.0.0.1:{port}")]);
         Self::start(command)
+    }
+
+    /// Waits until every one of these values has come, in any order and however often.
+    pub fn wait_for_values(&self, values: std::ops::Range<u16>) {
+        eventually("every value", || {
+            let received = self.values(0);
+            values.clone().all(|value| received.contains(&value)).then_some(())
+        });
     }
 
     /// Waits for `count` messages whose topics start so, and returns all that there are then.

@@ -123,6 +123,11 @@ impl Health {
         }
     }
 
+    /// For a part whose patience depends on its far side.
+    pub fn set_patience(&self, patience: Option<Duration>) {
+        self.state().profile.patience = patience;
+    }
+
     /// Goes on judging where the part's last run left off, so that a reload hides no problem.
     pub fn continue_from(&self, earlier: &Self) {
         let mut earlier = earlier.state();

@@ -112,7 +112,7 @@ impl Node {
         let mut engine = Engine::new(pipeline, journal, board.clone(), commits, Box::new(clock));
         engine.keep_house();
         let retained = Retained::new(to_broker.settled_end());
-        let pages = Pages::new(&to_hub, true).with_fresh(FRESH);
+        let pages = Pages::new(true).with_fresh(FRESH);
         self.running = Some(Running {
             engine,
             board,

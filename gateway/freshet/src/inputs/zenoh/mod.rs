@@ -2,31 +2,31 @@
 
 pub mod page;
 mod site;
+mod sites;
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use site::Site;
-use tokio::runtime::Handle;
-use tokio::sync::Notify;
-use zenoh::sample::Sample;
-use zenoh::{Session, Wait};
+use sites::Sites;
+use zenoh::Wait;
 
 use super::{Context, Input};
 use crate::backoff::Backoff;
 use crate::config::{Error, Section};
-use crate::health::Profile;
-use crate::link::zenoh::{JOURNAL, NEWS, plain, settings_with_session};
+use crate::health::{Health, Profile, SILENCE};
+use crate::link::zenoh::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
-const MOST_SITES: usize = 1000;
+/// With no site found for this long, the hub has a problem.
+const FIRST_CONTACT: Duration = Duration::from_secs(15);
+/// How often the hub looks at why its links fail.
+const CHECK_INTERVAL: Duration = Duration::from_secs(3);
 
 settings_with_session! {
     struct Config {}
 }
 
-struct Hub(zenoh::Config);
+struct Hub(Settings);
 
 pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     Ok(Box::new(Hub(section.read::<Config>()?.session(section)?)))
@@ -41,6 +41,7 @@ impl Input for Hub {
                     "missed_at_sites",
                     "Messages that left a site's journal before they were fetched.",
                 ),
+                ("journals_replaced", "Times that a site came back with a new journal."),
                 ("came_back_round", "Messages that had been through this gateway before."),
             ],
             ..Profile::default()
@@ -52,60 +53,48 @@ impl Input for Hub {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
-        let session = loop {
-            let opened = zenoh::open(self.0.clone()).wait();
-            match opened.and_then(|session| {
-                watch_for_sites(&session, &context, runtime.handle()).map(|()| session)
-            }) {
-                Ok(session) => break session,
-                Err(error)
-                    if runtime.block_on(backoff.retry_after(plain(&error), &context.stop)) => {}
-                Err(_) => return Ok(()),
+        let poll = self.0.lease * LEASES_BETWEEN_POLLS;
+        let open = || {
+            let session = zenoh::open(self.0.config.clone()).wait()?;
+            let sites = Sites::watch(&session, &context, poll, runtime.handle())?;
+            zenoh::Result::Ok((session, sites))
+        };
+        let (session, sites) = loop {
+            let error = match open() {
+                Ok(opened) => break opened,
+                Err(error) => self.0.explain(&error),
+            };
+            if !runtime.block_on(backoff.retry_after(error, &context.stop)) {
+                return Ok(());
             }
         };
         backoff.reset();
         tracing::info!("waiting for sites");
-        runtime.block_on(context.stop.cancelled());
+        runtime.block_on(context.stop.run_until_cancelled(self.report(sites, &context.health)));
         drop(runtime);
         session.close().wait().map_err(|error| anyhow::anyhow!(plain(&error)))
     }
 }
 
-/// Starts a task for each site that is known or shows itself, and wakes it when there may be news.
-fn watch_for_sites(session: &Session, context: &Context, runtime: &Handle) -> zenoh::Result<()> {
-    let bells = Mutex::new(HashMap::<String, Arc<Notify>>::new());
-    let (own_session, own_context, runtime, span) =
-        (session.clone(), context.clone(), runtime.clone(), tracing::Span::current());
-    let ring = Arc::new(move |name: &str| {
-        let mut bells = bells.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(bell) = bells.get(name) {
-            bell.notify_one();
-        } else if bells.len() >= MOST_SITES {
-            own_context.health.trouble(
-                "sites",
-                format_args!(
-                    "there are more than {MOST_SITES} sites, and the rest are not fetched"
-                ),
-            );
-        } else if name != own_context.site && freshet_model::key::is_plain(name) {
-            let bell = Arc::clone(bells.entry(name.into()).or_default());
-            let site = Site::new(name, own_session.clone(), own_context.clone());
-            runtime.spawn(tracing::Instrument::instrument(site.follow(bell), span.clone()));
+impl Hub {
+    /// Tells why links fail, and of a hub that has no site. It never returns.
+    async fn report(&self, sites: Arc<Sites>, health: &Health) {
+        let started = Instant::now();
+        let mut told = None;
+        loop {
+            tokio::time::sleep(CHECK_INTERVAL).await;
+            let cause = self.0.watch.cause();
+            if cause != told {
+                cause.iter().for_each(|cause| health.warn(cause));
+                told = cause;
+            }
+            if !sites.is_empty() || started.elapsed() < FIRST_CONTACT {
+                health.mend(SILENCE);
+                continue;
+            }
+            let advice =
+                self.0.advice("check that each has a `zenoh` output that reaches this hub");
+            health.trouble(SILENCE, format_args!("no site has been found; {advice}"));
         }
-    });
-    context.inlet.saved().keys().for_each(|name| ring(name));
-    let on_sample =
-        move |sample: Sample| ring(sample.key_expr().split('/').nth(1).unwrap_or_default());
-    session
-        .declare_subscriber(format!("freshet/*/{NEWS}"))
-        .callback(on_sample.clone())
-        .background()
-        .wait()?;
-    let presence = session.liveliness();
-    presence
-        .declare_subscriber(format!("freshet/*/{JOURNAL}"))
-        .history(true)
-        .callback(on_sample)
-        .background()
-        .wait()
+    }
 }

@@ -17,21 +17,22 @@ use tokio::sync::mpsc;
 use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
-use super::{Context, Encoding, Output, Selection};
+use super::pace::Pace;
+use super::{Context, Encoding, Feed, Output, Selection};
 use crate::backoff::Backoff;
 use crate::config::{Error, List, Section};
 use crate::gateway::runtime;
-use crate::health::{Profile, SILENCE};
-use crate::link::zenoh::{JOURNAL, NEWS, plain, settings_with_session};
+use crate::health::{Health, Profile, SILENCE};
+use crate::link::zenoh::{
+    JOURNAL, LEASES_BETWEEN_POLLS, NEWS, Settings, UNNAMED, settings_with_session,
+};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// How long, at a stop, waiting messages are still sent.
 const LAST_PUTS: Duration = Duration::from_secs(1);
 /// The most queries that wait for an answer, of each kind. Further ones get none.
 const MOST_QUERIES: usize = 64;
-/// With no subscriber and no hub for this long, the output is in trouble. A hub asks twice a minute.
-const LONELY: Duration = Duration::from_secs(75);
-/// The same, after a start.
+/// With no subscriber and no hub for this long, the output has a problem.
 const FIRST_CONTACT: Duration = Duration::from_secs(10);
 
 settings_with_session! {
@@ -39,11 +40,13 @@ settings_with_session! {
         r#match: Option<List>,
         #[serde(default)]
         encoding: Encoding,
+        max_rate: Option<f64>,
     }
 }
 
 struct Zenoh {
-    session: zenoh::Config,
+    session: Settings,
+    pace: Pace,
     selection: Selection,
     encoding: Encoding,
 }
@@ -54,6 +57,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         session: config.session(section)?,
         selection: Selection::new(config.r#match, &["observation/**"], section)?,
         encoding: config.encoding,
+        pace: Pace::new(config.max_rate, section)?,
     }))
 }
 
@@ -70,7 +74,7 @@ impl Output for Zenoh {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[],
-            patience: Some(puts::PROOF_TIME + super::PATIENCE),
+            patience: Some(self.proof_time() + super::PATIENCE + self.pace.interval()),
             advice: "check the link, and that the hub or the subscriber is running",
         }
     }
@@ -83,15 +87,17 @@ impl Output for Zenoh {
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
         let runtime = runtime()?;
         let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
-        let pages = Pages::new(&context.feed, self.selection.has_observations());
+        if self.pace.is_limited() {
+            context.feed.cursor.favour_newest();
+        }
         loop {
-            let outcome = zenoh::open(self.session.clone()).wait().and_then(|session| {
+            let outcome = zenoh::open(self.session.config.clone()).wait().and_then(|session| {
                 backoff.reset();
-                let served = self.serve(&session, &pages, &mut context, &runtime);
+                let served = self.serve(&session, &mut context, &runtime);
                 session.close().wait().and(served)
             });
             let Err(error) = outcome else { return Ok(()) };
-            if !runtime.block_on(backoff.retry_after(plain(&error), &context.stop)) {
+            if !runtime.block_on(backoff.retry_after(self.session.explain(&error), &context.stop)) {
                 return Ok(());
             }
             context.feed.rewind();
@@ -104,62 +110,41 @@ impl Zenoh {
     fn serve(
         &self,
         session: &Session,
-        pages: &Pages,
         context: &mut Context,
         runtime: &Runtime,
     ) -> zenoh::Result<()> {
-        let Context { site, feed, health, board, stop, .. } = context;
-        let key = |rest: &str| format!("freshet/{site}/{rest}");
-        let archive = Archive {
-            board: board.clone(),
-            filter: self.selection.filter(),
-            encoding: self.encoding,
-        };
-        let mut queries = declare_queue(session, key("**"))?;
-        // It ends with the session. A long search must not hold up what is live.
-        std::thread::spawn(move || {
-            std::iter::from_fn(|| queries.blocking_recv()).for_each(|query| archive.answer(&query))
-        });
-        let mut hubs = declare_queue(session, key(JOURNAL))?;
-        let _presence = session.liveliness().declare_token(key(JOURNAL)).wait()?;
+        let mut hubs = self.declare_queryables(session, context)?;
+        let Context { site, name, feed, health, stop, .. } = context;
+        let journal = format!("freshet/{site}/{JOURNAL}");
+        let _named = session.liveliness().declare_token(format!("{journal}/{name}")).wait()?;
+        let _unnamed = session.liveliness().declare_token(&journal).wait()?;
 
-        let mut puts = Puts::new(session, site, &self.selection, self.encoding)?;
-        let (mut announced, mut lonely_from) = (feed.cursor.head(), Instant::now() + FIRST_CONTACT);
-        let (mut asked, mut stopping_since) = (None, None);
+        let mut puts = Puts::new(session, site, self)?;
+        let mut announced = feed.cursor.head();
+        let mut contact_due = Instant::now() + FIRST_CONTACT;
+        let mut asked = None;
+        let mut stopping_since = None;
         loop {
             let is_idle = puts.send_some(feed)?;
             let head = feed.cursor.head();
             if std::mem::replace(&mut announced, head) != head {
-                session.put(key(NEWS), "").wait()?;
+                session.put(format!("freshet/{site}/{NEWS}"), "").wait()?;
             }
-            let query: Option<Query> = asked.take().or_else(|| hubs.try_recv().ok());
-            if query.is_some() || puts.has_audience() {
-                lonely_from = Instant::now() + if query.is_some() { LONELY } else { FIRST_CONTACT };
-                health.mend(SILENCE);
-            } else if Instant::now() >= lonely_from {
-                health.trouble(
-                    SILENCE,
-                    "no subscriber and no hub is there; messages are kept until one comes",
-                );
+            if let Some(query) = asked.take().or_else(|| hubs.try_recv().ok()) {
+                // One poll can be lost without harm.
+                contact_due = Instant::now() + self.longest_lease() * LEASES_BETWEEN_POLLS * 5 / 2;
+                self.answer_hub(&query, feed, health);
+            } else if puts.has_audience() {
+                contact_due = contact_due.max(Instant::now() + FIRST_CONTACT);
             }
-            if let Some(query) = query {
-                let cursor = query
-                    .payload()
-                    .and_then(|payload| JournalCursor::decode(&*payload.to_bytes()).ok());
-                match pages.answer(&cursor.unwrap_or_default(), feed) {
-                    // A hub that gets no reply asks again.
-                    Ok(page) => drop(query.reply(key(JOURNAL), page.encode_to_vec()).wait()),
-                    Err(error) => {
-                        health.warn(format_args!("cannot read the journal for a hub: {error}"))
-                    }
-                }
-            }
+            self.report_contact(Instant::now() < contact_due, health);
+            health.set_patience(self.profile().patience);
 
-            if stop.is_cancelled()
-                && (is_idle
-                    || stopping_since.get_or_insert_with(Instant::now).elapsed() >= LAST_PUTS)
-            {
-                return puts.close(feed);
+            if stop.is_cancelled() {
+                let since = stopping_since.get_or_insert_with(Instant::now);
+                if is_idle || since.elapsed() >= LAST_PUTS {
+                    return Ok(());
+                }
             }
             if is_idle {
                 asked = runtime.block_on(async {
@@ -175,14 +160,70 @@ impl Zenoh {
             }
         }
     }
+
+    /// Starts answering clients' queries, and returns the queue of hubs' queries.
+    fn declare_queryables(
+        &self,
+        session: &Session,
+        context: &Context,
+    ) -> zenoh::Result<mpsc::Receiver<Query>> {
+        let Context { site, name, board, .. } = context;
+        let archive = Archive {
+            board: board.clone(),
+            filter: self.selection.filter(),
+            encoding: self.encoding,
+        };
+        let mut queries = declare_queue(session, [format!("freshet/{site}/**")])?;
+        // It ends with the session. A long search must not hold up what is live.
+        std::thread::spawn(move || {
+            std::iter::from_fn(|| queries.blocking_recv()).for_each(|query| archive.answer(&query))
+        });
+        let journal = format!("freshet/{site}/{JOURNAL}");
+        declare_queue(session, [format!("{journal}/{name}"), journal])
+    }
+
+    fn answer_hub(&self, query: &Query, feed: &mut Feed, health: &Health) {
+        let payload = query.payload().map(|payload| payload.to_bytes());
+        let cursor = payload.and_then(|payload| JournalCursor::decode(&*payload).ok());
+        let pages = Pages::new(self.selection.has_observations());
+        match pages.answer(&cursor.unwrap_or_default(), feed) {
+            // A hub that gets no reply asks again.
+            Ok(page) => drop(query.reply(query.key_expr(), page.encode_to_vec()).wait()),
+            Err(error) => health.warn(format_args!("cannot read the journal for a hub: {error}")),
+        }
+    }
+
+    fn report_contact(&self, has_contact: bool, health: &Health) {
+        if has_contact {
+            health.mend(SILENCE);
+            return;
+        }
+        let advice =
+            self.session.advice("check that one is running, and its `connect` or `listen`");
+        let line =
+            format_args!("no subscriber and no hub is there, so messages are kept; {advice}");
+        health.trouble(SILENCE, line);
+    }
+
+    /// Of this side and the far sides.
+    fn longest_lease(&self) -> Duration {
+        self.session.lease.max(self.session.watch.far_lease())
+    }
 }
 
-fn declare_queue(session: &Session, key: String) -> zenoh::Result<mpsc::Receiver<Query>> {
+fn declare_queue(
+    session: &Session,
+    keys: impl IntoIterator<Item = String>,
+) -> zenoh::Result<mpsc::Receiver<Query>> {
     let (queue, queries) = mpsc::channel(MOST_QUERIES);
-    session
-        .declare_queryable(key)
-        .callback(move |query| drop(queue.try_send(query)))
-        .background()
-        .wait()?;
+    for key in keys {
+        let queue = queue.clone();
+        let enqueue = move |query: Query| {
+            if !query.parameters().contains_key(UNNAMED) {
+                drop(queue.try_send(query));
+            }
+        };
+        session.declare_queryable(key).callback(enqueue).background().wait()?;
+    }
     Ok(queries)
 }

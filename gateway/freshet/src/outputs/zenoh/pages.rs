@@ -4,7 +4,6 @@
 //! never overtaken: those in the backlog come before anything newer.
 
 use freshet_model::{JournalCursor, JournalPage, Span};
-use rangemap::RangeSet;
 
 use crate::outputs::Feed;
 
@@ -17,24 +16,15 @@ const MOST_GAPS: usize = 32;
 /// The most changes of alarms that one page takes out of the backlog.
 const MAX_ALARM_CHANGES: usize = 100;
 
-/// One output's answers, from its start to its stop.
+/// How one output answers.
 pub struct Pages {
-    run: u64,
-    /// After a power cut, numbers from here on may have been used before, for messages that were
-    /// served from memory.
-    run_start: u64,
     has_observations: bool,
     fresh: u64,
 }
 
 impl Pages {
-    pub fn new(feed: &Feed, has_observations: bool) -> Self {
-        Self {
-            run: fastrand::u64(1..),
-            run_start: feed.cursor.head(),
-            has_observations,
-            fresh: FRESH,
-        }
+    pub fn new(has_observations: bool) -> Self {
+        Self { has_observations, fresh: FRESH }
     }
 
     /// The same, with another number in place of [`FRESH`].
@@ -50,10 +40,9 @@ impl Pages {
     ) -> Result<JournalPage, freshet_journal::Error> {
         let (cursor, is_ours) = (&mut feed.cursor, asked.journal == feed.journal_id);
         let head = cursor.head();
-        let valid_below = if asked.run == self.run { head } else { self.run_start };
-        let spans =
-            asked.have.iter().filter(|_| is_ours).map(|span| span.start..span.end.min(valid_below));
-        let mut have: RangeSet<u64> = spans.filter(|span| !span.is_empty()).collect();
+        let spans = asked.have.iter().filter(|span| is_ours && span.start < span.end);
+        let claimed = spans.map(|span| span.start..span.end).collect();
+        let mut have = cursor.believe(claimed, &[&[asked.run], &asked.earlier_runs[..]].concat());
         have.iter().try_for_each(|span| cursor.settle_stretch(span))?;
 
         let mut page =
@@ -98,9 +87,11 @@ impl Pages {
             page.missed += if is_ours { excerpt.missed } else { 0 };
         }
         let have = have.into_iter().map(|span| Span { start: span.start, end: span.end }).collect();
+        let mut runs = cursor.lineage().into_iter();
         page.next = Some(JournalCursor {
             journal: feed.journal_id,
-            run: self.run,
+            run: runs.next().unwrap_or_default(),
+            earlier_runs: runs.collect(),
             have,
             page_size: asked.page_size,
             has_caught_up,

@@ -1,7 +1,8 @@
 //! Putting messages for subscribers.
 //!
 //! A put gets no receipt. So messages wait in the journal while no subscriber is known, and one that
-//! was put counts as delivered only when its subscriber has outlived the link's lease.
+//! was put counts as delivered only when its subscriber, and every link, has outlived the far side's
+//! lease. Closing a session proves nothing, so at a stop the last puts stay owed.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -12,11 +13,12 @@ use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
 use super::audience::Audience;
-use super::media_type;
-use crate::outputs::{Encoding, Feed, Selection};
+use super::{Zenoh, media_type};
+use crate::outputs::Feed;
+use crate::outputs::pace::Pace;
 
-/// Zenoh's default lease, in which a dead link is noticed, and a margin.
-pub(super) const PROOF_TIME: Duration = Duration::from_secs(12);
+/// A dead link is noticed within a lease, and this.
+const MARGIN: Duration = Duration::from_secs(2);
 /// The most messages put and not yet counted as delivered.
 const MOST_UNPROVEN: usize = 200_000;
 const BATCH: usize = 64;
@@ -25,20 +27,19 @@ const PRESENT: &str = "a subscriber is there";
 pub(super) struct Puts<'a> {
     session: &'a Session,
     prefix: String,
-    encoding: Encoding,
+    output: &'a Zenoh,
+    pace: Pace,
+    /// When the rate allows the next put, if it has just held one back.
+    next_put: Option<Instant>,
+    failed_links: u64,
     audience: Audience,
     was_present: bool,
     unproven: VecDeque<(Instant, Receipt)>,
 }
 
 impl<'a> Puts<'a> {
-    pub(super) fn new(
-        session: &'a Session,
-        site: &str,
-        selection: &Selection,
-        encoding: Encoding,
-    ) -> zenoh::Result<Self> {
-        let audience = Audience::watch(session, site, selection)?;
+    pub(super) fn new(session: &'a Session, site: &str, output: &'a Zenoh) -> zenoh::Result<Self> {
+        let audience = Audience::watch(session, site, &output.selection)?;
         let was_present = audience.is_present()?;
         info!(
             "{}",
@@ -51,7 +52,10 @@ impl<'a> Puts<'a> {
         Ok(Self {
             session,
             prefix: format!("freshet/{site}/"),
-            encoding,
+            output,
+            pace: output.pace,
+            next_put: None,
+            failed_links: output.session.watch.failed_links(),
             audience,
             was_present,
             unproven: VecDeque::new(),
@@ -70,52 +74,60 @@ impl<'a> Puts<'a> {
         } else if present && !self.was_present {
             info!("{PRESENT}");
         }
-        if left || present != self.was_present {
+        // The subscriber that is there now may have come by another link than was put on.
+        let failed_links = self.output.session.watch.failed_links();
+        let is_in_doubt = failed_links > self.failed_links && !self.unproven.is_empty();
+        self.failed_links = failed_links;
+        if left || is_in_doubt || present != self.was_present {
             self.unproven.clear();
             feed.rewind();
         }
         self.was_present = present;
+        let proof_time = self.output.proof_time();
         while let Some((_, receipt)) =
-            self.unproven.pop_front_if(|(put_at, _)| put_at.elapsed() >= PROOF_TIME)
+            self.unproven.pop_front_if(|(put_at, _)| put_at.elapsed() >= proof_time)
         {
             feed.settle(receipt);
         }
 
-        let deliveries =
-            feed.take(if present { BATCH.min(MOST_UNPROVEN - self.unproven.len()) } else { 0 });
+        self.next_put = self.pace.blocked_until(Instant::now());
+        let batch = match self.next_put {
+            None if present && self.pace.is_limited() => 1,
+            None if present => BATCH,
+            _ => 0,
+        };
+        let deliveries = feed.take(batch.min(MOST_UNPROVEN - self.unproven.len()));
         let is_idle = deliveries.is_empty();
         for delivery in deliveries {
             // The default drops a message after a millisecond of congestion.
             self.session
                 .put(
                     [self.prefix.as_str(), &delivery.key].concat(),
-                    self.encoding.encode(&delivery.message),
+                    self.output.encoding.encode(&delivery.message),
                 )
-                .encoding(media_type(self.encoding))
+                .encoding(media_type(self.output.encoding))
                 .congestion_control(CongestionControl::Block)
                 .wait()?;
+            self.pace.spend(Instant::now());
             self.unproven.push_back((Instant::now(), delivery.receipt));
         }
         Ok(is_idle)
     }
 
-    /// Returns when the audience has changed, or a put has been proven.
+    /// Returns when the audience has changed, a put has been proven, or the rate allows another.
     pub(super) async fn changed(&self) {
-        let next_proof = self
-            .unproven
-            .front()
-            .map_or(Duration::MAX, |(put_at, _)| PROOF_TIME.saturating_sub(put_at.elapsed()));
-        let _ = tokio::time::timeout(next_proof, self.audience.changed.notified()).await;
+        let next_proof =
+            self.unproven.front().map(|(put_at, _)| *put_at + self.output.proof_time());
+        let next = next_proof.into_iter().chain(self.next_put).min();
+        let wait =
+            next.map_or(Duration::MAX, |next| next.saturating_duration_since(Instant::now()));
+        let _ = tokio::time::timeout(wait, self.audience.changed.notified()).await;
     }
+}
 
-    /// Closing the session flushes it, which is as much proof as a stop has time for.
-    pub(super) fn close(self, feed: &mut Feed) -> zenoh::Result<()> {
-        if self.audience.is_present()?
-            && !self.audience.has_left()
-            && self.session.close().wait().is_ok()
-        {
-            self.unproven.into_iter().for_each(|(_, receipt)| feed.settle(receipt));
-        }
-        Ok(())
+impl Zenoh {
+    /// How long a put must go without a sign of failure, before it counts as delivered.
+    pub(super) fn proof_time(&self) -> Duration {
+        self.longest_lease() + MARGIN
     }
 }

@@ -92,30 +92,33 @@ impl Archive {
 /// faces away leaves its time out.
 fn times(parameters: &Parameters, now: i64) -> Result<Option<Range<i64>>, String> {
     let Some(given) = parameters.get("_time") else { return Ok(None) };
-    let moment = |text: &str, open: i64| match text
-        .strip_prefix("now(")
-        .and_then(|rest| rest.strip_suffix(')'))
-    {
-        _ if text.is_empty() => Some(open),
-        Some("") => Some(now),
-        Some(offset) => {
-            let span = i64::try_from(
-                humantime::parse_duration(offset.trim_start_matches('-')).ok()?.as_micros(),
-            )
-            .ok()?;
-            now.checked_add(if offset.starts_with('-') { -span } else { span })
+    let moment = |text: &str, open: i64| {
+        if text.is_empty() {
+            return Some(open);
         }
-        None => text.parse::<Timestamp>().ok().map(Timestamp::as_microsecond),
+        match text.strip_prefix("now(").and_then(|rest| rest.strip_suffix(')')) {
+            Some("") => Some(now),
+            Some(offset) => now.checked_add(micros(offset)?),
+            None => text.parse::<Timestamp>().ok().map(Timestamp::as_microsecond),
+        }
     };
     let range = || {
-        let (start, end) =
-            given.strip_prefix(['[', ']'])?.strip_suffix(['[', ']'])?.split_once("..")?;
+        let inner = given.strip_prefix(['[', ']'])?.strip_suffix(['[', ']'])?;
+        let (start, end) = inner.split_once("..")?;
         let start = moment(start, i64::MIN)?.saturating_add(given.starts_with(']').into());
         Some(start..moment(end, i64::MAX)?.saturating_add(given.ends_with(']').into()))
     };
     range().map(Some).ok_or(
         "write `_time` as [2026-06-08T00:00:00Z..2026-06-09T00:00:00Z] or [now(-2h)..]".into(),
     )
+}
+
+/// A signed length of time. Zenoh writes `u` for microseconds.
+fn micros(text: &str) -> Option<i64> {
+    let span = text.trim_start_matches('-');
+    let span = span.strip_suffix('u').map_or(span.into(), |number| format!("{number}us"));
+    let micros = i64::try_from(humantime::parse_duration(&span).ok()?.as_micros()).ok()?;
+    Some(if text.starts_with('-') { -micros } else { micros })
 }
 
 #[cfg(test)]
@@ -131,6 +134,7 @@ mod tests {
         };
         assert_eq!(read("[1970-01-01T00:00:01Z..now()["), Some(SECOND..9 * SECOND));
         assert_eq!(read("]now(-2s)..now(1s)]"), Some(7 * SECOND + 1..10 * SECOND + 1));
+        assert_eq!(read("[now(-5u)..now()["), Some(9 * SECOND - 5..9 * SECOND));
         assert_eq!(
             [read("[..]"), read("yesterday"), read("[")],
             [Some(i64::MIN..i64::MAX), None, None]

@@ -1,16 +1,28 @@
 //! A Zenoh session's settings, and the keys on which gateways talk to each other.
 
+mod watch;
+
+use std::sync::Arc;
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+pub use watch::{Watch, layer};
 use zenoh::config::EndPoint;
 
 use super::tls;
-use crate::config::{Error, List, Section};
+use crate::config::{Error, List, Section, Span};
 
-/// The last level of the key on which a site serves its journal. No wildcard matches it.
+/// The level after the site's name in the keys on which it serves its journal. No wildcard matches it.
 pub const JOURNAL: &str = "@journal";
 /// The same, for the word that the journal has grown.
 pub const NEWS: &str = "@news";
+/// The parameter by which a hub asks only a site whose outputs have no keys of their own.
+pub const UNNAMED: &str = "unnamed";
+/// Zenoh's own default.
+const DEFAULT_LEASE: Duration = Duration::from_secs(10);
+/// Word of news can be lost, so a hub asks each site anyway, once in this many leases.
+pub const LEASES_BETWEEN_POLLS: u32 = 3;
 /// Room for a page of the journal that ends with the largest message.
 const LARGEST_MESSAGE: usize = 10 << 20;
 
@@ -40,13 +52,14 @@ macro_rules! settings_with_session {
             #[serde(default)]
             multicast: bool,
             tls: Option<$crate::link::tls::Config>,
+            lease: Option<$crate::config::Span>,
             $($fields)*
         }
 
         impl $name {
-            fn session(&self, section: &Section) -> Result<zenoh::Config, Error> {
-                let Self { mode, connect, listen, multicast, tls, .. } = self;
-                $crate::link::zenoh::session(*mode, [connect, listen], *multicast, tls.as_ref(), section)
+            fn session(&self, section: &Section) -> Result<$crate::link::zenoh::Settings, Error> {
+                let Self { mode, connect, listen, multicast, tls, lease, .. } = self;
+                $crate::link::zenoh::session(*mode, [connect, listen], *multicast, tls.as_ref(), *lease, section)
             }
         }
     };
@@ -54,13 +67,46 @@ macro_rules! settings_with_session {
 
 pub(crate) use settings_with_session;
 
+/// A session that is not yet open.
+pub struct Settings {
+    pub config: zenoh::Config,
+    pub lease: Duration,
+    mode: Mode,
+    pub watch: Arc<Watch>,
+}
+
+impl Settings {
+    /// Why nobody may be there, and what to do.
+    pub fn advice(&self, otherwise: &str) -> String {
+        match self.watch.cause() {
+            Some(cause) => cause,
+            None if self.mode == Mode::Peer && self.watch.has_router() => {
+                "a router passes nothing between two peers, so set `mode: client`".into()
+            }
+            None => otherwise.into(),
+        }
+    }
+
+    /// Why the session could not be opened, and what to do.
+    pub fn explain(&self, error: &zenoh::Error) -> String {
+        self.watch
+            .cause()
+            .unwrap_or_else(|| format!("{}; check `connect` and `listen`", plain(error)))
+    }
+}
+
 pub fn session(
     mode: Mode,
     [List(connect), List(listen)]: [&List; 2],
     multicast: bool,
     tls: Option<&tls::Config>,
+    lease: Option<Span>,
     section: &Section,
-) -> Result<zenoh::Config, Error> {
+) -> Result<Settings, Error> {
+    let lease = lease.map_or(DEFAULT_LEASE, |Span(lease)| lease);
+    if !(Duration::from_secs(1)..=watch::MAX_LEASE).contains(&lease) {
+        return Err(section.at("lease").error("must be from 1s to 1h"));
+    }
     // With certificates, one plain endpoint would let anybody in.
     let (protocol, hint) = if tls.is_some() {
         ("tls", ", since `tls` is given")
@@ -88,7 +134,10 @@ pub fn session(
         "connect": {"endpoints": connect},
         "listen": {"endpoints": listen},
         "scouting": {"multicast": {"enabled": multicast}, "gossip": {"enabled": multicast}},
-        "transport": {"link": {"rx": {"max_message_size": LARGEST_MESSAGE}}},
+        "transport": {"link": {
+            "rx": {"max_message_size": LARGEST_MESSAGE},
+            "tx": {"lease": lease.as_millis()},
+        }},
     });
     if let Some(tls) = tls {
         let [ca, cert, key] = tls.checked_paths(&section.at("tls"))?;
@@ -104,7 +153,9 @@ pub fn session(
             "connect_private_key": key,
         });
     }
-    zenoh::Config::from_json5(&session.to_string()).map_err(|error| section.error(plain(&error)))
+    let config = zenoh::Config::from_json5(&session.to_string());
+    let config = config.map_err(|error| section.error(plain(&error)))?;
+    Ok(Settings { config, lease, mode, watch: Watch::start(connect, listen) })
 }
 
 fn is_endpoint(text: &str, protocol: &str) -> bool {
@@ -116,8 +167,12 @@ fn is_endpoint(text: &str, protocol: &str) -> bool {
     })
 }
 
-/// Zenoh's errors end with the place in its source, which is no help to a user.
+/// One of Zenoh's errors, for a user.
 pub fn plain(error: &zenoh::Error) -> String {
-    let text = error.to_string();
-    text.split(" at /").next().unwrap_or_default().to_owned()
+    without_source(&error.to_string()).into()
+}
+
+/// Zenoh's errors end with the place in its source, which is no help to a user.
+fn without_source(error: &str) -> &str {
+    error.split(" at /").next().unwrap_or_default()
 }
