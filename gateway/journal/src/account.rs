@@ -59,6 +59,10 @@ impl Account {
         lock(&self.output.progress).resendable
     }
 
+    pub(crate) fn is_backlog(&self, seq: u64) -> bool {
+        self.backlog.iter().any(|gap| gap.contains(&seq))
+    }
+
     /// How many messages [`Self::count_backlog`] has to look at.
     pub fn backlog_span(&self) -> u64 {
         self.backlog.iter().map(|gap| gap.end - gap.start).sum()

@@ -18,7 +18,7 @@ use crate::progress::Output;
 use crate::record::Record;
 use crate::runs::Runs;
 use crate::tail::Tail;
-use crate::{Account, Error, lock};
+use crate::{Account, Error, damage, lock};
 
 /// Backlog this young goes ahead of older backlog.
 const RECENT: i64 = 300 * SECOND;
@@ -134,7 +134,8 @@ impl Cursor {
 
     /// Up to `most` messages that have not been handed out, or none if there are no more.
     ///
-    /// After an error, the stretch that could not be read is left out until the next rewind.
+    /// A message on a damaged page is counted as dropped. After any other error, the stretch that
+    /// could not be read is left out until the next rewind.
     pub fn next(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
         self.next_within(Reach::All, most)
     }
@@ -153,7 +154,7 @@ impl Cursor {
             // An output usually wants most messages, so reading far past `most` is waste.
             let limit = (most + most / 4 + 8).min(STEP);
             let (records, end) =
-                self.read(gap.clone(), limit).inspect_err(|_| self.skip_stored(&gap))?;
+                self.read(gap.clone(), limit).inspect_err(|error| self.skip(&gap, error))?;
             self.hand_out(&records, gap.start..end, most, &mut deliveries);
         }
         Ok(deliveries)
@@ -321,14 +322,31 @@ impl Cursor {
             let mut select = self.database.prepare_cached(&select)?;
             let rows =
                 select.query_map((gap.start, end), |row| Record::from_row(row).map(Arc::new))?;
-            (rows.take(limit).collect::<Result<_, _>>()?, end)
+            let mut records: Vec<Arc<Record>> = Vec::new();
+            for row in rows.take(limit) {
+                match (row, records.last().map(|last| last.seq + 1)) {
+                    (Ok(record), _) => records.push(record),
+                    // The next read meets the error again, at its start.
+                    (Err(_), Some(end)) => return Ok((records, end)),
+                    (Err(error), None) => return Err(error.into()),
+                }
+            }
+            (records, end)
         };
         let end =
             records.last().filter(|_| records.len() == limit).map_or(end, |last| last.seq + 1);
         Ok((records, end))
     }
 
-    fn skip_stored(&mut self, gap: &Range<u64>) {
+    fn skip(&mut self, gap: &Range<u64>, error: &Error) {
+        if matches!(error, Error::Database(error) if damage::is_corrupt(error)) {
+            let lost = gap.start..gap.start + 1;
+            let mut progress = lock(&self.output.progress);
+            let count = progress.drop_unsettled(lost.clone());
+            // Its key cannot be read, so it was not counted with the backlog.
+            progress.owed += if self.account.is_backlog(lost.start) { count } else { 0 };
+            return self.taken.insert(lost);
+        }
         self.taken.insert(gap.start..gap.end.min(lock(&self.tail).start()).max(gap.start + 1));
     }
 

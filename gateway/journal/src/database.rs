@@ -1,18 +1,19 @@
 //! Opening the data folder and its database.
 
 use std::fs::{self, File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use crate::{Error, Limits};
+use crate::progress::Progress;
+use crate::{Error, Limits, set_aside};
 
 /// The format that this release writes, kept in SQLite's `user_version`.
 pub const FORMAT_VERSION: u32 = 1;
 
 pub(crate) const FILE_NAME: &str = "journal.db";
-const DAMAGE_MARK: &str = "journal.damaged";
+pub(crate) const SCHEMA: &str = include_str!("schema.sql");
 pub(crate) const PAGE_SIZE: u64 = 4096;
 /// Room for the pages of one large commit.
 const WRITER_CACHE_KIB: u32 = 640;
@@ -51,7 +52,7 @@ pub(crate) fn open_writer(path: &Path, limits: &Limits) -> Result<Connection, Er
     ))?;
     if version == 0 {
         let creation = database.transaction()?;
-        creation.execute_batch(include_str!("schema.sql"))?;
+        creation.execute_batch(SCHEMA)?;
         creation.pragma_update(None, "application_id", APPLICATION_ID)?;
         creation.pragma_update(None, "user_version", FORMAT_VERSION)?;
         creation.commit()?;
@@ -78,43 +79,73 @@ pub(crate) fn open_reader(path: &Path) -> Result<Connection, Error> {
     Ok(database)
 }
 
-/// A changed bit in the schema or in a row shows as a missing table or a column of the wrong type.
-pub(crate) fn is_damage(error: &Error) -> bool {
-    match error {
-        Error::Database(error) => matches!(
-            error.sqlite_error_code(),
-            None | Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
-        ),
-        _ => false,
+/// Opens a database on a disk where nothing can be written, and which nothing else has open.
+pub(crate) fn open_without_writing(path: &Path) -> Result<Connection, Error> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let escaped: String = bytes.iter().map(|byte| format!("%{byte:02X}")).collect();
+    // SQLite reads a write-ahead log through an index file, unless it has the database to itself.
+    // With no log to read, it would make one unless told that the database cannot change.
+    let has_log = path.with_extension("db-wal").metadata().is_ok_and(|log| log.len() > 0);
+    let parameter = if has_log { "vfs=unix-none" } else { "immutable=1" };
+    let database = Connection::open_with_flags(format!("file:{escaped}?{parameter}"), flags)?;
+    database.pragma_update(None, "locking_mode", "EXCLUSIVE")?;
+    Ok(database)
+}
+
+/// One past the newest number that has been used.
+pub(crate) fn head(database: &Connection) -> rusqlite::Result<u64> {
+    let select =
+        "SELECT max((SELECT seq FROM floor), coalesce((SELECT max(seq) + 1 FROM messages), 0))";
+    let mut head: u64 = database.query_row(select, [], |row| row.get(0))?;
+    // An output may have sent, from memory, messages that never reached the disk.
+    for (_, progress) in Progress::load_all(database)? {
+        head = head.max(progress.settled.last().map_or(0, |range| range.end));
     }
+    Ok(head)
 }
 
-/// Leaves word for the next opening, which may not itself come upon the damage. Returns whether it could.
-pub(crate) fn mark_damaged(path: &Path) -> bool {
-    File::create(path.with_file_name(DAMAGE_MARK)).is_ok()
+pub(crate) fn floor(database: &Connection) -> rusqlite::Result<u64> {
+    database.query_row("SELECT seq FROM floor", [], |row| row.get(0))
 }
 
-pub(crate) fn take_damage_mark(folder: &Path) -> bool {
-    fs::remove_file(folder.join(DAMAGE_MARK)).is_ok()
+pub(crate) fn id(database: &Connection) -> rusqlite::Result<u64> {
+    database.query_row("SELECT id FROM identity", [], |row| row.get(0)).map(i64::cast_unsigned)
 }
 
-/// Moves a damaged database and its log to a new folder beside it, and returns that folder.
-pub(crate) fn move_aside(folder: &Path) -> Result<PathBuf, Error> {
-    let unused = (1_u32..)
-        .map(|number| folder.join(format!("damaged-{number}")))
-        .find(|path| !path.exists());
-    let aside = unused.unwrap_or_else(|| folder.join("damaged"));
-    fs::create_dir(&aside).map_err(at(&aside))?;
-    // The database goes last, so that a new one never meets the old one's log.
-    for name in ["-shm", "-wal", ""].map(|suffix| format!("{FILE_NAME}{suffix}")) {
-        let file = folder.join(&name);
-        if file.exists() {
-            fs::rename(&file, aside.join(&name)).map_err(at(&file))?;
-        }
+/// Shows `visit` the owner, key and value of all stored state, or of one owner's.
+pub(crate) fn visit_state(
+    database: &Connection,
+    owner: Option<&str>,
+    mut visit: impl FnMut(String, String, Vec<u8>) -> rusqlite::Result<()>,
+) -> rusqlite::Result<()> {
+    // There may be a set-aside number for every message, and few callers need them.
+    let condition = if owner.is_some() { "owner = ?" } else { "instr(owner, ?) != 1" };
+    let mut select =
+        database.prepare(&format!("SELECT owner, key, value FROM state WHERE {condition}"))?;
+    let mut rows = select.query([owner.unwrap_or(set_aside::OWNER)])?;
+    while let Some(row) = rows.next()? {
+        visit(row.get(0)?, row.get(1)?, row.get(2)?)?;
     }
-    Ok(aside)
+    Ok(())
 }
 
-fn at(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
+pub(crate) fn put_state(
+    database: &Connection,
+    owner: &str,
+    key: &str,
+    value: &[u8],
+) -> rusqlite::Result<()> {
+    let mut insert = database.prepare_cached("INSERT OR REPLACE INTO state VALUES (?, ?, ?)")?;
+    insert.execute((owner, key, value)).map(drop)
+}
+
+/// The value that an owner with only one keeps under the empty key.
+pub(crate) fn lone_state(database: &Connection, owner: &str) -> rusqlite::Result<Option<Vec<u8>>> {
+    let select = "SELECT value FROM state WHERE owner = ? AND key = ''";
+    database.query_row(select, [owner], |row| row.get(0)).optional()
+}
+
+pub(crate) fn at(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
     move |cause| Error::Folder { path: path.into(), cause }
 }

@@ -9,7 +9,7 @@ use freshet_model::{Message, flag};
 use rangemap::RangeSet;
 
 use crate::record::{CHECKSUM, Record};
-use crate::{Cursor, Error, lock};
+use crate::{Cursor, Error, damage, lock};
 
 /// The most records looked at for one excerpt.
 const STEP: usize = 1024;
@@ -104,7 +104,13 @@ impl Cursor {
         let output = Arc::clone(&self.output);
         let first_gap = || lock(&output.progress).settled.gaps(&stretch).next();
         while let Some(gap) = first_gap().filter(|_| !stretch.is_empty()) {
-            let (records, end) = self.read(gap.clone(), STEP)?;
+            // What is on a damaged page has been told to the far side as missed.
+            let (records, end) = self.read(gap.clone(), STEP).or_else(|error| match &error {
+                Error::Database(cause) if damage::is_corrupt(cause) => {
+                    Ok((Vec::new(), gap.start + 1))
+                }
+                _ => Err(error),
+            })?;
             let mut progress = lock(&output.progress);
             let is_owed = |record: &&Arc<Record>| {
                 (output.filter)(&record.key) && !progress.settled.contains(&record.seq)

@@ -4,10 +4,10 @@ use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
 use freshet_model::Message;
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, Statement};
 
 use crate::record::Record;
-use crate::{Error, SetAside, database, set_aside};
+use crate::{Error, SetAside, damage, database, set_aside};
 
 /// Rows in one read transaction. A long one would let the write-ahead log grow.
 const STEP: u64 = 2048;
@@ -107,13 +107,17 @@ impl History {
             } else {
                 left.start..start
             };
-            let (mut rows, mut records) = (select.query((start, start + length))?, Vec::new());
-            while let Some(row) = rows.next()? {
-                if wanted(row.get_ref(3)?.as_str().unwrap_or_default(), row.get(2).unwrap_or(0)) {
-                    records.push(Record::from_row(row)?);
+            let mut records = Vec::new();
+            let mut next = start;
+            while let Err(error) =
+                read(&mut select, &mut next, start + length, &wanted, &mut records)
+            {
+                if !damage::is_corrupt(&error) {
+                    return Err(error.into());
                 }
+                next += 1;
+                damaged += 1;
             }
-            drop(rows);
             if order == Order::NewestFirst {
                 records.reverse();
             }
@@ -127,4 +131,25 @@ impl History {
         }
         Ok(damaged)
     }
+}
+
+/// Appends the records before `end` that are wanted, and moves `next` past each that is read.
+fn read(
+    select: &mut Statement,
+    next: &mut u64,
+    end: u64,
+    wanted: impl Fn(&str, i64) -> bool,
+    records: &mut Vec<Record>,
+) -> rusqlite::Result<()> {
+    if *next >= end {
+        return Ok(());
+    }
+    let mut rows = select.query((*next, end))?;
+    while let Some(row) = rows.next()? {
+        if wanted(row.get_ref(3)?.as_str().unwrap_or_default(), row.get(2).unwrap_or(0)) {
+            records.push(Record::from_row(row)?);
+        }
+        *next = row.get::<_, u64>(0).map_or(*next, |seq| seq.max(*next)) + 1;
+    }
+    Ok(())
 }

@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use freshet_model::Message;
-use freshet_model::time::clock_is_set;
 use rusqlite::Connection;
 
 use crate::precedence::Precedence;
@@ -15,13 +14,16 @@ use crate::progress::{Output, Progress};
 use crate::record::Record;
 use crate::runs::{self, Runs};
 use crate::tail::Tail;
-use crate::{Cursor, Error, Filter, Limits, Loss, database, lock, retention, set_aside};
+use crate::{
+    Cursor, Error, Filter, Limits, Loss, Salvage, damage, database, lock, retention, set_aside,
+    stand_in,
+};
 
 /// How long a failed disk is left alone.
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Values by owner and key.
-type State = BTreeMap<(String, String), Option<Vec<u8>>>;
+pub(crate) type State = BTreeMap<(String, String), Option<Vec<u8>>>;
 
 /// One key of someone's state, or its removal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,114 +56,66 @@ pub struct Report {
     pub dropped: Vec<(String, u64)>,
 }
 
-/// The one writer of a data folder.
-pub struct Journal {
-    database: Connection,
-    path: PathBuf,
-    limits: Limits,
-    /// The journal's clock at opening. From then on it follows uptime, so that a step of the
-    /// system's clock cannot age messages out.
-    opened_at: i64,
-    tail: Arc<Mutex<Tail>>,
-    precedence: Arc<Mutex<Precedence>>,
-    runs: Arc<Runs>,
-    has_saved_runs: bool,
-    outputs: Vec<Tracked>,
-    unsaved_state: State,
-    /// The uptime of the last failed commit, until one succeeds.
-    failed_at: Option<Duration>,
-    moved_aside: Option<PathBuf>,
-    is_damaged: bool,
-    id: u64,
-    _folder_lock: Arc<File>,
+/// A connection for a cursor. Opening one can fail, and is apart so that it can be done first.
+pub struct Reader(Connection);
+
+impl Reader {
+    /// Opens the journal in a data folder.
+    pub fn open(folder: &Path) -> Result<Self, Error> {
+        let database = database::open_reader(&folder.join(database::FILE_NAME))?;
+        database::version(&database)?;
+        Ok(Self(database))
+    }
 }
 
-struct Tracked {
+/// The one writer of a data folder.
+pub struct Journal {
+    pub(crate) database: Connection,
+    pub(crate) path: PathBuf,
+    pub(crate) limits: Limits,
+    /// The journal's clock at opening. From then on it follows uptime, so that a step of the
+    /// system's clock cannot age messages out.
+    pub(crate) opened_at: i64,
+    /// When the system's clock was first found set, if messages were stored before that.
+    pub(crate) clock_set_at: Option<i64>,
+    pub(crate) tail: Arc<Mutex<Tail>>,
+    pub(crate) precedence: Arc<Mutex<Precedence>>,
+    pub(crate) runs: Arc<Runs>,
+    pub(crate) has_saved_runs: bool,
+    pub(crate) outputs: Vec<Tracked>,
+    pub(crate) unsaved_state: State,
+    /// The uptime of the last failed commit, until one succeeds.
+    pub(crate) failed_at: Option<Duration>,
+    pub(crate) moved_aside: Option<PathBuf>,
+    pub(crate) salvage: Option<Salvage>,
+    pub(crate) absorbed: u64,
+    pub(crate) is_damaged: bool,
+    pub(crate) id: u64,
+    pub(crate) _folder_lock: Arc<File>,
+}
+
+pub(crate) struct Tracked {
     output: Arc<Output>,
     stored_revision: Option<u64>,
 }
 
 impl Journal {
-    /// Opens or makes the journal in a folder. One too damaged to open is moved aside.
-    pub fn open(folder: &Path, limits: Limits, now_micros: i64) -> Result<Self, Error> {
-        let folder_lock = Arc::new(database::claim_folder(folder)?);
-        let marked =
-            database::take_damage_mark(folder).then(|| database::move_aside(folder)).transpose()?;
-        let attempt = |moved_aside| {
-            Self::open_claimed(folder, limits, now_micros, moved_aside, Arc::clone(&folder_lock))
-        };
-        match attempt(marked) {
-            Err(error) if database::is_damage(&error) => {
-                attempt(Some(database::move_aside(folder)?))
-            }
-            opened => opened,
-        }
-    }
-
-    fn open_claimed(
-        folder: &Path,
-        limits: Limits,
-        now: i64,
-        moved_aside: Option<PathBuf>,
-        lock: Arc<File>,
-    ) -> Result<Self, Error> {
-        let path = folder.join(database::FILE_NAME);
-        let database = database::open_writer(&path, &limits)?;
-        let (mut head, oldest, newest): (u64, Option<i64>, Option<i64>) = database.query_row(
-            "SELECT max((SELECT seq FROM floor), coalesce((SELECT max(seq) + 1 FROM messages), 0)),
-                    (SELECT stored FROM messages ORDER BY seq LIMIT 1),
-                    (SELECT stored FROM messages ORDER BY seq DESC LIMIT 1)",
-            [],
-            |row| row.try_into(),
-        )?;
-        // An output may have sent, from memory, messages that never reached the disk.
-        for name in output_names(&database)? {
-            let settled_end = Progress::load(&database, &name)?
-                .and_then(|progress| Some(progress.settled.last()?.end));
-            head = head.max(settled_end.unwrap_or(0));
-        }
-        // What was stored before the clock was ever set starts to age now, and not in 1970.
-        if clock_is_set(now) && oldest.is_some_and(|stored| !clock_is_set(stored)) {
-            database.execute("UPDATE messages SET stored = ?", [now])?;
-        }
-        let id = database
-            .query_row("SELECT id FROM identity", [], |row| row.get(0))
-            .map(i64::cast_unsigned)?;
-        let mut precedence = Precedence::default();
-        let mut earlier_runs = Vec::new();
-        visit_state(&database, None, |owner, key, value| match owner.as_str() {
-            runs::OWNER => earlier_runs = value,
-            _ => precedence.restore(&owner, &key, &value),
-        })?;
-        let run =
-            database.query_row("SELECT random()", [], |row| row.get(0)).map(i64::cast_unsigned)?;
-        let runs = Runs::begin(run, head, &earlier_runs);
-        let opened_at = now.max(newest.unwrap_or(i64::MIN));
-        Ok(Self {
-            database,
-            path,
-            limits,
-            opened_at,
-            tail: Arc::new(Mutex::new(Tail::new(head, opened_at))),
-            precedence: Arc::new(Mutex::new(precedence)),
-            runs: Arc::new(runs),
-            outputs: Vec::new(),
-            has_saved_runs: false,
-            unsaved_state: BTreeMap::new(),
-            failed_at: None,
-            moved_aside,
-            is_damaged: false,
-            id,
-            _folder_lock: lock,
-        })
-    }
-
     /// Where the old journal went, if it was too damaged to open.
     pub fn moved_aside(&self) -> Option<&Path> {
         self.moved_aside.as_deref()
     }
 
-    /// Whether a write has found the database damaged. The next opening then moves it aside.
+    /// What was saved of the old journal, if it was damaged and anything could be.
+    pub fn salvage(&self) -> Option<Salvage> {
+        self.salvage
+    }
+
+    /// How many messages were taken in from a stand-in, at the opening.
+    pub fn absorbed(&self) -> u64 {
+        self.absorbed
+    }
+
+    /// Whether a write has found the database damaged. The next opening then salvages it.
     pub fn is_damaged(&self) -> bool {
         self.is_damaged
     }
@@ -184,15 +138,25 @@ impl Journal {
     /// An output's place in the journal, which replaces any earlier cursor of that name. An output
     /// that is new starts with the next message.
     pub fn cursor(&mut self, name: &str, filter: Filter) -> Result<Cursor, Error> {
-        let reader = database::open_reader(&self.path)?;
+        self.cursor_with(Reader(database::open_reader(&self.path)?), name, filter)
+    }
+
+    /// Like [`Self::cursor`], with a reader that is already open.
+    pub fn cursor_with(
+        &mut self,
+        Reader(reader): Reader,
+        name: &str,
+        filter: Filter,
+    ) -> Result<Cursor, Error> {
+        let floor = database::floor(&self.database).unwrap_or(0);
+        // If a salvage has lost an output's place, sending everything again loses nothing.
+        let is_place_known = self.salvage.is_none_or(|salvage| salvage.is_progress_whole);
+        let start = if is_place_known { self.head() } else { floor };
         let earlier = self.outputs.extract_if(.., |tracked| tracked.output.name == name).next();
         let mut progress = match earlier {
             Some(earlier) => lock(&earlier.output.progress).clone(),
-            None => Progress::load(&self.database, name)?.unwrap_or_else(|| {
-                let mut progress = Progress::default();
-                progress.settle(0..self.head());
-                progress
-            }),
+            None => Progress::load(&self.database, name)?
+                .unwrap_or_else(|| Progress::starting_at(start)),
         };
         (progress.owed, progress.delivered) = (0, 0);
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
@@ -202,19 +166,16 @@ impl Journal {
         let cursor =
             Cursor::new(reader, tail, precedence, Arc::clone(&self.runs), Arc::clone(&output));
         // What left the journal while the output was not configured may all have been its own.
-        let floor =
-            self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0)).unwrap_or(0);
         let mut progress = lock(&output.progress);
-        let gone: u64 = progress.settled.gaps(&(0..floor)).map(|gap| gap.end - gap.start).sum();
-        (progress.owed, progress.loss.dropped) = (gone, progress.loss.dropped + gone);
-        progress.settle(0..floor);
+        progress.owed = progress.drop_unsettled(0..floor);
         Ok(cursor)
     }
 
     /// Stops keeping track of all other outputs, and returns those that the journal remembers.
     pub fn keep_outputs(&mut self, names: &[String]) -> Result<Vec<String>, Error> {
         self.outputs.retain(|tracked| names.contains(&tracked.output.name));
-        Ok(output_names(&self.database)?.into_iter().filter(|name| !names.contains(name)).collect())
+        let known = Progress::load_all(&self.database)?.into_iter().map(|(name, _)| name);
+        Ok(known.filter(|name| !names.contains(name)).collect())
     }
 
     /// Makes an output owe again what it has set aside, and returns how many messages that is.
@@ -226,7 +187,7 @@ impl Journal {
         let Some(tracked) = self.outputs.iter().find(|tracked| tracked.output.name == name) else {
             return Ok(0);
         };
-        let floor: u64 = self.database.query_row("SELECT seq FROM floor", [], |row| row.get(0))?;
+        let floor = database::floor(&self.database)?;
         let stored = floor..self.head();
         let entries = self.state_of(&set_aside::owner(name));
         let seqs = entries.iter().filter_map(set_aside::seq).chain(others.iter().copied());
@@ -259,6 +220,14 @@ impl Journal {
         self.state_where(None)
     }
 
+    /// The owners of stored state whose names start so.
+    pub fn owners(&self, start: &str) -> Result<Vec<String>, Error> {
+        let select =
+            "SELECT DISTINCT owner FROM state WHERE owner >= ?1 AND owner < ?1 || char(1114111)";
+        let mut select = self.database.prepare(select)?;
+        Ok(select.query_map([start], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    }
+
     /// One owner's state, with what has not reached the disk yet.
     pub fn state_of(&self, owner: &str) -> Vec<StateEntry> {
         self.state_where(Some(owner))
@@ -267,8 +236,9 @@ impl Journal {
     fn state_where(&self, wanted: Option<&str>) -> Vec<StateEntry> {
         let mut state = State::new();
         // It was read whole when the journal was opened.
-        let _ = visit_state(&self.database, wanted, |owner, key, value| {
+        let _ = database::visit_state(&self.database, wanted, |owner, key, value| {
             state.insert((owner, key), Some(value));
+            Ok(())
         });
         let unsaved = self.unsaved_state.clone().into_iter();
         state.extend(unsaved.filter(|((owner, _), _)| wanted.is_none_or(|wanted| owner == wanted)));
@@ -313,8 +283,9 @@ impl Journal {
                 Err(error) => report.failure = Some(error.into()),
             }
             self.failed_at = (!report.durable).then_some(uptime);
-            self.is_damaged = report.failure.as_ref().is_some_and(database::is_damage)
-                && database::mark_damaged(&self.path);
+            let is_damage = |failure| damage::is_damage(failure, &self.path);
+            self.is_damaged |=
+                report.failure.as_ref().is_some_and(is_damage) && damage::mark(&self.path);
         }
 
         let matches = |tracked: &Tracked| {
@@ -347,6 +318,32 @@ impl Journal {
         self.flush(uptime)
     }
 
+    /// Puts what could not be written into a stand-in, for a later opening to take in. Returns how
+    /// many messages that is.
+    pub fn spill(&self, stand_in: &Path) -> Result<u64, Error> {
+        let unsaved = lock(&self.tail).unsaved();
+        let Some(first) = unsaved.first() else { return Ok(0) };
+        let _lock = database::claim_folder(stand_in)?;
+        let path = stand_in.join(database::FILE_NAME);
+        let mut spill = database::open_writer(&path, &self.limits)?;
+        let spill = spill.transaction()?;
+        spill.execute("UPDATE floor SET seq = ?", [first.seq])?;
+        unsaved.iter().try_for_each(|record| record.insert(&spill))?;
+        for Tracked { output, .. } in &self.outputs {
+            let mut progress = Progress::default();
+            progress.settled.clone_from(&lock(&output.progress).settled);
+            progress.store(&spill, &output.name)?;
+        }
+        if database::visit_state(&self.database, None, |_, _, _| Ok(())).is_ok() {
+            stand_in::mark_seeded(&spill)?;
+        }
+        for StateEntry { owner, key, value } in self.state() {
+            database::put_state(&spill, &owner, &key, &value.unwrap_or_default())?;
+        }
+        spill.commit()?;
+        Ok(unsaved.len() as u64)
+    }
+
     fn flush(&mut self, uptime: Duration) -> Report {
         self.failed_at = None;
         self.commit(Batch::default(), uptime)
@@ -361,17 +358,20 @@ impl Journal {
     ) -> rusqlite::Result<Vec<u64>> {
         let unsaved = lock(&self.tail).unsaved();
         let transaction = self.database.transaction()?;
+        if self.failed_at.is_some() {
+            // A read makes SQLite see that someone has mended the schema.
+            database::floor(&transaction)?;
+        }
         for record in unsaved.iter().chain(records) {
             record.insert(&transaction)?;
         }
         for ((owner, key), value) in &self.unsaved_state {
             match value {
-                Some(value) => transaction
-                    .prepare_cached("INSERT OR REPLACE INTO state VALUES (?, ?, ?)")?
-                    .execute((owner, key, value)),
+                Some(value) => database::put_state(&transaction, owner, key, value),
                 None => transaction
                     .prepare_cached("DELETE FROM state WHERE owner = ? AND key = ?")?
-                    .execute((owner, key)),
+                    .execute((owner, key))
+                    .map(drop),
             }?;
         }
 
@@ -379,7 +379,8 @@ impl Journal {
         let mut copies: Vec<Progress> =
             self.outputs.iter().map(|tracked| lock(&tracked.output.progress).clone()).collect();
         let mut unsent = vec![Vec::new(); copies.len()];
-        let floor = retention::enforce(&transaction, &self.limits, now, head, &mut |seq, key| {
+        let limits = retention::in_force(self.limits, self.clock_set_at, now);
+        let floor = retention::enforce(&transaction, &limits, now, head, &mut |seq, key| {
             for ((tracked, copy), unsent) in self.outputs.iter().zip(&copies).zip(&mut unsent) {
                 unsent.extend(
                     (!copy.settled.contains(&seq) && (tracked.output.filter)(key)).then_some(seq),
@@ -413,27 +414,6 @@ impl Journal {
         }
         Ok(dropped)
     }
-}
-
-/// Shows `visit` the owner, key and value of all stored state, or of one owner's.
-fn visit_state(
-    database: &Connection,
-    owner: Option<&str>,
-    mut visit: impl FnMut(String, String, Vec<u8>),
-) -> rusqlite::Result<()> {
-    // There may be a set-aside number for every message, and only a resending needs them.
-    let condition = if owner.is_some() { "owner = ?" } else { "instr(owner, ?) != 1" };
-    let mut select =
-        database.prepare(&format!("SELECT owner, key, value FROM state WHERE {condition}"))?;
-    let mut rows = select.query([owner.unwrap_or(set_aside::OWNER)])?;
-    while let Some(row) = rows.next()? {
-        visit(row.get(0)?, row.get(1)?, row.get(2)?);
-    }
-    Ok(())
-}
-
-fn output_names(database: &Connection) -> rusqlite::Result<Vec<String>> {
-    database.prepare("SELECT name FROM outputs")?.query_map([], |row| row.get(0))?.collect()
 }
 
 #[cfg(test)]

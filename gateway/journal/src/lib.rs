@@ -16,16 +16,20 @@
 
 mod account;
 mod cursor;
+mod damage;
 mod database;
 mod excerpt;
 mod history;
 mod journal;
+mod opening;
 mod precedence;
 mod progress;
 mod record;
 mod retention;
 mod runs;
+mod salvage;
 mod set_aside;
+mod stand_in;
 mod tail;
 #[cfg(test)]
 mod tests;
@@ -39,9 +43,11 @@ pub use cursor::{Cursor, Delivery, Receipt};
 pub use database::FORMAT_VERSION;
 pub use excerpt::Excerpt;
 pub use history::{History, Order};
-pub use journal::{Batch, Journal, Report, StateEntry};
+pub use journal::{Batch, Journal, Reader, Report, StateEntry};
 pub use progress::{Filter, Loss};
+pub use salvage::Salvage;
 pub use set_aside::SetAside;
+pub use stand_in::seed_stand_in;
 
 /// How much the journal keeps.
 #[derive(Clone, Copy, Debug)]

@@ -11,7 +11,7 @@ use freshet_model::Message;
 use crate::StateEntry;
 
 /// The owner, in the journal's state, of the number of each alarm's latest change.
-const OWNER: &str = "journal/alarms";
+pub(crate) const OWNER: &str = "journal/alarms";
 /// So many of the latest changes of alarms go ahead of a backlog.
 const MAX_CHANGES: usize = 20_000;
 const MAX_ALARMS: usize = 200_000;

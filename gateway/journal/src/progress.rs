@@ -47,6 +47,21 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
+    /// That of an output which starts at this message.
+    pub(crate) fn starting_at(seq: u64) -> Self {
+        let mut progress = Self::default();
+        progress.settle(0..seq);
+        progress
+    }
+
+    /// Counts as dropped whatever of a stretch is not settled, and returns how much that is.
+    pub(crate) fn drop_unsettled(&mut self, stretch: Range<u64>) -> u64 {
+        let gone = self.settled.gaps(&stretch).map(|gap| gap.end - gap.start).sum();
+        self.loss.dropped += gone;
+        self.settle(stretch);
+        gone
+    }
+
     pub(crate) fn settle(&mut self, range: Range<u64>) {
         if !range.is_empty() {
             self.settled.insert(range);
@@ -75,6 +90,18 @@ impl Progress {
     /// Lets go of the set-aside messages that a stored copy of this held.
     pub(crate) fn mark_stored(&mut self, stored: &Self) {
         self.set_aside.mark_stored(&stored.set_aside);
+    }
+
+    /// That of every output that the journal remembers, by name.
+    pub(crate) fn load_all(database: &Connection) -> rusqlite::Result<Vec<(String, Self)>> {
+        let mut select = database.prepare("SELECT name FROM outputs")?;
+        let names = select.query_map([], |row| row.get::<_, String>(0))?;
+        let load = |name: rusqlite::Result<String>| {
+            let name = name?;
+            let progress = Self::load(database, &name)?.unwrap_or_default();
+            Ok((name, progress))
+        };
+        names.map(load).collect()
     }
 
     pub(crate) fn load(database: &Connection, name: &str) -> rusqlite::Result<Option<Self>> {

@@ -1,5 +1,7 @@
 //! Keeping the journal within its size and age.
 
+use std::time::Duration;
+
 use rusqlite::{Connection, OptionalExtension};
 
 use crate::Limits;
@@ -10,6 +12,16 @@ const MOST_AT_ONCE: u64 = 50_000;
 /// More than a usual message takes, so that a step removes too little and not too much.
 const GENEROUS_ROW_SIZE: u64 = 512;
 const HOUR: i64 = 3_600_000_000;
+
+/// What was stored before the system's clock was ever set starts to age when it was, and not in 1970.
+pub(crate) fn in_force(limits: Limits, clock_set_at: Option<i64>, now: i64) -> Limits {
+    let since = clock_set_at
+        .map(|set_at| Duration::from_micros(now.saturating_sub(set_at).max(0).cast_unsigned()));
+    match since.is_some_and(|since| since <= limits.age) {
+        true => Limits { age: Duration::MAX, ..limits },
+        false => limits,
+    }
+}
 
 /// Removes the oldest messages before `keep_from` that are past a limit, telling `removing` the
 /// number and key of each. Returns the new floor if anything went.

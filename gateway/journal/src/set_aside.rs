@@ -5,7 +5,7 @@
 
 use rusqlite::Connection;
 
-use crate::StateEntry;
+use crate::{StateEntry, database};
 
 /// The start of the owner, in the journal's state, of an output's set-aside numbers.
 pub(crate) const OWNER: &str = "journal/set-aside/";
@@ -71,6 +71,21 @@ fn key(seq: u64) -> String {
 /// The number that an entry of [`owner`] stands for.
 pub(crate) fn seq(entry: &StateEntry) -> Option<u64> {
     entry.key.parse().ok()
+}
+
+/// Copies what an output has set aside to another journal, where its numbers are others.
+pub(crate) fn copy(
+    from: &Connection,
+    to: &Connection,
+    output: &str,
+    renumber: impl Fn(u64) -> u64,
+) -> rusqlite::Result<()> {
+    let mut unsaved = Unsaved { seqs: Vec::new(), copies: copies(from, output)? };
+    database::visit_state(from, Some(&owner(output)), |_, key, _| {
+        unsaved.seqs.extend(key.parse().ok().map(&renumber));
+        Ok(())
+    })?;
+    unsaved.store(to, output)
 }
 
 pub(crate) fn count(database: &Connection, output: &str) -> rusqlite::Result<u64> {

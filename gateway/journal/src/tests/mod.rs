@@ -1,3 +1,5 @@
+mod damage;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -180,7 +182,7 @@ fn setting_the_clock_ages_nothing_out() {
     Bench::open(folder.path(), ROOMY, 5 * SECOND).add([3]);
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);
     assert!(bench.add([]).dropped.is_empty());
-    assert_eq!(bench.send(9), [-1, -2, -3]);
+    assert_eq!(bench.send(9), [-2, -3, -1]);
 }
 
 #[test]
