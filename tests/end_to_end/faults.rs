@@ -110,6 +110,54 @@ fn on_a_disk_that_is_read_only_or_full_from_the_start_it_runs_from_memory() {
 }
 
 #[test]
+fn what_was_kept_in_memory_goes_to_the_disk_when_that_is_mended_and_rain_goes_on_throughout() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let (subscriber, link) = (broker.subscribe(), Proxy::to(broker.port));
+    let port = link.port;
+    link.cut();
+    let rain = "stations: {alert2/900: {sensors: {0: {transforms: [rain: {totals: []}]}}}}";
+    let output = format!("outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}'}}}}");
+    let tips = |count: u16| sensor_line(u32::from(count) * 600, 900, 0, count);
+    let gateway = site.run(&format!("{INPUT}\n{rain}\n{output}"));
+    gateway.feed(tips(1) + &tips(3));
+    site.stored("observation/alert2/900/0_total", 2);
+    gateway.stop();
+
+    let script = "cp -r data saved && mount -t tmpfs memory /dev/shm && mount -t tmpfs -o size=8m disk data \
+        && cp saved/* data && ! cat /dev/zero > data/filler && exec \"$@\"";
+    let mut command = Command::new("unshare");
+    command.current_dir(site.path("")).args(["--map-root-user", "--mount", "sh", "-c", script]);
+    command.args(["sh", env!("CARGO_BIN_EXE_freshet")]);
+    let gateway = site.start(command);
+    gateway.wait_for("messages are kept in memory");
+    gateway.feed(tips(6));
+    let data = format!("/proc/{}/root{}", gateway.id(), site.path("data").display());
+    fs::remove_file(format!("{data}/filler")).unwrap();
+    assert!(gateway.wait_for("the journal has taken in ").starts_with("4 messages"));
+
+    link.mend();
+    let totals = subscriber.samples("freshet/ridge/observation/alert2/900/0_total", 3);
+    assert_eq!(totals.iter().map(Sample::value).collect::<BTreeSet<_>>(), [0, 2, 5].into());
+}
+
+#[test]
+fn a_reload_that_cannot_be_carried_out_changes_nothing() {
+    let (site, broker) = (Site::new(), Mosquitto::start());
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "");
+    let scale = "stations: {alert2/900: {sensors: {7: {transforms: [scale: {multiply: 2}]}}}}";
+    let changed = cloud(&broker).replace("type: mqtt", "type: mqtt, retain: true");
+    site.configure("ridge", &format!("{INPUT}\n{scale}\n{changed}"));
+    // The running gateway keeps its journal, and the changed output cannot open it.
+    fs::rename(site.path("data/journal.db"), site.path("data/away.db")).unwrap();
+    gateway.signal(Signal::HUP);
+    gateway.wait_for("the earlier configuration goes on running");
+    fs::rename(site.path("data/away.db"), site.path("data/journal.db")).unwrap();
+    gateway.feed(report(7));
+    assert_eq!(subscriber.values(1), [7]);
+}
+
+#[test]
 fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
     let (original, broker, mut random) =
         (Site::new(), Mosquitto::start(), fastrand::Rng::with_seed(2));

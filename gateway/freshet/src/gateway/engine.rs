@@ -1,8 +1,10 @@
 //! The thread that takes submissions through the pipeline and into the journal.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use freshet_journal::{Batch, Journal, Loss, Report, StateEntry};
 use freshet_model::Message;
 use freshet_model::time::clock_is_set;
@@ -11,9 +13,9 @@ use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
-use super::notices;
+use super::{notices, store, sweep};
 use crate::clock;
-use crate::inputs::Submission;
+use crate::inputs::{Inlet, Submission};
 use crate::logging::Throttle;
 use crate::pipeline::{self, Counts, Pipeline};
 use crate::print::counted;
@@ -54,15 +56,27 @@ impl Errands {
         (Self(sender), receiver)
     }
 
+    /// An error means that the errand has not been done, and never will be.
     pub(super) fn run<T: Send + 'static>(
         &self,
         errand: impl FnOnce(&mut Engine) -> T + Send + 'static,
     ) -> Result<T> {
         let (answer, answered) = std::sync::mpsc::channel();
-        let sent = self.0.try_send(Box::new(move |engine| drop(answer.send(errand(engine)))));
-        sent.ok()
-            .and_then(|()| answered.recv_timeout(ERRAND_TIMEOUT).ok())
-            .context("the pipeline does not answer")
+        // Whoever sets it first decides: the engine by starting, or the caller by giving up.
+        let is_decided = Arc::new(AtomicBool::new(false));
+        let decide = {
+            let is_decided = Arc::clone(&is_decided);
+            move || !is_decided.swap(true, Ordering::SeqCst)
+        };
+        let may_start = decide.clone();
+        let sent = self.0.try_send(Box::new(move |engine| {
+            if may_start() {
+                drop(answer.send(errand(engine)));
+            }
+        }));
+        let outcome = sent.ok().and_then(|()| answered.recv_timeout(ERRAND_TIMEOUT).ok());
+        let outcome = outcome.or_else(|| if decide() { None } else { answered.recv().ok() });
+        outcome.context("the pipeline does not answer")
     }
 }
 
@@ -118,6 +132,23 @@ impl Engine {
         self.keep_house();
     }
 
+    /// See [`sweep`]. `inputs` is the names of those that are configured.
+    pub(super) fn sweep(&mut self, inputs: &[String]) {
+        let Some(mut unused) = self.pipeline.unused_owners() else { return };
+        let of_inputs = self.journal.owners(&Inlet::owner("")).unwrap_or_default().into_iter();
+        unused.extend(
+            of_inputs.filter(|owner| inputs.iter().all(|name| Inlet::owner(name) != *owner)),
+        );
+        let found = sweep::sweep(self.journal.state_of(sweep::OWNER), unused, (self.clock)().now);
+        let mut changes = found.notes;
+        for owner in found.expired {
+            self.pipeline.forget(&owner);
+            let entries = self.journal.state_of(&owner).into_iter();
+            changes.extend(entries.map(|entry| StateEntry { value: None, ..entry }));
+        }
+        self.commit(Vec::new(), changes);
+    }
+
     /// See [`Journal::resend`].
     pub(super) fn resend(&mut self, output: &str, others: &[u64]) -> Result<u64> {
         let count = self.journal.resend(output, others, (self.clock)().uptime);
@@ -137,15 +168,30 @@ impl Engine {
                 "output {output}: {dropped} dropped unsent and {set_aside} set aside, since the journal was made"
             );
         }
-        if self.journal.is_damaged() {
-            bail!("the journal is damaged; the next start sets it aside and begins a new one");
-        }
-        if let Some(failure) = report.failure {
-            bail!(
-                "cannot write the journal: {failure}; what was held in memory and not sent is lost"
+        let Some(failure) = report.failure else {
+            ensure!(
+                !self.journal.is_damaged(),
+                "the journal is damaged, and the next start salvages it"
             );
+            return Ok(self.pipeline.counts().clone());
+        };
+        let rescue = match self.spill() {
+            Ok(count) => format!(
+                "{} stay in memory for the next start, unless the box loses power",
+                counted(count, "unwritten message")
+            ),
+            Err(error) => format!("what was held in memory and not sent is lost: {error:#}"),
+        };
+        if self.journal.is_damaged() {
+            bail!("the journal is damaged, and the next start salvages it; {rescue}");
         }
-        Ok(self.pipeline.counts().clone())
+        bail!("cannot write the journal: {failure}; {rescue}")
+    }
+
+    fn spill(&self) -> Result<u64> {
+        let stand_in = store::stand_in(&self.board.folder);
+        store::make_private(&stand_in)?;
+        Ok(self.journal.spill(&stand_in)?)
     }
 
     /// Returns whether all so far is on the disk.

@@ -6,43 +6,40 @@
 pub mod control;
 mod engine;
 mod notices;
+mod parts;
 mod plan;
 mod running;
 #[cfg(test)]
 mod simulation;
 mod store;
+mod sweep;
 mod worker;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, anyhow};
 use engine::{Engine, Errands, system_clock};
-use freshet_journal::Account;
 pub use plan::Plan;
-use running::{Running, Start, stop_all};
+use running::{Running, retire, stop_all};
 use store::Store;
+pub use store::is_mended;
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
-use tracing::{Span, error_span, warn};
+use tracing::Span;
 use worker::Worker;
 pub use worker::{block_on, runtime};
 
 use crate::clock;
-use crate::config::Configured;
-use crate::console::Console;
 use crate::health::Health;
-use crate::inputs::{self, Inlet, Input, Submission};
-use crate::outputs::{self, Feed, Output};
+use crate::inputs::Submission;
 use crate::pipeline::{Counts, Pipeline};
 use crate::software_ind::SoftwareInd;
-use crate::status::{Board, Component, Role};
+use crate::status::Board;
 
 /// The most submissions waiting for the pipeline. Each is at most one read from a port.
 const INLET_QUEUE: usize = 32;
 const ENGINE_TIMEOUT: Duration = Duration::from_secs(40);
-/// A longer backlog is counted while its output runs, and not before.
-const QUICKLY_COUNTED: u64 = 100_000;
 
 pub struct Gateway {
     pub board: Board,
@@ -61,24 +58,35 @@ pub struct Gateway {
     ended: CancellationToken,
 }
 
+/// Why a reload has not taken effect.
+#[derive(Debug, thiserror::Error)]
+pub enum ReloadError {
+    /// Nothing has changed.
+    #[error("{0:#}")]
+    Refused(anyhow::Error),
+    /// The gateway is partly changed, and must be stopped.
+    #[error("the reload failed halfway: {0:#}")]
+    Halfway(anyhow::Error),
+}
+
 impl Gateway {
-    pub fn start(
-        Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console }: Plan,
-    ) -> Result<Self> {
-        let store = Store::open(&site, &data_dir, limits, clock::now())?;
+    /// `health` is the gateway's own, from [`Board::new_health`].
+    pub fn start(plan: Plan, health: Health) -> Result<Self> {
+        let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console } = plan;
+        let store = Store::open(&site, &data_dir, limits, clock::now(), health)?;
         store.recall(&mut pipeline, clock::now());
         pipeline.warm_up()?;
         let Store { journal, board } = store;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
         let (errands, asked) = Errands::channel();
-        let (commits, ended, stop_engine): (watch::Sender<()>, _, CancellationToken) =
-            Default::default();
+        let commits = watch::Sender::new(());
+        let ended = CancellationToken::new();
+        let stop_engine = CancellationToken::new();
         let engine = Engine::new(pipeline, journal, board.clone(), commits.clone(), system_clock());
         let stop = stop_engine.clone();
         let work = || block_on(engine.run(submissions, asked, stop));
         let engine = Worker::spawn("pipeline".into(), Span::none(), &ended, &stop_engine, work)?;
 
-        let (running_inputs, running_outputs, services, ind) = Default::default();
         let mut gateway = Self {
             board,
             data_dir,
@@ -87,33 +95,39 @@ impl Gateway {
             errands,
             inlet,
             commits,
-            inputs: running_inputs,
-            outputs: running_outputs,
-            services,
-            ind,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            services: Vec::new(),
+            ind: None,
             ended,
         };
-        gateway.arrange(inputs, outputs)?;
+        let changes = gateway.prepare(inputs, outputs)?;
+        gateway.arrange(changes)?;
         gateway.start_services(console)?;
         Ok(gateway)
     }
 
     /// Changes to another configuration. Inputs and outputs whose settings are the same run on.
-    pub fn reload(
-        &mut self,
-        Plan { site, data_dir, limits, pipeline, inputs, outputs, console }: Plan,
-    ) -> Result<()> {
-        ensure!(
-            site == self.board.site && data_dir == self.data_dir,
-            "a change of `site` or `data_dir` needs a restart"
-        );
-        self.replace_pipeline(pipeline)?;
-        if self.board.folder == data_dir {
-            self.errands.run(move |engine| engine.journal.set_limits(limits))?;
+    ///
+    /// Whatever the configuration or the disk can make fail is done before anything is changed.
+    pub fn reload(&mut self, plan: Plan) -> Result<(), ReloadError> {
+        let Plan { site, data_dir, limits, pipeline, inputs, outputs, console } = plan;
+        if site != self.board.site || data_dir != self.data_dir {
+            let cause = anyhow!("a change of `site` or `data_dir` needs a restart");
+            return Err(ReloadError::Refused(cause));
         }
-        self.arrange(inputs, outputs)?;
-        stop_all(self.services.drain(..))?;
-        self.start_services(console)
+        let changes = self.prepare(inputs, outputs).map_err(ReloadError::Refused)?;
+        let is_on_disk = !self.is_in_memory();
+        let first_change = self.errands.run(move |engine| {
+            if is_on_disk {
+                engine.journal.set_limits(limits);
+            }
+            engine.replace_pipeline(pipeline);
+        });
+        first_change.map_err(ReloadError::Refused)?;
+        self.arrange(changes).map_err(ReloadError::Halfway)?;
+        retire(self.services.drain(..));
+        self.start_services(console).map_err(ReloadError::Halfway)
     }
 
     /// Between two messages, and with all state kept.
@@ -123,6 +137,11 @@ impl Gateway {
 
     pub fn is_responsive(&self) -> bool {
         self.errands.run(|_| ()).is_ok()
+    }
+
+    /// Whether its journal is a stand-in, since the data folder could not be written.
+    pub fn is_in_memory(&self) -> bool {
+        self.board.folder != self.data_dir
     }
 
     /// Returns when some part has ended by itself, so that the whole must be stopped.
@@ -139,153 +158,4 @@ impl Gateway {
         let counts = engine?.context("the pipeline did not stop in time")?.close();
         inputs_stopped.and(outputs_stopped).and(counts)
     }
-
-    /// Stops what is no longer wanted as it is, and starts what is not running.
-    fn arrange(
-        &mut self,
-        mut inputs: Vec<Configured<Box<dyn Input>>>,
-        mut outputs: Vec<Configured<Box<dyn Output>>>,
-    ) -> Result<()> {
-        let ind = outputs
-            .iter()
-            .find_map(|output| Some((output.name.clone(), output.part.software_ind()?.clone())));
-        let is_unwanted =
-            |running: &mut Running| !outputs.iter().any(|output| running.serves(output));
-        let old_outputs: Vec<_> = self.outputs.extract_if(.., is_unwanted).collect();
-        outputs.retain(|output| self.outputs.iter().all(|running| running.name != output.name));
-        // Data loggers on the inputs hold the transmitter's parameters.
-        let name_of = |ind: &Option<(String, _)>| ind.as_ref().map(|(name, _)| name.clone());
-        let has_new_ind = name_of(&ind) != name_of(&self.ind)
-            || outputs.iter().any(|output| Some(&output.name) == name_of(&ind).as_ref());
-        if has_new_ind {
-            self.ind = ind;
-        }
-        let is_unwanted = |running: &mut Running| {
-            has_new_ind || !inputs.iter().any(|input| running.serves(input))
-        };
-        let old_inputs: Vec<_> = self.inputs.extract_if(.., is_unwanted).collect();
-        inputs.retain(|input| self.inputs.iter().all(|running| running.name != input.name));
-
-        stop_all(old_inputs.into_iter().chain(old_outputs))?;
-        outputs.into_iter().try_for_each(|output| self.start_output(output))?;
-        let names: Vec<String> = self.outputs.iter().map(|running| running.name.clone()).collect();
-        let absent = self.errands.run(move |engine| {
-            engine.commit(Vec::new(), Vec::new());
-            engine.journal.keep_outputs(&names)
-        })?;
-        for name in absent.unwrap_or_default() {
-            warn!(
-                "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
-            );
-        }
-        inputs.into_iter().try_for_each(|input| self.start_input(input))?;
-        self.board.postings().components.retain(|component| {
-            let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
-            running.iter().any(|running| running.name == component.name)
-        });
-        Ok(())
-    }
-
-    fn start_output(
-        &mut self,
-        Configured { name, r#type, settings, part }: Configured<Box<dyn Output>>,
-    ) -> Result<()> {
-        let health = Health::new(part.profile(), outputs::COUNTERS);
-        let own_name = name.clone();
-        let filter = part.selection().filter();
-        let (cursor, journal_id) = self
-            .errands
-            .run(move |engine| (engine.journal.cursor(&own_name, filter), engine.journal.id()))?;
-        let cursor = cursor
-            .with_context(|| format!("cannot read the journal in {}", self.data_dir.display()))?;
-        let account = cursor.account();
-        count_backlog(account.clone(), self.board.clone());
-        let component = Component {
-            role: Role::Output,
-            name: name.clone(),
-            r#type,
-            health: health.clone(),
-            account: Some(account),
-        };
-        self.board.postings().post(component);
-
-        let (feed, board) = (
-            Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone()),
-            self.board.clone(),
-        );
-        let start = Start {
-            name: name.clone(),
-            settings,
-            health: health.clone(),
-            span: error_span!("output", message = %name),
-        };
-        let work = move |stop| {
-            part.run(outputs::Context { site: board.site.clone(), name, feed, health, board, stop })
-        };
-        self.outputs.push(start.spawn(&self.ended, work)?);
-        Ok(())
-    }
-
-    fn start_input(
-        &mut self,
-        Configured { name, r#type, settings, part }: Configured<Box<dyn Input>>,
-    ) -> Result<()> {
-        let health = Health::new(part.profile(), inputs::COUNTERS);
-        let site = self.board.site.clone();
-        let owner = Inlet::owner(&name);
-        let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
-        let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
-        let ind = self.ind.as_ref().map(|(_, ind)| ind.clone()).unwrap_or_default();
-        let component = Component {
-            role: Role::Input,
-            name: name.clone(),
-            r#type,
-            health: health.clone(),
-            account: None,
-        };
-        self.board.postings().post(component);
-
-        let start = Start {
-            name: name.clone(),
-            settings,
-            health: health.clone(),
-            span: error_span!("input", message = %name),
-        };
-        let work = move |stop| part.run(inputs::Context { site, name, inlet, health, ind, stop });
-        self.inputs.push(start.spawn(&self.ended, work)?);
-        Ok(())
-    }
-
-    fn start_services(&mut self, console: Option<Console>) -> Result<()> {
-        let start = |name: &str| Start {
-            name: name.into(),
-            settings: None,
-            health: Health::default(),
-            span: Span::none(),
-        };
-        let (board, errands) = (self.board.clone(), self.errands.clone());
-        let socket = control::Socket::bind(&board);
-        self.services.push(
-            start("control")
-                .spawn(&self.ended, move |stop| block_on(socket.serve(board, errands, stop)))?,
-        );
-        if let Some(console) = console {
-            let board = self.board.clone();
-            self.services.push(
-                start("console")
-                    .spawn(&self.ended, move |stop| block_on(console.serve(board, stop)))?,
-            );
-        }
-        Ok(())
-    }
-}
-
-fn count_backlog(account: Account, board: Board) {
-    let is_quick = account.backlog_span() <= QUICKLY_COUNTED;
-    let count = move || {
-        if let Err(error) = board.history().and_then(|history| account.count_backlog(&history)) {
-            board.health.warn(format_args!("cannot count a backlog: {error}"));
-        }
-    };
-    if is_quick { count() } else { drop(std::thread::spawn(count)) }
 }

@@ -65,3 +65,10 @@ pub(super) fn stop_all(all: impl IntoIterator<Item = Running>) -> Result<()> {
         all.into_iter().map(|running| running.worker.join(deadline).map(drop)).collect();
     outcomes.into_iter().collect()
 }
+
+/// Stops parts that a reload replaces. One that fails as it stops is gone all the same.
+pub(super) fn retire(all: impl IntoIterator<Item = Running>) {
+    if let Err(error) = stop_all(all) {
+        tracing::warn!("{error:#}");
+    }
+}

@@ -5,17 +5,23 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use freshet_journal::{Journal, Limits, Order};
+use freshet_journal::{Journal, Limits, Order, Salvage, seed_stand_in};
+use tracing::info;
 
 use super::notices;
+use crate::health::Health;
 use crate::pipeline::Pipeline;
+use crate::print::counted;
 use crate::status::Board;
 
 /// How many of the newest messages are shown to the duplicate filters and the board at a start.
 const REMEMBERED: u64 = 100_000;
 /// Where a journal goes when its own disk cannot be written: a folder in memory.
 const MEMORY: &str = "/dev/shm";
+/// For its messages, beside the state that it starts with.
 const LARGEST_IN_MEMORY: u64 = 32 << 20;
+/// A disk is mended when it has room for twice the stand-in, and this.
+const SPARE_ROOM: u64 = 1 << 20;
 
 pub(super) struct Store {
     pub(super) journal: Journal,
@@ -32,44 +38,74 @@ pub(super) fn stand_in(data_dir: &Path) -> PathBuf {
     ))
 }
 
-fn make_private(folder: &Path) -> Result<()> {
+/// Makes a folder for a stand-in, or checks that the one that is there is this user's.
+pub(super) fn make_private(folder: &Path) -> Result<()> {
     std::fs::DirBuilder::new().mode(0o700).recursive(true).create(folder)?;
-    let found = folder.symlink_metadata()?;
-    ensure!(
-        found.is_dir() && found.uid() == rustix::process::geteuid().as_raw(),
-        "{} is another user's",
-        folder.display()
-    );
+    ensure!(is_ours(folder), "{} is another user's", folder.display());
     Ok(())
 }
 
+fn is_ours(folder: &Path) -> bool {
+    let user = rustix::process::geteuid().as_raw();
+    folder.symlink_metadata().is_ok_and(|found| found.is_dir() && found.uid() == user)
+}
+
+fn size_of_files(folder: &Path) -> u64 {
+    let files = folder.read_dir().into_iter().flatten().flatten();
+    files.flat_map(|file| file.metadata()).map(|file| file.len()).sum()
+}
+
+/// Whether a data folder that could not be written now has room for what its stand-in holds.
+pub fn is_mended(data_dir: &Path) -> bool {
+    let needed = 2 * size_of_files(&stand_in(data_dir)) + SPARE_ROOM;
+    let has_room =
+        |disk: rustix::fs::StatVfs| disk.f_bavail.saturating_mul(disk.f_frsize) >= needed;
+    std::fs::create_dir_all(data_dir).is_ok()
+        && rustix::fs::statvfs(data_dir).is_ok_and(has_room)
+        && tempfile::tempfile_in(data_dir).is_ok()
+}
+
 impl Store {
-    pub(super) fn open(site: &str, data_dir: &Path, limits: Limits, now: i64) -> Result<Self> {
+    /// `health` is the gateway's own.
+    pub(super) fn open(
+        site: &str,
+        data_dir: &Path,
+        limits: Limits,
+        now: i64,
+        health: Health,
+    ) -> Result<Self> {
         let cannot_open = format!("cannot open the journal in {}", data_dir.display());
-        match Journal::open(data_dir, limits, now) {
+        let stand_in = stand_in(data_dir);
+        let left_behind = Some(stand_in.as_path()).filter(|folder| is_ours(folder));
+        let fault = match Journal::open_after(data_dir, left_behind, limits, now) {
             Ok(journal) => {
-                let board = Board::new(site, data_dir.into());
-                if let Some(aside) = journal.moved_aside() {
-                    board.health.warn(format_args!(
-                        "the journal was damaged and has been moved to {}; a new one is started",
-                        aside.display()
-                    ));
-                }
-                Ok(Self { journal, board })
+                // The journal knows one that it has taken in, so one that stays does no harm.
+                left_behind.map(std::fs::remove_dir_all);
+                health.mend("disk");
+                tell_of_opening(&journal, &health);
+                return Ok(Self { journal, board: Board::new(site, data_dir.into(), health) });
             }
-            // Warnings must go out even from a box whose card has worn out.
-            Err(fault) if fault.is_disk_fault() => {
-                let cause = format!("{cannot_open}: {fault}");
-                let folder = stand_in(data_dir);
-                make_private(&folder).context(cause.clone())?;
-                let limits = Limits { size: limits.size.min(LARGEST_IN_MEMORY), ..limits };
-                let journal = Journal::open(&folder, limits, now).context(cause.clone())?;
-                let board = Board::new(site, folder);
-                board.health.trouble("disk", format_args!("{cause}; messages are kept in memory until the disk is mended and Freshet restarted"));
-                Ok(Self { journal, board })
-            }
-            Err(error) => Err(error).context(cannot_open),
+            Err(fault) if fault.is_disk_fault() => fault,
+            Err(error) => return Err(error).context(cannot_open),
+        };
+
+        // Warnings must go out even from a box whose card has worn out.
+        let cause = format!("{cannot_open}: {fault}");
+        make_private(&stand_in).context(cause.clone())?;
+        if !seed_stand_in(&stand_in, data_dir, &limits).context(cause.clone())? {
+            health
+                .warn("the journal's state cannot be read either, so totals and alarms start anew");
         }
+        let mut journal = Journal::open(&stand_in, limits, now).context(cause.clone())?;
+        // A row takes about twice its value.
+        let state: usize =
+            journal.state().iter().flat_map(|entry| &entry.value).map(Vec::len).sum();
+        let size = limits.size.min(LARGEST_IN_MEMORY + 2 * state as u64);
+        journal.set_limits(Limits { size, ..limits });
+        let advice =
+            "messages are kept in memory until the disk is mended, so free some room or replace it";
+        health.trouble("disk", format_args!("{cause}; {advice}"));
+        Ok(Self { journal, board: Board::new(site, stand_in, health) })
     }
 
     pub(super) fn recall(&self, pipeline: &mut Pipeline, now: i64) {
@@ -96,4 +132,20 @@ impl Store {
         pipeline.restore(self.journal.state(), now);
         notices::post_alarms(pipeline, &mut postings);
     }
+}
+
+fn tell_of_opening(journal: &Journal, health: &Health) {
+    if journal.absorbed() > 0 {
+        info!("the journal has taken in {} from memory", counted(journal.absorbed(), "message"));
+    }
+    let Some(aside) = journal.moved_aside() else { return };
+    let Salvage { saved, lost, is_state_whole, .. } = journal.salvage().unwrap_or_default();
+    health.count("lost_to_damage", lost);
+    let state =
+        if is_state_whole { "" } else { "; some state is lost, so check totals and alarms" };
+    health.warn(format_args!(
+        "the journal was damaged and has been moved to {}; a new one has the {} that could be read, and at least {lost} could not{state}",
+        aside.display(),
+        counted(saved, "message")
+    ));
 }

@@ -1,5 +1,7 @@
 //! What the pipeline keeps across a restart or a reload.
 
+use std::collections::BTreeSet;
+
 use freshet_journal::StateEntry;
 use freshet_model::{Message, flag};
 use freshet_plugin_host::{Scope, StateChange};
@@ -14,6 +16,9 @@ impl Pipeline {
     /// Takes over from the pipeline that this one replaces, so that nothing is forgotten.
     pub fn succeed(&mut self, earlier: Self) {
         self.duplicates.succeed(earlier.duplicates);
+        let renumbered =
+            |(plugin, due)| Some((self.host.find(&earlier.host.manifest(plugin).name)?, due));
+        self.ticks_due = earlier.ticks_due.into_iter().filter_map(renumbered).collect();
         self.host.succeed(earlier.host);
         self.concerns.succeed(earlier.concerns, &self.stations);
         self.clocks = earlier.clocks;
@@ -74,6 +79,22 @@ impl Pipeline {
             }
         }
         self.upgrade_alarms(&raised_before_upgrade);
+    }
+
+    /// The owners of plugins' state that this configuration has no use for.
+    pub fn unused_owners(&self) -> Option<BTreeSet<String>> {
+        let is_unused = |scope: &&Scope| match scope.sensor {
+            Some(_) => self.stations.step_of(scope, &self.host).is_none(),
+            None => self.host.find(&scope.plugin).is_none(),
+        };
+        Some(self.host.scopes().filter(is_unused).map(Scope::owner).collect())
+    }
+
+    /// Drops an owner's state, if it is a plugin's.
+    pub fn forget(&mut self, owner: &str) {
+        if let Some(scope) = Scope::from_owner(owner) {
+            self.host.replace_state(&scope, [].into());
+        }
     }
 
     /// The state that has changed since this was last called.

@@ -80,9 +80,16 @@ impl Component {
 }
 
 impl Board {
-    pub fn new(site: &str, folder: PathBuf) -> Self {
-        let health =
-            Health::new(Profile::default(), &[("replayed", "Messages given by `freshet replay`.")]);
+    /// The health of a gateway itself, which outlasts a change of its journal.
+    pub fn new_health() -> Health {
+        let counters = [
+            ("replayed", "Messages given by `freshet replay`."),
+            ("lost_to_damage", "Messages that could not be salvaged from a damaged journal."),
+        ];
+        Health::new(Profile::default(), &counters)
+    }
+
+    pub fn new(site: &str, folder: PathBuf, health: Health) -> Self {
         Self {
             site: site.into(),
             folder,

@@ -25,6 +25,7 @@ use crate::outputs::{self, Output, Selection};
 use crate::pipeline::Pipeline;
 use crate::print::{Printer, Style, note};
 use crate::signals::Endings;
+use crate::status::Board;
 
 const USUAL_PORT: u16 = 8470;
 
@@ -82,7 +83,8 @@ impl Demo {
                 .transpose()?,
         };
         let gateway = block_on(async {
-            let (mut endings, gateway) = (Endings::catch()?, Gateway::start(plan)?);
+            let (mut endings, gateway) =
+                (Endings::catch()?, Gateway::start(plan, Board::new_health())?);
             tokio::select! {
                 () = endings.next() => {}
                 () = gateway.ended() => {}

@@ -2,32 +2,41 @@
 
 mod reloader;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use reloader::{Change, Reloader};
+use reloader::{Change, Reloader, Request};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::time::interval;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::time::{Instant, interval, sleep_until};
 use tracing::info;
 
 use crate::config::Config;
-use crate::gateway::{Gateway, Plan, block_on};
+use crate::gateway::{Gateway, Plan, ReloadError, block_on, is_mended};
 use crate::library::Library;
 use crate::signals::Endings;
+use crate::status::Board;
+
+const MAX_FILES: u64 = 65_536;
+/// How long a disk that cannot be written is left alone at first. It doubles after each try of the
+/// journal that fails.
+const FIRST_DISK_WAIT: Duration = Duration::from_secs(10);
+const MAX_DISK_WAIT: Duration = Duration::from_secs(3600);
 
 pub fn run(file: &Path) -> Result<()> {
-    let gateway = block_on(async {
+    raise_file_limit();
+    let (gateway, outcome) = block_on(async {
         // Caught from the first moment, so that a stop during start-up is a clean one too.
-        let (mut endings, mut hangups) =
-            (Endings::catch_but_hangup()?, signal(SignalKind::hangup())?);
+        let endings = Endings::catch_but_hangup()?;
+        let hangups = signal(SignalKind::hangup())?;
         let config = Config::load(file)?;
         let library = Library::open(&config)?;
         let plan = Plan::new(&config, &library)?;
         let data_dir = plan.data_dir.clone();
-        let mut gateway = Gateway::start(plan)?;
-        let mut reloader = Reloader::start(file, config, library, gateway.board.health.clone())?;
+        let gateway = Gateway::start(plan, Board::new_health())?;
+        let reloader = Reloader::start(file, config, library, gateway.board.health.clone())?;
         info!(
             "Freshet {} is running as {}, with its journal in {}",
             env!("CARGO_PKG_VERSION"),
@@ -35,32 +44,84 @@ pub fn run(file: &Path) -> Result<()> {
             data_dir.display()
         );
         tell_systemd(NotifyState::Ready);
-
-        let mut period = 0;
-        let has_watchdog = sd_notify::watchdog_enabled(false, &mut period);
-        let mut watchdog =
-            interval(Duration::from_micros(period / 4).max(Duration::from_millis(10)));
-        loop {
-            tokio::select! {
-                () = endings.next() => break,
-                () = gateway.ended() => break,
-                _ = hangups.recv() => reloader.ask_for_reload(),
-                Some((change, answer)) = reloader.changes.recv() => drop(answer.send(match change {
-                    Change::Configuration(plan) => gateway.reload(*plan),
-                    Change::Plugins(pipeline) => gateway.replace_pipeline(*pipeline),
-                })),
-                _ = watchdog.tick(), if has_watchdog => if gateway.is_responsive() {
-                    tell_systemd(NotifyState::Watchdog);
-                },
-            }
-        }
-        anyhow::Ok(gateway)
+        Supervisor { endings, hangups, reloader, data_dir }.supervise(gateway).await
     })??;
     info!("stopping");
     tell_systemd(NotifyState::Stopping);
     let counts = gateway.stop()?;
     info!("stopped after {counts}");
-    Ok(())
+    outcome
+}
+
+struct Supervisor {
+    endings: Endings,
+    hangups: Signal,
+    reloader: Reloader,
+    data_dir: PathBuf,
+}
+
+impl Supervisor {
+    /// Returns the gateway when it is to be stopped, and why if that is an error.
+    async fn supervise(mut self, mut gateway: Gateway) -> Result<(Gateway, Result<()>)> {
+        let mut period = 0;
+        let has_watchdog = sd_notify::watchdog_enabled(false, &mut period);
+        let mut watchdog =
+            interval(Duration::from_micros(period / 4).max(Duration::from_millis(10)));
+        let mut disk_wait = FIRST_DISK_WAIT;
+        let mut disk_due = Instant::now() + disk_wait;
+        loop {
+            let (change, answer) = tokio::select! {
+                () = self.endings.next() => return Ok((gateway, Ok(()))),
+                () = gateway.ended() => return Ok((gateway, Ok(()))),
+                Some(offer) = self.reloader.changes.recv() => offer,
+                _ = self.hangups.recv() => {
+                    self.reloader.ask(Request::Reload);
+                    continue;
+                }
+                _ = watchdog.tick(), if has_watchdog => {
+                    if gateway.is_responsive() {
+                        tell_systemd(NotifyState::Watchdog);
+                    }
+                    continue;
+                }
+                () = sleep_until(disk_due), if gateway.is_in_memory() => {
+                    if is_mended(&self.data_dir) {
+                        self.reloader.ask(Request::Restart);
+                        disk_wait = (disk_wait * 2).min(MAX_DISK_WAIT);
+                    }
+                    disk_due = Instant::now() + disk_wait;
+                    continue;
+                }
+            };
+            let outcome = match change {
+                Change::Plugins(pipeline) => gateway.replace_pipeline(*pipeline),
+                Change::Configuration(plan) => match gateway.reload(*plan) {
+                    Err(error @ ReloadError::Halfway(_)) => {
+                        return Ok((gateway, Err(error.into())));
+                    }
+                    outcome => outcome.map_err(Into::into),
+                },
+                Change::Restart(plan) => {
+                    info!("the disk can be written again, so the journal goes back to it");
+                    let health = gateway.board.health.clone();
+                    gateway.stop()?;
+                    gateway = Gateway::start(*plan, health)?;
+                    Ok(())
+                }
+            };
+            drop(answer.send(outcome));
+        }
+    }
+}
+
+/// A hub has a socket for each site, and a process usually starts with room for only 1,024 files.
+fn raise_file_limit() {
+    let limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.map_or(MAX_FILES, |maximum| maximum.min(MAX_FILES));
+    if limit.current.is_some_and(|current| current < wanted) {
+        // Where it cannot be raised, a part that runs out of files says so.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit });
+    }
 }
 
 fn tell_systemd(state: NotifyState) {

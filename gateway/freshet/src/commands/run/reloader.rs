@@ -20,13 +20,20 @@ const SCAN_INTERVAL: Duration = Duration::from_secs(1);
 pub(super) enum Change {
     Configuration(Box<Plan>),
     Plugins(Box<Pipeline>),
+    /// The configuration in force, for a gateway that takes the running one's place.
+    Restart(Box<Plan>),
+}
+
+pub(super) enum Request {
+    Reload,
+    Restart,
 }
 
 type Offer = (Change, oneshot::Sender<Result<()>>);
 
 pub(super) struct Reloader {
     pub(super) changes: tokio_mpsc::Receiver<Offer>,
-    requests: mpsc::SyncSender<()>,
+    requests: mpsc::SyncSender<Request>,
 }
 
 struct InForce {
@@ -46,14 +53,15 @@ impl Reloader {
         health: Health,
     ) -> Result<Self> {
         let ((requests, requested), (offers, changes)) =
-            (mpsc::sync_channel(1), tokio_mpsc::channel(1));
+            (mpsc::sync_channel(2), tokio_mpsc::channel(1));
         let mut in_force = InForce { file: file.into(), config, library, health, offers };
         in_force.report_plugins();
         in_force.library.tidy();
         std::thread::Builder::new().name("reloader".into()).spawn(move || {
             loop {
                 match requested.recv_timeout(SCAN_INTERVAL) {
-                    Ok(()) => in_force.reload(),
+                    Ok(Request::Reload) => in_force.reload(),
+                    Ok(Request::Restart) => in_force.restart(),
                     Err(RecvTimeoutError::Timeout) => in_force.scan(),
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
@@ -63,9 +71,9 @@ impl Reloader {
         Ok(Self { changes, requests })
     }
 
-    pub(super) fn ask_for_reload(&self) {
-        // One that is already waiting will read the same file.
-        let _ = self.requests.try_send(());
+    pub(super) fn ask(&self, request: Request) {
+        // A reload that is already waiting will read the same file, and a restart is asked for again.
+        let _ = self.requests.try_send(request);
     }
 }
 
@@ -88,6 +96,14 @@ impl InForce {
                 "configuration",
                 format_args!("not reloaded: {error:#}; the earlier configuration goes on running"),
             ),
+        }
+    }
+
+    fn restart(&self) {
+        let plan = Plan::new(&self.config, &self.library);
+        if let Err(error) = plan.and_then(|plan| self.offer(Change::Restart(plan.into()))) {
+            self.health
+                .warn(format_args!("cannot go back to the disk without a restart: {error:#}"));
         }
     }
 

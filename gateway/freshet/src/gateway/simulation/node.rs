@@ -90,7 +90,9 @@ impl Node {
 
     pub fn start(&mut self) {
         let limits = Config::default().journal_limits().unwrap();
-        let store = Store::open(self.name, self.folder.path(), limits, self.now()).unwrap();
+        let store =
+            Store::open(self.name, self.folder.path(), limits, self.now(), Board::new_health())
+                .unwrap();
         let mut pipeline = self.pipeline();
         if self.sabotage != Sabotage::StateIsForgotten {
             store.recall(&mut pipeline, self.now());

@@ -1,0 +1,180 @@
+//! Starting and stopping inputs, outputs and services, to match a configuration.
+
+use anyhow::{Context as _, Result};
+use freshet_journal::{Account, Reader};
+use tracing::{Span, error_span, warn};
+
+use super::running::{Running, Start, retire};
+use super::{Gateway, block_on, control};
+use crate::config::Configured;
+use crate::console::Console;
+use crate::health::Health;
+use crate::inputs::{self, Inlet, Input};
+use crate::outputs::{self, Feed, Output};
+use crate::software_ind::SoftwareInd;
+use crate::status::{Board, Component, Role};
+
+/// A longer backlog is counted while its output runs, and not before.
+const QUICKLY_COUNTED: u64 = 100_000;
+
+/// What must be started for a configuration, and what may run on. Whatever else runs is stopped.
+pub(super) struct Changes {
+    kept_inputs: Vec<String>,
+    kept_outputs: Vec<String>,
+    inputs: Vec<Configured<Box<dyn Input>>>,
+    outputs: Vec<(Configured<Box<dyn Output>>, Reader)>,
+    ind: Option<(String, SoftwareInd)>,
+}
+
+impl Gateway {
+    /// Works out the changes, and opens what they need. It changes nothing.
+    pub(super) fn prepare(
+        &self,
+        mut inputs: Vec<Configured<Box<dyn Input>>>,
+        mut outputs: Vec<Configured<Box<dyn Output>>>,
+    ) -> Result<Changes> {
+        let transmitter = |output: &Configured<Box<dyn Output>>| {
+            Some((output.name.clone(), output.part.software_ind()?.clone()))
+        };
+        let ind = outputs.iter().find_map(transmitter);
+        let kept_outputs = take_running(&mut outputs, &self.outputs);
+        // Data loggers on the inputs hold the transmitter's parameters, and start afresh with it.
+        let has_same_ind = match (&ind, &self.ind) {
+            (Some((name, _)), Some((running, _))) => name == running && kept_outputs.contains(name),
+            (new, running) => new.is_none() && running.is_none(),
+        };
+        let (ind, kept_inputs) = match has_same_ind {
+            true => (self.ind.clone(), take_running(&mut inputs, &self.inputs)),
+            false => (ind, Vec::new()),
+        };
+        let with_reader = |output| Reader::open(&self.board.folder).map(|reader| (output, reader));
+        let outputs: Result<_, _> = outputs.into_iter().map(with_reader).collect();
+        let outputs = outputs.with_context(|| self.cannot_read())?;
+        Ok(Changes { kept_inputs, kept_outputs, inputs, outputs, ind })
+    }
+
+    pub(super) fn arrange(&mut self, changes: Changes) -> Result<()> {
+        let Changes { kept_inputs, kept_outputs, inputs, outputs, ind } = changes;
+        let old_inputs = self.inputs.extract_if(.., |running| !kept_inputs.contains(&running.name));
+        let old_outputs =
+            self.outputs.extract_if(.., |running| !kept_outputs.contains(&running.name));
+        retire(old_inputs.chain(old_outputs));
+        self.ind = ind;
+
+        for (output, reader) in outputs {
+            self.start_output(output, reader)?;
+        }
+        let output_names = names(&self.outputs);
+        let absent = self.errands.run(move |engine| {
+            engine.commit(Vec::new(), Vec::new());
+            engine.journal.keep_outputs(&output_names)
+        })?;
+        for name in absent.unwrap_or_default() {
+            warn!(
+                "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
+            );
+        }
+        inputs.into_iter().try_for_each(|input| self.start_input(input))?;
+        self.board.postings().components.retain(|component| {
+            let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
+            running.iter().any(|running| running.name == component.name)
+        });
+        let input_names = names(&self.inputs);
+        self.errands.run(move |engine| engine.sweep(&input_names))
+    }
+
+    fn start_output(&mut self, output: Configured<Box<dyn Output>>, reader: Reader) -> Result<()> {
+        let Configured { name, r#type, settings, part } = output;
+        let own_name = name.clone();
+        let filter = part.selection().filter();
+        let (cursor, journal_id) = self.errands.run(move |engine| {
+            (engine.journal.cursor_with(reader, &own_name, filter), engine.journal.id())
+        })?;
+        let cursor = cursor.with_context(|| self.cannot_read())?;
+        count_backlog(cursor.account(), self.board.clone());
+        let health = Health::new(part.profile(), outputs::COUNTERS);
+        self.board.postings().post(Component {
+            role: Role::Output,
+            name: name.clone(),
+            r#type,
+            health: health.clone(),
+            account: Some(cursor.account()),
+        });
+
+        let span = error_span!("output", message = %name);
+        let start = Start { name: name.clone(), settings, health: health.clone(), span };
+        let feed = Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone());
+        let board = self.board.clone();
+        let site = board.site.clone();
+        let work = move |stop| part.run(outputs::Context { site, name, feed, health, board, stop });
+        self.outputs.push(start.spawn(&self.ended, work)?);
+        Ok(())
+    }
+
+    fn start_input(&mut self, input: Configured<Box<dyn Input>>) -> Result<()> {
+        let Configured { name, r#type, settings, part } = input;
+        let owner = Inlet::owner(&name);
+        let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
+        let health = Health::new(part.profile(), inputs::COUNTERS);
+        self.board.postings().post(Component {
+            role: Role::Input,
+            name: name.clone(),
+            r#type,
+            health: health.clone(),
+            account: None,
+        });
+
+        let span = error_span!("input", message = %name);
+        let start = Start { name: name.clone(), settings, health: health.clone(), span };
+        let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
+        let ind = self.ind.as_ref().map(|(_, ind)| ind.clone()).unwrap_or_default();
+        let site = self.board.site.clone();
+        let work = move |stop| part.run(inputs::Context { site, name, inlet, health, ind, stop });
+        self.inputs.push(start.spawn(&self.ended, work)?);
+        Ok(())
+    }
+
+    pub(super) fn start_services(&mut self, console: Option<Console>) -> Result<()> {
+        let start = |name: &str| Start {
+            name: name.into(),
+            settings: None,
+            health: Health::default(),
+            span: Span::none(),
+        };
+        let board = self.board.clone();
+        let errands = self.errands.clone();
+        let socket = control::Socket::bind(&board);
+        let serve = move |stop| block_on(socket.serve(board, errands, stop));
+        self.services.push(start("control").spawn(&self.ended, serve)?);
+        if let Some(console) = console {
+            let board = self.board.clone();
+            let serve = move |stop| block_on(console.serve(board, stop));
+            self.services.push(start("console").spawn(&self.ended, serve)?);
+        }
+        Ok(())
+    }
+
+    fn cannot_read(&self) -> String {
+        format!("cannot read the journal in {}", self.board.folder.display())
+    }
+}
+
+/// Takes out those that are running as they are configured, and returns their names.
+fn take_running<T>(configured: &mut Vec<Configured<T>>, running: &[Running]) -> Vec<String> {
+    let is_running = |part: &mut Configured<T>| running.iter().any(|running| running.serves(part));
+    configured.extract_if(.., is_running).map(|part| part.name).collect()
+}
+
+fn names(all: &[Running]) -> Vec<String> {
+    all.iter().map(|running| running.name.clone()).collect()
+}
+
+fn count_backlog(account: Account, board: Board) {
+    let is_quick = account.backlog_span() <= QUICKLY_COUNTED;
+    let count = move || {
+        if let Err(error) = board.history().and_then(|history| account.count_backlog(&history)) {
+            board.health.warn(format_args!("cannot count a backlog: {error}"));
+        }
+    };
+    if is_quick { count() } else { drop(std::thread::spawn(count)) }
+}
