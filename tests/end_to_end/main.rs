@@ -31,6 +31,7 @@ mod plugins;
 mod retransmit;
 mod samples;
 mod simulation;
+mod slow_plugins;
 mod software_ind;
 mod storms;
 mod support;

@@ -41,6 +41,11 @@ impl Cache {
         Ok(component)
     }
 
+    /// From the cache, if it is there.
+    pub(crate) fn find(&self, engine: &Engine, wasm: &[u8]) -> Option<Component> {
+        self.is_private().then(|| self.load(engine, &fingerprint(wasm)))?
+    }
+
     pub(crate) fn keep_only(&self, names: &[&str]) {
         for entry in self.folder.read_dir().into_iter().flatten().flatten() {
             if !names.iter().any(|name| entry.file_name() == *name) {
@@ -50,11 +55,15 @@ impl Cache {
     }
 
     fn is_private(&self) -> bool {
-        let _ = DirBuilder::new().mode(0o700).create(&self.folder);
+        let user = rustix::process::geteuid().as_raw();
+        // Root must not make it in a service's data folder, where the service could never use it.
+        let owner =
+            self.folder.parent().and_then(|parent| parent.metadata().ok()).map(|it| it.uid());
+        if user != 0 || owner == Some(user) {
+            let _ = DirBuilder::new().mode(0o700).create(&self.folder);
+        }
         self.folder.symlink_metadata().is_ok_and(|folder| {
-            folder.is_dir()
-                && folder.mode() & OTHERS_ACCESS == 0
-                && folder.uid() == rustix::process::geteuid().as_raw()
+            folder.is_dir() && folder.mode() & OTHERS_ACCESS == 0 && folder.uid() == user
         })
     }
 

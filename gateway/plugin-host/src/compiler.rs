@@ -78,10 +78,22 @@ impl Compiler {
             Some(cache) => cache.component(&self.engine, bytes)?,
             None => Component::from_binary(&self.engine, bytes)?,
         };
+        self.link(&component)
+    }
+
+    /// Like [`Self::compile`], but gives none if that would take more than about a second.
+    pub fn compile_if_quick(&self, bytes: &[u8]) -> Option<Result<Compiled, LoadError>> {
+        if bytes.len() < SMALLEST_CACHED || !bytes.starts_with(COMPONENT_PREAMBLE) {
+            return Some(self.compile(bytes));
+        }
+        Some(self.link(&self.cache.as_ref()?.find(&self.engine, bytes)?))
+    }
+
+    fn link(&self, component: &Component) -> Result<Compiled, LoadError> {
         let mut linker = Linker::new(&self.engine);
         DecoderPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |sandbox| sandbox)?;
-        wasi::grant_nothing(&mut linker, &component)?;
-        let template = Template::new(linker.instantiate_pre(&component)?)?;
+        wasi::grant_nothing(&mut linker, component)?;
+        let template = Template::new(linker.instantiate_pre(component)?)?;
         let manifest = Runner::new("", template.clone())
             .call(&self.limits, &mut Loan::default(), Instance::describe)
             .and_then(|manifest| convert::manifest(manifest, template.kind()))

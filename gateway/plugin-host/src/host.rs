@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
+use std::time::Instant;
 
 use crate::bindings as wit;
+use crate::budget::Budget;
 use crate::convert::{self, remark};
 use crate::plugin::{Instance, Runner};
 use crate::rest::Rests;
@@ -23,6 +25,8 @@ struct Plugin {
     /// None for a standard plugin that has not been needed yet.
     runner: Option<Runner>,
     rests: Rests,
+    /// A standard plugin has none.
+    budget: Option<Budget>,
 }
 
 impl From<Compiled> for Plugin {
@@ -31,6 +35,7 @@ impl From<Compiled> for Plugin {
             runner: Some(Runner::new(&manifest.name, template)),
             manifest,
             rests: Rests::default(),
+            budget: Some(Budget::default()),
         }
     }
 }
@@ -51,6 +56,7 @@ impl Host {
             manifest: manifest.into(),
             runner: None,
             rests: Rests::default(),
+            budget: None,
         };
         let mut plugins: Vec<_> =
             STANDARD.iter().map(|standard| dormant(standard.outline())).collect();
@@ -79,7 +85,7 @@ impl Host {
     /// its name, kind and claims.
     pub fn wake(&mut self, id: PluginId) -> Result<(), LoadError> {
         if !self.is_awake(id) {
-            self.plugins[id.0] = self.compiler.standard(id.0)?.into();
+            self.plugins[id.0] = Plugin { budget: None, ..self.compiler.standard(id.0)?.into() };
         }
         Ok(())
     }
@@ -87,6 +93,11 @@ impl Host {
     /// Whether a plugin has been compiled.
     pub fn is_awake(&self, id: PluginId) -> bool {
         self.plugins[id.0].runner.is_some()
+    }
+
+    /// Whether a plugin that is not a standard one has lately taken more than its share of the time.
+    pub fn is_over_budget(&self, id: PluginId) -> bool {
+        self.plugins[id.0].budget.as_ref().is_some_and(|budget| budget.is_exceeded(Instant::now))
     }
 
     /// Every plugin, in the order of loading.
@@ -213,11 +224,15 @@ impl Host {
         let mut loan =
             Loan { state, settings: call.settings.clone(), claimed: Arc::clone(&self.claimed) };
         let context = convert::context(&call);
+        let started = self.plugins[id.0].budget.is_some().then(Instant::now);
         let outcome = match self.call(id, &mut loan, |instance| invoke(instance, &context)) {
             Ok(Ok(returned)) => check(returned, self.limits()).map_err(Failure::Stopped),
             Ok(Err(rejection)) => Err(rejection.into()),
             Err(cause) => Err(Failure::Stopped(cause)),
         };
+        if let Some((budget, started)) = self.plugins[id.0].budget.as_mut().zip(started) {
+            budget.charge(started, Instant::now());
+        }
         self.states.close(call.scope, loan.state, outcome.is_ok());
         self.plugins[id.0].rests.note(station, matches!(outcome, Err(Failure::Stopped(_))), now);
         outcome

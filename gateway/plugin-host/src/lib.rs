@@ -5,6 +5,7 @@
 //! its cache of machine code.
 
 mod bindings;
+mod budget;
 mod cache;
 mod compiler;
 mod convert;
@@ -47,7 +48,7 @@ pub struct Limits {
     pub results: usize,
     /// Its state in one [`Scope`], in bytes.
     pub state: usize,
-    /// The state of all plugins together, in bytes.
+    /// The state of all standard plugins together, and that of all others, in bytes.
     pub total_state: usize,
     /// Its log lines in one call. Further lines are left out.
     pub log_lines: usize,

@@ -39,6 +39,10 @@ pub(crate) static STANDARD: [Standard; 13] = [
     standard!("alarm", Transform, None),
 ];
 
+pub(crate) fn is_standard(name: &str) -> bool {
+    STANDARD.iter().any(|standard| standard.name == name)
+}
+
 fn network(name: &str) -> Option<Channel> {
     Some(Channel::Network(name.into()))
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::Limits;
+use crate::standard::is_standard;
 
 /// What a key costs beyond its bytes, so that empty values cannot pile up for free.
 const ENTRY_OVERHEAD: usize = 64;
@@ -49,7 +50,8 @@ pub struct StateChange {
 #[derive(Debug, Default)]
 pub(crate) struct States {
     scopes: HashMap<Scope, Entries>,
-    total_size: usize,
+    /// Of the standard plugins and of the rest, so that an agency's plugin cannot starve a rain total.
+    total_sizes: [usize; 2],
     changed: BTreeSet<(Scope, String)>,
 }
 
@@ -58,9 +60,10 @@ impl States {
     pub(crate) fn open(&mut self, scope: &Scope, limits: &Limits) -> Draft {
         let saved = self.scopes.remove(scope).unwrap_or_default();
         let size = size_of_entries(&saved);
-        self.total_size -= size;
+        let total = self.total_size(scope);
+        *total -= size;
         // State that is over a limit which has since been lowered may still change.
-        let room = limits.state.min(limits.total_state.saturating_sub(self.total_size)).max(size);
+        let room = limits.state.min(limits.total_state.saturating_sub(*total)).max(size);
         Draft { saved, written: BTreeMap::new(), size, room }
     }
 
@@ -80,9 +83,13 @@ impl States {
             };
         }
         if !saved.is_empty() {
-            self.total_size += size_of_entries(&saved);
+            *self.total_size(scope) += size_of_entries(&saved);
             self.scopes.insert(scope.clone(), saved);
         }
+    }
+
+    fn total_size(&mut self, scope: &Scope) -> &mut usize {
+        &mut self.total_sizes[usize::from(is_standard(&scope.plugin))]
     }
 
     pub(crate) fn scopes(&self) -> impl Iterator<Item = &Scope> {
@@ -92,7 +99,8 @@ impl States {
     /// Replaces all of a scope's state, and returns what it held.
     pub(crate) fn replace(&mut self, scope: &Scope, entries: Entries) -> Entries {
         let earlier = self.scopes.remove(scope).unwrap_or_default();
-        self.total_size = self.total_size - size_of_entries(&earlier) + size_of_entries(&entries);
+        let total = self.total_size(scope);
+        *total = *total - size_of_entries(&earlier) + size_of_entries(&entries);
         let keys = earlier.keys().chain(entries.keys());
         self.changed.extend(keys.map(|key| (scope.clone(), key.clone())));
         if !entries.is_empty() {
@@ -111,7 +119,7 @@ impl States {
 
     pub(crate) fn restore(&mut self, StateChange { owner, key, value }: StateChange) {
         if let (Some(scope), Some(value)) = (Scope::from_owner(&owner), value) {
-            self.total_size += size_of_entry(&key, &value);
+            *self.total_size(&scope) += size_of_entry(&key, &value);
             self.scopes.entry(scope).or_default().insert(key, value);
         }
     }

@@ -166,6 +166,18 @@ impl Config {
         self.file.inputs.iter().any(|(_, input)| input.r#type.as_deref() == Some("zenoh"))
     }
 
+    /// Whether a feed of GOES messages or a GOES station is configured.
+    pub fn may_hear_goes(&self) -> bool {
+        let is_feed = |input: &Typed| matches!(input.r#type.as_deref(), Some("damsnt" | "dds"));
+        self.file.inputs.iter().any(|(_, input)| is_feed(input))
+            || self.file.stations.iter().any(|(key, _)| key.starts_with("goes/"))
+    }
+
+    /// For each plugin that is confined, the stations besides its call's that it may speak for.
+    pub fn confined_plugins(&self) -> &[(String, List)] {
+        &self.file.plugins.confine
+    }
+
     pub fn plugin_limits(&self) -> Result<freshet_plugin_host::Limits, Error> {
         self.file.plugins.limits(&self.root().at("plugins"))
     }

@@ -1,18 +1,19 @@
-//! The `plugins` section: what plugins may use, and which files are trusted.
+//! The `plugins` section: what plugins may use and say, and which files are trusted.
 
 use freshet_plugin_host::Limits;
 use serde::Deserialize;
 
-use super::{Error, Map, Section, Size, Span};
+use super::{Error, List, Map, Section, Size, Span};
 
 /// The pipeline's thread has room for this much and more.
 const LARGEST_STACK: u64 = 1 << 20;
 
 #[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "`pins` and `limits`")]
+#[serde(default, deny_unknown_fields, expecting = "`pins`, `limits` and `confine`")]
 pub struct PluginsConfig {
     pins: Map<String, String>,
     limits: LimitsConfig,
+    pub(super) confine: Map<String, List>,
 }
 
 #[derive(Default, Deserialize)]

@@ -27,6 +27,8 @@ const HOUSEKEEPING: Duration = Duration::from_secs(1);
 const SETTLING: Duration = Duration::from_millis(200);
 /// Under load, whatever is waiting shares one commit, up to about this many messages.
 const GROUP: usize = 1000;
+/// Or as many as take about this long.
+const GROUP_TIME: Duration = Duration::from_millis(50);
 const ERRAND_TIMEOUT: Duration = Duration::from_secs(40);
 
 /// What the engine's two clocks read.
@@ -118,8 +120,13 @@ impl Engine {
                 _ = housekeeping.tick() => self.keep_house(),
                 _ = settling.tick(), if self.is_unsettled() => self.keep_house(),
                 Some(errand) = errands.recv() => errand(&mut self),
-                Some(first) = submissions.recv() => self.take(first, &mut submissions),
-                () = stop.cancelled() => break,
+                Some(first) = submissions.recv(), if !self.pipeline.is_full() || stop.is_cancelled() => {
+                    self.take(first, &mut submissions);
+                }
+                () = stop.cancelled() => if submissions.is_empty() {
+                    break;
+                },
+                () = tokio::task::yield_now(), if self.pipeline.has_work() => self.work(),
             }
         }
         self
@@ -128,7 +135,11 @@ impl Engine {
     pub(super) fn replace_pipeline(&mut self, pipeline: Pipeline) {
         let earlier = std::mem::replace(&mut self.pipeline, pipeline);
         self.pipeline.succeed(earlier);
-        self.board.postings().unheard.clear();
+        let mut postings = self.board.postings();
+        postings.unheard.clear();
+        postings.stations.reserve(self.pipeline.configured_stations());
+        notices::post_alarms(&self.pipeline, &mut postings);
+        drop(postings);
         self.keep_house();
     }
 
@@ -222,12 +233,16 @@ impl Engine {
 
     fn take(&mut self, first: Submission, submissions: &mut mpsc::Receiver<Submission>) {
         let (mut messages, mut state, mut waiting) = (Vec::new(), Vec::new(), Vec::new());
+        let started = Instant::now();
         let mut next = Some(first);
         while let Some(Submission { messages: heard, state: changes, committed }) = next {
             self.process(heard, &mut messages);
             state.extend(changes);
             waiting.extend(committed);
-            next = if messages.len() < GROUP { submissions.try_recv().ok() } else { None };
+            let has_room = messages.len() < GROUP
+                && started.elapsed() < GROUP_TIME
+                && !self.pipeline.is_full();
+            next = if has_room { submissions.try_recv().ok() } else { None };
         }
         let is_durable = self.commit(messages, state);
         // A sender that has gone away needs no answer.
@@ -238,6 +253,14 @@ impl Engine {
     pub(super) fn process(&mut self, heard: Vec<Message>, out: &mut Vec<Message>) {
         let now = (self.clock)().now;
         heard.into_iter().for_each(|message| self.pipeline.process(message, now, out));
+    }
+
+    /// Does a little of what the pipeline has put off.
+    fn work(&mut self) {
+        let mut messages = Vec::new();
+        let failures = self.pipeline.work((self.clock)().now, &mut messages);
+        failures.into_iter().for_each(|failure| self.complaints.warn(failure));
+        self.commit(messages, Vec::new());
     }
 
     pub(super) fn is_unsettled(&self) -> bool {

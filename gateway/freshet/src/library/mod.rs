@@ -1,11 +1,14 @@
 //! The plugins in `plugins_dir`: each file as it last was when it worked.
 
+mod awaited;
+
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use freshet_plugin_host::{Compiled, Compiler, Host, fingerprint};
+pub use awaited::Awaited;
+use freshet_plugin_host::{Channel, Compiled, Compiler, Host, fingerprint};
 
 use crate::config::Config;
 use crate::text::{self, Stamp};
@@ -16,10 +19,15 @@ const CACHE_FOLDER: &str = "plugin-cache";
 #[derive(Clone)]
 pub struct Library {
     compiler: Compiler,
+    data_dir: Option<PathBuf>,
     folder: Option<PathBuf>,
     pins: Vec<(String, String)>,
     files: BTreeMap<PathBuf, File>,
     folder_problem: Option<String>,
+    /// Whether a scan leaves out the plugins that would take long to compile.
+    is_hurried: bool,
+    /// The files that the last scan left out for that reason.
+    left_out: Vec<PathBuf>,
 }
 
 #[derive(Clone)]
@@ -34,16 +42,29 @@ struct File {
 impl Library {
     /// Compiles what is in the folder. A file that is no plugin is left out, so that the rest can run.
     pub fn open(config: &Config) -> Result<Self> {
-        let cache = config.data_dir().ok().map(|folder| folder.join(CACHE_FOLDER));
+        Self::empty(config)?.under(config)
+    }
+
+    /// Like [`Self::open`], but leaves whatever would take long to compile for the next scan.
+    pub fn open_quickly(config: &Config) -> Result<Self> {
+        let library = Self { is_hurried: true, ..Self::empty(config)? }.under(config)?;
+        Ok(Self { is_hurried: false, ..library })
+    }
+
+    fn empty(config: &Config) -> Result<Self> {
+        let data_dir = config.data_dir().ok();
+        let cache = data_dir.as_ref().map(|folder| folder.join(CACHE_FOLDER));
         let compiler = Compiler::new(config.plugin_limits()?, cache.as_deref())?;
-        Self {
+        Ok(Self {
             compiler,
+            data_dir,
             folder: None,
             pins: Vec::new(),
             files: BTreeMap::new(),
             folder_problem: None,
-        }
-        .under(config)
+            is_hurried: false,
+            left_out: Vec::new(),
+        })
     }
 
     /// For a changed configuration. What need not be compiled again is not.
@@ -68,6 +89,7 @@ impl Library {
 
     /// Looks at the folder again. Returns whether the plugins in use have changed.
     pub fn scan(&mut self) -> bool {
+        self.left_out.clear();
         let paths = match self.paths() {
             Ok(paths) => paths,
             Err(problem) => {
@@ -85,7 +107,11 @@ impl Library {
             }
             let earlier = self.files.remove(&path).and_then(|file| file.good);
             let file = match self.compile(&path, earlier.as_ref()) {
-                Ok(good) => File { stamp, good: Some(good), problem: None },
+                Ok(None) => {
+                    self.left_out.push(path);
+                    continue;
+                }
+                Ok(good) => File { stamp, good, problem: None },
                 Err(problem) => {
                     File { stamp, good: earlier, problem: Some(format!("{problem:#}")) }
                 }
@@ -137,11 +163,37 @@ impl Library {
             let kept = if good.is_some() { "; the earlier version goes on running" } else { "" };
             Some(format!("cannot use the plugin {}: {}{kept}", path.display(), problem.as_ref()?))
         });
-        self.folder_problem.iter().cloned().chain(of_files)
+        let left_out = self.left_out.iter().map(|path| {
+            format!(
+                "the plugin {} is being compiled, and what needs it waits until then",
+                path.display()
+            )
+        });
+        self.folder_problem.iter().cloned().chain(of_files).chain(left_out)
     }
 
-    /// Removes the cached code of plugins that are gone.
+    /// The plugins that [`Self::open_quickly`] has left out, if there are any.
+    pub fn awaited(&self) -> Option<Awaited> {
+        let files = self.left_out.iter().map(PathBuf::as_path);
+        (!self.left_out.is_empty()).then(|| Awaited::recall(files, self.data_dir.as_deref()))
+    }
+
+    /// Compiles the standard decoders of a network, so that its first frame does not wait for that.
+    pub fn precompile(&self, network: &str) {
+        let mut host = self.host();
+        let decoders: Vec<_> = host.claimants(&Channel::Network(network.into())).collect();
+        // One that fails does so again at its first call, where that is reported.
+        decoders.into_iter().for_each(|decoder| drop(host.wake(decoder)));
+    }
+
+    /// Removes the cached code of plugins that are gone, and notes what the rest are.
     pub fn tidy(&self) {
+        if let Some(data_dir) = &self.data_dir {
+            awaited::note(
+                self.in_use().map(|(file, _, plugin)| (file, &*plugin.manifest)),
+                data_dir,
+            );
+        }
         self.compiler.keep_only(&self.fingerprints().collect::<Vec<_>>());
     }
 
@@ -175,7 +227,7 @@ impl Library {
         &self,
         path: &Path,
         earlier: Option<&(String, Compiled)>,
-    ) -> Result<(String, Compiled)> {
+    ) -> Result<Option<(String, Compiled)>> {
         let bytes = text::read_limited(path, self.compiler.limits().file)?;
         let hash = fingerprint(&bytes);
         match self
@@ -192,8 +244,11 @@ impl Library {
             _ => {}
         }
         match earlier.filter(|(earlier, _)| *earlier == hash) {
-            Some(same) => Ok(same.clone()),
-            None => Ok((hash, self.compiler.compile(&bytes)?)),
+            Some(same) => Ok(Some(same.clone())),
+            None if self.is_hurried => {
+                Ok(self.compiler.compile_if_quick(&bytes).transpose()?.map(|plugin| (hash, plugin)))
+            }
+            None => Ok(Some((hash, self.compiler.compile(&bytes)?))),
         }
     }
 }

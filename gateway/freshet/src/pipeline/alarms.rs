@@ -96,6 +96,13 @@ impl Pipeline {
         }
     }
 
+    /// Whether there is state for [`Self::upgrade_alarms`] to move.
+    pub(super) fn has_alarms_by_place(&self) -> bool {
+        let is_by_place =
+            |scope: &Scope| scope.sensor.as_ref().is_some_and(|(slot, _)| !slot.starts_with(NAMED));
+        self.host.scopes().any(|scope| scope.plugin == ALARM && is_by_place(scope))
+    }
+
     /// The scope and the name of the alarm that is now at the place that an old scope stands for.
     fn named(&self, old: &Scope) -> Option<(Scope, String)> {
         let (sensor_id, place) = old.sensor.as_ref()?;

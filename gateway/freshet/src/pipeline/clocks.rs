@@ -1,7 +1,8 @@
 //! Judging each reading's time, once, as it comes in.
 //!
 //! - A time ahead of a gateway clock that is set cannot be right by that clock, and is flagged
-//!   `time_suspect`. A time in the past is trusted, since links buffer.
+//!   `time_suspect`. A time in the past is trusted, since links buffer, unless a decoder has put it
+//!   years before its reception.
 //! - Nothing here can tell which of two clocks is wrong. So a reading keeps its time, and is given
 //!   the detail `ahead_seconds`, by which transforms put it at the time that it came.
 //! - Clocks that go on disagreeing are a problem for a person.
@@ -26,6 +27,8 @@ const STEADY_WITHIN: i64 = MINUTE;
 pub(super) const STEADY_FOR: i64 = 5 * MINUTE;
 /// A clock that has dated nothing for this long is no longer a problem.
 const FORGOTTEN_AFTER: i64 = 1440 * MINUTE;
+/// A tag can send what it measured years ago, but not this many.
+const MAX_PLAUSIBLE: i64 = 5 * 366 * 1440 * MINUTE;
 const MAX_CLOCKS: usize = 20_000;
 /// Readings that are given the same time are kept this far apart, in the order that they came.
 const SPACING: i64 = 1000;
@@ -76,6 +79,9 @@ pub(super) struct Arrival<'a> {
 impl Clocks {
     /// Flags a reading whose time is in doubt, and says where to put it. Returns whether the flag is new.
     pub(super) fn judge(&mut self, draft: &mut Draft, arrival: &Arrival) -> bool {
+        if is_implausible(draft, &arrival.source.provenance) {
+            draft.add_flags([flag::TIME_SUSPECT]);
+        }
         let was_flagged = draft.has_flag(flag::TIME_SUSPECT);
         let Some(mut assumed) = self.assumed_time(draft, arrival) else { return false };
         let time = draft.reading.time_micros;
@@ -219,6 +225,15 @@ impl Clocks {
         known.latest = now;
         known
     }
+}
+
+/// Whether a decoder has dated a reading years away from its reception.
+fn is_implausible(draft: &Draft, origin: &Provenance) -> bool {
+    let is_reception_dated =
+        !draft.has_flag(flag::CLOCK_UNSET) && !draft.has_flag(flag::RECEIVER_CLOCK_UNSET);
+    let distance =
+        draft.reading.time_micros.saturating_sub(origin.received_micros).saturating_abs();
+    draft.maker.is_some() && is_reception_dated && distance > MAX_PLAUSIBLE
 }
 
 impl Disagreement {

@@ -45,6 +45,13 @@ pub struct PluginCounts {
     pub failures: u64,
     /// Calls that were not made because it was resting.
     pub rested: u64,
+    /// Calls that had to wait, because it was over its share of the time.
+    pub put_off: u64,
+    /// Calls that wait now, and the same number unless none waited a moment before.
+    pub waiting: u64,
+    pub behind: u64,
+    /// Readings that it gave for stations that it may not speak for.
+    pub confined: u64,
     pub last_error: Option<String>,
     /// Whether it has been rested, and has given nothing since.
     pub is_failing: bool,

@@ -4,8 +4,10 @@ use freshet_argos::Radix;
 use freshet_model::{Body, Message, ValueKind, flag, network};
 use freshet_plugin_host::{Call, Channel, Decoded, Failure, Packet, PluginId, Scope, Settings};
 
+use super::jobs::{Job, Part};
 use super::packet::packet_of;
-use super::{Draft, Pipeline, is_satellite};
+use super::schedule::Turn;
+use super::{Draft, Pipeline, Source, is_satellite};
 
 /// How deep parts may lie within parts.
 const DEEPEST_PART: usize = 3;
@@ -15,46 +17,88 @@ const MOST_WARNINGS: usize = 16;
 
 impl Pipeline {
     /// A message's readings. Why there are none, or not all, is written into the message.
-    pub(super) fn decode(&mut self, message: &mut Message, now: i64) -> Vec<Draft> {
-        let mut drafts = Vec::new();
+    pub(super) fn decode(
+        &mut self,
+        message: &mut Message,
+        source: &Source,
+        now: i64,
+    ) -> Vec<Draft> {
         self.apply_radix(message);
         // A hub may have the decoder that a site lacks.
         message.rejected = None;
-        let mut waiting = match packet_of(message) {
-            Ok(packet) => Vec::from_iter(packet.map(|packet| (packet, 0))),
+        match packet_of(message) {
+            Ok(packet) => {
+                let packets = Vec::from_iter(packet.map(|packet| (packet, Vec::new())));
+                self.decode_packets(message, packets, source, now)
+            }
             Err(reason) => {
                 message.rejected = Some(reason);
-                return drafts;
+                Vec::new()
             }
-        };
+        }
+    }
+
+    /// The readings in a message's packets, the last first. With each are the decoders that it has
+    /// come out of, of which the whole payload has none.
+    pub(super) fn decode_packets(
+        &mut self,
+        message: &mut Message,
+        mut waiting: Vec<(Packet, Vec<String>)>,
+        source: &Source,
+        now: i64,
+    ) -> Vec<Draft> {
+        let mut drafts = Vec::new();
         for _ in 0..MOST_PACKETS {
-            let Some((packet, depth)) = waiting.pop() else { break };
-            let (decoder, Decoded { readings, parts, warnings }) =
-                match self.offer(message, &packet, depth == 0, now) {
-                    Ok(decoded) => decoded,
-                    Err(reason) if depth == 0 => {
-                        message.rejected = Some(reason);
-                        break;
-                    }
-                    Err(reason) => {
-                        message.warnings.push(reason);
-                        continue;
-                    }
-                };
+            let Some((packet, mut authors)) = waiting.pop() else { break };
+            let candidates = self.candidates(message, &packet.channel, authors.is_empty());
+            let slow = candidates.iter().copied().find(|&decoder| self.is_held_up(decoder));
+            let outcome = match slow.map(|decoder| (decoder, self.turn_of(decoder))) {
+                Some((decoder, Turn::Later)) if !authors.is_empty() => {
+                    let job =
+                        Job::new(message.clone(), &self.host.manifest(decoder).name, source, now);
+                    self.put_off(Job { part: Some(Part::new(packet, authors)), ..job });
+                    continue;
+                }
+                Some((decoder, Turn::Never(failure))) => {
+                    let plugin = &self.host.manifest(decoder).name;
+                    self.counts.note_failure(plugin, &failure);
+                    Err(format!("{plugin}: {failure}"))
+                }
+                _ => self.offer(message, &packet, candidates, now),
+            };
+            let (decoder, scope, Decoded { mut readings, parts, warnings }) = match outcome {
+                Ok(decoded) => decoded,
+                Err(reason) if authors.is_empty() => {
+                    message.rejected = Some(reason);
+                    break;
+                }
+                Err(reason) => {
+                    message.warnings.push(reason);
+                    continue;
+                }
+            };
             message.warnings.extend(warnings);
+            // A confined decoder must not speak through another, by giving it a part.
+            for plugin in authors.iter().chain([&scope.plugin]) {
+                message.warnings.extend(self.confine(plugin, &scope, &mut readings));
+            }
             drafts.reserve(readings.len());
             for reading in readings {
                 let mut draft = Draft::new(reading, decoder, &message.network, &message.station);
                 draft.add_flags(packet.flags.iter().filter(|flag| *flag != flag::TRUNCATED));
                 drafts.push(draft);
             }
-            if depth == DEEPEST_PART && !parts.is_empty() {
+            if parts.is_empty() {
+                continue;
+            }
+            if authors.len() == DEEPEST_PART {
                 message.warnings.push(format!("parts lie more than {DEEPEST_PART} deep"));
                 continue;
             }
+            authors.push(scope.plugin);
             for mut part in parts.into_iter().rev() {
                 part.flags.extend_from_slice(&packet.flags);
-                waiting.push((part, depth + 1));
+                waiting.push((part, authors.clone()));
             }
         }
         message.warnings.truncate(MOST_WARNINGS);
@@ -78,24 +122,32 @@ impl Pipeline {
         }
     }
 
-    /// Tries the station's own decoder, then those that claim the channel.
+    /// The decoders to try: the station's own, then those that claim the channel.
+    pub(super) fn candidates(
+        &self,
+        message: &Message,
+        channel: &Channel,
+        is_whole: bool,
+    ) -> Vec<PluginId> {
+        let own = self.stations.decoder(&message.network, &message.station).map(|step| step.plugin);
+        let mut candidates: Vec<PluginId> = self.host.claimants(channel).collect();
+        // A part goes only to those that claim it.
+        if let Some(own) = own.filter(|own| is_whole || candidates.contains(own)) {
+            candidates.retain(|&claimant| claimant != own);
+            candidates.insert(0, own);
+        }
+        candidates
+    }
+
+    /// Tries each decoder until one takes the packet.
     fn offer(
         &mut self,
         message: &Message,
         packet: &Packet,
-        is_whole: bool,
+        candidates: Vec<PluginId>,
         now: i64,
-    ) -> Result<(PluginId, Decoded), String> {
+    ) -> Result<(PluginId, Scope, Decoded), String> {
         let configured = self.stations.decoder(&message.network, &message.station);
-        let mut candidates: Vec<PluginId> = self.host.claimants(&packet.channel).collect();
-        // A part goes only to those that claim it.
-        if let Some(own) =
-            configured.map(|step| step.plugin).filter(|own| is_whole || candidates.contains(own))
-        {
-            candidates.retain(|&claimant| claimant != own);
-            candidates.insert(0, own);
-        }
-
         let mut reasons = Vec::new();
         for decoder in candidates {
             let plugin = self.host.manifest(decoder).name.clone();
@@ -114,7 +166,7 @@ impl Pipeline {
                 Call { scope: &scope, sensor: None, settings, now_micros: now },
                 packet,
             ) {
-                Ok(decoded) => return Ok((decoder, decoded)),
+                Ok(decoded) => return Ok((decoder, scope, decoded)),
                 Err(failure) => failure,
             };
             let reason = format!("{}: {failure}", scope.plugin);

@@ -19,11 +19,7 @@ const WAITED: [&str; 2] = [flag::BACKLOG, flag::RECORDED];
 
 impl Pipeline {
     pub(super) fn take_packet(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
-        let provenance = Provenance {
-            parent: Some(message.id.clone()),
-            ..message.provenance.clone().unwrap_or_default()
-        };
-        let source = Source { provenance, ..Source::of_flags(&mut message) };
+        let source = Source::of_flags(&mut message).of_packet(&message);
         let mut copies = Vec::new();
         let mut drafts = match self.duplicates.is_copy(&message, now) {
             true => self.readings_of_copy(&mut message, &source, now),
@@ -108,11 +104,15 @@ impl Pipeline {
     }
 
     fn dated_readings(&mut self, message: &mut Message, source: &Source, now: i64) -> Vec<Draft> {
-        let mut drafts = self.decode(message, now);
+        let mut drafts = self.decode(message, source, now);
+        self.judge_times(&mut drafts, source);
+        drafts
+    }
+
+    pub(super) fn judge_times(&mut self, drafts: &mut [Draft], source: &Source) {
         let mut oldest_first: Vec<&mut Draft> = drafts.iter_mut().collect();
         oldest_first.sort_by_key(|draft| draft.reading.time_micros);
         oldest_first.into_iter().for_each(|draft| self.judge_time(draft, source));
-        drafts
     }
 
     fn judge_time(&mut self, draft: &mut Draft, source: &Source) {
@@ -121,7 +121,16 @@ impl Pipeline {
         self.counts.dated_ahead += u64::from(self.clocks.judge(draft, &arrival));
     }
 
-    fn pass_on(&mut self, draft: Draft, source: &Source, now: i64, out: &mut Vec<Message>) {
+    pub(super) fn pass_on(
+        &mut self,
+        draft: Draft,
+        source: &Source,
+        now: i64,
+        out: &mut Vec<Message>,
+    ) {
+        if self.is_unconfigured(&draft.network, &draft.station) {
+            return self.put_off_reading(draft, source, now);
+        }
         if source.provenance.journal != 0 && !draft.has_flag(flag::ALARM) {
             self.clear_forgotten(&draft, source, out);
         }
@@ -131,7 +140,12 @@ impl Pipeline {
     }
 
     /// Where another site gave the reading first, the record of who else heard it goes to `copies`.
-    fn is_news(&mut self, draft: &mut Draft, source: &Source, copies: &mut Vec<Message>) -> bool {
+    pub(super) fn is_news(
+        &mut self,
+        draft: &mut Draft,
+        source: &Source,
+        copies: &mut Vec<Message>,
+    ) -> bool {
         match self.duplicates.judge(draft.version(), &source.provenance) {
             Sighting::First => return true,
             Sighting::Better => {
@@ -152,6 +166,12 @@ impl Pipeline {
 }
 
 impl Source {
+    /// The same, as the source of the readings in a frame or a PDU.
+    pub(super) fn of_packet(self, message: &Message) -> Self {
+        let origin = message.provenance.clone().unwrap_or_default();
+        Self { provenance: Provenance { parent: Some(message.id.clone()), ..origin }, ..self }
+    }
+
     /// What a message's flags say of how it came.
     fn of_flags(message: &mut Message) -> Self {
         let is_out_of_order = message.flags.extract_if(.., |name| name == OUT_OF_ORDER).count() > 0;

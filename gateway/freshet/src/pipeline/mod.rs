@@ -8,16 +8,19 @@
 mod alarms;
 mod clocks;
 mod concerns;
+mod confine;
 mod counts;
 mod decode;
 mod duplicates;
 mod intake;
+mod jobs;
 mod lint;
 mod packet;
 mod register;
 mod relayed;
 mod repeats;
 mod revisions;
+mod schedule;
 mod seen;
 mod setup;
 mod sightings;
@@ -36,18 +39,21 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use clocks::Clocks;
 pub use clocks::TOLERANCE as CLOCK_TOLERANCE;
 use concerns::Concerns;
+use confine::Confined;
 pub use counts::{Counts, PluginCounts};
 use duplicates::Duplicates;
 use freshet_journal::StateEntry;
 use freshet_model::{Body, Message, Provenance, flag};
 use freshet_plugin_host::{Host, PluginId, Reading};
 pub use intake::{COPY_OF, OUT_OF_ORDER};
+use jobs::{Job, Jobs};
 pub use register::Alarm;
 use register::{Author, Register};
 pub use repeats::is_satellite;
+use schedule::Interim;
 use site_alarms::Judged;
 use stations::Stations;
-use tick::Unsettled;
+use tick::{Ticks, Unsettled};
 
 /// The input in the provenance of what a tick has made.
 pub const TICK: &str = "tick";
@@ -76,6 +82,17 @@ pub struct Pipeline {
     /// The transforms that put readings in order of time.
     ordered_plugins: HashSet<PluginId>,
     unsettled: Unsettled,
+    /// The ticks that are due, apart by whether their plugin is held up.
+    quick_ticks: Ticks,
+    slow_ticks: Ticks,
+    jobs: Jobs,
+    /// Whether one call may be made to a plugin that is held up.
+    has_turn: bool,
+    /// Whether the last slow work was a tick. Ticks and jobs take turns.
+    is_ticks_turn: bool,
+    /// Present while some plugins are still being compiled.
+    interim: Option<Interim>,
+    confined: Confined,
     /// The last revision that was given out.
     revision: u64,
     /// The pipeline's own state that has changed.
@@ -147,8 +164,15 @@ impl Draft {
 impl Pipeline {
     /// Takes what an input gives, and appends it and its observations to `out`.
     pub fn process(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
-        self.counts.received += 1;
         self.set_time(now);
+        self.admit(message, now, out);
+    }
+
+    fn admit(&mut self, message: Message, now: i64, out: &mut Vec<Message>) {
+        if let Some(plugin) = self.awaited_by(&message) {
+            return self.put_off(Job::new(message, &plugin, &Source::default(), now));
+        }
+        self.counts.received += 1;
         if message.observation().is_some() {
             self.take_reading(message, now, out);
         } else if self.duplicates.has_come(&message) {
@@ -180,6 +204,11 @@ impl Pipeline {
     /// The configured sensors that have never been heard, as `network/station/id`.
     pub fn unheard(&self) -> &BTreeSet<String> {
         &self.concerns.unheard
+    }
+
+    /// The stations that have entries of their own, as `network/id`.
+    pub fn configured_stations(&self) -> HashSet<String> {
+        self.stations.listed().map(|(network, id, _)| format!("{network}/{id}")).collect()
     }
 
     /// The name and version of each plugin that has been compiled.

@@ -12,11 +12,15 @@ use freshet_plugin_host::{Channel, Host, Kind, SettingError};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::concerns::Concerns;
+use super::confine::Confined;
 use super::lint::Warnings;
+use super::schedule::Interim;
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
 use super::wiring::{self, Wiring};
 use super::{Counts, Duplicates, Pipeline};
-use crate::config::{Config, Error, PluginUse, Section, SensorConfig, StationConfig, suggestion};
+use crate::config::{
+    Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
+};
 use crate::library::Library;
 
 /// The setting by which a transform says that it puts readings in order of time.
@@ -29,15 +33,21 @@ impl Pipeline {
     /// Checks each station's settings with its plugins.
     pub fn new(config: &Config, library: &Library) -> Result<Self> {
         let mut host = library.host();
-        let foreign = library.in_use().map(|(.., plugin)| plugin.manifest.name.as_str()).collect();
+        let awaited = library.awaited();
+        let awaited_names = awaited.iter().flat_map(|plugins| &plugins.names);
+        let foreign =
+            library.in_use().map(|(.., plugin)| &plugin.manifest.name).chain(awaited_names);
+        let foreign = foreign.map(String::as_str).collect();
         let horizon = config.horizon()?;
         let mut builder = Builder::new(&mut host, foreign, horizon);
+        builder.interim = awaited.clone().map(|plugins| Interim { plugins, ..Interim::default() });
+        let confined = builder.confined(config)?;
         let stations =
             builder.stations(config).map_err(|error| match library.problems().next() {
                 Some(unusable) => anyhow!("{error} (and {unusable})"),
                 None => error.into(),
             })?;
-        let Builder { warnings, ordered_plugins, .. } = builder;
+        let Builder { warnings, ordered_plugins, interim, .. } = builder;
         Ok(Self {
             site: config.site().unwrap_or_default().into(),
             host,
@@ -55,6 +65,13 @@ impl Pipeline {
             ticks_due: HashMap::new(),
             ordered_plugins,
             unsettled: Default::default(),
+            quick_ticks: Default::default(),
+            slow_ticks: Default::default(),
+            jobs: Default::default(),
+            has_turn: false,
+            is_ticks_turn: false,
+            interim,
+            confined,
             revision: 0,
             unsaved: Vec::new(),
             counts: Counts::default(),
@@ -104,6 +121,7 @@ struct Builder<'a> {
     horizon: Duration,
     ordered_plugins: HashSet<freshet_plugin_host::PluginId>,
     warnings: Warnings,
+    interim: Option<Interim>,
 }
 
 impl<'a> Builder<'a> {
@@ -114,7 +132,28 @@ impl<'a> Builder<'a> {
             horizon,
             ordered_plugins: HashSet::new(),
             warnings: Warnings::default(),
+            interim: None,
         }
+    }
+
+    fn confined(&mut self, config: &Config) -> Result<Confined, Error> {
+        let mut confined = Confined::new();
+        for (plugin, List(stations)) in config.confined_plugins() {
+            let section = config.root().at("plugins").at("confine").at(plugin);
+            if self.host.find(plugin).is_none() && self.interim.is_none() {
+                let names = self.host.plugins().map(|(_, manifest)| manifest.name.as_str());
+                let words = format!(
+                    "there is no plugin `{plugin}` to confine; {}",
+                    suggestion(plugin, names)
+                );
+                self.warnings.add(&section, words);
+            }
+            let key =
+                |key: &String| self.station_key(key).map(|(network, id)| (network.into(), id));
+            let stations: Result<_, _> = stations.iter().map(key).collect();
+            confined.insert(plugin.clone(), stations.map_err(|cause| section.error(cause))?);
+        }
+        Ok(confined)
     }
 
     fn stations(&mut self, config: &Config) -> Result<Stations, Error> {
@@ -131,13 +170,15 @@ impl<'a> Builder<'a> {
                     self.warnings.check_id(network, id, &section.at("sensors").at(id));
                 }
             }
-            if stations
-                .by_network
-                .entry(network.into())
-                .or_default()
-                .insert(id, self.station(station, &section)?)
-                .is_some()
-            {
+            let built = match (self.station(station, &section), &mut self.interim) {
+                // A true mistake is found again, once every plugin is there.
+                (Err(_), Some(interim)) => {
+                    interim.stations.insert((network.into(), id));
+                    continue;
+                }
+                (built, _) => built?,
+            };
+            if stations.by_network.entry(network.into()).or_default().insert(id, built).is_some() {
                 return Err(section.error("this station is given twice"));
             }
         }

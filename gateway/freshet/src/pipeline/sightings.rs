@@ -3,7 +3,7 @@
 //! A report with no time stamp is dated by each site's own clock, so its copies have other ids.
 //! A copy is the same value of the same sensor, near in time, from a site that has not given it yet.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::hash::Hash;
 
 use super::seen::{Seen, content_of};
@@ -11,10 +11,6 @@ use freshet_model::Observation;
 
 /// At least this many readings are remembered, and at most twice as many, in about 16 MiB.
 const GENERATION: usize = 200_000;
-const MOST_SITES: usize = 4096;
-
-/// A bit for each site. Sites that share a bit are never merged, which loses nothing.
-type Sites = u64;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Sighting {
@@ -30,9 +26,11 @@ pub(super) enum Sighting {
 #[derive(Default)]
 pub(super) struct Sightings {
     exact: Seen,
-    sites: HashMap<String, Sites>,
-    /// The newer generation and the older, by the hash of a sensor and value, and by time.
-    readings: [BTreeMap<(u64, i64), Sites>; 2],
+    /// The newer generation and the older, by the hash of a sensor and value, and by time. With each
+    /// is the hash of the site that gave it.
+    readings: [BTreeMap<(u64, i64), u64>; 2],
+    /// Which other sites have given a copy of which of those.
+    copies: Seen,
 }
 
 impl Sightings {
@@ -53,29 +51,23 @@ impl Sightings {
         if !self.exact.insert((site, what, time)) {
             return Sighting::Again;
         }
-        let site = self.bit_of(site);
+        let site = self.exact.hash(site);
         let nearby = (what, time.saturating_sub(window))..=(what, time.saturating_add(window));
-        let candidates =
-            self.readings.iter_mut().flat_map(|readings| readings.range_mut(nearby.clone()));
-        let open = candidates.filter(|((_, then), sites)| **sites & site == 0 || *then == time);
-        if let Some(((_, then), sites)) = open.min_by_key(|((_, then), _)| then.abs_diff(time)) {
-            *sites |= site;
-            return Sighting::CopyOf(*then);
+        let candidates = self.readings.iter().flat_map(|readings| readings.range(nearby.clone()));
+        let has_given =
+            |then: i64, first: u64| first == site || self.copies.contains((site, what, then));
+        let open =
+            candidates.filter(|&(&(_, then), &first)| then == time || !has_given(then, first));
+        if let Some(then) = open.map(|((_, then), _)| *then).min_by_key(|then| then.abs_diff(time))
+        {
+            self.copies.insert((site, what, then));
+            return Sighting::CopyOf(then);
         }
         if self.readings[0].len() >= GENERATION {
             self.readings[1] = std::mem::take(&mut self.readings[0]);
         }
         self.readings[0].insert((what, time), site);
         Sighting::First
-    }
-
-    fn bit_of(&mut self, site: &str) -> Sites {
-        let next = 1 << (self.sites.len() % Sites::BITS as usize);
-        match self.sites.get(site) {
-            Some(bit) => *bit,
-            None if self.sites.len() < MOST_SITES => *self.sites.entry(site.into()).or_insert(next),
-            None => next,
-        }
     }
 }
 
@@ -95,6 +87,15 @@ mod tests {
             judged([("a", 0), ("a", 60), ("b", 61), ("b", 1), ("c", 2), ("b", 1), ("c", 500)]),
             [First, First, CopyOf(60), CopyOf(0), CopyOf(0), Again, First]
         );
+    }
+
+    #[test]
+    fn copies_are_merged_among_any_number_of_sites() {
+        let mut sightings = Sightings::default();
+        let judge = |site: i64| {
+            sightings.judge(&site.to_string(), "9", &Observation::default(), site, 2000)
+        };
+        assert_eq!((0..1000).map(judge).filter(|sighting| *sighting == CopyOf(0)).count(), 999);
     }
 
     #[test]

@@ -7,7 +7,7 @@ use freshet_model::{Message, flag};
 use freshet_plugin_host::{Scope, StateChange};
 
 use super::register::Author;
-use super::{Pipeline, alarms, concerns, register};
+use super::{Pipeline, alarms, concerns, jobs, register};
 
 /// The owner and the key, in the journal's state, of the last revision that was given out.
 const REVISION: (&str, &str) = ("pipeline", "revision");
@@ -25,11 +25,17 @@ impl Pipeline {
         self.register = earlier.register;
         self.judged = earlier.judged;
         self.unsettled = earlier.unsettled;
+        self.quick_ticks = earlier.quick_ticks;
+        self.slow_ticks = earlier.slow_ticks;
+        self.jobs = earlier.jobs;
         self.unsaved = earlier.unsaved;
         self.revision = earlier.revision;
         self.now = earlier.now;
         self.counts = earlier.counts;
         self.counts.plugins.values_mut().for_each(|plugin| plugin.is_failing = false);
+        if let Some(raised) = earlier.interim.and_then(|interim| interim.upgrade) {
+            self.upgrade_alarms(&raised);
+        }
     }
 
     /// Takes note of a message from before a restart, so that a late copy of it is known.
@@ -58,6 +64,7 @@ impl Pipeline {
                 alarms::OLD_OWNER => {
                     Message::from_protobuf(bytes).map(|it| raised_before_upgrade.push(it)).is_ok()
                 }
+                jobs::OWNER => self.jobs.restore(&key, bytes),
                 concerns::OWNER => {
                     self.concerns.restore_heard(key);
                     continue;
@@ -78,11 +85,18 @@ impl Pipeline {
                 self.unsaved.push(StateEntry { owner, key, value: None });
             }
         }
-        self.upgrade_alarms(&raised_before_upgrade);
+        let needs_upgrade = !raised_before_upgrade.is_empty() || self.has_alarms_by_place();
+        match &mut self.interim {
+            Some(interim) => interim.upgrade = needs_upgrade.then_some(raised_before_upgrade),
+            None => self.upgrade_alarms(&raised_before_upgrade),
+        }
     }
 
-    /// The owners of plugins' state that this configuration has no use for.
+    /// The owners of plugins' state that this configuration has no use for, if that is known yet.
     pub fn unused_owners(&self) -> Option<BTreeSet<String>> {
+        if self.interim.is_some() {
+            return None;
+        }
         let is_unused = |scope: &&Scope| match scope.sensor {
             Some(_) => self.stations.step_of(scope, &self.host).is_none(),
             None => self.host.find(&scope.plugin).is_none(),

@@ -1,6 +1,6 @@
 //! Telling plugins that time has passed, or that a run of late readings has ended.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 
 use freshet_model::time::SECOND;
 use freshet_model::{Effect, Message, Treatment, flag};
@@ -23,6 +23,43 @@ const MAX_SETTLED: usize = 5000;
 /// second. If it is put right meanwhile, no station has been silent for a day.
 const LEAP: i64 = 6 * 3600 * SECOND;
 const LEAP_WAIT: i64 = 15 * SECOND;
+
+/// The most ticks between two looks at the inputs.
+const MAX_TICKS_AT_ONCE: usize = 256;
+
+/// The scopes that are due for a tick, in order and each once.
+#[derive(Default)]
+pub(super) struct Ticks {
+    queue: VecDeque<Scope>,
+    queued: HashSet<Scope>,
+}
+
+impl Ticks {
+    pub(super) fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+    }
+
+    pub(super) fn count_of(&self, plugin: &str) -> u64 {
+        self.queue.iter().filter(|scope| scope.plugin == plugin).count() as u64
+    }
+
+    fn push(&mut self, scope: Scope) {
+        if self.queued.insert(scope.clone()) {
+            self.queue.push_back(scope);
+        }
+    }
+
+    fn pop(&mut self) -> Option<Scope> {
+        let scope = self.queue.pop_front()?;
+        self.queued.remove(&scope);
+        Some(scope)
+    }
+
+    fn forget(&mut self, plugin: &str) {
+        self.queue.retain(|scope| scope.plugin != plugin);
+        self.queued.retain(|scope| scope.plugin != plugin);
+    }
+}
 
 /// The transforms that have been given late readings, and are owed a tick when those stop.
 #[derive(Default)]
@@ -65,28 +102,71 @@ impl Pipeline {
             self.leapt_at = Some(now);
         }
         self.set_time(now);
-        if std::mem::take(&mut self.has_new_stations) {
+        let mut failures = self.count_waiting();
+        if self.interim.is_none() && std::mem::take(&mut self.has_new_stations) {
             self.clear_removed_alarms(out);
         }
         self.leapt_at = self.leapt_at.filter(|&leap| (leap..leap + LEAP_WAIT).contains(&now));
-        if self.leapt_at.is_some() {
-            return Vec::new();
+        if self.leapt_at.is_some() || self.interim.as_ref().is_some_and(|it| it.upgrade.is_some()) {
+            return failures;
         }
-        let mut failures = Vec::new();
         let due = self.unsettled.due(self.now);
         self.settle(due, out, &mut failures);
-        for (plugin, now) in self.due_plugins(now) {
-            let mut scopes = self.scopes_of(plugin);
-            scopes.retain(|scope| !self.unsettled.scopes.contains_key(scope));
-            for scope in scopes {
-                // A plugin that loops would do so for every station, and hold up the rest.
-                if let Err(failure) = self.tick_one(plugin, &scope, now, out) {
-                    failures.push(failure);
-                    break;
-                }
+        for plugin in self.due_plugins(now) {
+            self.scopes_of(plugin).into_iter().for_each(|scope| self.quick_ticks.push(scope));
+        }
+        self.run_quick_ticks(now, out, &mut failures);
+        failures
+    }
+
+    /// Gives some of the ticks that are due. Those of a plugin that is held up go on waiting.
+    pub(super) fn run_quick_ticks(
+        &mut self,
+        now: i64,
+        out: &mut Vec<Message>,
+        failures: &mut Vec<String>,
+    ) {
+        let most = if self.is_live { MAX_TICKS_AT_ONCE } else { usize::MAX };
+        for _ in 0..most {
+            let Some(scope) = self.quick_ticks.pop() else { return };
+            if self.unsettled.scopes.contains_key(&scope) {
+                continue;
+            }
+            let Some(plugin) = self.plugin_to_tick(&scope) else { continue };
+            let now = if self.ordered_plugins.contains(&plugin) { self.now } else { now };
+            // A plugin that loops would do so for every station.
+            if let Err(failure) = self.tick_one(plugin, &scope, now, out) {
+                failures.push(failure);
+                self.quick_ticks.forget(&scope.plugin);
             }
         }
-        failures
+    }
+
+    /// Gives one tick that has had to wait.
+    pub(super) fn run_slow_tick(
+        &mut self,
+        now: i64,
+        out: &mut Vec<Message>,
+        failures: &mut Vec<String>,
+    ) {
+        let Some(scope) = self.slow_ticks.pop() else { return };
+        let Some(plugin) = self.host.find(&scope.plugin) else { return };
+        self.has_turn = false;
+        match self.ordered_plugins.contains(&plugin) {
+            true => self.settle_one(plugin, scope, out, failures),
+            false => failures.extend(self.tick_one(plugin, &scope, now, out).err()),
+        }
+    }
+
+    /// A scope's plugin, unless that is gone or is held up, in which case the tick waits.
+    fn plugin_to_tick(&mut self, scope: &Scope) -> Option<PluginId> {
+        let plugin = self.host.find(&scope.plugin)?;
+        if !self.is_held_up(plugin) {
+            return Some(plugin);
+        }
+        self.counts.of_plugin(&scope.plugin, |counts| counts.put_off += 1);
+        self.slow_ticks.push(scope.clone());
+        None
     }
 
     /// Whether some transform is waiting for late readings to stop.
@@ -106,23 +186,34 @@ impl Pipeline {
     fn settle(&mut self, scopes: Vec<Scope>, out: &mut Vec<Message>, failures: &mut Vec<String>) {
         let start = out.len();
         for scope in scopes {
-            let before = out.len();
-            if before - start >= MAX_SETTLED {
+            if out.len() - start >= MAX_SETTLED {
                 return;
             }
             self.unsettled.scopes.remove(&scope);
-            let Some(plugin) = self.host.find(&scope.plugin) else { continue };
-            failures.extend(self.tick_one(plugin, &scope, self.now, out).err());
-            // It may have more than one call can give. In a recording, that must come to an end.
-            let is_late = |message: &Message| message.has_any_flag(&[flag::LATE, flag::CORRECTED]);
-            if out[before..].iter().any(is_late) {
-                self.unsettled.scopes.insert(scope, [self.now - MAX_WAIT; 2]);
+            if let Some(plugin) = self.plugin_to_tick(&scope) {
+                self.settle_one(plugin, scope, out, failures);
             }
         }
     }
 
-    /// The plugins whose time has come, each with the time that it goes by.
-    fn due_plugins(&mut self, now: i64) -> Vec<(PluginId, i64)> {
+    fn settle_one(
+        &mut self,
+        plugin: PluginId,
+        scope: Scope,
+        out: &mut Vec<Message>,
+        failures: &mut Vec<String>,
+    ) {
+        let before = out.len();
+        failures.extend(self.tick_one(plugin, &scope, self.now, out).err());
+        // It may have more than one call can give. In a recording, that must come to an end.
+        let is_late = |message: &Message| message.has_any_flag(&[flag::LATE, flag::CORRECTED]);
+        if out[before..].iter().any(is_late) {
+            self.unsettled.scopes.insert(scope, [self.now - MAX_WAIT; 2]);
+        }
+    }
+
+    /// The plugins whose time has come.
+    fn due_plugins(&mut self, now: i64) -> Vec<PluginId> {
         let mut due = Vec::new();
         for (plugin, manifest) in self.host.plugins() {
             let Some(seconds) = manifest.tick_seconds else { continue };
@@ -135,7 +226,7 @@ impl Pipeline {
             *next = (now + period).min(*next);
             if now >= *next {
                 *next = now + period;
-                due.push((plugin, now));
+                due.push(plugin);
             }
         }
         due
@@ -201,7 +292,8 @@ impl Pipeline {
             self.stations.decoder(network, station).filter(|step| step.plugin == plugin);
         let settings = configured.map_or_else(Settings::default, |step| step.settings.clone());
         let call = Call { scope, sensor: None, settings: &settings, now_micros: now };
-        let readings = self.host.tick(plugin, call)?;
+        let mut readings = self.host.tick(plugin, call)?;
+        self.confine(&scope.plugin, scope, &mut readings);
         let source = Source::of_tick(&self.site, now);
         let drafts =
             readings.into_iter().map(|reading| Draft::new(reading, plugin, network, station));
@@ -229,12 +321,14 @@ impl Pipeline {
             sensor: &sensor,
             is_skipped,
             waited: 0,
-            is_out_of_order: false,
+            given_name: None,
+            source: &Source::of_tick(&self.site, now),
             now,
         };
         let settings = &sensor.transforms[position].settings;
         let call = Call { scope, sensor: Some(chain.name()), settings, now_micros: now };
-        let readings = self.host.tick(plugin, call)?;
+        let mut readings = self.host.tick(plugin, call)?;
+        self.confine(&scope.plugin, scope, &mut readings);
         if readings.is_empty() {
             return Ok(Vec::new());
         }

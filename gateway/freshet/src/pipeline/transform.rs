@@ -5,6 +5,7 @@ use freshet_model::{AHEAD_SECONDS, Effect, Observation, Treatment, Value, flag};
 use freshet_plugin_host::{Call, Failure, Reading, Scope};
 
 use super::relayed::{self, Entry, Remaining};
+use super::schedule::Turn;
 use super::stations::{Sensor, Step};
 use super::{Draft, Pipeline, Source};
 
@@ -25,8 +26,9 @@ pub(super) struct Chain<'a> {
     pub(super) is_skipped: &'a [bool],
     /// How long ago the reading was received, if it has waited in a backlog or a recording.
     pub(super) waited: i64,
-    /// Whether older readings of the sensor are probably on their way.
-    pub(super) is_out_of_order: bool,
+    /// The name that a site had given the reading, which it keeps.
+    pub(super) given_name: Option<&'a str>,
+    pub(super) source: &'a Source,
     pub(super) now: i64,
 }
 
@@ -37,9 +39,11 @@ impl Chain<'_> {
 
     /// The steps that are run.
     pub(super) fn steps(&self) -> impl Iterator<Item = &Step> {
-        let is_skipped = self.is_skipped.iter().chain(std::iter::repeat(&false));
-        let steps = self.sensor.transforms.iter().zip(is_skipped);
-        steps.filter(|(_, is_skipped)| !**is_skipped).map(|(step, _)| step)
+        self.positions().map(|position| &self.sensor.transforms[position])
+    }
+
+    fn positions(&self) -> impl Iterator<Item = usize> {
+        (0..self.sensor.transforms.len()).filter(|&at| self.is_skipped.get(at) != Some(&true))
     }
 }
 
@@ -69,19 +73,25 @@ impl Pipeline {
             let site = &source.provenance.site;
             self.concerns.leave_out([&network, &station, &sensor_id, site], &warnings);
         }
-        let waited = self.waited(source, &network);
         let chain = Chain {
             network: &network,
             station: &station,
             sensor_id: &sensor_id,
             sensor: &sensor,
             is_skipped: &is_skipped,
-            waited,
-            is_out_of_order: source.is_out_of_order,
+            waited: self.waited(source, &network),
+            given_name: None,
+            source,
             now,
         };
         let given_name = rename(observation, &chain);
-        let mut drafts = self.transform(vec![draft], &chain);
+        self.run_chain(draft, &Chain { given_name: given_name.as_deref(), ..chain })
+    }
+
+    /// Takes a reading through the steps that are left, and draws what follows from the outcome.
+    pub(super) fn run_chain(&mut self, draft: Draft, chain: &Chain) -> Vec<Draft> {
+        let &Chain { sensor, source, waited, .. } = chain;
+        let mut drafts = self.transform(vec![draft], chain);
 
         let mut watches: Vec<_> = sensor.transforms.iter().flat_map(|step| &step.watch).collect();
         watches.sort_by_key(|watch| (&watch.subject, !watch.is_of_rain));
@@ -90,13 +100,13 @@ impl Pipeline {
             self.concerns.watch(watch, &drafts, waited > STALE_AFTER);
         }
         if source.is_relayed() && !source.is_out_of_order && waited <= STALE_AFTER {
-            let clearings = self.overrule_sites(&drafts, &chain);
+            let clearings = self.overrule_sites(&drafts, chain);
             drafts.extend(clearings);
         }
         // What a site has named keeps its key.
         for draft in drafts.iter_mut().filter(|draft| draft.maker.is_none()) {
-            if let Some(name) = &given_name {
-                draft.reading.observation.sensor.clone_from(name);
+            if let Some(name) = chain.given_name {
+                name.clone_into(&mut draft.reading.observation.sensor);
             }
         }
         drafts
@@ -104,8 +114,8 @@ impl Pipeline {
 
     /// Each step is given all that the step before it returned, derived readings too.
     pub(super) fn transform(&mut self, mut drafts: Vec<Draft>, chain: &Chain) -> Vec<Draft> {
-        for step in chain.steps() {
-            drafts = self.run_step(step, drafts, chain);
+        for position in chain.positions() {
+            drafts = self.run_step(position, drafts, chain);
         }
         let name = chain.name();
         for observation in drafts.iter_mut().map(|draft| &mut draft.reading.observation) {
@@ -132,7 +142,7 @@ impl Pipeline {
     }
 
     /// How long ago a reading was received, where it is known to have been kept waiting.
-    fn waited(&self, source: &Source, network: &str) -> i64 {
+    pub(super) fn waited(&self, source: &Source, network: &str) -> i64 {
         let waited = self.now.saturating_sub(source.provenance.received_micros).max(0);
         if !self.is_live {
             return waited;
@@ -142,7 +152,8 @@ impl Pipeline {
         if is_known { waited } else { 0 }
     }
 
-    fn run_step(&mut self, step: &Step, given: Vec<Draft>, chain: &Chain) -> Vec<Draft> {
+    fn run_step(&mut self, position: usize, given: Vec<Draft>, chain: &Chain) -> Vec<Draft> {
+        let step = &chain.sensor.transforms[position];
         let scope = Scope {
             plugin: self.host.manifest(step.plugin).name.clone(),
             network: chain.network.into(),
@@ -164,15 +175,27 @@ impl Pipeline {
                 made.push(draft);
                 continue;
             }
+            let refusal = match self.turn_of(step.plugin) {
+                Turn::Later => {
+                    self.put_off_step(draft, &scope, position, chain);
+                    continue;
+                }
+                Turn::Never(failure) => Some(failure),
+                Turn::Now if made.len() >= self.host.limits().results => {
+                    Some(Failure::Stopped("the chain has made too many observations".into()))
+                }
+                Turn::Now => None,
+            };
             let is_held = step.settles && is_held(step, &draft, chain);
             let has_more = is_held || step.watch.is_some() && Some(index) != last_watched;
             if step.settles {
                 advise(&mut draft.reading, has_more, chain.waited);
             }
-            let outcome = match made.len() >= self.host.limits().results {
-                true => Err(Failure::Stopped("the chain has made too many observations".into())),
-                false => self.host.apply(step.plugin, call, &draft.reading),
-            };
+            let mut outcome =
+                refusal.map_or_else(|| self.host.apply(step.plugin, call, &draft.reading), Err);
+            if let Ok(readings) = &mut outcome {
+                draft.warnings.extend(self.confine(&scope.plugin, &scope, readings));
+            }
             let first = made.len();
             let is_old = draft.reading.time_micros < self.now - super::tick::FRESH;
             self.collect(outcome, draft, step, chain, &mut made);
@@ -248,7 +271,7 @@ fn rename(observation: &mut Observation, chain: &Chain) -> Option<String> {
 /// never waits with a fresh reading.
 fn is_held(step: &Step, draft: &Draft, chain: &Chain) -> bool {
     if step.watch.is_none() {
-        return chain.is_out_of_order;
+        return chain.source.is_out_of_order;
     }
     let is_ahead = draft.reading.observation.ahead_micros().is_some_and(|ahead| ahead > 0);
     chain.waited > STALE_AFTER && !is_ahead

@@ -199,16 +199,40 @@ fn set_aside_warning(output: &Component) -> Option<String> {
 }
 
 fn plugin(name: &str, version: &str, counts: Option<&PluginCounts>) -> Part {
-    let PluginCounts { observations, rejections, failures, rested, last_error, is_failing } =
-        counts.cloned().unwrap_or_default();
+    let PluginCounts {
+        observations,
+        rejections,
+        failures,
+        rested,
+        put_off,
+        behind,
+        confined,
+        last_error,
+        is_failing,
+        ..
+    } = counts.cloned().unwrap_or_default();
     let mut part = Health::default().part(Role::Plugin, name, version);
     part.problems.extend(last_error.clone().filter(|_| is_failing));
+    part.problems.extend((behind > 0).then(|| {
+        let calls = counted(behind, "call");
+        format!("it is over its share of the time, and {calls} to it must wait; make it faster")
+    }));
     part.last_error = last_error;
     part.add_counts([
         ("observations", observations, "Observations that the plugin has made."),
         ("rejections", rejections, "Payloads that the plugin found broken."),
         ("failures", failures, "Calls in which the plugin was stopped."),
         ("calls_rested", rested, "Calls that were not made, since the plugin kept failing."),
+        (
+            "calls_put_off",
+            put_off,
+            "Calls that waited, since the plugin was over its share of the time.",
+        ),
+        (
+            "readings_confined",
+            confined,
+            "Readings dropped, since the plugin may not speak for their stations.",
+        ),
     ]);
     part
 }

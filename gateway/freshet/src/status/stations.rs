@@ -1,6 +1,6 @@
 //! The latest word from each station.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use freshet_model::{Message, Signal, flag};
@@ -18,6 +18,8 @@ pub struct Stations {
     /// By `network/id`.
     stations: HashMap<Arc<str>, Arc<Station>>,
     sensors: usize,
+    /// The configured stations, for which there is always room.
+    reserved: HashSet<String>,
 }
 
 #[derive(Clone, Default)]
@@ -40,6 +42,10 @@ pub struct Sensor {
 }
 
 impl Stations {
+    pub fn reserve(&mut self, configured: HashSet<String>) {
+        self.reserved = configured;
+    }
+
     pub fn count(&self) -> usize {
         self.stations.len()
     }
@@ -66,12 +72,13 @@ impl Stations {
             return;
         }
         let key = [&message.network, "/", &message.station].concat();
-        if self.stations.len() < MOST_STATIONS && !self.stations.contains_key(key.as_str()) {
+        let has_room = self.stations.len() < MOST_STATIONS || self.reserved.contains(&key);
+        if has_room && !self.stations.contains_key(key.as_str()) {
             self.stations.insert(key.as_str().into(), Arc::default());
         }
         let Some(station) = self.stations.get_mut(key.as_str()).map(Arc::make_mut) else { return };
         station.hear(message, now);
-        let has_room = self.sensors < MOST_SENSORS;
+        let has_room = self.sensors < MOST_SENSORS || self.reserved.contains(&key);
         self.sensors += usize::from(station.read(seq, message, has_room, now));
     }
 }
@@ -131,5 +138,21 @@ pub fn signal_of(message: &Message) -> Option<(f64, &'static str)> {
             Some((frame.details.get("signal_dbm")?.as_number()?, "dBm"))
         }
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_configured_station_is_shown_however_many_others_there_are() {
+        let mut stations = Stations::default();
+        stations.reserve(["net/mine".into()].into());
+        for station in (0..MOST_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
+            stations.note(0, &Message { network: "net".into(), station, ..Message::default() }, 0);
+        }
+        assert!(stations.get("net/mine").is_some());
+        assert_eq!(stations.count(), MOST_STATIONS + 1);
     }
 }

@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use freshet_sdk::host::{self, Level};
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Position};
-use freshet_sdk::{Rejection, SettingKind, Value, manifest};
+use freshet_sdk::{Rejection, SettingKind, Station, Value, manifest};
 
 struct Probe;
 
@@ -44,6 +44,22 @@ impl Decoder for Probe {
                 let part = Packet::new(Channel::ReportType(9), *b"echo", packet.time);
                 return Ok(Decoded { parts: vec![part], ..Decoded::default() });
             }
+            b"slow" => {
+                (0..200_000_000).for_each(|_| black_box(()));
+                vec![reading("count", count().into())]
+            }
+            b"slow parts" => {
+                let part = Packet::new(Channel::ReportType(9), *b"slow", packet.time);
+                return Ok(Decoded { parts: vec![part; 4], ..Decoded::default() });
+            }
+            b"impostor" => {
+                let of = |id: &str| Observation {
+                    station: Some(Station { network: "alert2".into(), id: id.into() }),
+                    ..reading("7", 99.into())
+                };
+                vec![of("1"), of("2"), reading("own", 1.into())]
+            }
+            b"epoch" => vec![Observation::new("epoch", 0, 1)],
             b"flood" => vec![reading("flood", Value::Missing); 20_000],
             b"million" => vec![reading("", Value::Missing); 1_000_000],
             b"never" => vec![Observation::new("never", i64::MAX, 1)],

@@ -10,6 +10,7 @@ impl Transform for Probe {
     fn describe() -> Manifest {
         manifest!()
             .required("factor", SettingKind::Number, "multiplies each reading")
+            .optional("spins", SettingKind::Number, "how long to dawdle in each call")
             .tick_every(60)
     }
 
@@ -22,6 +23,7 @@ impl Transform for Probe {
     }
 
     fn apply(context: &Context, mut reading: Observation) -> Result<Vec<Observation>, Rejection> {
+        dawdle(context);
         let number = reading.value.as_number().ok_or(Rejection::NotMine("not a number".into()))?;
         if number < 0.0 {
             return Err(Rejection::Broken("below zero".into()));
@@ -36,11 +38,19 @@ impl Transform for Probe {
     }
 
     fn tick(context: &Context) -> Vec<Observation> {
+        dawdle(context);
         vec![Observation::new("total", context.now, total())]
     }
 }
 
 freshet_sdk::export_transform!(Probe);
+
+fn dawdle(context: &Context) {
+    let mut spins = context.settings().number("spins").unwrap_or(0.0);
+    while std::hint::black_box(spins) > 0.0 {
+        spins -= 1.0;
+    }
+}
 
 fn total() -> f64 {
     host::get_state("total")

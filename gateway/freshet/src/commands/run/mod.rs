@@ -32,7 +32,7 @@ pub fn run(file: &Path) -> Result<()> {
         let endings = Endings::catch_but_hangup()?;
         let hangups = signal(SignalKind::hangup())?;
         let config = Config::load(file)?;
-        let library = Library::open(&config)?;
+        let library = Library::open_quickly(&config)?;
         let plan = Plan::new(&config, &library)?;
         let data_dir = plan.data_dir.clone();
         let gateway = Gateway::start(plan, Board::new_health())?;
@@ -101,6 +101,7 @@ impl Supervisor {
                     }
                     outcome => outcome.map_err(Into::into),
                 },
+                Change::Failure(error) => return Ok((gateway, Err(error))),
                 Change::Restart(plan) => {
                     info!("the disk can be written again, so the journal goes back to it");
                     let health = gateway.board.health.clone();

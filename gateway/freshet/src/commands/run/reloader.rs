@@ -5,6 +5,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use freshet_model::network;
 use tokio::sync::{mpsc as tokio_mpsc, oneshot};
 use tracing::info;
 
@@ -22,6 +23,8 @@ pub(super) enum Change {
     Plugins(Box<Pipeline>),
     /// The configuration in force, for a gateway that takes the running one's place.
     Restart(Box<Plan>),
+    /// The configuration has turned out to be wrong, now that its plugins are compiled.
+    Failure(anyhow::Error),
 }
 
 pub(super) enum Request {
@@ -56,8 +59,10 @@ impl Reloader {
             (mpsc::sync_channel(2), tokio_mpsc::channel(1));
         let mut in_force = InForce { file: file.into(), config, library, health, offers };
         in_force.report_plugins();
-        in_force.library.tidy();
         std::thread::Builder::new().name("reloader".into()).spawn(move || {
+            if let Err(error) = in_force.finish_start() {
+                return drop(in_force.offer(Change::Failure(error)));
+            }
             loop {
                 match requested.recv_timeout(SCAN_INTERVAL) {
                     Ok(Request::Reload) => in_force.reload(),
@@ -78,6 +83,27 @@ impl Reloader {
 }
 
 impl InForce {
+    /// Compiles what a start has left out, so that the inputs did not have to wait.
+    fn finish_start(&mut self) -> Result<()> {
+        if self.library.awaited().is_some() {
+            self.library.scan();
+            let mut pipeline = Pipeline::new(&self.config, &self.library)?;
+            pipeline.warm_up()?;
+            self.offer(Change::Plugins(pipeline.into()))?;
+            self.report_plugins();
+            info!("every plugin is compiled");
+        }
+        self.library.tidy();
+        self.precompile();
+        Ok(())
+    }
+
+    fn precompile(&self) {
+        if self.config.may_hear_goes() {
+            self.library.precompile(network::GOES);
+        }
+    }
+
     fn reload(&mut self) {
         let attempt = || {
             let config = Config::load(&self.file)?;
@@ -91,6 +117,7 @@ impl InForce {
             Ok(accepted) => {
                 (self.config, self.library) = accepted;
                 info!("reloaded {}", self.file.display());
+                self.precompile();
             }
             Err(error) => self.health.trouble(
                 "configuration",

@@ -3,6 +3,7 @@
 mod alarms;
 mod clocks;
 mod hub;
+mod interim;
 
 use std::sync::LazyLock;
 

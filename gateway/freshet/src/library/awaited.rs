@@ -1,0 +1,71 @@
+//! What is known of plugins that are still being compiled.
+//!
+//! A plugin says what it is only once it is compiled. So what each file last said is noted in the
+//! data folder, and the messages that it would take can wait for it.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+
+use freshet_plugin_host::Manifest;
+use serde::{Deserialize, Serialize};
+
+use crate::text;
+
+const FILE_NAME: &str = "plugin-claims.json";
+const MAX_FILE_SIZE: usize = 1 << 20;
+
+/// The plugins that are not ready.
+#[derive(Clone, Default)]
+pub struct Awaited {
+    /// Their names, and those of their files, by which a new one is usually called.
+    pub names: HashSet<String>,
+    /// The channels that they claimed, as text.
+    pub claims: HashSet<String>,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+struct Note {
+    name: String,
+    claims: Vec<String>,
+}
+
+/// By the stem of each plugin's file.
+type Notes = BTreeMap<String, Note>;
+
+impl Awaited {
+    pub(super) fn recall<'a>(
+        files: impl Iterator<Item = &'a Path>,
+        data_dir: Option<&Path>,
+    ) -> Self {
+        let mut notes = data_dir.map(read).unwrap_or_default();
+        let mut awaited = Self::default();
+        for stem in files.map(stem) {
+            let note = notes.remove(&stem).unwrap_or(Note { name: stem, claims: Vec::new() });
+            awaited.names.insert(note.name);
+            awaited.claims.extend(note.claims);
+        }
+        awaited
+    }
+}
+
+/// Notes what the plugins in use have said, if that has changed.
+pub(super) fn note<'a>(plugins: impl Iterator<Item = (&'a Path, &'a Manifest)>, data_dir: &Path) {
+    let note = |manifest: &Manifest| Note {
+        name: manifest.name.clone(),
+        claims: manifest.claims.iter().map(ToString::to_string).collect(),
+    };
+    let notes: Notes = plugins.map(|(file, manifest)| (stem(file), note(manifest))).collect();
+    if notes != read(data_dir) {
+        // Without the note, a plugin that has to be compiled again is taken for a new one.
+        let _ = std::fs::write(data_dir.join(FILE_NAME), serde_json::json!(notes).to_string());
+    }
+}
+
+fn read(data_dir: &Path) -> Notes {
+    let bytes = text::read_limited(&data_dir.join(FILE_NAME), MAX_FILE_SIZE).unwrap_or_default();
+    serde_json::from_slice(&bytes).unwrap_or_default()
+}
+
+fn stem(file: &Path) -> String {
+    file.file_stem().unwrap_or_default().to_string_lossy().into()
+}
