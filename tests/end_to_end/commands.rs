@@ -122,3 +122,12 @@ fn every_example_configuration_is_valid() {
         );
     }
 }
+
+#[test]
+fn the_unit_lets_the_guard_release_the_radio_and_keeps_a_journal_in_memory() {
+    let unit = std::fs::read_to_string(repository().join("deploy/debian/freshet.service")).unwrap();
+    let setting =
+        |name: &str| unit.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
+    assert_eq!(setting("KillMode"), Some("control-group"));
+    assert_eq!(setting("RemoveIPC"), None);
+}
