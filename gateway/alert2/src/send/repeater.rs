@@ -81,7 +81,8 @@ pub(super) fn repeated(mut pdu: Pdu, settings: &Settings, heard: Now) -> Pdu {
     if pdu.hop_limit != UNLIMITED_HOPS {
         pdu.hop_limit = pdu.hop_limit.saturating_sub(1);
     }
-    if settings.is(FORCE_PATH) {
+    // Echo suppression needs a path to look in, and so forces one (IND API 1.1, section 2).
+    if settings.is(FORCE_PATH) || settings.is(ECHO_SUPPRESSION) {
         pdu.path.get_or_insert_default();
     }
     if let Some(path) = pdu.path.as_mut().filter(|path| path.len() < LONGEST_PATH) {

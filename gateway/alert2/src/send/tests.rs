@@ -84,7 +84,7 @@ fn milliseconds(bursts: &[Burst]) -> Vec<(u128, usize)> {
 fn a_repeat_has_one_hop_less_and_our_address_in_its_path() {
     let mut rig = Rig::new(&[]);
     assert_eq!(rig.repeat(&pdu(1, 2, Some(&[5]))), Ok(pdu(1, 1, Some(&[5, US]))));
-    assert_eq!(rig.repeat(&pdu(2, 7, None)), Ok(pdu(2, 7, None)));
+    assert_eq!(rig.repeat(&pdu(2, 7, None)), Ok(pdu(2, 7, Some(&[US]))));
     assert_eq!(
         rig.repeat(&pdu(3, 1, Some(&[1, 2, 3, 4, 5, 6]))),
         Ok(pdu(3, 0, Some(&[1, 2, 3, 4, 5, 6])))
@@ -93,6 +93,7 @@ fn a_repeat_has_one_hop_less_and_our_address_in_its_path() {
     assert_eq!(rig.repeat(&pdu(5, 7, Some(&[US, 5]))), Err(Fate::Echo));
     assert_eq!(rig.repeat(&pdu(US, 7, None)), Err(Fate::Echo));
 
+    assert_eq!(Rig::new(&[(ECHO_SUPPRESSION, 0)]).repeat(&pdu(2, 7, None)), Ok(pdu(2, 7, None)));
     let mut rig = Rig::new(&[(FORCE_PATH, 1), (ECHO_SUPPRESSION, 0)]);
     assert_eq!(rig.repeat(&pdu(1, 1, None)), Ok(pdu(1, 0, Some(&[US]))));
     assert_eq!(rig.repeat(&pdu(2, 7, Some(&[US]))), Ok(pdu(2, 7, Some(&[US, US]))));
@@ -122,7 +123,7 @@ fn the_most_restrictive_list_wins() {
 
 #[test]
 fn a_stamp_is_inserted_on_request_and_never_into_what_we_cannot_read() {
-    let mut rig = Rig::new(&[]);
+    let mut rig = Rig::new(&[(ECHO_SUPPRESSION, 0)]);
     rig.run(592);
     let asking = |source| Pdu { stamp_request: true, ..pdu(source, 7, None) };
     assert_eq!(
@@ -170,7 +171,7 @@ fn a_hardware_ind_is_handed_what_passes_the_filters_as_it_was_received() {
 
 #[test]
 fn a_slot_takes_what_fits_and_the_rest_waits_for_the_next() {
-    let tdma = [(TDMA, 1), (FRAME, 120_000), (OFFSET, 61_000), (SLOT, 500)];
+    let tdma = [(TDMA, 1), (FRAME, 120_000), (OFFSET, 61_000), (SLOT, 500), (ECHO_SUPPRESSION, 0)];
     let mut rig = Rig::limited(
         &tdma,
         Limits { max_age: Duration::from_secs(200), ..Limits::default() },
@@ -200,7 +201,7 @@ fn without_a_good_clock_the_slot_is_drawn_at_random() {
 
 #[test]
 fn aloha_sends_at_once_and_then_holds_off() {
-    let mut rig = Rig::new(&[]);
+    let mut rig = Rig::new(&[(ECHO_SUPPRESSION, 0)]);
     rig.hear(&pdu(1, 1, None));
     assert_eq!(milliseconds(&rig.run(1)), [(400, 1)]);
     (2..5).for_each(|source| rig.hear(&pdu(source, 1, None)));
