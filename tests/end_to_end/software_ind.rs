@@ -1,7 +1,7 @@
 //! The `ind` output, a data logger on the `ind` input, and `freshet ind`.
 
 use std::fs;
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
 use freshet_alert2::ind::control::parameters::*;
@@ -239,4 +239,49 @@ fn settings_that_would_lose_strings_are_refused() {
         let outcome = site.freshet("check -c freshet.yaml");
         assert!(outcome.code != 0 && outcome.stderr.contains(complaint), "{}", outcome.stderr);
     }
+}
+
+#[test]
+fn two_data_loggers_keep_their_own_addresses_on_one_input_and_on_two() {
+    let (site, ports) = (Site::new(), [free_port(), free_port()]);
+    let [first, second] = ports.map(|port| format!("{{type: ind, listen: '127.0.0.1:{port}'}}"));
+    let gateway = site.run(&format!("inputs: {{a: {first}, b: {second}}}"));
+    gateway.wait_for_times("listening on", 2);
+    let connect = |port| Wire::from(TcpStream::connect(("127.0.0.1", port)).unwrap());
+    let mut loggers = [ports[0], ports[0], ports[1]].map(connect);
+    for (address, logger) in (101..).zip(&mut loggers) {
+        let set = Command::Set(vec![(ADDRESS.kind, vec![0, address])]);
+        logger.write(&string(Api::V1, &[set, Command::Get(vec![ADDRESS.kind])], false));
+        logger.string();
+    }
+    // A logger that connects anew for each report goes by what was last set on its input.
+    for (count, mut logger) in (1..).zip(loggers.into_iter().chain([connect(ports[0])])) {
+        let report = vec![0x70, 1, 3, 7, 0x11, count];
+        logger.write(&string(Api::V1, &[Command::Send(0, report)], false));
+        site.stored("observation/", count.into());
+    }
+    let stations: Vec<_> =
+        site.stored("observation/", 4).iter().map(|json| json["station"].clone()).collect();
+    assert_eq!(stations, ["101", "102", "103", "102"]);
+}
+
+#[test]
+fn a_slot_beyond_its_frame_is_refused() {
+    let site = Site::new();
+    let gateway = site.run_listening("");
+    assert_eq!(ind(&gateway, "set frame=20s offset=20s").code, 1);
+    gateway.wait_for("the slot would end after the frame does");
+    assert_eq!(ind(&gateway, "set offset=20s frame=1min").code, 0);
+}
+
+#[test]
+fn a_concentrators_test_gives_no_string_that_would_pass_for_a_reading() {
+    let (site, port) = (Site::new(), free_port());
+    let gateway = site.run_listening(&format!(
+        "outputs: {{base: {{type: ind, listen: '127.0.0.1:{port}', strings: [C, A]}}}}"
+    ));
+    gateway.wait_for_times("listening on", 2);
+    let mut base = BufReader::new(TcpStream::connect(("127.0.0.1", port)).unwrap()).lines();
+    gateway.feed(line(0, 5, 1, &[0x78, 100, 0, 11, 0]) + &line(9, 5, 1, &[0x70, 100, 0, 22, 0]));
+    assert!(base.next().unwrap().unwrap().ends_with(",100,22"));
 }

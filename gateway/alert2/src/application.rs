@@ -80,6 +80,11 @@ impl Pdu {
         entries.iter().map(unpack).collect()
     }
 
+    /// Whether its application header marks it as a test.
+    pub fn is_test(&self) -> bool {
+        self.parts().control.first().is_some_and(|control| control & TEST != 0)
+    }
+
     fn parts(&self) -> Parts<'_> {
         let opaque = Parts { control: &[], stamp: None, body: &self.payload };
         if self.encrypted

@@ -167,6 +167,8 @@ impl Printer {
         let string = |letter: &Letter| match (letter, &pdu, frame) {
             (Letter::P, None, Some(frame)) => writer.frame(frame, &reception),
             (Letter::N, Some(pdu), _) => writer.pdu(pdu, reception.time),
+            // These have no place for the test flag, and a test would be taken for a reading.
+            (Letter::C | Letter::A, Some(pdu), _) if pdu.is_test() => Vec::new(),
             (Letter::C, Some(pdu), _) => writer.concentration(pdu, reception.time),
             (Letter::A, Some(pdu), _) => writer.alerts(pdu, reception.time),
             _ => Vec::new(),

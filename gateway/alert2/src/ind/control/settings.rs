@@ -67,6 +67,19 @@ impl Settings {
         Ok(())
     }
 
+    /// Makes some parameters as they are in other settings, whether those give them or not.
+    pub fn copy_from(&mut self, other: &Self, parameters: &[&Parameter]) {
+        for parameter in parameters {
+            self.numbers.remove(&parameter.kind);
+            self.numbers.extend(other.given(parameter).map(|value| (parameter.kind, value)));
+        }
+    }
+
+    /// Whether the TDMA slot ends within its frame.
+    pub fn slot_fits(&self) -> bool {
+        self.span(OFFSET) + self.span(SLOT) <= self.span(FRAME)
+    }
+
     /// Notes whether the last save reached the disk.
     pub fn note_save(&mut self, succeeded: bool) {
         self.numbers.insert(SAVE_STATUS.kind, succeeded.into());

@@ -1,10 +1,13 @@
 //! Being an IND to a data logger: its reports, and its Set and Get.
+//!
+//! A Set changes the transmitter's parameters, which all loggers share. But a report goes under the
+//! address and the header that its own logger has set: on this connection, or else on this input.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use freshet_alert2::ind::control::parameters::{self, ADDRESS, STAMP};
-use freshet_alert2::ind::control::{Api, Command};
+use freshet_alert2::ind::control::parameters::{self, *};
+use freshet_alert2::ind::control::{Api, Command, Settings, Value};
 use freshet_alert2::mant::Pdu;
 use freshet_alert2::send::originate;
 
@@ -13,7 +16,17 @@ use crate::inputs::Context;
 /// The sets of parameters that can be saved. The first is the one in force after a start.
 const SETS: u8 = 4;
 
+/// The parameters that go into a logger's own reports.
+const OWN: [&Parameter; 7] =
+    [ADDRESS, DESTINATION, ADD_DESTINATION, ADD_PATH, HOP_LIMIT, RELIABLE, STAMP];
+
+/// What has been set on one connection, if anything has.
+#[derive(Default)]
+pub(super) struct Connection(Option<Settings>);
+
 pub(super) struct Logger {
+    /// What was last set on any connection of this input.
+    own: RefCell<Settings>,
     saved: RefCell<BTreeMap<String, Vec<u8>>>,
 }
 
@@ -26,12 +39,17 @@ pub(super) struct Outcome {
 
 impl Logger {
     pub(super) fn new(context: &Context) -> Self {
-        let logger = Self { saved: RefCell::new(context.inlet.saved().clone()) };
+        let logger = Self {
+            own: context.ind.configured.clone().into(),
+            saved: RefCell::new(context.inlet.saved().clone()),
+        };
         if logger.saved.borrow().contains_key(&key(0)) {
             tracing::info!(
                 "a data logger's saved parameters are in force over those of the configuration"
             );
-            logger.recall(0, context).unwrap_or_else(|cause| context.health.warn(cause));
+            logger
+                .recall(0, &mut Connection::default(), context)
+                .unwrap_or_else(|cause| context.health.warn(cause));
         }
         logger
     }
@@ -41,6 +59,7 @@ impl Logger {
         &self,
         api: Api,
         commands: Vec<Command>,
+        connection: &mut Connection,
         context: &Context,
     ) -> Outcome {
         let (mut outcome, ind) = (Outcome::default(), &context.ind);
@@ -48,8 +67,8 @@ impl Logger {
             context.health.count("refused_commands", 1);
             context.health.warn(format_args!("a data logger's command is refused: {cause}"));
         };
-        let read = |kinds: &[u16]| {
-            let (now, settings) = (ind.now(), ind.current.borrow().clone());
+        let read = |kinds: &[u16], settings: Settings| {
+            let now = ind.now();
             kinds
                 .iter()
                 .filter_map(|&kind| settings.read(api, kind, now))
@@ -57,9 +76,10 @@ impl Logger {
                 .collect::<Vec<_>>()
         };
         for command in commands {
+            let settings = self.settings(connection, context);
             match command {
                 Command::Send(port, payload) => {
-                    let (now, settings) = (ind.now(), ind.current.borrow().clone());
+                    let now = ind.now();
                     // The API's default would put the report under someone else's address.
                     match settings.given(ADDRESS) {
                         Some(_) => outcome.reports.push(originate(
@@ -71,33 +91,78 @@ impl Logger {
                         None => refuse("its report came before any source address".into()),
                     }
                 }
-                Command::Set(values) => ind.current.send_modify(|settings| {
-                    values
-                        .iter()
-                        .filter_map(|value| settings.write(api, value).err())
-                        .for_each(refuse);
-                }),
-                Command::Get(kinds) => outcome.answers.extend(read(&kinds)),
+                Command::Set(values) => {
+                    self.set(api, &values, connection, context).into_iter().for_each(refuse)
+                }
+                Command::Get(kinds) => outcome.answers.extend(read(&kinds, settings)),
                 Command::GetAll => {
                     // A list's ranges say what its single addresses would.
                     let all = parameters::of_api(api)
                         .filter(|&parameter| parameter != parameters::LIST_ADD);
-                    outcome
-                        .answers
-                        .extend(read(&all.map(|parameter| parameter.kind).collect::<Vec<_>>()));
+                    outcome.answers.extend(read(
+                        &all.map(|parameter| parameter.kind).collect::<Vec<_>>(),
+                        settings,
+                    ));
                 }
                 Command::Exists(kinds) => outcome.answers.push(Command::existing(&kinds)),
-                Command::Save(set) => self.save(set, context).await.unwrap_or_else(refuse),
-                Command::Recall(set) => self.recall(set, context).unwrap_or_else(refuse),
-                Command::Reset => drop(ind.current.send_replace(ind.configured.clone())),
+                Command::Save(set) => {
+                    self.save(set, &settings, context).await.unwrap_or_else(refuse)
+                }
+                Command::Recall(set) => {
+                    self.recall(set, connection, context).unwrap_or_else(refuse)
+                }
+                Command::Reset => self.replace(ind.configured.clone(), connection, context),
                 Command::Other(_) => {}
             }
         }
         outcome
     }
 
-    async fn save(&self, set: u8, Context { ind, inlet, .. }: &Context) -> Result<(), String> {
-        let changes = ind.current.borrow().changes_from(&ind.configured);
+    /// The parameters as the logger on a connection has them.
+    fn settings(&self, connection: &Connection, context: &Context) -> Settings {
+        let mut settings = context.ind.current.borrow().clone();
+        settings.copy_from(connection.0.as_ref().unwrap_or(&self.own.borrow()), &OWN);
+        settings
+    }
+
+    /// Returns why each value that is refused is.
+    fn set(
+        &self,
+        api: Api,
+        values: &[Value],
+        connection: &mut Connection,
+        context: &Context,
+    ) -> Vec<String> {
+        let mut own = self.settings(connection, context);
+        let mut refusals: Vec<String> =
+            values.iter().filter_map(|value| own.write(api, value).err()).collect();
+        context.ind.current.send_modify(|shared| {
+            let before = shared.clone();
+            // What is refused has just been told.
+            values.iter().for_each(|value| drop(shared.write(api, value)));
+            if before.slot_fits() && !shared.slot_fits() {
+                shared.copy_from(&before, &[FRAME, SLOT, OFFSET]);
+                refusals.push("the slot would end after the frame does".into());
+            }
+        });
+        self.own.replace(own.clone());
+        connection.0 = Some(own);
+        refusals
+    }
+
+    fn replace(&self, settings: Settings, connection: &mut Connection, context: &Context) {
+        self.own.replace(settings.clone());
+        connection.0 = Some(settings.clone());
+        context.ind.current.send_replace(settings);
+    }
+
+    async fn save(
+        &self,
+        set: u8,
+        settings: &Settings,
+        Context { ind, inlet, .. }: &Context,
+    ) -> Result<(), String> {
+        let changes = settings.changes_from(&ind.configured);
         let is_saved = set < SETS
             && inlet.save(Vec::new(), vec![(key(set), Some(changes.clone()))]).await == Some(true);
         ind.current.send_modify(|settings| settings.note_save(is_saved));
@@ -110,11 +175,15 @@ impl Logger {
         Ok(())
     }
 
-    fn recall(&self, set: u8, Context { ind, .. }: &Context) -> Result<(), String> {
+    fn recall(
+        &self,
+        set: u8,
+        connection: &mut Connection,
+        context: &Context,
+    ) -> Result<(), String> {
         let changes = self.saved.borrow().get(&key(set)).cloned().or((set == 0).then(Vec::new));
-        ind.current.send_replace(
-            ind.configured.restore(&changes.ok_or(format!("set {set} has not been saved"))?)?,
-        );
+        let changes = changes.ok_or(format!("set {set} has not been saved"))?;
+        self.replace(context.ind.configured.restore(&changes)?, connection, context);
         Ok(())
     }
 }

@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info};
 
-use super::logger::{Logger, Outcome};
+use super::logger::{Connection, Logger, Outcome};
 use super::{Clock, Settings};
 use crate::clock;
 use crate::health::Health;
@@ -78,6 +78,7 @@ impl Talker for Port {
 
     async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
         let mut reader = Reader::new(self.settings.options);
+        let mut logger = Connection::default();
         let mut buffer = vec![0; READ_SIZE];
         let mut last_record = Instant::now();
         let (mut unrecognised, mut in_burst) = (0, false);
@@ -119,12 +120,13 @@ impl Talker for Port {
                     std::mem::take(&mut unrecognised)
                 ));
             }
-            if let Err(cause) = self.handle(events, arrived, &mut stream).await {
+            if let Err(cause) = self.handle(events, arrived, &mut logger, &mut stream).await {
                 break Some(cause);
             }
         };
         // Nobody is left to answer, so a failure to do so is of no account.
-        let _ = self.handle(reader.disconnect(), arrived, &mut tokio::io::sink()).await;
+        let _ =
+            self.handle(reader.disconnect(), arrived, &mut logger, &mut tokio::io::sink()).await;
         cause
     }
 }
@@ -146,6 +148,7 @@ impl Port {
         &self,
         events: Vec<Event>,
         arrived: i64,
+        logger: &mut Connection,
         stream: &mut (impl AsyncWrite + Unpin),
     ) -> Result<(), String> {
         let (mut messages, mut replies) = (Vec::new(), Vec::new());
@@ -164,7 +167,7 @@ impl Port {
                 }
                 EventKind::Commands(api, commands) => {
                     let Outcome { reports, answers } =
-                        self.logger.obey(api, commands, &self.context).await;
+                        self.logger.obey(api, commands, logger, &self.context).await;
                     self.health().count("records", reports.len() as u64);
                     let receiver = &mut self.ledger.borrow_mut().receiver;
                     let reception = Reception { local: true, ..Reception::default() };

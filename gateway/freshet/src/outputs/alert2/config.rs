@@ -323,7 +323,7 @@ impl AudioConfig {
                 (CENTRE, flag(centre)),
             ];
             apply(settings, &section, &values)?;
-            if settings.span(OFFSET) + settings.span(SLOT) > settings.span(FRAME) {
+            if !settings.slot_fits() {
                 return Err(section.at("offset").error("the slot would end after the frame does"));
             }
         }

@@ -144,10 +144,10 @@ impl Traffic {
         let trouble = match now.clock {
             Clock::Unset => format!("the clock is not set, so nothing is stamped{slots}"),
             Clock::Stale => format!(
-                "nothing keeps the clock right, so nothing is stamped{slots}; run chrony, or set `clock: trusted`"
+                "nothing keeps the clock right, so nothing is stamped{slots}; run chrony with `rtcsync`, or set `clock: trusted`"
             ),
             Clock::Network if keeps_slot => format!(
-                "the clock may be wrong by more than the slot's padding{slots}; give it a GPS"
+                "the clock may be wrong by more than the slot's padding{slots}; give it a GPS and chrony"
             ),
             Clock::Network | Clock::Good => {
                 self.health.mend("clock");
