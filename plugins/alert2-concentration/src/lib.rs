@@ -12,6 +12,10 @@ use freshet_sdk::{SECOND, Settings, manifest};
 
 const PORT: Channel = Channel::MantPort(1);
 
+/// A concentrator that hears noise or a bare carrier makes words of nearly all ones. Fewer than this
+/// many of the 24 are common in the true readings of gauges with high addresses.
+const ONES_OF_NOISE: u32 = 22;
+
 struct Concentration;
 
 impl Decoder for Concentration {
@@ -39,7 +43,10 @@ impl Decoder for Concentration {
             let id = u16::from_be_bytes([shared & 0x1F, low_id]);
             let value = u16::from_be_bytes([shared >> 5, low_value]);
             let heard = header.sent.earlier(i64::from(age) * SECOND);
-            header.observation("value", heard, value).with_station("alert", id.to_string())
+            let is_noise = id.count_ones() + value.count_ones() >= ONES_OF_NOISE;
+            let reading =
+                header.observation("value", heard, value).with_station("alert", id.to_string());
+            reading.with_flags(is_noise.then_some("suspect"))
         });
         Ok(readings.collect::<Vec<_>>().into())
     }
@@ -70,7 +77,10 @@ mod tests {
                 .with_station("alert", id)
                 .with_flags(["test"])
         };
-        assert_eq!(decoded.observations, [reading("8191", 992, 2047), reading("100", 737, 1)]);
+        assert_eq!(
+            decoded.observations,
+            [reading("8191", 992, 2047).with_flags(["suspect"]), reading("100", 737, 1)]
+        );
     }
 
     #[test]

@@ -15,6 +15,11 @@ impl Format {
         usize::from(self.0 & 0x0F)
     }
 
+    /// Whether its values can have fractions.
+    pub fn is_decimal(self) -> bool {
+        self.0 >> 4 == 3
+    }
+
     /// Takes one value. `NotMine` means an unknown format, whose bytes have been stepped over.
     pub fn value(self, body: &mut Reader) -> Result<Value, Rejection> {
         const FIELD: &str = "a value";

@@ -33,11 +33,10 @@ fn count_before(count: &Value, tips: u64, format: Format) -> Value {
         Value::Unsigned(count) => {
             (count.wrapping_sub(tips) & u64::MAX >> (64 - 8 * format.length())).into()
         }
+        // A number with a decimal point may be a depth, and the depth of one tip is unknown.
+        _ if format.is_decimal() => Value::Missing,
         _ => match count.as_number() {
-            // A fraction is a depth and not a count, and the depth of one tip is unknown.
-            Some(count) if count.fract() == 0.0 && count >= tips as f64 => {
-                (count - tips as f64).into()
-            }
+            Some(count) if count >= tips as f64 => (count - tips as f64).into(),
             _ => Value::Missing,
         },
     }

@@ -138,6 +138,7 @@ fn tips_count_back_from_the_stamp_and_across_roll_over() {
     );
     assert_eq!(readings("70 02 04 00 12 072C"), ["0=1836"]);
     assert_eq!(readings("70 02 08 00 34 3FC00000 05 00"), ["0=missing @-5 tip", "0=1.5 tip"]);
+    assert_eq!(readings("70 02 08 00 34 40000000 05 00"), ["0=missing @-5 tip", "0=2 tip"]);
 }
 
 #[test]
