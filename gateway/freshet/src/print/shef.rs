@@ -61,13 +61,15 @@ impl ShefCodes {
         for (key, station) in stations_in(whole)? {
             let section = whole.at("stations").at(&key);
             let (network, id) = key.split_once('/').unwrap_or_default();
-            let key = format!(
-                "{network}/{}",
-                id.parse::<u32>()
-                    .ok()
-                    .filter(|_| network != network::GOES)
-                    .map_or(id.to_uppercase(), |id| id.to_string())
-            );
+            let id = match network {
+                network::GOES => id.to_uppercase(),
+                network::ALERT | network::ALERT2 | network::ARGOS => {
+                    id.parse::<u32>().map_or(id.into(), |number| number.to_string())
+                }
+                // A plugin's own network has ids of its own.
+                _ => id.into(),
+            };
+            let key = format!("{network}/{id}");
             let checked = |code: &String, lengths, section: Section, form| {
                 is_word(code, lengths)
                     .then(|| code.to_uppercase())
@@ -153,4 +155,29 @@ fn element(code: &str) -> Option<&'static Element> {
 
 fn is_word(text: &str, lengths: std::ops::RangeInclusive<usize>) -> bool {
     lengths.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
+#[cfg(test)]
+mod tests {
+    use freshet_model::{Body, Observation, Value};
+
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn a_station_of_a_plugins_own_network_has_its_codes() {
+        let config =
+            Config::parse("f", "stations: {mesh/a07: {shef: MILC1, sensors: {h: {shef: HG}}}}")
+                .unwrap();
+        let body =
+            Observation { sensor: "h".into(), value: Value::number(2.5), ..Observation::default() };
+        let message = Message {
+            network: "mesh".into(),
+            station: "a07".into(),
+            body: Some(Body::Observation(body)),
+            ..Message::default()
+        };
+        let line = ShefCodes::read(&config.root()).unwrap().line(&message).unwrap();
+        assert!(line.contains("MILC1") && line.contains("HG"), "{line}");
+    }
 }
