@@ -28,6 +28,12 @@ impl Cache {
     /// From the cache if it can be, and otherwise compiled and put there.
     pub(crate) fn component(&self, engine: &Engine, wasm: &[u8]) -> Result<Component> {
         if !self.is_private() {
+            if self.folder.exists() && !rustix::process::geteuid().is_root() {
+                let folder = self.folder.display();
+                tracing::warn!(
+                    "{folder} is not this user's alone, so plugins are compiled each time; remove it"
+                );
+            }
             return Component::from_binary(engine, wasm);
         }
         let name = fingerprint(wasm);

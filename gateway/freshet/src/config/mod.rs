@@ -1,5 +1,7 @@
 //! The configuration file. Each input and output reads its own section; the rest is here.
 
+mod environment;
+mod limits;
 mod plugins;
 mod source;
 mod stations;
@@ -123,6 +125,7 @@ impl Config {
     }
 
     fn read(source: Source) -> Result<Self, Error> {
+        source.check_limits()?;
         let file: File = source.root().read::<Option<File>>()?.unwrap_or_default();
         Ok(Self { source, file })
     }

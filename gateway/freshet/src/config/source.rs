@@ -58,7 +58,14 @@ impl Source {
                 cause: format!("cannot read the configuration: {cause}{hint}"),
             }
         })?;
+        super::environment::load_beside(file);
         Ok(Self::new(file, &text::decode(&bytes)))
+    }
+
+    /// Refuses text that would take the parser too much time or memory.
+    pub(super) fn check_limits(&self) -> Result<(), Error> {
+        let error = |yaml::Error { line, cause }| Error { file: self.file.clone(), line, cause };
+        super::limits::check(&self.text).map_err(error)
     }
 
     /// The file with nothing but one top-level key's line.

@@ -87,8 +87,8 @@ fn expand(mut text: &str) -> Result<String, String> {
         expanded.push_str(before);
         text = match after.split_once('}').filter(|(name, _)| is_name(name)) {
             Some((name, rest)) => {
-                expanded += &std::env::var(name)
-                    .map_err(|_| format!("the environment variable {name} is not set"))?;
+                expanded += &super::environment::variable(name)
+                    .ok_or_else(|| format!("the environment variable {name} is not set"))?;
                 rest
             }
             None => {

@@ -42,6 +42,13 @@ pub(super) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, 
     found.ok_or(Error { line: None, cause: "the section is missing".into() })
 }
 
+/// Goes through the whole text with a seed.
+pub(super) fn visit<'de>(text: &'de str, seed: impl DeserializeSeed<'de>) -> Result<(), Error> {
+    seed.deserialize(serde_yaml::Deserializer::from_str(text))
+        .map(drop)
+        .map_err(|error| reworded(&error))
+}
+
 /// The line of the key or item at a path. An error raised there is the only way to learn it.
 pub(super) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
     let walk = Walk::<Unreadable> { path, fails_on_arrival: true, target: PhantomData };
