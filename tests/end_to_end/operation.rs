@@ -150,3 +150,57 @@ fn systemd_is_told_of_readiness_and_life_and_the_log_can_be_json() {
         "{log:?}"
     );
 }
+
+#[test]
+fn a_secret_is_found_in_the_environment_file_beside_the_configuration() {
+    let site = Site::new();
+    site.configure(
+        "ridge",
+        "outputs: {cloud: {type: mqtt, url: 'mqtt://127.0.0.1', user: '${NOT_EXPORTED}'}}",
+    );
+    assert!(site.freshet("check").stderr.contains("NOT_EXPORTED is not set"));
+    site.write("environment", "NOT_EXPORTED=me\n");
+    site.freshet("check").text();
+}
+
+#[test]
+fn a_gateway_raises_its_limit_on_files() {
+    let site = Site::new();
+    site.configure("ridge", "");
+    let mut command = std::process::Command::new("prlimit");
+    command.args(["--nofile=1024:4096", env!("CARGO_BIN_EXE_freshet")]);
+    let gateway = site.start(command);
+    let limits = std::fs::read_to_string(format!("/proc/{}/limits", gateway.id())).unwrap();
+    let files = limits.lines().find(|line| line.starts_with("Max open files")).unwrap();
+    assert_eq!(files.matches("4096").count(), 2, "{files}");
+}
+
+#[test]
+fn a_sound_device_that_alsa_does_not_list_is_opened() {
+    let site = Site::new();
+    site.write("alsa.conf", "pcm.radio { type null }\n");
+    site.configure(
+        "ridge",
+        "inputs: {good: {type: audio, device: radio}, bad: {type: audio, device: other}}",
+    );
+    let mut command = freshet();
+    command.env("ALSA_CONFIG_PATH", site.path("alsa.conf"));
+    let gateway = site.start(command);
+    gateway.wait_for("hearing radio");
+    gateway.wait_for("other: there is no such sound card");
+}
+
+#[test]
+fn a_station_last_heard_long_ago_is_known_again_after_a_restart() {
+    let site = Site::new();
+    let gateway = site.run_listening("");
+    gateway.feed(sensor_line(0, 1, 7, 5));
+    site.wait_for_journal(2);
+    gateway.feed(report(1));
+    site.wait_for_journal(4);
+    gateway.stop();
+    let journal = rusqlite::Connection::open(site.path("data/journal.db")).unwrap();
+    journal.execute("UPDATE messages SET seq = seq + 200000 WHERE seq >= 2", []).unwrap();
+    let _gateway = site.run_listening("");
+    eventually("both stations", || (site.status()["stations"] == 2).then_some(()));
+}

@@ -1,5 +1,12 @@
 //! Sound cards, through cpal and ALSA.
 
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use alsa::Direction;
 use anyhow::{Result, anyhow, bail};
 use cpal::traits::{DeviceTrait, HostTrait};
 use cpal::{
@@ -8,6 +15,7 @@ use cpal::{
 };
 use freshet_modem::RATES;
 use freshet_modem::pcm::{Encoding, Layout, MOST_CHANNELS};
+use rustix::io::Errno;
 
 /// What every card can do, and ample for the modems.
 pub const USUAL_RATE: u32 = 48_000;
@@ -19,6 +27,48 @@ const FORMATS: [(SampleFormat, Encoding); 4] = [
     (SampleFormat::F32, Encoding::F32),
     (SampleFormat::U8, Encoding::U8),
 ];
+
+/// Where ALSA's own configuration is, unless the environment says otherwise.
+const ALSA_CONF: &str = "/usr/share/alsa/alsa.conf";
+const CONFIG_PATH: &str = "ALSA_CONFIG_PATH";
+
+/// A file in memory, which ALSA reads after its own configuration.
+static EXTRA_CONFIG: OnceLock<File> = OnceLock::new();
+
+/// Lets [`find`] open any name that ALSA can. It must be called before a second thread is started.
+///
+/// cpal opens only what ALSA lists, which leaves out `hw:CARD=name` and a user's own devices on
+/// many systems. ALSA can be told to list a name, but only by a configuration file.
+#[expect(unsafe_code, reason = "only the environment can name another configuration file")]
+pub fn prepare() {
+    let is_usual = std::env::var_os("ALSA_CONFIG_DIR").is_none() && Path::new(ALSA_CONF).exists();
+    let Some(own) = std::env::var(CONFIG_PATH).ok().or(is_usual.then(|| ALSA_CONF.into())) else {
+        return;
+    };
+    let Ok(memory) = rustix::fs::memfd_create("alsa", rustix::fs::MemfdFlags::empty()) else {
+        return;
+    };
+    let path = format!("/proc/self/fd/{}", memory.as_raw_fd());
+    if Path::new(&path).exists() && EXTRA_CONFIG.set(memory.into()).is_ok() {
+        // SAFETY: there is no other thread yet, so nothing else is reading the environment.
+        unsafe { std::env::set_var(CONFIG_PATH, format!("{own}:{path}")) };
+    }
+}
+
+/// Has ALSA list a name, if it knows a device by it.
+fn have_listed(name: &str) -> Option<()> {
+    let is_known = |direction| match alsa::PCM::new(name, direction, true) {
+        Ok(_) => true,
+        Err(error) => {
+            [Errno::BUSY, Errno::ACCESS].contains(&Errno::from_raw_os_error(error.errno()))
+        }
+    };
+    let mut file = EXTRA_CONFIG.get()?;
+    [Direction::Capture, Direction::Playback].into_iter().any(is_known).then_some(())?;
+    let quoted: String = name.bytes().map(|byte| format!("\\{byte:03o}")).collect();
+    let key = xxhash_rust::xxh3::xxh3_64(name.as_bytes());
+    file.write_all(format!("namehint.pcm.freshet{key} \"{quoted}\"\n").as_bytes()).ok()
+}
 
 /// ALSA prints its complaints on standard error, unless each thread tells it not to.
 pub fn hush() {
@@ -39,6 +89,9 @@ pub fn find(name: &str) -> Result<Device> {
     let host = cpal::default_host();
     let found = host.device_by_id(&DeviceId::new(host.id(), name));
     let found = found.or_else(|| host.default_input_device().filter(|_| name == "default"));
+    let listed =
+        || devices().ok()?.into_iter().find(|(id, _)| id == name).map(|(_, device)| device);
+    let found = found.or_else(listed).or_else(|| have_listed(name).and_then(|()| listed()));
     found.ok_or_else(|| {
         anyhow!("there is no such sound card; is it plugged in? `freshet devices` lists them")
     })

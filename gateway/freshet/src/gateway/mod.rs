@@ -75,6 +75,7 @@ impl Gateway {
         let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console } = plan;
         let store = Store::open(&site, &data_dir, limits, clock::now(), health)?;
         store.recall(&mut pipeline, clock::now());
+        store.recall_older();
         pipeline.warm_up()?;
         let Store { journal, board } = store;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);

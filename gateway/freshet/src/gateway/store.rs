@@ -1,14 +1,18 @@
 //! Opening the journal, and picking up where the last run left off.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use freshet_journal::{Journal, Limits, Order, Salvage, seed_stand_in};
+use freshet_journal::{History, Journal, Limits, Order, Salvage, seed_stand_in};
+use freshet_model::Message;
 use tracing::info;
 
 use super::notices;
+use crate::clock;
 use crate::health::Health;
 use crate::pipeline::Pipeline;
 use crate::print::counted;
@@ -16,6 +20,7 @@ use crate::status::Board;
 
 /// How many of the newest messages are shown to the duplicate filters and the board at a start.
 const REMEMBERED: u64 = 100_000;
+const MAX_OLDER_SENSORS: usize = 100_000;
 /// Where a journal goes when its own disk cannot be written: a folder in memory.
 const MEMORY: &str = "/dev/shm";
 /// For its messages, beside the state that it starts with.
@@ -106,6 +111,37 @@ impl Store {
             "messages are kept in memory until the disk is mended, so free some room or replace it";
         health.trouble("disk", format_args!("{cause}; {advice}"));
         Ok(Self { journal, board: Board::new(site, stand_in, health) })
+    }
+
+    /// Shows on the board each sensor that was last heard before the messages that [`Self::recall`]
+    /// looks at. That reads the whole journal, so it is left to a thread.
+    pub(super) fn recall_older(&self) {
+        let end = self.journal.head().saturating_sub(REMEMBERED);
+        if end == 0 {
+            return;
+        }
+        let board = self.board.clone();
+        std::thread::spawn(move || {
+            let seen = RefCell::new(HashSet::new());
+            let note = |seq, message: Message| {
+                if seen.borrow_mut().insert(message.key()) {
+                    board.postings().stations.note(seq, &message, clock::now());
+                }
+                if seen.borrow().len() < MAX_OLDER_SENSORS {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                }
+            };
+            let is_new =
+                |key: &str, _| key.starts_with("observation/") && !seen.borrow().contains(key);
+            let walk = |history: History| history.walk(0..end, Order::NewestFirst, is_new, note);
+            if let Err(error) = board.history().and_then(walk) {
+                board
+                    .health
+                    .warn(format_args!("cannot read the older messages in the journal: {error}"));
+            }
+        });
     }
 
     pub(super) fn recall(&self, pipeline: &mut Pipeline, now: i64) {
