@@ -131,15 +131,21 @@ impl Queue {
         if is_news {
             self.last_refusal = Some((delivery.key, cause));
         }
-        if let Some((key, cause)) = self.last_refusal.as_ref().filter(|_| is_lasting) {
-            let line = format_args!("{key} is not getting through, and is kept; {cause}");
-            self.health.trouble(REFUSALS, line);
+        if is_lasting {
+            self.complain();
         }
         if self.retries.is_full() {
             // What is in flight then goes twice, which is allowed.
             self.retries = Retries::default();
             self.rewind(feed);
         }
+    }
+
+    /// Makes a problem of the last refusal, if its message is still put off.
+    pub(super) fn complain(&self) {
+        let Some((key, cause)) = &self.last_refusal else { return };
+        self.health
+            .trouble(REFUSALS, format_args!("{key} is not getting through, and is kept; {cause}"));
     }
 
     /// The message can never be sent.

@@ -5,6 +5,9 @@
 //! - A refused message is put off and tried again, while the messages behind it go on.
 //! - A refusal counts as a strike only once a later message has been accepted. While nothing is
 //!   accepted, nothing is set aside.
+//! - One acceptance is evidence against only a few messages, since the far side may have been well
+//!   for only a moment.
+//! - A change of an alarm is never set aside. Until it passes, the far side has the wrong state.
 //! - When a message is accepted after all, the far side has shown that it refuses good messages,
 //!   and every strike so far is forgiven.
 //! - While everything is refused, the backlog is tried only now and then, to spare the link.
@@ -21,6 +24,10 @@ const MAX_DELAY: Duration = Duration::from_secs(10);
 const REFUSALS_OF_A_BAD_MESSAGE: u32 = 3;
 /// Any other is set aside with this many strikes, which take at least four minutes.
 const STRIKES_OF_A_DOUBTFUL_MESSAGE: u32 = 10;
+/// How many messages can be set aside for each that is accepted while they are put off.
+const SET_ASIDE_PER_ACCEPTANCE: u64 = 16;
+/// With strikes, the delay doubles up to 2 to the power of this times the first.
+const MAX_DOUBLINGS: u32 = 9;
 /// How long the backlog waits for a quota to fill again.
 const QUOTA_PAUSE: Duration = Duration::from_secs(1);
 /// After this many refusals in a row, the far side is taken to refuse everything.
@@ -57,6 +64,8 @@ pub(super) struct Retries {
     /// Since when some message has been put off.
     holding_since: Option<Instant>,
     score: Score,
+    /// How many more messages may be set aside.
+    allowance: u64,
     /// The refusals since the last acceptance, and their keys.
     refusals_in_a_row: usize,
     refused_keys: HashSet<String>,
@@ -88,6 +97,7 @@ impl Retries {
         let was_refused = was_held || self.is_refusing(&delivery.key);
         self.score.accepted += 1;
         self.score.accepted_after_all += u64::from(was_refused);
+        self.allowance += if self.held.is_empty() { 0 } else { SET_ASIDE_PER_ACCEPTANCE };
         self.refusals_in_a_row = 0;
         self.refused_keys.clear();
         self.next_probe = None;
@@ -97,7 +107,10 @@ impl Retries {
         let seq = delivery.receipt.seq();
         let mut held = self.held.remove(&seq).unwrap_or_else(|| Held::new(delivery, now));
         held.note_refusal(self.score);
-        if held.is_at_fault(fault) {
+        // A later change may have made a record of the past of it.
+        held.is_alarm = delivery.message.is_alarm_change();
+        if held.is_at_fault(fault) && !held.is_alarm && self.allowance > 0 {
+            self.allowance -= 1;
             self.release(seq);
             return Verdict::SetAside;
         }
@@ -105,7 +118,7 @@ impl Retries {
             self.quota_full_until = Some(now + QUOTA_PAUSE);
         }
         // One that is about to be set aside says nothing of the rest.
-        if fault != Fault::Message || held.strikes == 0 {
+        if fault != Fault::Message || held.strikes == 0 || self.allowance == 0 {
             self.refusals_in_a_row += 1;
         }
         if self.refused_keys.len() < MAX_REFUSED_KEYS {
@@ -205,6 +218,7 @@ impl Retries {
         let held = self.held.remove(&seq);
         if self.held.is_empty() {
             self.holding_since = None;
+            self.allowance = 0;
         }
         held
     }
@@ -241,7 +255,7 @@ impl Held {
 
     fn delay(&self) -> Duration {
         let doubled = |times: u32| FIRST_DELAY.saturating_mul(2_u32.saturating_pow(times));
-        doubled(self.refusals - 1).min(MAX_DELAY).max(doubled(self.strikes))
+        doubled(self.refusals - 1).min(MAX_DELAY).max(doubled(self.strikes.min(MAX_DOUBLINGS)))
     }
 }
 

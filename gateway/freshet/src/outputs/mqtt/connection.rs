@@ -47,7 +47,7 @@ pub(super) struct Connection<'a> {
     window: Window<Sent>,
     /// A suspect that waits for the window to empty.
     next_alone: Option<Delivery>,
-    /// When the broker last answered, or was first owed an answer.
+    /// Since when the oldest message in the window has been the one that is owed an answer.
     last_progress: Instant,
     /// Whether its last answer was that it is over its quota, which explains a hang-up.
     is_over_quota: bool,
@@ -104,6 +104,8 @@ impl<'a> Connection<'a> {
         }
         if failure.may_blame_message() && !connection.is_over_quota {
             connection.look_for_culprit(&failure);
+        } else if matches!(failure, Failure::Silent) {
+            connection.put_off_unanswered();
         }
         Err(failure)
     }
@@ -152,7 +154,6 @@ impl<'a> Connection<'a> {
     fn announce(&mut self, topic: Option<&str>, status: &str) {
         let Some(topic) = topic else { return };
         self.window.push(Sent::Status);
-        self.memory.queue.note_sent(Instant::now());
         self.client.publish(topic.into(), self.terms.retains, status.into());
     }
 
@@ -235,8 +236,12 @@ impl<'a> Connection<'a> {
     }
 
     fn note_answer(&mut self, packet_id: u16, refusal: Option<Reason>) {
+        let room = self.window.room();
         let Some(sent) = self.window.answered(packet_id) else { return };
-        self.last_progress = Instant::now();
+        let now = Instant::now();
+        if self.window.room() > room {
+            self.last_progress = now;
+        }
         self.is_over_quota = refusal.is_some_and(|reason| reason.fault() == Fault::Quota);
         let Sent::Message(delivery) = sent else {
             if let Some(reason) = refusal {
@@ -253,7 +258,7 @@ impl<'a> Connection<'a> {
         // The link works, and the queue now tells what is wrong.
         self.context.health.mend(crate::backoff::TOPIC);
         let cause = format!("the broker refused it: {reason}");
-        self.memory.queue.refused(feed, *delivery, reason.fault(), cause, self.last_progress);
+        self.memory.queue.refused(feed, *delivery, reason.fault(), cause, now);
     }
 
     /// MQTT 3.1.1 has no way to refuse a message but to close the connection, and a bad link does
@@ -274,6 +279,20 @@ impl<'a> Connection<'a> {
             }
             last => self.suspect(unanswered.into_iter().chain(last)),
         }
+    }
+
+    /// A broker that answers later messages and never an earlier one has, in effect, refused that one.
+    fn put_off_unanswered(&mut self) {
+        if !self.window.is_oldest_overtaken() {
+            return;
+        }
+        let Some(Sent::Message(delivery)) = self.window.take_unanswered().into_iter().next() else {
+            return;
+        };
+        let cause = "the broker acknowledges later messages and not this one; check its log".into();
+        let queue = &mut self.memory.queue;
+        queue.refused(&mut self.context.feed, *delivery, Fault::Unknown, cause, Instant::now());
+        queue.complain();
     }
 
     fn suspect(&mut self, unanswered: impl Iterator<Item = Sent>) {

@@ -61,6 +61,11 @@ impl<T> Window<T> {
         self.slots.front()?.item.as_ref()
     }
 
+    /// Whether a later item than the oldest has been answered.
+    pub(super) fn is_oldest_overtaken(&self) -> bool {
+        self.slots.iter().any(|slot| slot.item.is_none())
+    }
+
     /// Empties it, and returns the items that were written and not answered.
     pub(super) fn take_unanswered(&mut self) -> Vec<T> {
         self.slots.drain(..).filter_map(|slot| slot.packet_id.and(slot.item)).collect()

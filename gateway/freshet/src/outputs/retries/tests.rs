@@ -119,3 +119,18 @@ fn a_long_run_of_one_forbidden_station_does_not_hide_the_next() {
     });
     assert!(passed_at.is_some_and(|millis| millis < 12_000), "{passed_at:?}");
 }
+
+#[test]
+fn one_acceptance_does_not_set_aside_a_whole_backlog() {
+    let deliveries = backlog((0..1500).chain([9999]));
+    let outcome = run(&deliveries, 1, |seq, _| (seq < 1500).then_some(Fault::Message));
+    assert_eq!((outcome.accepted, outcome.set_aside.len()), (1, 16));
+}
+
+#[test]
+fn a_change_of_an_alarm_is_tried_until_it_passes() {
+    let mut deliveries = backlog([1; 100]);
+    deliveries[0].message.flags = vec!["alarm".into(), "raised".into()];
+    let answer = |seq, millis| (seq == 0 && millis < 3_000_000).then_some(Fault::Message);
+    assert_eq!(run(&deliveries, 1000, answer).accepted, 100);
+}
