@@ -39,17 +39,31 @@ fn an_output_that_sets_everything_aside_is_a_problem_and_says_how_to_send_it_aga
     site.wait_for_problem("every message is being dropped: it is too large");
     let warning = site.status()["warnings"][0].to_string();
     assert!(warning.contains("3 messages") && warning.contains("freshet resend"), "{warning}");
+
+    gateway.stop();
+    let gateway = site.run_to_mqtt(broker.port, "match: pdu/**");
+    assert_eq!(site.freshet("resend").text(), "cloud: 0 messages to send again\n");
+    gateway.stop();
+    let _gateway = site.run_to_mqtt(broker.port, "");
+    assert_eq!(site.freshet("resend").text(), "cloud: 3 messages to send again\n");
+    site.wait_for_count("cloud", "delivered", 3);
 }
 
 #[test]
 fn a_receiver_that_connects_and_says_nothing_is_a_problem_until_it_speaks() {
     let site = Site::new();
-    let gateway = site.run("inputs: {receiver: {type: ind, listen: '127.0.0.1:0', silence: 3s}}");
+    let gateway = site.run(&format!(
+        "inputs: {{receiver: {{type: ind, listen: '127.0.0.1:{}', silence: 3s}}}}",
+        free_port()
+    ));
     for _ in 0..2 {
         assert_eq!(gateway.connect().read(&mut [0]).unwrap(), 0);
     }
-    let mut connection = gateway.connect();
+    gateway.signal(rustix::process::Signal::HUP);
+    gateway.wait_for("reloaded");
+    gateway.wait_for_times("listening on", 2);
     assert!(site.status()["problems"].to_string().contains("no receiver has been heard for 3s"));
+    let mut connection = gateway.connect();
     connection.write_all(report(1).as_bytes()).unwrap();
     site.wait_until_well();
 }

@@ -57,6 +57,39 @@ fn a_site_that_is_put_back_from_a_backup_and_restarts_before_its_link_is_up_lose
 }
 
 #[test]
+fn a_site_that_is_put_back_from_a_backup_restates_its_alarms() {
+    let port = free_port();
+    let hub = Node::hub(&format!("listen: tcp/127.0.0.1:{port}"), "");
+    let mut site = Node::new(
+        "ridge",
+        &format!(
+            "inputs: {{{RECEIVER}}}\noutputs: {{hub: {{type: zenoh, connect: tcp/127.0.0.1:{port}}}}}
+stations: {{alert2/900: {{sensors: {{7: {{transforms: [alarm: {{above: 9}}]}}}}}}}}"
+        ),
+    );
+    let copy = |site: &Node, script: &str| {
+        run(Command::new("sh").current_dir(site.site.path("")).args(["-c", script]), "").text();
+    };
+    let changes = |count| hub.site.values("observation/alert2/900/alarm", count);
+    site.gateway().feed(sensor_line(0, 900, 7, 12));
+    changes(1);
+    site.gateway.take().unwrap().stop();
+    copy(&site, "cp -r data backup");
+    site.restart();
+    site.gateway().feed(sensor_line(60, 900, 7, 1));
+    changes(2);
+
+    site.gateway = None;
+    copy(&site, "rm -r data && mv backup data");
+    site.restart();
+    site.gateway().wait_for("each alarm will be restated");
+    site.gateway().feed(sensor_line(120, 900, 7, 13) + &sensor_line(180, 900, 7, 14));
+    hub.site.values("observation/alert2/900/7", 4);
+    assert_eq!(changes(3), [1.0, 0.0, 1.0]);
+    assert_eq!(hub.site.status()["alarms"].as_array().unwrap().len(), 1);
+}
+
+#[test]
 fn a_certificate_with_the_wrong_name_is_told_of_at_both_ends() {
     let (keys, port) = (Site::new(), free_port());
     keys.certificates(&["ca", "node"]);

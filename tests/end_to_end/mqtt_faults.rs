@@ -29,6 +29,7 @@ fn only_what_was_acknowledged_is_not_sent_again_after_a_silent_link() {
     let again = take(&mut second, 2);
     assert_eq!([again[0].1.value(), again[1].1.value()], [1, 3]);
     assert_eq!(again[0].1.json()["id"], sent[0].1.json()["id"]);
+    gateway.wait_for("is not getting through, and is kept; the broker acknowledges later messages");
     gateway.wait_for("the broker does not answer");
 }
 
@@ -158,4 +159,50 @@ fn an_idle_connection_is_pinged_as_often_as_the_broker_says_and_given_up_when_th
     gateway.wait_for("the broker does not answer");
     gateway.feed(report(1));
     assert_eq!(broker.accept(1).accept_values(1), [1]);
+}
+
+#[test]
+fn what_a_new_match_leaves_out_of_the_backlog_is_counted() {
+    let site = Site::new();
+    let gateway = site.run_to_mqtt(free_port(), "");
+    gateway.feed(reports(0..30));
+    site.wait_for_journal(60);
+    gateway.stop();
+    let gateway = site.run_to_mqtt(free_port(), "match: observation/alert/**");
+    gateway.wait_for("leaves out 30 messages that it had not yet sent");
+    site.wait_for_count("cloud", "dropped_by_new_match", 30);
+}
+
+#[test]
+fn an_alarm_whose_change_never_reached_the_disk_is_restated_after_a_kill() {
+    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let start = || {
+        site.configure("ridge", &format!(
+            "inputs: {{{RECEIVER}}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', version: 5, match: 'observation/*/*/alarm$*'}}}}
+stations: {{alert2/900: {{sensors: {{7: {{transforms: [alarm: {{above: 9}}]}}}}}}}}",
+            broker.port()
+        ));
+        // A write past the limit on a file's size then fails, and does not kill.
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", "trap '' XFSZ; exec \"$0\" \"$@\"", env!("CARGO_BIN_EXE_freshet")]);
+        (site.start(shell), broker.accept(1))
+    };
+    let (gateway, mut session) = start();
+    gateway.feed(sensor_line(0, 900, 7, 12));
+    assert_eq!(session.accept_values(1), [1]);
+    let limit = ["--fsize=1000:", "--pid", &gateway.id().to_string()];
+    run(std::process::Command::new("prlimit").args(limit), "").text();
+    gateway.feed(sensor_line(60, 900, 7, 1));
+    assert_eq!(session.accept_values(1), [0]);
+    eventually("the request to restate", || {
+        site.path("data/restate-alarms").exists().then_some(())
+    });
+    gateway.kill();
+
+    let (gateway, mut session) = start();
+    gateway.feed(sensor_line(120, 900, 7, 13));
+    let mut changes = std::iter::repeat_with(|| reading(&session.serve(1, |_| 0)[0].json()));
+    let restated = changes.find(|change| change.contains("restated")).unwrap();
+    assert!(restated.contains("00:02:00Z 1 alarm raised restated"), "{restated}");
+    assert!(!site.path("data/restate-alarms").exists());
 }

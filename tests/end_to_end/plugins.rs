@@ -167,7 +167,10 @@ fn replay_recovers_old_readings_and_disturbs_nothing() {
     site.freshet(&format!("{command} --publish")).text();
     assert_eq!([reading(&subscriber.observations(1)[0].json())], expected);
     assert_eq!(
-        (site.query("SELECT count(*) FROM state"), site.status()["alarms"].to_string()),
+        (
+            site.query("SELECT count(*) FROM state WHERE owner != 'journal/matches'"),
+            site.status()["alarms"].to_string()
+        ),
         (0, "[]".into())
     );
     gateway.stop();

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use crate::progress::Output;
-use crate::{Error, History, Loss, Order, lock};
+use crate::{Error, Filter, History, Loss, Order, lock};
 
 /// Counts since the output's cursor was opened.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -70,9 +70,24 @@ impl Account {
 
     /// Adds the backlog to what is owed. It is apart from opening, since a long one takes a while.
     pub fn count_backlog(&self, history: &History) -> Result<(), Error> {
+        let count = self.count_in_backlog(history, |key| (self.output.filter)(key))?;
+        lock(&self.output.progress).owed += count;
+        Ok(())
+    }
+
+    /// How much of the backlog an earlier filter wanted, and the output's present one does not.
+    pub fn count_abandoned(&self, history: &History, earlier: &Filter) -> Result<u64, Error> {
+        self.count_in_backlog(history, |key| earlier(key) && !(self.output.filter)(key))
+    }
+
+    fn count_in_backlog(
+        &self,
+        history: &History,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<u64, Error> {
         let count = Cell::new(0);
         let counting = |key: &str, _| {
-            count.set(count.get() + u64::from((self.output.filter)(key)));
+            count.set(count.get() + u64::from(wanted(key)));
             false
         };
         for gap in &self.backlog {
@@ -80,7 +95,6 @@ impl Account {
                 ControlFlow::Continue(())
             })?;
         }
-        lock(&self.output.progress).owed += count.get();
-        Ok(())
+        Ok(count.get())
     }
 }

@@ -53,6 +53,13 @@ impl Cursor {
         valid.filter(|span| !span.is_empty()).collect()
     }
 
+    /// Whether a far side, whose place ends at `end`, has had messages that this journal has lost.
+    pub fn has_lost(&self, end: u64, lineage: &[u64]) -> bool {
+        let salt = self.salt();
+        let valid_below = lineage.iter().find_map(|id| self.runs.valid_below(id ^ salt));
+        end > valid_below.unwrap_or(u64::MAX).min(self.head())
+    }
+
     /// What tells one output's ids of runs from another's.
     fn salt(&self) -> u64 {
         CHECKSUM.checksum(self.output.name.as_bytes()).into()

@@ -190,10 +190,19 @@ impl Journal {
         let floor = database::floor(&self.database)?;
         let stored = floor..self.head();
         let entries = self.state_of(&set_aside::owner(name));
-        let seqs = entries.iter().filter_map(set_aside::seq).chain(others.iter().copied());
+        // One that the output no longer matches would be passed over, so it stays set aside.
+        let is_unmatched = |seq: u64| {
+            let select = "SELECT key FROM messages WHERE seq = ?";
+            let key = self.database.query_row(select, [seq], |row| row.get::<_, String>(0));
+            key.is_ok_and(|key| !(tracked.output.filter)(&key))
+        };
+        let (kept, entries): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|entry| set_aside::seq(entry).is_some_and(is_unmatched));
+        let others = others.iter().copied().filter(|&seq| !is_unmatched(seq));
+        let seqs = entries.iter().filter_map(set_aside::seq).chain(others);
         let mut progress = lock(&tracked.output.progress);
         let count = seqs.filter(|seq| stored.contains(seq) && progress.reopen(*seq)).count();
-        progress.resendable = 0;
+        progress.resendable = kept.len() as u64;
         drop(progress);
 
         self.unsaved_state

@@ -8,7 +8,7 @@ pub const SUSPECT: &str = "suspect";
 pub const BACKLOG: &str = "backlog";
 /// Another copy of this frame or PDU has already given its readings.
 pub const DUPLICATE: &str = "duplicate";
-/// Part of the frame could not be read.
+/// Part of the frame could not be read. On a reading, its frame was cut short.
 pub const DAMAGED: &str = "damaged";
 /// The receiver gave fields and not bytes, so the gateway put the bytes back together.
 pub const REBUILT: &str = "rebuilt";
@@ -26,7 +26,7 @@ pub const TEST: &str = "test";
 pub const TIME_SUSPECT: &str = "time_suspect";
 /// Some characters of a GOES message were received wrongly.
 pub const PARITY_ERRORS: &str = "parity_errors";
-/// The frame is from the ground system, and holds no platform's data.
+/// The frame is a notice from the ground system or a transmitter, and holds no platform's data.
 pub const NOTICE: &str = "notice";
 /// The end of the frame is missing, so its last value may be cut.
 pub const TRUNCATED: &str = "truncated";
@@ -46,6 +46,8 @@ pub const RAISED: &str = "raised";
 pub const CLEARED: &str = "cleared";
 /// The alarm is cleared because it is no longer in the configuration.
 pub const REMOVED: &str = "removed";
+/// The alarm has not changed. Its state is said again, since a far side may have another.
+pub const RESTATED: &str = "restated";
 /// The observation records a change of an alarm that has changed again since.
 pub const PAST: &str = "past";
 /// Something later is known of the same sensor, so this is not the present.

@@ -13,7 +13,7 @@ use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
-use super::{notices, store, sweep};
+use super::{notices, restate, store, sweep};
 use crate::clock;
 use crate::inputs::{Inlet, Submission};
 use crate::logging::Throttle;
@@ -89,17 +89,25 @@ pub(super) struct Engine {
     commits: watch::Sender<()>,
     clock: Clock,
     complaints: Throttle,
+    /// Whether the next start is asked to restate alarms, since the disk lacks something of them.
+    has_asked_to_restate: bool,
 }
 
 impl Engine {
     pub(super) fn new(
-        pipeline: Pipeline,
+        mut pipeline: Pipeline,
         journal: Journal,
         board: Board,
         commits: watch::Sender<()>,
         clock: Clock,
     ) -> Self {
-        Self { pipeline, journal, board, commits, clock, complaints: Throttle::default() }
+        let has_asked_to_restate = restate::is_asked(&board.folder);
+        if has_asked_to_restate {
+            info!("each alarm will be restated at its next reading");
+            pipeline.restate_alarms(clock().now);
+        }
+        let complaints = Throttle::default();
+        Self { pipeline, journal, board, commits, clock, complaints, has_asked_to_restate }
     }
 
     /// Returns when told to stop and everything submitted has been committed, or when the journal
@@ -222,7 +230,13 @@ impl Engine {
         drop(postings);
 
         let has_news = !messages.is_empty();
+        let changes_alarm = messages.iter().any(Message::is_alarm_change);
         let report = self.journal.commit(Batch { messages, state }, (self.clock)().uptime);
+        if changes_alarm && !report.durable {
+            self.has_asked_to_restate |= restate::ask(&self.board.folder);
+        } else if report.durable && std::mem::take(&mut self.has_asked_to_restate) {
+            restate::withdraw(&self.board.folder);
+        }
         if has_news {
             self.commits.send_replace(());
         }
@@ -270,6 +284,12 @@ impl Engine {
     pub(super) fn keep_house(&mut self) {
         let Moment { now, uptime } = (self.clock)();
         self.board.postings().components.iter().for_each(|component| component.judge(uptime));
+        if std::mem::take(&mut self.board.postings().is_behind_a_hub) {
+            warn!(
+                "a hub has had more from this site than its journal now holds, so each alarm will be restated at its next reading"
+            );
+            self.pipeline.restate_alarms(now);
+        }
         let mut messages = Vec::new();
         self.pipeline
             .tick(now, &mut messages)

@@ -8,6 +8,7 @@ mod engine;
 mod notices;
 mod parts;
 mod plan;
+mod restate;
 mod running;
 #[cfg(test)]
 mod simulation;

@@ -1,7 +1,7 @@
 //! Starting and stopping inputs, outputs and services, to match a configuration.
 
 use anyhow::{Context as _, Result};
-use freshet_journal::{Account, Reader};
+use freshet_journal::{Account, Reader, StateEntry};
 use tracing::{Span, error_span, warn};
 
 use super::running::{Running, Start, retire};
@@ -10,12 +10,15 @@ use crate::config::Configured;
 use crate::console::Console;
 use crate::health::Health;
 use crate::inputs::{self, Inlet, Input};
-use crate::outputs::{self, Feed, Output};
+use crate::outputs::{self, Feed, Output, Selection};
+use crate::print::counted;
 use crate::software_ind::SoftwareInd;
 use crate::status::{Board, Component, Role};
 
 /// A longer backlog is counted while its output runs, and not before.
 const QUICKLY_COUNTED: u64 = 100_000;
+/// The owner, in the journal's state, of each output's `match` as it last was.
+const MATCHES: &str = "journal/matches";
 
 /// What must be started for a configuration, and what may run on. Whatever else runs is stopped.
 pub(super) struct Changes {
@@ -55,6 +58,8 @@ impl Gateway {
 
     pub(super) fn arrange(&mut self, changes: Changes) -> Result<()> {
         let Changes { kept_inputs, kept_outputs, inputs, outputs, ind } = changes;
+        let same_as = |input| self.inputs.iter().find_map(|running| running.health_as(input));
+        let earlier: Vec<_> = inputs.iter().map(same_as).collect();
         let old_inputs = self.inputs.extract_if(.., |running| !kept_inputs.contains(&running.name));
         let old_outputs =
             self.outputs.extract_if(.., |running| !kept_outputs.contains(&running.name));
@@ -74,7 +79,9 @@ impl Gateway {
                 "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
             );
         }
-        inputs.into_iter().try_for_each(|input| self.start_input(input))?;
+        for (input, earlier) in inputs.into_iter().zip(earlier) {
+            self.start_input(input, earlier.as_ref())?;
+        }
         self.board.postings().components.retain(|component| {
             let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
             running.iter().any(|running| running.name == component.name)
@@ -91,8 +98,15 @@ impl Gateway {
             (engine.journal.cursor_with(reader, &own_name, filter), engine.journal.id())
         })?;
         let cursor = cursor.with_context(|| self.cannot_read())?;
-        count_backlog(cursor.account(), self.board.clone());
         let health = Health::new(part.profile(), outputs::COUNTERS);
+        let earlier = self.replace_selection(&name, part.selection())?;
+        let backlog = Backlog {
+            output: name.clone(),
+            account: cursor.account(),
+            earlier,
+            health: health.clone(),
+        };
+        backlog.count(self.board.clone());
         self.board.postings().post(Component {
             role: Role::Output,
             name: name.clone(),
@@ -111,11 +125,36 @@ impl Gateway {
         Ok(())
     }
 
-    fn start_input(&mut self, input: Configured<Box<dyn Input>>) -> Result<()> {
+    /// Stores an output's selection. Returns the one before, if that was another.
+    fn replace_selection(&self, output: &str, selection: &Selection) -> Result<Option<Selection>> {
+        let entry = StateEntry {
+            owner: MATCHES.into(),
+            key: output.into(),
+            value: Some(selection.to_bytes()),
+        };
+        self.errands.run(move |engine| {
+            let earlier =
+                engine.journal.state_of(MATCHES).into_iter().find(|old| old.key == entry.key);
+            let earlier = earlier.and_then(|old| old.value);
+            if earlier == entry.value {
+                return None;
+            }
+            engine.commit(Vec::new(), vec![entry]);
+            earlier.as_deref().map(Selection::from_bytes)
+        })
+    }
+
+    /// `earlier` is the health of its last run, if that had the same settings.
+    fn start_input(
+        &mut self,
+        input: Configured<Box<dyn Input>>,
+        earlier: Option<&Health>,
+    ) -> Result<()> {
         let Configured { name, r#type, settings, part } = input;
         let owner = Inlet::owner(&name);
         let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
         let health = Health::new(part.profile(), inputs::COUNTERS);
+        earlier.iter().for_each(|earlier| health.keep_silences_of(earlier));
         self.board.postings().post(Component {
             role: Role::Input,
             name: name.clone(),
@@ -169,12 +208,39 @@ fn names(all: &[Running]) -> Vec<String> {
     all.iter().map(|running| running.name.clone()).collect()
 }
 
-fn count_backlog(account: Account, board: Board) {
-    let is_quick = account.backlog_span() <= QUICKLY_COUNTED;
-    let count = move || {
-        if let Err(error) = board.history().and_then(|history| account.count_backlog(&history)) {
-            board.health.warn(format_args!("cannot count a backlog: {error}"));
+/// What an output has not sent, at its start.
+struct Backlog {
+    output: String,
+    account: Account,
+    /// Its `match` until now, if that was another.
+    earlier: Option<Selection>,
+    health: Health,
+}
+
+impl Backlog {
+    fn count(self, board: Board) {
+        let is_quick = self.account.backlog_span() <= QUICKLY_COUNTED;
+        let count = move || {
+            if let Err(error) = self.count_in(&board) {
+                board.health.warn(format_args!("cannot count a backlog: {error}"));
+            }
+        };
+        if is_quick { count() } else { drop(std::thread::spawn(count)) }
+    }
+
+    fn count_in(&self, board: &Board) -> Result<(), freshet_journal::Error> {
+        let history = board.history()?;
+        self.account.count_backlog(&history)?;
+        let Some(earlier) = &self.earlier else { return Ok(()) };
+        let abandoned = self.account.count_abandoned(&history, &earlier.filter())?;
+        if abandoned > 0 {
+            self.health.count("dropped_by_new_match", abandoned);
+            self.health.warn(format_args!(
+                "the new `match` of output {} leaves out {} that it had not yet sent",
+                self.output,
+                counted(abandoned, "message")
+            ));
         }
-    };
-    if is_quick { count() } else { drop(std::thread::spawn(count)) }
+        Ok(())
+    }
 }

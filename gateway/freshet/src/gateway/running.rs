@@ -50,10 +50,15 @@ impl Start {
 impl Running {
     /// Whether a reload can leave it running. One in trouble gets a fresh start.
     pub(super) fn serves<T>(&self, configured: &Configured<T>) -> bool {
-        self.name == configured.name
+        self.health_as(configured).is_some_and(|health| health.is_well())
+    }
+
+    /// Its health, if it is running as it is configured.
+    pub(super) fn health_as<T>(&self, configured: &Configured<T>) -> Option<Health> {
+        let is_same = self.name == configured.name
             && self.settings.is_some()
-            && self.settings == configured.settings
-            && self.health.is_well()
+            && self.settings == configured.settings;
+        is_same.then(|| self.health.clone())
     }
 }
 

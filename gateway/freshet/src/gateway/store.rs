@@ -11,7 +11,7 @@ use freshet_journal::{History, Journal, Limits, Order, Salvage, seed_stand_in};
 use freshet_model::Message;
 use tracing::info;
 
-use super::notices;
+use super::{notices, restate};
 use crate::clock;
 use crate::health::Health;
 use crate::pipeline::Pipeline;
@@ -85,7 +85,9 @@ impl Store {
         let fault = match Journal::open_after(data_dir, left_behind, limits, now) {
             Ok(journal) => {
                 // The journal knows one that it has taken in, so one that stays does no harm.
-                left_behind.map(std::fs::remove_dir_all);
+                if left_behind.map(std::fs::remove_dir_all).is_some() {
+                    restate::withdraw(data_dir);
+                }
                 health.mend("disk");
                 tell_of_opening(&journal, &health);
                 return Ok(Self { journal, board: Board::new(site, data_dir.into(), health) });
@@ -101,6 +103,8 @@ impl Store {
             health
                 .warn("the journal's state cannot be read either, so totals and alarms start anew");
         }
+        // A power cut would lose the stand-in, and the changes of alarms in it.
+        restate::ask(data_dir);
         let mut journal = Journal::open(&stand_in, limits, now).context(cause.clone())?;
         // A row takes about twice its value.
         let state: usize =

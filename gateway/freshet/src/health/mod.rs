@@ -19,7 +19,7 @@ use crate::status::{Part, Role};
 /// How often a trouble that lasts is logged again.
 const REMINDER: Duration = Duration::from_secs(600);
 
-/// The topic of a part that hears nothing, or that nobody listens to.
+/// The topic of a part that hears nothing, or that nobody listens to. A topic may go on to name a peer.
 pub const SILENCE: &str = "silence";
 /// The topic of an output whose far side refuses messages.
 pub const REFUSALS: &str = "refusals";
@@ -134,6 +134,14 @@ impl Health {
         let mut state = self.state();
         state.outcome = std::mem::take(&mut earlier.outcome);
         state.troubles.extend(earlier.troubles.remove_entry(OUTCOME));
+    }
+
+    /// Takes over what an earlier run had not heard from, since starting again has heard nothing.
+    pub fn keep_silences_of(&self, earlier: &Self) {
+        let troubles = earlier.state().troubles.clone();
+        self.state()
+            .troubles
+            .extend(troubles.into_iter().filter(|(topic, _)| topic.starts_with(SILENCE)));
     }
 
     /// Something went wrong once.

@@ -37,6 +37,10 @@ pub const COUNTERS: &[Counter] = &[
     ("matched", "Messages that the output was to send: its backlog at its start, and those since."),
     ("delivered", "Messages that the far side has."),
     ("dropped_from_journal", "Messages that left the journal, or were damaged in it, unsent."),
+    (
+        "dropped_by_new_match",
+        "Messages that were waiting when `match` was changed to leave them out.",
+    ),
     ("dropped_as_refused", "Messages that were set aside."),
     ("dropped_as_superseded", "Messages that were not sent because their corrections had been."),
 ];

@@ -45,6 +45,15 @@ impl Selection {
         self
     }
 
+    /// As it is kept in the journal, so that a change of it is known.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.iter().map(|expression| expression.as_str()).collect::<Vec<_>>().join("\n").into()
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        Self(String::from_utf8_lossy(bytes).lines().flat_map(OwnedKeyExpr::new).collect())
+    }
+
     pub fn expressions(&self) -> &[OwnedKeyExpr] {
         &self.0
     }

@@ -19,6 +19,7 @@ mod packet;
 mod register;
 mod relayed;
 mod repeats;
+mod restating;
 mod revisions;
 mod schedule;
 mod seen;

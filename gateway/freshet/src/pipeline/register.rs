@@ -35,6 +35,9 @@ pub struct Alarm {
     pub since: i64,
     /// The last change was the start of a flood that is over, so its end is about to follow.
     is_recording: bool,
+    /// The doubt of all alarms that this gateway's last change of it came after.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) stated_after: Option<i64>,
     own: Option<Opinion>,
     relayed: Option<Opinion>,
 }
@@ -79,6 +82,8 @@ pub(super) struct Register {
     /// By key.
     alarms: BTreeMap<String, Alarm>,
     unsaved: BTreeSet<String>,
+    /// When it was last found that far sides may have later changes than these.
+    pub(super) doubted_at: Option<i64>,
 }
 
 impl Register {
@@ -99,6 +104,9 @@ impl Register {
         let alarm = self.alarms.entry(key.clone()).or_insert_with(|| Alarm::of(change));
         self.unsaved.insert(key);
         alarm.station_name.clone_from(&change.station_name);
+        if author == Author::Own && !change.has_flag(flag::LATE) {
+            alarm.stated_after = self.doubted_at;
+        }
         let opinion = Opinion::of(change, author);
         // A time in the future came from a wrong clock, and must not hold back what follows it.
         let is_sound = |time: &i64| *time <= now.max(opinion.time).saturating_add(TOLERANCE);
@@ -132,8 +140,7 @@ impl Register {
     /// A site's raising of an alarm that this gateway has not raised itself.
     pub(super) fn raised_by_site_alone(&self, key: &str) -> Option<&Opinion> {
         let alarm = self.alarms.get(key)?;
-        let is_raised_here = alarm.own.as_ref().is_some_and(|own| own.is_raised);
-        alarm.relayed.as_ref().filter(|site| site.is_raised && !is_raised_here)
+        alarm.relayed.as_ref().filter(|site| site.is_raised && !alarm.is_raised_here())
     }
 
     /// Notes a reading from a site. Returns the names of the alarms on its sensor that the site
@@ -175,6 +182,11 @@ impl Register {
 }
 
 impl Alarm {
+    /// Whether this gateway's own plugin has it raised, whatever its sites say.
+    pub(super) fn is_raised_here(&self) -> bool {
+        self.own.as_ref().is_some_and(|own| own.is_raised)
+    }
+
     fn of(change: &Message) -> Self {
         Self {
             network: change.network.clone(),

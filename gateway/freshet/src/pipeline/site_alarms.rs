@@ -9,6 +9,7 @@ use freshet_model::{Message, flag};
 
 use super::alarms::key_of;
 use super::register::Author;
+use super::stations::Step;
 use super::transform::{Chain, watched_by};
 use super::{Draft, Pipeline, Source};
 
@@ -37,6 +38,15 @@ impl Judged {
     }
 }
 
+impl Step {
+    /// Whether an alarm can go by a reading, as the present.
+    pub(super) fn can_use(&self, draft: &Draft) -> bool {
+        let doubts = [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::MISSING, flag::LATE];
+        self.watches(&draft.reading.observation.sensor)
+            && !doubts.iter().any(|doubt| draft.has_flag(doubt))
+    }
+}
+
 impl Pipeline {
     /// Notes how far the alarms of a chain have judged. Returns the clearings of sites' alarms
     /// that they overrule.
@@ -46,12 +56,7 @@ impl Pipeline {
             let Some(watch) = step.watch.as_ref().filter(|watch| !watch.is_of_silence) else {
                 continue;
             };
-            let doubts = [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::MISSING, flag::LATE];
-            let is_usable = |draft: &&Draft| {
-                step.watches(&draft.reading.observation.sensor)
-                    && !doubts.iter().any(|doubt| draft.has_flag(doubt))
-            };
-            let Some(reading) = drafts.iter().rfind(is_usable) else { continue };
+            let Some(reading) = drafts.iter().rfind(|draft| step.can_use(draft)) else { continue };
             let until = reading.reading.time_micros;
             let key = key_of(chain.network, chain.station, &watch.name);
             let known = self.judged.0.get(&key);

@@ -7,7 +7,7 @@ use freshet_model::{Message, flag};
 use freshet_plugin_host::{Scope, StateChange};
 
 use super::register::Author;
-use super::{Pipeline, alarms, concerns, jobs, register};
+use super::{Pipeline, alarms, concerns, jobs, register, restating};
 
 /// The owner and the key, in the journal's state, of the last revision that was given out.
 const REVISION: (&str, &str) = ("pipeline", "revision");
@@ -63,6 +63,10 @@ impl Pipeline {
                 register::OWNER => self.register.restore(key.clone(), bytes),
                 alarms::OLD_OWNER => {
                     Message::from_protobuf(bytes).map(|it| raised_before_upgrade.push(it)).is_ok()
+                }
+                restating::OWNER => {
+                    self.register.doubted_at = bytes.try_into().ok().map(i64::from_be_bytes);
+                    true
                 }
                 jobs::OWNER => self.jobs.restore(&key, bytes),
                 concerns::OWNER => {

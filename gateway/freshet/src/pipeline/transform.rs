@@ -103,6 +103,9 @@ impl Pipeline {
             let clearings = self.overrule_sites(&drafts, chain);
             drafts.extend(clearings);
         }
+        if !source.is_out_of_order && waited <= STALE_AFTER {
+            drafts.extend(self.restatements(&drafts, chain));
+        }
         // What a site has named keeps its key.
         for draft in drafts.iter_mut().filter(|draft| draft.maker.is_none()) {
             if let Some(name) = chain.given_name {

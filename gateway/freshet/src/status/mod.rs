@@ -44,6 +44,8 @@ pub struct Postings {
     pub warnings: Vec<String>,
     /// The configured sensors that have never been heard, as `network/station/id`.
     pub unheard: Vec<String>,
+    /// Whether a hub has shown that it was given more than the journal now holds.
+    pub is_behind_a_hub: bool,
 }
 
 /// An input or an output.

@@ -88,8 +88,11 @@ impl Hub {
                 cause.iter().for_each(|cause| health.warn(cause));
                 told = cause;
             }
-            if !sites.is_empty() || started.elapsed() < FIRST_CONTACT {
+            if !sites.is_empty() {
                 health.mend(SILENCE);
+                continue;
+            }
+            if started.elapsed() < FIRST_CONTACT {
                 continue;
             }
             let advice =

@@ -13,6 +13,7 @@ use zenoh::Session;
 use zenoh::qos::CongestionControl;
 
 use super::page::Hop;
+use crate::health::SILENCE;
 use crate::inputs::Context;
 use crate::link::zenoh::{JOURNAL, UNNAMED, plain};
 
@@ -46,7 +47,7 @@ impl Site {
         poll: Duration,
     ) {
         let health = self.context.health.clone();
-        let topic = format!("site {}", self.name);
+        let topic = format!("{SILENCE} of {}", self.name);
         let mut failing_since = None;
         let mut is_linked = false;
         loop {
@@ -55,7 +56,7 @@ impl Site {
                 Ok(has_moved) => {
                     failing_since = None;
                     if health.mend(&topic) || !is_linked {
-                        info!("{topic} is linked");
+                        info!("site {} is linked", self.name);
                     }
                     is_linked = true;
                     if has_moved {
@@ -64,9 +65,10 @@ impl Site {
                     poll
                 }
                 Err(cause) => {
-                    if ABSENT.contains(&failing_since.get_or_insert_with(Instant::now).elapsed()) {
-                        health.trouble(&topic, format_args!("{topic}: {cause}"));
-                    } else {
+                    let absence = failing_since.get_or_insert_with(Instant::now).elapsed();
+                    if ABSENT.contains(&absence) {
+                        health.trouble(&topic, format_args!("site {}: {cause}", self.name));
+                    } else if absence >= ABSENT.end {
                         health.mend(&topic);
                     }
                     RETRY

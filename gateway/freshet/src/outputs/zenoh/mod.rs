@@ -26,6 +26,7 @@ use crate::health::{Health, Profile, SILENCE};
 use crate::link::zenoh::{
     JOURNAL, LEASES_BETWEEN_POLLS, NEWS, Settings, UNNAMED, settings_with_session,
 };
+use crate::status::Board;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// How long, at a stop, waiting messages are still sent.
@@ -114,7 +115,7 @@ impl Zenoh {
         runtime: &Runtime,
     ) -> zenoh::Result<()> {
         let mut hubs = self.declare_queryables(session, context)?;
-        let Context { site, name, feed, health, stop, .. } = context;
+        let Context { site, name, feed, health, board, stop } = context;
         let journal = format!("freshet/{site}/{JOURNAL}");
         let _named = session.liveliness().declare_token(format!("{journal}/{name}")).wait()?;
         let _unnamed = session.liveliness().declare_token(&journal).wait()?;
@@ -133,7 +134,7 @@ impl Zenoh {
             if let Some(query) = asked.take().or_else(|| hubs.try_recv().ok()) {
                 // One poll can be lost without harm.
                 contact_due = Instant::now() + self.longest_lease() * LEASES_BETWEEN_POLLS * 5 / 2;
-                self.answer_hub(&query, feed, health);
+                self.answer_hub(&query, feed, health, board);
             } else if puts.has_audience() {
                 contact_due = contact_due.max(Instant::now() + FIRST_CONTACT);
             }
@@ -182,11 +183,15 @@ impl Zenoh {
         declare_queue(session, [format!("{journal}/{name}"), journal])
     }
 
-    fn answer_hub(&self, query: &Query, feed: &mut Feed, health: &Health) {
+    fn answer_hub(&self, query: &Query, feed: &mut Feed, health: &Health, board: &Board) {
         let payload = query.payload().map(|payload| payload.to_bytes());
-        let cursor = payload.and_then(|payload| JournalCursor::decode(&*payload).ok());
+        let cursor =
+            payload.and_then(|payload| JournalCursor::decode(&*payload).ok()).unwrap_or_default();
+        if Pages::is_behind(&cursor, feed) {
+            board.postings().is_behind_a_hub = true;
+        }
         let pages = Pages::new(self.selection.has_observations());
-        match pages.answer(&cursor.unwrap_or_default(), feed) {
+        match pages.answer(&cursor, feed) {
             // A hub that gets no reply asks again.
             Ok(page) => drop(query.reply(query.key_expr(), page.encode_to_vec()).wait()),
             Err(error) => health.warn(format_args!("cannot read the journal for a hub: {error}")),

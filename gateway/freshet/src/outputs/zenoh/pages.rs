@@ -33,6 +33,13 @@ impl Pages {
         Self { fresh, ..self }
     }
 
+    /// Whether a hub has had messages from this journal that it no longer holds.
+    pub fn is_behind(asked: &JournalCursor, feed: &Feed) -> bool {
+        let newest = asked.have.iter().map(|span| span.end).max().unwrap_or(0);
+        let runs = [&[asked.run], &asked.earlier_runs[..]].concat();
+        asked.journal == feed.journal_id && feed.cursor.has_lost(newest, &runs)
+    }
+
     pub fn answer(
         &self,
         asked: &JournalCursor,
