@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::evidence::Evidence;
 use super::hex_line::{self, After, HexLine};
 use super::scanner::Flow;
 use super::text;
@@ -27,15 +28,23 @@ pub enum CaptureFormat {
 pub struct Capture {
     format: CaptureFormat,
     /// Made when the first bytes have shown whether they are text.
-    reader: Option<Reader>,
+    stream: Option<Stream>,
     dump: Dump,
+}
+
+/// A reader whose legacy messages must be borne out by the rest of the stream.
+#[derive(Clone, Debug)]
+struct Stream {
+    reader: Reader,
+    /// None when the format has been given.
+    evidence: Option<Evidence>,
 }
 
 /// The bytes that hex lines stand for.
 #[derive(Clone, Debug)]
 struct Dump {
     format: CaptureFormat,
-    reader: Reader,
+    stream: Stream,
     /// The latest hex line.
     place: Option<Place>,
     after: After,
@@ -45,12 +54,8 @@ impl Capture {
     /// A reader for the start of a capture.
     pub fn new(format: CaptureFormat) -> Self {
         let expect = if let CaptureFormat::Stream(expect) = format { expect } else { Expect::Ind };
-        let reader = Reader::new(Options { expect, ..Options::default() });
-        Self {
-            format,
-            reader: None,
-            dump: Dump { format, reader, place: None, after: After::Other },
-        }
+        let dump = Dump { format, stream: Stream::new(expect), place: None, after: After::Other };
+        Self { format, stream: None, dump }
     }
 
     /// Takes the next bytes, cut anywhere.
@@ -60,32 +65,60 @@ impl Capture {
 
     /// Says that a live pipe has gone quiet.
     pub fn pause(&mut self) -> Vec<Event> {
-        self.read(&[], Flow::Paused)
+        let mut events = self.read(&[], Flow::Paused);
+        events.extend(self.dump.stream.sift(&[], Vec::new(), true));
+        events
     }
 
     /// Ends the capture.
     pub fn finish(&mut self) -> Vec<Event> {
         let mut events = self.read(&[], Flow::Ended);
         if let Some(place) = self.dump.place {
-            self.dump.reader.trust_last_line();
-            events.extend(relocated(self.dump.reader.disconnect(), place, None));
+            self.dump.stream.reader.trust_last_line();
+            let last = relocated(self.dump.stream.reader.disconnect(), place, None);
+            events.extend(self.dump.stream.sift(&[], last, true));
         }
         events
     }
 
     fn read(&mut self, bytes: &[u8], flow: Flow) -> Vec<Event> {
-        let reader = self.reader.get_or_insert_with(|| {
-            let expect = match self.format {
+        let stream = self.stream.get_or_insert_with(|| {
+            let mut stream = Stream::new(match self.format {
                 // Told to expect legacy messages, the reader would take a dump's own digits for some.
                 CaptureFormat::Stream(Expect::Legacy) if is_dump(bytes) => Expect::Ind,
                 CaptureFormat::Stream(expect) => expect,
                 _ => Expect::Ind,
-            };
-            let mut reader = Reader::new(Options { expect, ..Options::default() });
-            reader.trust_last_line();
-            reader
+            });
+            stream.reader.trust_last_line();
+            stream
         });
-        reader.read(bytes, flow, &mut |place, line| self.dump.line(place, line))
+        let events =
+            stream.reader.read(bytes, flow, &mut |place, line| self.dump.line(place, line));
+        // What a dump's lines give has been judged by the bytes that they stand for.
+        if self.dump.place.is_some() && stream.reader.is_not_legacy() {
+            return events;
+        }
+        stream.sift(bytes, events, flow != Flow::Running)
+    }
+}
+
+impl Stream {
+    fn new(expect: Expect) -> Self {
+        Self {
+            reader: Reader::new(Options { expect, ..Options::default() }),
+            evidence: (expect == Expect::Anything).then(Evidence::default),
+        }
+    }
+
+    fn sift(&mut self, bytes: &[u8], events: Vec<Event>, has_stopped: bool) -> Vec<Event> {
+        let Some(evidence) = &mut self.evidence else { return events };
+        if !self.reader.has_heard_ind() {
+            return evidence.sift(bytes, events, has_stopped);
+        }
+        // The rest is an IND's, whose records of legacy readings prove themselves.
+        let held = evidence.sift(&[], Vec::new(), true);
+        self.evidence = None;
+        [held, events].concat()
     }
 }
 
@@ -121,7 +154,7 @@ impl Dump {
                 Some(Ok(Content::Pdu(Pdu { port, payload: bytes.clone(), ..Pdu::default() })))
             }
             CaptureFormat::Stream(Expect::Anything)
-                if !continuous && !self.reader.is_in_string() =>
+                if !continuous && !self.stream.reader.is_in_string() =>
             {
                 exact_frame(&bytes).map(|frame| Ok(Content::Frame(frame)))
             }
@@ -135,30 +168,33 @@ impl Dump {
                 place,
                 kind: EventKind::Damaged(format!("the line has more than {most} bytes")),
             }],
-            None => self.stream(place, &bytes, continuous),
+            None => {
+                let events =
+                    relocated(self.read(place, &bytes, continuous), place, zoned_time(line));
+                return Some(self.stream.sift(&bytes, events, false));
+            }
         };
         Some(relocated(events, place, zoned_time(line)))
     }
 
     /// Bytes are missing here, so what came before must not be joined to what follows.
     fn spoilt_line(&mut self, place: Place) -> Vec<Event> {
-        let mut events = relocated(self.reader.disconnect(), place, None);
+        let mut events = relocated(self.stream.reader.disconnect(), place, None);
         events.push(Event {
             place,
             kind: EventKind::Damaged("the line is not all hex bytes".into()),
         });
-        events
+        self.stream.sift(&[], events, false)
     }
 
-    fn stream(&mut self, place: Place, bytes: &[u8], continuous: bool) -> Vec<Event> {
-        let mut events = self.reader.push(bytes);
+    fn read(&mut self, place: Place, bytes: &[u8], continuous: bool) -> Vec<Event> {
+        let reader = &mut self.stream.reader;
+        let mut events = reader.push(bytes);
         if !continuous {
-            events.extend(self.reader.pause());
+            events.extend(reader.pause());
         }
-        let used = !events.is_empty()
-            || continuous
-            || self.reader.has_heard_ind()
-            || self.reader.is_in_string();
+        let used =
+            !events.is_empty() || continuous || reader.has_heard_ind() || reader.is_in_string();
         if !used {
             events.push(Event {
                 place,

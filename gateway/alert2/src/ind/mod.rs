@@ -10,6 +10,7 @@
 mod binary;
 mod capture;
 pub mod control;
+mod evidence;
 mod hex_line;
 mod reader;
 mod record;

@@ -76,6 +76,11 @@ impl Reader {
         self.interpreter.has_heard_ind
     }
 
+    /// Whether none of its own bytes have passed for legacy messages.
+    pub(super) fn is_not_legacy(&self) -> bool {
+        !self.interpreter.announced.contains(&Dialect::Legacy)
+    }
+
     /// Takes a last line for whole though its end is missing, as in a file.
     pub(super) fn trust_last_line(&mut self) {
         self.interpreter.trusts_last_line = true;

@@ -64,7 +64,7 @@ impl Detector {
                 self.stale = self.unjudged.len();
                 return Vec::new();
             };
-            (legacy, self.detected) = (convincing, true);
+            (legacy, self.detected) = (after_banner(convincing), true);
         }
         if !self.told && is_prose(legacy) {
             return vec![Found::Noise(legacy.len())];
@@ -96,6 +96,13 @@ fn is_convincing(bytes: &[u8]) -> bool {
     covered > 0
         && (covered * 4 >= bytes.len()
             || bytes.chunks(4).all(|chunk| Message::at_start_of(chunk).is_some()))
+}
+
+/// The bytes after any lines of text that they start with, whose words would pass for messages.
+fn after_banner(bytes: &[u8]) -> &[u8] {
+    let text = bytes.iter().take_while(|&&byte| is_text(&[byte])).count();
+    let end = bytes[..text].iter().rposition(|&byte| byte == b'\n');
+    end.filter(|_| bytes[..text].contains(&b' ')).map_or(bytes, |end| &bytes[end + 1..])
 }
 
 fn is_text(bytes: &[u8]) -> bool {
