@@ -6,8 +6,9 @@ use jiff::tz::Offset;
 
 /// Argos began in 1978, so two-digit years from 78 are of the 1900s.
 const FIRST_YEAR: i16 = 78;
+const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 
-/// How to read a date with slashes and the year last.
+/// How to read a date that has the year last.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum DateOrder {
     /// 14/09/2015
@@ -28,30 +29,44 @@ impl std::str::FromStr for DateOrder {
     }
 }
 
-/// The orders in which a time could be meant: none if it does not depend on that.
-pub(crate) fn possible_orders(text: &str) -> Option<Vec<DateOrder>> {
-    text.split_once('/').filter(|(first, _)| first.trim().len() <= 2)?;
-    let orders = [DateOrder::DayFirst, DateOrder::MonthFirst].into_iter();
-    Some(orders.filter(|&order| time(text, Some(order)).is_some()).collect())
+/// Whether a time starts with a day or a month, as a number.
+pub(crate) fn has_year_last(text: &str) -> bool {
+    text.find(|letter: char| !letter.is_ascii_digit()).is_some_and(|at| at <= 2)
 }
 
-/// A time, which is UTC unless it says otherwise. With dashes or dots, the day comes before the month.
+/// Whether text is a time, in one order or the other.
+pub(crate) fn could_be_time(text: &str) -> bool {
+    ORDERS.into_iter().any(|order| time(text, Some(order)).is_some())
+}
+
+/// A time, which is UTC unless it says otherwise. With no order, only one that can be read one way.
 pub(crate) fn time(text: &str, order: Option<DateOrder>) -> Option<Timestamp> {
-    if let Some(time) = spreadsheet_time(text.trim()) {
+    let text = text.trim();
+    if let Some(time) = spreadsheet_time(text) {
         return Some(time);
     }
-    let (date, clock) = text.trim().split_once([' ', 'T'])?;
-    if clock.contains(['+', '-']) {
-        return text.trim().parse().ok();
+    match order {
+        Some(order) => numeric_time(text, order),
+        None if !has_year_last(text) => numeric_time(text, DateOrder::DayFirst),
+        None => match ORDERS.map(|order| numeric_time(text, order)) {
+            [Some(one), Some(other)] if one != other => None,
+            [one, other] => one.or(other),
+        },
     }
-    let mut parts = date.split(['-', '/', '.']);
-    let (first, second, third) =
-        (parts.next()?, parts.next()?, parts.next().filter(|_| parts.next().is_none())?);
-    let (year, month, day) = match (first.len(), date.contains('/'), order) {
-        (4, ..) => (first, second, third),
-        (_, _, Some(DateOrder::MonthFirst)) if date.contains('/') => (third, first, second),
-        (_, false, _) | (_, _, Some(_)) => (third, second, first),
-        (_, true, None) => return None,
+}
+
+fn numeric_time(text: &str, order: DateOrder) -> Option<Timestamp> {
+    let (date, clock) = text.split_once([' ', 'T'])?;
+    if clock.contains(['+', '-']) {
+        return text.parse().ok();
+    }
+    let [first, second, third] = date.split(['-', '/', '.']).collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let (year, month, day) = match order {
+        _ if first.len() == 4 => (first, second, third),
+        DateOrder::MonthFirst => (third, first, second),
+        DateOrder::DayFirst => (third, second, first),
     };
     let year = match (year.len(), year.parse::<i16>().ok()?) {
         (2, year @ FIRST_YEAR..) => 1900 + year,
@@ -114,7 +129,9 @@ fn spreadsheet_time(text: &str) -> Option<Timestamp> {
         [clock] | [clock, "UTC" | "GMT"] | [clock, _, _, _] => clock.into(),
         _ => return None,
     };
-    time(&format!("{day}.{month}.{year} {clock}"), None)
+    // A year of four digits may come first.
+    let [day, year] = if day.len() == 4 { [year, day] } else { [day, year] };
+    numeric_time(&format!("{day}.{month}.{year} {clock}"), DateOrder::DayFirst)
 }
 
 /// A length that a spreadsheet may have put in thousands, with whatever is not its decimal mark.
@@ -127,9 +144,20 @@ pub(crate) fn metres(text: &str, has_decimal_comma: bool) -> Option<f64> {
     if is_grouped { number(&groups.concat()) } else { number(text) }
 }
 
-/// A platform's id, which a program that keeps numbers as floats ends with `.0`.
+/// A whole number without the `.0` of a program that keeps numbers as floats.
+pub(crate) fn whole(text: &str) -> &str {
+    let digits = text.strip_suffix(".0");
+    digits.filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit())).unwrap_or(text)
+}
+
+/// A platform's id. R writes 200000 as `2e+05`.
 pub(crate) fn platform(text: &str) -> Option<u64> {
-    text.strip_suffix(".0").unwrap_or(text).parse().ok()
+    match text.split_once("e+") {
+        Some((digit, zeros)) => {
+            digit.parse::<u64>().ok()?.checked_mul(10u64.checked_pow(zeros.parse().ok()?)?)
+        }
+        None => whole(text).parse().ok(),
+    }
 }
 
 /// A number, with a decimal point or a decimal comma.

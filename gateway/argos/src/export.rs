@@ -4,13 +4,15 @@ use freshet_model::{Finding, Place};
 
 use crate::cells::DateOrder;
 use crate::listing::Listing;
-use crate::table::{AMBIGUOUS_DATES, Table};
+use crate::table::{Line, Table, Tally};
 use crate::xml::{CUT_SHORT, Xml};
 
 /// Longer lines are skipped, unless they are XML.
 const LONGEST_LINE: usize = 1 << 16;
 /// How XML's first line can begin, or what it holds.
 const XML_STARTS: [&str; 5] = ["<?xml", "<data>", "<data ", ":data ", ":Envelope"];
+/// The heading of the totals at the end of Wildlife Computers' `-RawArgos.csv`.
+const RAW_ARGOS_TOTALS: &str = "PTT,Diags,Passes,Msgs";
 
 /// Whether some text holds the start of an export.
 pub fn is_export(text: &str) -> bool {
@@ -45,11 +47,15 @@ pub struct Reader {
     is_recognised: bool,
     /// Whether rows of the web service's CSV have come with no header.
     is_headless: bool,
-    has_undated_rows: bool,
+    /// Why a table could not be read.
+    refusal: Option<String>,
+    /// Whether the lines are those of a table that was refused, or of one of totals.
+    is_in_unread_table: bool,
+    tally: Tally,
 }
 
 impl Reader {
-    /// `dates` decides what a file's own dates may not.
+    /// `dates` decides the order of a table's dates. Without it, the table must show that.
     pub fn new(dates: Option<DateOrder>) -> Self {
         Self {
             dates,
@@ -62,7 +68,9 @@ impl Reader {
             is_payload: false,
             is_recognised: false,
             is_headless: false,
-            has_undated_rows: false,
+            refusal: None,
+            is_in_unread_table: false,
+            tally: Tally::default(),
         }
     }
 
@@ -99,11 +107,33 @@ impl Reader {
         self.table.as_mut().is_some_and(|table| table.release(found))
     }
 
+    /// Says that no more text will come, so that [`Self::release`] can give all that was held back.
+    pub fn end(&mut self, found: &mut Vec<Finding>) {
+        if !self.line.is_empty() {
+            self.end_line(false, found);
+        }
+        self.listing.finish(found);
+        self.table.iter_mut().for_each(|table| table.end(found));
+    }
+
+    /// How many rows have had neither a location nor a message. Each was given as skipped.
+    pub fn empty_rows(&self) -> u64 {
+        self.tally.empty + self.table.as_ref().map_or(0, |table| table.tally.empty)
+    }
+
     /// Ends the export. An error finishes the sentence "The file…".
     pub fn finish(mut self, found: &mut Vec<Finding>) -> Result<(), String> {
-        self.end_line(false, found);
-        self.listing.finish(found);
+        self.end(found);
         self.end_table(found);
+        if self.tally.estimates > 0 {
+            found.push(Finding::Note(format!(
+                "locations that neither Argos nor GPS gave, such as estimates from light, are left out (rows: {})",
+                self.tally.estimates
+            )));
+        }
+        if let Some(refusal) = self.refusal {
+            return Err(refusal);
+        }
         if let Some((xml, payload)) = self.xml {
             let is_soap = xml.finish(found);
             let payload = payload.filter(|payload| payload.lines > 0 || payload.is_recognised);
@@ -111,12 +141,10 @@ impl Reader {
                 .map_or(Ok(()), |payload| payload.finish(found))
                 .or_else(|cause| if is_soap { Err(cause) } else { Ok(()) });
         }
-        match (self.has_undated_rows, self.is_headless, self.is_recognised) {
-            (true, ..) => Err(AMBIGUOUS_DATES.into()),
-            (_, true, _) => Err("has rows of the web service's CSV with no header, so their columns cannot be known; ask for it with `showHeader`".into()),
-            (.., false) => Err("holds no Argos record".into()),
-            _ => Ok(()),
+        if self.is_headless {
+            return Err("has rows of the web service's CSV with no header, so their columns cannot be known; ask for it with `showHeader`".into());
         }
+        if self.is_recognised { Ok(()) } else { Err("holds no Argos record".into()) }
     }
 
     fn push_xml(&mut self, text: &str, found: &mut Vec<Finding>) {
@@ -127,9 +155,12 @@ impl Reader {
     }
 
     fn end_table(&mut self, found: &mut Vec<Finding>) {
-        self.table.iter_mut().for_each(Table::settle_dates);
-        while self.release(found) {}
-        self.has_undated_rows |= self.table.take().is_some_and(|table| table.has_undated_rows());
+        let Some(mut table) = self.table.take() else { return };
+        table.end(found);
+        while table.release(found) {}
+        self.refusal = self.refusal.take().or(table.failure());
+        self.tally.empty += table.tally.empty;
+        self.tally.estimates += table.tally.estimates;
     }
 
     fn end_line(&mut self, is_whole: bool, found: &mut Vec<Finding>) {
@@ -143,24 +174,57 @@ impl Reader {
                 format!("the line is longer than {LONGEST_LINE} bytes"),
             ));
         }
-        if self.table.as_mut().is_some_and(|table| table.row(place, &line, is_whole, found)) {
-            return;
+        match self.table.as_mut().map(|table| table.line(place, &line, is_whole, found)) {
+            Some(Line::Row) => return,
+            Some(Line::Heading) => self.end_table(found),
+            Some(Line::Other) | None => {}
         }
         if self.listing.line(place, &line, found) {
             self.is_recognised |= self.listing.has_had_header;
         } else if let Some(table) = Table::from_header(&line, self.dates) {
-            self.end_table(found);
-            found.extend(table.shortcomings().map(|words| Finding::Note(words.into())));
-            (self.table, self.is_recognised) = (Some(table), true);
-        } else if line.contains("MAX_RESPONSE_REACHED") {
-            found.push(Finding::Note(CUT_SHORT.into()));
+            self.start_table(table, found);
         } else {
-            let cells: Vec<&str> = line.split(';').map(|cell| cell.trim_matches('"')).collect();
-            let is_service_row = cells.len() > 8
-                && cells[..2].iter().all(|cell| cell.parse::<u32>().is_ok())
-                && cells.iter().any(|cell| cell.ends_with(".000Z"));
-            self.is_headless |= is_service_row;
-            found.push(Finding::Skipped);
+            self.pass_over(place, &line, found);
         }
     }
+
+    fn start_table(&mut self, table: Result<Table, String>, found: &mut Vec<Finding>) {
+        self.end_table(found);
+        self.is_recognised = true;
+        self.is_in_unread_table = table.is_err();
+        match table {
+            Ok(mut table) => {
+                found.extend(table.shortcomings().into_iter().map(Finding::Note));
+                self.table = Some(table);
+            }
+            Err(refusal) => self.refusal = self.refusal.take().or(Some(refusal)),
+        }
+    }
+
+    fn pass_over(&mut self, place: Place, line: &str, found: &mut Vec<Finding>) {
+        let cells: Vec<&str> = line.split(';').map(|cell| cell.trim_matches('"')).collect();
+        self.is_in_unread_table |= line.starts_with(RAW_ARGOS_TOTALS);
+        self.is_headless |= !self.is_in_unread_table
+            && cells.len() > 8
+            && cells[..2].iter().all(|cell| cell.parse::<u32>().is_ok())
+            && cells.iter().any(|cell| cell.ends_with(".000Z"));
+        found.push(if line.contains("MAX_RESPONSE_REACHED") {
+            Finding::Note(CUT_SHORT.into())
+        } else if !self.is_in_unread_table && !self.is_headless && looks_like_data(line) {
+            Finding::Damaged(place, "the line looks like data, and belongs to no record".into())
+        } else {
+            Finding::Skipped
+        });
+    }
+}
+
+/// Whether a line is mostly figures, unlike the lines of a mail or a terminal's chatter.
+fn looks_like_data(line: &str) -> bool {
+    let words = line.split([' ', '\t', ',', ';', '|', '"', '>']).filter(|word| !word.is_empty());
+    let is_figure = |word: &&str| {
+        word.trim_start_matches(['-', '.']).starts_with(|first: char| first.is_ascii_digit())
+            || word.len() == 2 && u8::from_str_radix(word, 16).is_ok()
+    };
+    let figures = words.clone().filter(is_figure).count();
+    figures >= 4 && figures * 3 >= words.count() * 2
 }

@@ -17,3 +17,4 @@ mod xml;
 pub use cells::DateOrder;
 pub use export::{Reader, is_export};
 pub use record::Radix;
+pub use table::ASK_FOR_DATES;

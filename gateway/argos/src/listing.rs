@@ -9,11 +9,14 @@
 
 use freshet_model::{Finding, Place};
 
+use crate::cells::{self, DateOrder};
 use crate::record::{Field, Fields, MOST_VALUES, Radix};
 
 /// A satellite is in view for a quarter of an hour, and a platform sends about once a minute.
 const MOST_MESSAGES: usize = 1000;
 const VALUES_ON_LINE: usize = 4;
+/// No two messages of one pass are further apart.
+const MAX_PASS_SECONDS: u64 = 1800;
 /// The labels that open the further lines of a DIAG record, in lower case.
 const DIAG_LINES: [&str; 5] = ["lat1", "nb mes", "pass duration", "calcul freq", "altitude"];
 
@@ -33,6 +36,11 @@ struct Pass {
     messages: Vec<Sent>,
     /// Whether the next line may hold more values.
     is_in_message: bool,
+    /// How many more lines its DS header promises.
+    lines_left: usize,
+    /// The most values that a further line of the message can hold.
+    line_width: usize,
+    has_had_solutions: bool,
 }
 
 struct Sent {
@@ -58,6 +66,9 @@ impl Listing {
             self.has_had_header = true;
             match opened {
                 (Ok(mut fields), is_diag) => {
+                    let lines: Option<usize> = words.get(2).and_then(|lines| lines.parse().ok());
+                    // DIAG's format fixes the order of its dates.
+                    fields.dates = Some(DateOrder::DayFirst);
                     fields.set(Field::Program, if is_diag { &self.program } else { words[0] });
                     self.pass = Some(Pass {
                         place,
@@ -65,6 +76,9 @@ impl Listing {
                         is_diag,
                         messages: Vec::new(),
                         is_in_message: false,
+                        lines_left: lines.unwrap_or(0).saturating_sub(1),
+                        line_width: usize::MAX,
+                        has_had_solutions: false,
                     });
                 }
                 (Err(cause), _) => found.push(Finding::Damaged(place, cause.into())),
@@ -123,12 +137,20 @@ impl Pass {
         let owned = |words: &[&str]| words.iter().map(|&word| word.to_owned()).collect::<Vec<_>>();
         match words {
             // Some mailers put an empty line after each.
-            [] => {}
+            [] => return true,
+            // The header of another pass, which is cut or of a form that is not known.
+            [program, platform, ..]
+                if self.fields.get(Field::Program) == Some(program)
+                    && is_digits(platform, 4..=7) =>
+            {
+                return false;
+            }
             [date, clock, compression, values @ ..] if !self.is_diag && is_time(date, clock) => {
                 if !is_digits(compression, 1..=3)
                     || !are_values(values)
                     || values.len() > MOST_VALUES
                     || self.messages.len() == MOST_MESSAGES
+                    || self.lines_left == 0 && self.is_far_from(&format!("{date} {clock}"))
                 {
                     return false;
                 }
@@ -139,6 +161,7 @@ impl Pass {
                     values: owned(values),
                 });
                 self.is_in_message = values.len() >= VALUES_ON_LINE;
+                self.line_width = values.len();
             }
             _ if are_values(words) => {
                 if self.is_diag && self.messages.is_empty() {
@@ -149,7 +172,7 @@ impl Pass {
                         compression: String::new(),
                         values: Vec::new(),
                     });
-                } else if !self.is_in_message {
+                } else if !self.is_in_message || words.len() > self.line_width {
                     return false;
                 }
                 let Some(sent) = self
@@ -168,12 +191,28 @@ impl Pass {
                 if !is_summary && !DIAG_LINES.iter().any(|label| lower.starts_with(label)) {
                     return false;
                 }
+                // A second pair is of a record whose first line is missing.
+                if lower.starts_with(DIAG_LINES[0])
+                    && std::mem::replace(&mut self.has_had_solutions, true)
+                {
+                    return false;
+                }
                 self.is_in_message = false;
                 self.fields.set(Field::Messages, if is_summary { words[0] } else { "" });
                 read_labels(&mut self.fields, line, self.is_diag);
             }
         }
+        self.lines_left = self.lines_left.saturating_sub(1);
         true
+    }
+
+    /// Whether a message's time cannot be of this pass.
+    fn is_far_from(&self, time: &str) -> bool {
+        let first = self.messages.first().map(|sent| sent.time.as_str());
+        let own = self.fields.get(Field::LocationTime).or(first);
+        let second = |text: &str| cells::time(text, None).map(|time| time.as_second());
+        let times = own.and_then(second).zip(second(time));
+        times.is_some_and(|(own, other)| own.abs_diff(other) > MAX_PASS_SECONDS)
     }
 }
 
@@ -181,9 +220,12 @@ impl Pass {
 fn ds_header(words: &[&str]) -> Option<Result<Fields, &'static str>> {
     let [program, platform, lines, sensors, satellite, location @ ..] = words else { return None };
     let is_program = is_digits(program, 3..=6) || program.eq_ignore_ascii_case("xxxxx");
-    let is_satellite = satellite.len() <= 2
+    // A satellite may be printed as a digit. The line is then all figures, like one of values.
+    let has_usual_widths =
+        program.len() == 5 && platform.len() >= 5 && matches!(location.len(), 0 | 7);
+    let is_satellite = satellite.len() <= 3
         && satellite.bytes().all(|byte| byte.is_ascii_alphanumeric())
-        && !is_digits(satellite, 1..=2);
+        && (!is_digits(satellite, 1..=3) || has_usual_widths);
     if !(is_program
         && is_digits(platform, 4..=7)
         && is_digits(lines, 1..=4)

@@ -55,6 +55,8 @@ pub(crate) enum Field {
     Program,
     Satellite,
     MessageTime,
+    /// The time of day, where a table has it apart from the date.
+    MessageClock,
     Compression,
     Raw,
     Bits,
@@ -63,6 +65,7 @@ pub(crate) enum Field {
     Sensors,
     Level,
     LocationTime,
+    LocationClock,
     Latitude,
     Longitude,
     /// The first solution, for a table with no other position.
@@ -72,6 +75,10 @@ pub(crate) enum Field {
     Longitude2,
     Class,
     LocationType,
+    /// How the location was found, in a table that also has ones which no satellite gave.
+    Method,
+    /// False for a location that its owner has marked as an outlier.
+    Visible,
     AltitudeMetres,
     AltitudeKilometres,
     ErrorRadius,
@@ -122,6 +129,25 @@ impl Fields {
         self.texts.retain(|field, _| !fields.contains(field));
     }
 
+    /// Makes one time of a date and a time of day.
+    pub(crate) fn join(&mut self, date: Field, clock: Field) {
+        let Some(clock) = self.texts.remove(&clock) else { return };
+        // A workbook gives a bare date as its midnight.
+        let joined = |date: &str| format!("{} {clock}", date.trim_end_matches(" 00:00:00.000"));
+        self.texts.entry(date).and_modify(|date| *date = joined(date));
+    }
+
+    /// Whether its location was estimated from light, or typed in.
+    pub(crate) fn is_estimate(&self) -> bool {
+        self.get(Field::Method).is_some()
+            && !self.mentions(Field::Method, "argos")
+            && !self.mentions(Field::Method, "gps")
+    }
+
+    fn mentions(&self, field: Field, word: &str) -> bool {
+        self.get(field).is_some_and(|text| text.to_ascii_lowercase().contains(word))
+    }
+
     /// Forgets the fields of a message, to make room for the next of its pass.
     pub(crate) fn forget_message(&mut self) {
         self.texts.retain(|field, _| !(Field::MessageTime..=Field::Sensors).contains(field));
@@ -135,17 +161,28 @@ impl Fields {
     }
 
     pub(crate) fn report_positions(&self, place: Place, found: &mut Vec<Finding>) {
-        let either = |one, other| self.get(one).or(self.get(other));
-        let doppler = either(Field::Latitude, Field::Latitude1)
-            .zip(either(Field::Longitude, Field::Longitude1));
-        found.extend(doppler.map(|coordinates| Finding::of(place, self.doppler(coordinates))));
-        let gps = self.get(Field::GpsLatitude).zip(self.get(Field::GpsLongitude));
-        found.extend(gps.map(|coordinates| Finding::of(place, self.gps(coordinates))));
+        let doppler = self
+            .pair(Field::Latitude, Field::Longitude)
+            .or(self.pair(Field::Latitude1, Field::Longitude1));
+        found.extend(doppler.map(|at| Finding::of(place, at.and_then(|at| self.doppler(at)))));
+        let gps = self.pair(Field::GpsLatitude, Field::GpsLongitude);
+        found.extend(gps.map(|at| Finding::of(place, at.and_then(|at| self.gps(at)))));
     }
 
     pub(crate) fn report_frame(&self, place: Place, found: &mut Vec<Finding>) {
-        if self.get(Field::MessageTime).is_some() {
+        let has_data = !self.values.is_empty() || self.get(Field::Raw).is_some();
+        if has_data || self.get(Field::MessageTime).is_some() {
             found.push(Finding::of(place, self.frame()));
+        }
+    }
+
+    /// A latitude and a longitude, or none if neither is given.
+    fn pair(&self, lat: Field, lon: Field) -> Option<Result<(&str, &str), String>> {
+        match (self.get(lat), self.get(lon)) {
+            (Some(lat), Some(lon)) => Some(Ok((lat, lon))),
+            (Some(_), None) => Some(Err("a location has a latitude and no longitude".into())),
+            (None, Some(_)) => Some(Err("a location has a longitude and no latitude".into())),
+            (None, None) => None,
         }
     }
 
@@ -165,9 +202,15 @@ impl Fields {
             .and_then(cells::platform)
             .ok_or("the platform's id is not a number")?;
         let what = if time == Field::MessageTime { "message" } else { "location" };
-        let time = self.get(time).ok_or("a location has no time")?;
-        let time = cells::time(time, self.dates).ok_or_else(|| {
-            format!("a {what}'s time cannot be read; a spreadsheet may have changed it")
+        let text = self.get(time).ok_or_else(|| format!("a {what} has no time"))?;
+        let time = cells::time(text, self.dates).ok_or_else(|| match self.dates {
+            Some(DateOrder::DayFirst) if cells::could_be_time(text) => {
+                format!("a {what}'s date cannot have the day first")
+            }
+            Some(DateOrder::MonthFirst) if cells::could_be_time(text) => {
+                format!("a {what}'s date cannot have the month first")
+            }
+            _ => format!("a {what}'s time cannot be read; a spreadsheet may have changed it"),
         })?;
         let (network, time_micros) = (network::ARGOS.into(), time.as_microsecond());
         Ok(Message {
@@ -236,10 +279,17 @@ impl Fields {
         {
             details.number(name, self.number(field));
         }
-        let mirror = self
-            .get(Field::Latitude2)
-            .zip(self.get(Field::Longitude2))
-            .and_then(|(lat, lon)| coordinates(lat, lon));
+        let solution = |lat, lon| {
+            let (lat, lon) = self.pair(lat, lon)?.ok()?;
+            coordinates(lat, lon)
+        };
+        // A filter may have chosen the second solution, and the first is then the mirror.
+        let mirror = match solution(Field::Latitude2, Field::Longitude2) {
+            second if second == coordinates(at.0, at.1) => {
+                solution(Field::Latitude1, Field::Longitude1).or(second)
+            }
+            second => second,
+        };
         details
             .number("mirror_lat", mirror.map(|(lat, _)| lat))
             .number("mirror_lon", mirror.map(|(_, lon)| lon));
@@ -247,10 +297,15 @@ impl Fields {
         let altitude = self
             .number(Field::AltitudeMetres)
             .or(self.number(Field::AltitudeKilometres).map(|km| tidy(km * 1000.0)));
-        let class = self
-            .get(Field::Class)
-            .or((self.get(Field::LocationType) == Some("GPS")).then_some("G"));
-        self.position(Field::LocationTime, at, altitude, class, details)
+        // For a GPS fix, Wildlife Computers puts the number of satellites where the class would be.
+        let is_gps =
+            self.mentions(Field::Method, "gps") || self.mentions(Field::LocationType, "gps");
+        let class = if is_gps { Some("G") } else { self.get(Field::Class) };
+        let mut message = self.position(Field::LocationTime, at, altitude, class, details)?;
+        if self.mentions(Field::Visible, "false") {
+            message.add_flag(flag::SUSPECT);
+        }
+        Ok(message)
     }
 
     fn gps(&self, at: (&str, &str)) -> Result<Message, String> {

@@ -225,14 +225,15 @@ fn what_is_cut_stray_or_left_out_is_said() {
             "N° ID;Date de loc.;Latitude;Longitude\n7;2016/09/23 03:33:55;53.7;-16".into(),
             json!(["damaged line 2"]),
         ),
-        (
-            "N° ID;Date de loc.;Latitude (degré décimal)\n7;2016/09/23 03:33:55;53,7\n".into(),
-            json!(["its positions are left o"]),
-        ),
-        ("N° ID;Sat.;SENSOR #01\n7;NK;1\n".into(), json!(["its messages are left ou"])),
     ];
     for (text, expected) in cases {
         assert_eq!(summaries(&text), expected, "{text}");
+    }
+    for (table, lack) in [
+        ("N° ID;Date de loc.;Latitude (degré décimal)\n7;2016/09/23 03:33:55;53,7\n", "no sign"),
+        ("N° ID;Sat.;SENSOR #01\n7;NK;1\n", "its messages are left out"),
+    ] {
+        assert!(read(table, None, 9).1.is_err_and(|cause| cause.contains(lack)), "{table}");
     }
     let resaved = summaries(
         "DeployID,Ptt,Date,Latitude,Longitude\nx,7,03/09/2015 10:00,1,2\nx,7,14/09/2015 10:00,1,2\n",
