@@ -6,6 +6,7 @@
     reason = "a test fails by panicking"
 )]
 
+mod archives;
 mod argos;
 mod audio;
 mod codes;

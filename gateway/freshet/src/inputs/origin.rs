@@ -9,16 +9,15 @@ use crate::health::Health;
 pub struct Origin {
     site: String,
     input: String,
-    made: u64,
 }
 
 impl Origin {
     pub fn new(site: &str, input: &str) -> Self {
-        Self { site: site.into(), input: input.into(), made: 0 }
+        Self { site: site.into(), input: input.into() }
     }
 
     /// The feed or the file says when the ground station received it.
-    pub fn stamp(&mut self, message: &mut Message) {
+    pub fn stamp(&self, message: &mut Message) {
         message.provenance = Some(Provenance {
             site: self.site.clone(),
             input: self.input.clone(),
@@ -26,16 +25,16 @@ impl Origin {
             receiver_clock: true,
             ..Provenance::default()
         });
-        self.made += 1;
         match message.observation() {
             Some(_) => message.identify_observation(),
-            None => message.identify_reception(self.made),
+            // It carries its own time, so a copy is the same message and has the same id.
+            None => message.identify_reception(0),
         }
     }
 
     /// The messages among what a feed gave. The rest is reported and counted.
     pub fn messages(
-        &mut self,
+        &self,
         found: impl IntoIterator<Item = Finding>,
         health: &Health,
     ) -> Vec<Message> {

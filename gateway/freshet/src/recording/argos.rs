@@ -3,6 +3,7 @@
 use freshet_argos::DateOrder;
 
 use super::{Finding, Reader};
+use crate::print::counted;
 use crate::text::Lenient;
 
 pub(super) struct Export {
@@ -23,6 +24,17 @@ impl Reader for Export {
 
     fn release(&mut self, found: &mut Vec<Finding>) -> bool {
         self.reader.release(found)
+    }
+
+    fn end(&mut self, found: &mut Vec<Finding>) {
+        self.reader.end(found);
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        let rows = self.reader.empty_rows();
+        let remark =
+            format!("{} skipped, with neither a location nor a message", counted(rows, "row"));
+        Vec::from_iter((rows > 0).then_some(remark))
     }
 
     fn finish(self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String> {

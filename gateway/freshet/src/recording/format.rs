@@ -8,7 +8,7 @@ use super::receiver_log::ReceiverLog;
 use super::{Options, Reader, argos, audio, goes, json};
 use crate::text::Lenient;
 
-#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {
     /// Found from the content
     #[default]

@@ -2,14 +2,17 @@
 //!
 //! To add a format, write its [`Reader`], and name it in [`Format`].
 
+mod archive;
 mod argos;
 mod audio;
+mod foreign;
 mod format;
 mod goes;
 mod json;
 mod receiver_log;
 #[cfg(test)]
 mod tests;
+mod workbook;
 
 pub use audio::AudioOptions;
 pub use format::Format;
@@ -21,8 +24,8 @@ use crate::inputs::Origin;
 use crate::inputs::alert::LocalTime;
 use crate::text::Narrower;
 
-/// Enough to tell a WAV file, and UTF-16.
-const OPENING: usize = 12;
+/// Enough to tell an archive, a WAV file and UTF-16, and to say what another file seems to be.
+const OPENING: usize = 512;
 /// How far into a recording its first GOES or Argos record is looked for.
 const LONGEST_HEAD: usize = 1 << 20;
 
@@ -49,6 +52,19 @@ trait Reader {
         false
     }
 
+    /// No more bytes will come, so all that it holds can be released.
+    fn end(&mut self, _found: &mut Vec<Finding>) {}
+
+    /// The part of an archive that the last findings are of.
+    fn member(&self) -> Option<String> {
+        None
+    }
+
+    /// What is worth saying of the whole, though nothing was lost by it.
+    fn remarks(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// A live pipe has gone quiet.
     fn pause(&mut self, _found: &mut Vec<Finding>) {}
 
@@ -64,7 +80,28 @@ trait Reader {
     fn finish(self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String>;
 }
 
-/// Reads one recording.
+/// The reader of a file that is of another kind altogether.
+struct Refused(String);
+
+impl Reader for Refused {
+    fn push(&mut self, _: &[u8], _: &mut Vec<Finding>) {}
+
+    fn finish(self: Box<Self>, _: &mut Vec<Finding>) -> Result<(), String> {
+        Err(self.0)
+    }
+}
+
+/// How a recording ended.
+pub struct Ending {
+    pub findings: Vec<Finding>,
+    /// What is worth saying of the whole, though nothing was lost by it.
+    pub remarks: Vec<String>,
+    /// An error says why it could not be read, and finishes the sentence "The file…".
+    pub outcome: Result<(), String>,
+}
+
+/// Reads one recording: [`Self::push`] for each piece, then [`Self::end`] and [`Self::finish`].
+/// After each of the first two, call [`Self::release`] until it gives no more.
 pub struct Recording {
     options: Options,
     origin: Origin,
@@ -73,6 +110,10 @@ pub struct Recording {
     narrower: Option<Narrower>,
     reader: Box<dyn Reader>,
     trial: Option<Trial>,
+    /// What to say if no format shows.
+    guess: Option<foreign::Guess>,
+    /// The number of archives around it.
+    depth: usize,
 }
 
 /// A recording is read as a receiver's log until that gives a message or another format shows.
@@ -85,7 +126,13 @@ struct Trial {
 
 impl Recording {
     pub fn new(options: Options) -> Self {
+        Self::within(options, 0)
+    }
+
+    fn within(options: Options, depth: usize) -> Self {
         Self {
+            guess: None,
+            depth,
             origin: Origin::new(&options.site, &options.input),
             opening: Some(Vec::new()),
             narrower: (!matches!(options.format, Format::Wav | Format::Pcm))
@@ -96,7 +143,7 @@ impl Recording {
         }
     }
 
-    /// Takes the next bytes, cut anywhere. Call [`Self::release`] afterwards.
+    /// Takes the next bytes, cut anywhere.
     pub fn push(&mut self, bytes: &[u8]) -> Vec<Finding> {
         let mut found = Vec::new();
         match &mut self.opening {
@@ -136,28 +183,71 @@ impl Recording {
         let is_narrow = self.narrower.as_ref().is_none_or(Narrower::is_idle);
         let reader = self.reader.fork().filter(|_| is_narrow && self.trial.is_none())?;
         let (options, origin) = (self.options.clone(), self.origin.clone());
-        Some(Self { options, origin, opening: None, narrower: None, reader, trial: None })
+        let guess = self.guess.clone();
+        let depth = self.depth;
+        Some(Self {
+            options,
+            origin,
+            opening: None,
+            narrower: None,
+            reader,
+            trial: None,
+            guess,
+            depth,
+        })
     }
 
-    /// Ends the recording. An error says why none of it could be read.
-    pub fn finish(mut self) -> (Vec<Finding>, Result<(), String>) {
+    /// A file's name, with that of the member that the last findings are of if it is an archive.
+    pub fn name_within(&self, file: &str) -> String {
+        self.reader.member().map_or(file.into(), |member| format!("{file}, {member}"))
+    }
+
+    /// Says that no more bytes will come.
+    pub fn end(&mut self) -> Vec<Finding> {
         let mut found = Vec::new();
         self.open(&mut found);
         self.look(&mut found);
-        let mut found: Vec<_> =
-            self.trial.into_iter().flat_map(|trial| trial.found).chain(found).collect();
-        let outcome = self.reader.finish(&mut found);
-        stamp(&mut found, &mut self.origin);
-        (found, outcome)
+        self.reader.end(&mut found);
+        self.sorted_out(found)
+    }
+
+    pub fn finish(self) -> Ending {
+        let mut findings = self.trial.map(|trial| trial.found).unwrap_or_default();
+        let remarks = self.reader.remarks();
+        let mut outcome = self.reader.finish(&mut findings);
+        if let (Err(cause), Some(guess)) = (&mut outcome, self.guess) {
+            // What a reader of another format made of it would only mislead.
+            let is_of_a_line =
+                |finding: &Finding| matches!(finding, Finding::Damaged(Place::Line(_), _));
+            findings.retain(|finding| guess.is_text && is_of_a_line(finding));
+            *cause = guess.refusal;
+        }
+        stamp(&mut findings, &self.origin);
+        Ending { findings, remarks, outcome }
     }
 
     fn open(&mut self, found: &mut Vec<Finding>) {
         let Some(opening) = self.opening.take() else { return };
-        if matches!(self.options.format, Format::Auto | Format::Pcm) && wav::is_wav(&opening) {
-            (self.reader, self.narrower, self.trial) =
-                (Format::Wav.reader(&self.options), None, None);
+        if let Some(reader) = self.reader_by_mark(&opening) {
+            self.reader = reader;
+            self.narrower = None;
+            self.trial = None;
+        } else if self.trial.is_some() {
+            let narrow = Narrower::default().narrow(&opening[..opening.len().min(OPENING)]);
+            self.guess = Some(foreign::best_guess(&narrow));
         }
         self.feed(&opening, found);
+    }
+
+    /// The reader of a file whose first bytes say what it is, whatever the format was said to be.
+    fn reader_by_mark(&self, opening: &[u8]) -> Option<Box<dyn Reader>> {
+        if matches!(self.options.format, Format::Auto | Format::Pcm) && wav::is_wav(opening) {
+            return Some(Format::Wav.reader(&self.options));
+        }
+        if archive::is_archive(opening) {
+            return Some(Box::new(archive::Archive::new(&self.options, self.depth)));
+        }
+        Some(Box::new(Refused(foreign::refusal(opening)?)))
     }
 
     fn feed(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
@@ -183,6 +273,7 @@ impl Recording {
         found.clear();
         self.reader = format.reader(&self.options);
         self.reader.push(&trial.head, found);
+        self.guess = None;
         self.trial = None;
         true
     }
@@ -195,13 +286,13 @@ impl Recording {
                 found = self.trial.take().unwrap_or_default().found;
             }
         }
-        stamp(&mut found, &mut self.origin);
+        stamp(&mut found, &self.origin);
         found
     }
 }
 
 /// ALERT's readers know more of a message's origin, and have said it themselves.
-fn stamp(found: &mut [Finding], origin: &mut Origin) {
+fn stamp(found: &mut [Finding], origin: &Origin) {
     for finding in found {
         match finding {
             Finding::Message(_, message) if message.provenance.is_none() => origin.stamp(message),

@@ -78,10 +78,7 @@ impl Reader for ReceiverLog {
             ));
         }
         if !self.recognised {
-            return Err(
-                "holds nothing that Freshet recognises; `freshet decode --help` lists the formats"
-                    .into(),
-            );
+            return Err("holds nothing that Freshet recognises in that format".into());
         }
         Ok(())
     }

@@ -21,8 +21,10 @@ fn read(bytes: &[u8], chunk: usize) -> Vec<String> {
         audio: AudioOptions::default(),
     });
     let mut found: Vec<_> = bytes.chunks(chunk).flat_map(|chunk| recording.push(chunk)).collect();
-    let (last, outcome) = recording.finish();
-    found.extend(last);
+    found.extend(recording.end());
+    found.extend(std::iter::from_fn(|| recording.release()).flatten());
+    let Ending { findings, outcome, .. } = recording.finish();
+    found.extend(findings);
     let describe = |finding| match finding {
         Finding::Message(_, message) => Some(message.key()),
         Finding::Damaged(place, cause) => Some(format!("{place}: {cause}")),

@@ -24,7 +24,7 @@ use crate::inputs::alert::LocalTime;
 use crate::library::Library;
 use crate::pipeline::{self, Pipeline};
 use crate::print::{Printer, ShefCodes, Style, counted, note};
-use crate::recording::{self, AudioOptions, Format, Recording};
+use crate::recording::{self, AudioOptions, Ending, Format, Recording};
 use crate::{clock, text};
 
 /// The most complaints printed about one file. All are counted.
@@ -54,7 +54,7 @@ pub struct Decode {
     /// How an Argos listing prints its values: decimal or hex
     #[arg(long)]
     radix: Option<Radix>,
-    /// How to read a date such as 03/04/2026: day-first or month-first
+    /// How to read a date such as 03/04/2026 or 03-04-2026: day-first or month-first
     #[arg(long, value_name = "ORDER")]
     dates: Option<DateOrder>,
     /// The files; - is standard input
@@ -131,7 +131,10 @@ struct Run<'a> {
 
 /// One file while it is read.
 struct Reading {
+    /// For complaints. It has the member's name too, in an archive.
     name: String,
+    /// What its messages name as their input.
+    input: String,
     complaints: u64,
     /// Why satellite messages were not decoded. A platform's messages all have the same reason.
     advice: HashSet<String>,
@@ -159,8 +162,13 @@ impl Reading {
 impl Run<'_> {
     /// Returns whether the file could be read and held something. An error is standard output's.
     fn file(&mut self, path: &Path) -> io::Result<bool> {
-        let mut reading =
-            Reading { name: text::name_of(path), complaints: 0, advice: HashSet::new() };
+        let name = text::name_of(path);
+        let mut reading = Reading {
+            name: name.clone(),
+            input: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            complaints: 0,
+            advice: HashSet::new(),
+        };
         let Decode { format, audio, .. } = self.options;
         let mut recording = Recording::new(recording::Options {
             format: if *format == Format::Auto && audio.raw_layout().is_some() {
@@ -169,39 +177,44 @@ impl Run<'_> {
                 *format
             },
             site: self.site.into(),
-            input: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            // The file's name is put in afterwards, so that no id depends on it.
+            input: String::new(),
             local: self.local,
             dates: self.options.dates,
             audio: audio.clone(),
         });
-        let (mut progress, mut failure) = (Progress::new(path, &reading.name), None);
-        for chunk in Chunks::open(path) {
-            let findings = match chunk {
-                Ok(Chunk::Bytes(bytes)) => {
+        let mut progress = Progress::new(path, &name);
+        let mut failure = None;
+        for chunk in Chunks::open(path).map(Some).chain([None]) {
+            let mut next = Some(match chunk {
+                Some(Ok(Chunk::Bytes(bytes))) => {
                     progress.advance(bytes.len());
                     recording.push(&bytes)
                 }
-                Ok(Chunk::Pause) => recording.pause(),
-                Err(error) => {
+                Some(Ok(Chunk::Pause)) => recording.pause(),
+                Some(Err(error)) => {
                     failure = Some(format!("cannot be read: {error}"));
-                    break;
+                    continue;
                 }
-            };
-            for findings in [findings].into_iter().chain(std::iter::from_fn(|| recording.release()))
-            {
+                None => recording.end(),
+            });
+            while let Some(findings) = next {
                 if !findings.is_empty() {
+                    reading.name = recording.name_within(&name);
                     progress.aside(|| self.handle(findings, &mut reading))?;
                 }
+                next = recording.release();
             }
         }
         drop(progress);
-        let (findings, outcome) = recording.finish();
+        let Ending { findings, remarks, outcome } = recording.finish();
+        reading.name.clone_from(&name);
         self.handle(findings, &mut reading)?;
 
-        let Reading { name, complaints, .. } = reading;
-        if complaints > MOST_COMPLAINTS {
-            note(format_args!("{name}: {} more like these", complaints - MOST_COMPLAINTS));
+        if reading.complaints > MOST_COMPLAINTS {
+            note(format_args!("{name}: {} more like these", reading.complaints - MOST_COMPLAINTS));
         }
+        remarks.iter().for_each(|remark| note(format_args!("{name}: {remark}")));
         let failure = failure.or(outcome.err());
         failure.iter().for_each(|failure| note(format_args!("error: {name} {failure}")));
         Ok(failure.is_none())
@@ -228,7 +241,10 @@ impl Run<'_> {
         let mut messages = Vec::new();
         for finding in findings {
             match finding {
-                Finding::Message(place, message) => {
+                Finding::Message(place, mut message) => {
+                    if let Some(origin) = &mut message.provenance {
+                        origin.input.clone_from(&reading.input);
+                    }
                     // A recording is its own clock.
                     let is_outlier = message.has_flag(flag::TIME_SUSPECT) && self.latest > i64::MIN;
                     let now = if is_outlier { self.latest } else { message.time_micros };

@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 
 use freshet_argos::DateOrder;
 use progress::Progress;
-use reading::{Bookmark, Reading};
+use reading::{Account, Bookmark, Reading};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use tracing::info;
+use tracing::{info, warn};
 
 use super::alert::LocalTime;
 use super::{Context, Input};
@@ -50,6 +50,14 @@ struct Config {
     dates: Option<Parsed<DateOrder>>,
 }
 
+impl Config {
+    /// Those that decide what a file gives, as text that can be stored.
+    fn reading_settings(&self) -> String {
+        let format = self.format.map(|format| format.0).unwrap_or_default();
+        format!("{format:?} {:?}", self.dates.map(|order| order.0))
+    }
+}
+
 #[derive(Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum After {
@@ -75,6 +83,10 @@ impl Input for Files {
             counters: &[
                 ("files", "Files that were read to their end."),
                 ("unreadable_files", "Files that could not be read."),
+                (
+                    "kept_files",
+                    "Files that were not deleted, since not all of them is in the journal.",
+                ),
                 super::DAMAGED_RECORDS,
                 super::SKIPPED_LINES,
             ],
@@ -227,9 +239,15 @@ impl Watcher {
             position.and_then(|at| self.bookmarks.remove(at)).map(|(_, bookmark)| bookmark);
         let has_only_grown =
             bookmark.is_some() && progress.inode == stamp.inode && !progress.has_read(stamp.length);
-        if !progress.fits(&file) || !has_only_grown && !progress.fits_wholly(&file) {
+        let settings = config.reading_settings();
+        // With other settings a file gives other messages, so those given before cannot be counted off.
+        let is_read_anew = progress.finished.is_none()
+            && progress.settings.as_ref().is_some_and(|old| *old != settings);
+        if is_read_anew || !progress.fits(&file) || !has_only_grown && !progress.fits_wholly(&file)
+        {
             (*progress, bookmark) = Default::default();
         }
+        progress.settings = Some(settings);
         progress.inode = stamp.inode;
         let mut bookmark = bookmark.unwrap_or_else(|| {
             let recording = Recording::new(Options {
@@ -245,18 +263,26 @@ impl Watcher {
         bookmark.recording.date(local);
 
         let mut reading =
-            Reading { context: &self.context, name, file, progress, is_flawless: true };
+            Reading { context: &self.context, name, file, progress, account: Account::default() };
         let bookmark = reading.read(bookmark, stamp, is_complete).await?;
         let is_finished = reading.progress.finished == Some(stamp);
         self.context.health.count("files", is_finished.into());
         if config.after == After::Keep {
             self.bookmarks.extend(bookmark.map(|bookmark| (name.into(), bookmark)));
             self.bookmarks.drain(..self.bookmarks.len().saturating_sub(MOST_BOOKMARKS));
-        } else if is_finished && reading.is_flawless && Stamp::of(&path.metadata()?) == stamp {
-            std::fs::remove_file(&path)?;
-            self.known.remove(name);
-            self.context.inlet.save(Vec::new(), vec![(name.into(), None)]).await;
+            return Ok(());
         }
+        if !is_finished || Stamp::of(&path.metadata()?) != stamp {
+            return Ok(());
+        }
+        if let Some(reason) = reading.account.reason_to_keep() {
+            self.context.health.count("kept_files", 1);
+            warn!("{name} is kept, because {reason}");
+            return Ok(());
+        }
+        std::fs::remove_file(&path)?;
+        self.known.remove(name);
+        self.context.inlet.save(Vec::new(), vec![(name.into(), None)]).await;
         Ok(())
     }
 }

@@ -21,6 +21,9 @@ pub(super) struct Progress {
     /// The file as it was when it was last read to its end.
     pub(super) finished: Option<Stamp>,
     pub(super) inode: u64,
+    /// The settings that it was read with.
+    #[serde(default)]
+    pub(super) settings: Option<String>,
     /// The bytes read so far, a hash of their two ends, and one of them all.
     length: u64,
     fingerprint: u64,
