@@ -193,6 +193,6 @@ fn one_command_gives_a_track_or_a_table() {
             .lines()
             .nth(1)
             .unwrap()
-            .ends_with(",43.118,-78.281,1000,3,")
+            .ends_with(",43.118,-78.281,1000,3,,,")
     );
 }

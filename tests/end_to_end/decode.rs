@@ -207,7 +207,7 @@ fn the_exit_code_tells_damage_from_failure_from_misuse() {
 #[test]
 fn csv_and_table_show_the_same_reading() {
     let csv = decode("--output csv", report(42)).stdout;
-    assert!(csv.starts_with("kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius\nobservation,2026-03-04T05:06:07.5Z,alert2,900,,7,42,,,"));
+    assert!(csv.starts_with("kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius,location_id,revision\nobservation,2026-03-04T05:06:07.5Z,alert2,900,,7,42,,,"));
     let table = decode("--output table", report(42)).stdout;
     assert_eq!(
         table.lines().nth(1).unwrap().split_whitespace().collect::<Vec<_>>(),

@@ -133,3 +133,45 @@ fn thingsboard_is_sent_its_gateway_payload_on_its_topic_and_nothing_else() {
         (expected, 0)
     );
 }
+
+#[test]
+fn shef_has_a_value_in_its_codes_unit_or_names_the_sensor() {
+    let site = Site::new();
+    site.configure(
+        "ridge",
+        "stations: {goes/CE000001: {sensors: {a: {unit: °C, shef: TX}, b: {unit: m, shef: HZ}}}}",
+    );
+    site.write(
+        "log",
+        dcp("CE000001", "2026-03-01T12:00Z".parse().unwrap(), ":a 0 #15 30 :b 0 #15 2"),
+    );
+    let Outcome { stdout, stderr, .. } = site.freshet("decode -c freshet.yaml --output shef log");
+    assert_eq!(stdout, ".A CE000001 20260301 Z DH120000/TX 86.0\n");
+    assert!(stderr.contains("goes/CE000001/b is left out of SHEF: its unit, m,"), "{stderr}");
+}
+
+#[test]
+fn rows_are_not_added_to_a_table_with_an_earlier_releases_columns() {
+    let site = Site::new();
+    let start = || {
+        site.run_listening(
+            "outputs: {table: {type: file, dir: out, encoding: csv, rotate: 3650days}}",
+        )
+    };
+    let files = || {
+        std::fs::read_dir(site.path("out")).into_iter().flatten().flatten().map(|file| file.path())
+    };
+    let gateway = start();
+    gateway.feed(report(1));
+    site.wait_for_count("table", "delivered", 1);
+    gateway.stop();
+    let first = files().next().unwrap();
+    std::fs::write(&first, "kind,time\n").unwrap();
+    let gateway = start();
+    gateway.feed(report(2));
+    site.wait_for_count("table", "delivered", 1);
+    assert_eq!(
+        (files().count(), std::fs::read_to_string(first).unwrap().as_str()),
+        (2, "kind,time\n")
+    );
+}

@@ -1,9 +1,9 @@
 //! The `file` output: JSON lines, CSV or SHEF in a folder, in files that rotate.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use freshet_journal::Delivery;
@@ -17,7 +17,7 @@ use crate::clock;
 use crate::config::{Error, Expanded, List, Section, Size, Span};
 use crate::gateway::block_on;
 use crate::health::Profile;
-use crate::print::{Printer, ShefCodes, Style};
+use crate::print::{CSV_HEADING, Printer, ShefCodes, Style};
 
 const BATCH: usize = 1000;
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -168,6 +168,7 @@ impl Folder {
             context
                 .health
                 .count("dropped_with_no_shef_code", std::mem::take(&mut open.printer.left_out));
+            open.printer.complaints.drain(..).for_each(|complaint| context.health.warn(complaint));
             *current = Some(open);
         }
         Ok(())
@@ -185,7 +186,9 @@ impl Folder {
         let last = of_period.max().unwrap_or(1);
         let is_full =
             self.path.join(name(last)).metadata().is_ok_and(|found| found.len() >= self.largest);
-        let name = name(last + u32::from(is_full));
+        let has_other_columns =
+            self.style == Style::Csv && has_other_heading(&self.path.join(name(last)));
+        let name = name(last + u32::from(is_full || has_other_columns));
 
         let file =
             File::options().read(true).append(true).create(true).open(self.path.join(&name))?;
@@ -220,6 +223,15 @@ impl Folder {
         names.sort();
         Ok(names)
     }
+}
+
+/// Whether a table was begun by a release that had other columns, so that rows cannot be added.
+fn has_other_heading(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let limit = CSV_HEADING.len() as u64 + 1;
+    let is_read =
+        File::open(path).and_then(|file| file.take(limit).read_to_end(&mut start)).is_ok();
+    is_read && start.contains(&b'\n') && start.trim_ascii_end() != CSV_HEADING.as_bytes()
 }
 
 /// A file's length without a last line that a power cut or a full disk left unfinished.

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use freshet_model::Message;
 use freshet_model::time::timestamp;
+use freshet_model::{Message, flag};
 use serde_json::{Value, json};
 
 use super::note;
@@ -12,6 +12,8 @@ use super::note;
 pub(super) const OPENING: &str = r#"{"type":"FeatureCollection","features":["#;
 /// The lines are drawn through at most this many positions, which take 24 MB.
 const MOST_POSITIONS: usize = 1_000_000;
+/// So many locations that may yet be revised are held, which take about 100 MB.
+const MAX_REVISABLE: usize = 100_000;
 
 /// Each time, and its longitude and latitude.
 type Track = Vec<(i64, [f64; 2])>;
@@ -20,12 +22,39 @@ type Track = Vec<(i64, [f64; 2])>;
 pub(super) struct Tracks {
     /// By network and station.
     tracks: BTreeMap<(String, String), Track>,
+    /// The highest revision of each numbered location, by station and number.
+    revisable: BTreeMap<(String, String), Message>,
     points: usize,
 }
 
 impl Tracks {
     /// Returns whether the message is a position.
     pub(super) fn point(&mut self, out: &mut impl Write, message: &Message) -> io::Result<bool> {
+        let id = message
+            .position()
+            .and(message.observation())
+            .and_then(|body| body.details.get("location_id"));
+        let Some(id) = id else { return self.write_point(out, message) };
+        if self.revisable.len() == MAX_REVISABLE {
+            note(format_args!(
+                "a revision more than {MAX_REVISABLE} locations later may not replace its own"
+            ));
+            self.write_revisable(out)?;
+        }
+        let key = (message.station.clone(), id.to_string());
+        if self.revisable.get(&key).is_none_or(|held| revision(held) <= revision(message)) {
+            self.revisable.insert(key, message.clone());
+        }
+        Ok(true)
+    }
+
+    fn write_revisable(&mut self, out: &mut impl Write) -> io::Result<()> {
+        let mut held: Vec<Message> = std::mem::take(&mut self.revisable).into_values().collect();
+        held.sort_by_key(|message| message.time_micros);
+        held.iter().try_for_each(|message| self.write_point(out, message).map(drop))
+    }
+
+    fn write_point(&mut self, out: &mut impl Write, message: &Message) -> io::Result<bool> {
         let (Some(at), Some(body)) = (message.position(), message.observation()) else {
             return Ok(false);
         };
@@ -38,6 +67,7 @@ impl Tracks {
             ("time", json!(timestamp(message.time_micros))),
             ("class", json!(at.class)),
             ("altitude", json!(at.altitude)),
+            ("suspect", json!(message.has_flag(flag::SUSPECT).then_some(true))),
         ];
         facts
             .into_iter()
@@ -45,7 +75,8 @@ impl Tracks {
             .for_each(|(name, fact)| properties[name] = fact);
         self.feature(out, "Point", &json!([at.lon, at.lat]), &properties)?;
         // Class Z is a location that the service rejected.
-        if at.class.as_deref() != Some("Z") && self.points <= MOST_POSITIONS {
+        let is_doubted = at.class.as_deref() == Some("Z") || message.has_flag(flag::SUSPECT);
+        if !is_doubted && self.points <= MOST_POSITIONS {
             let track =
                 self.tracks.entry((message.network.clone(), message.station.clone())).or_default();
             track.push((message.time_micros, [at.lon, at.lat]));
@@ -54,6 +85,7 @@ impl Tracks {
     }
 
     pub(super) fn finish(mut self, out: &mut impl Write) -> io::Result<()> {
+        self.write_revisable(out)?;
         if self.points > MOST_POSITIONS {
             note(format_args!("the tracks join only the first {MOST_POSITIONS} positions"));
         }
@@ -88,6 +120,10 @@ impl Tracks {
         serde_json::to_writer(&mut *out, coordinates)?;
         out.write_all(b"}}")
     }
+}
+
+fn revision(message: &Message) -> Option<f64> {
+    message.observation()?.details.get("revision")?.as_number()
 }
 
 /// A map would otherwise draw a seal in the Bering Sea round the world.

@@ -3,13 +3,19 @@
 mod geojson;
 mod rows;
 mod shef;
+mod shef_units;
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
 use freshet_model::Message;
-pub use rows::Cells;
+pub use rows::{CSV_HEADING, Cells};
+use shef::LeftOut;
 pub use shef::ShefCodes;
+
+/// The most sensors that are named as left out. All their readings are counted.
+const MAX_NAMED: usize = 100;
 
 /// Writes a line to standard error, which may be closed.
 pub fn note(line: impl Display) {
@@ -51,6 +57,9 @@ pub struct Printer<W: Write> {
     pub out: W,
     /// Messages that the style has no way to say.
     pub left_out: u64,
+    /// Which sensors have been left out and why, until it is taken to be said.
+    pub complaints: Vec<String>,
+    named: HashSet<String>,
     style: Style,
     started: bool,
     codes: ShefCodes,
@@ -59,8 +68,16 @@ pub struct Printer<W: Write> {
 
 impl<W: Write> Printer<W> {
     pub fn new(style: Style, out: W) -> Self {
-        let (codes, tracks) = Default::default();
-        Self { out, left_out: 0, style, started: false, codes, tracks }
+        Self {
+            out,
+            left_out: 0,
+            complaints: Vec::new(),
+            named: HashSet::new(),
+            style,
+            started: false,
+            codes: ShefCodes::default(),
+            tracks: geojson::Tracks::default(),
+        }
     }
 
     pub fn with_codes(self, codes: ShefCodes) -> Self {
@@ -81,14 +98,23 @@ impl<W: Write> Printer<W> {
                 .map(|()| true),
             Style::Csv => rows::csv(&mut self.out, message).map(|()| true),
             Style::Table => rows::table(&mut self.out, message).map(|()| true),
-            Style::Shef => self
-                .codes
-                .line(message)
-                .map_or(Ok(false), |line| writeln!(self.out, "{line}").map(|()| true)),
+            Style::Shef => self.shef(message),
             Style::Geojson => self.tracks.point(&mut self.out, message),
         };
         self.left_out += u64::from(!is_said?);
         Ok(())
+    }
+
+    /// Returns whether the message could be written.
+    fn shef(&mut self, message: &Message) -> io::Result<bool> {
+        match self.codes.line(message) {
+            Ok(line) => return writeln!(self.out, "{line}").map(|()| true),
+            Err(LeftOut::Unconfigured(complaint)) if self.named.len() < MAX_NAMED => {
+                self.complaints.extend(self.named.insert(complaint.clone()).then_some(complaint));
+            }
+            Err(_) => {}
+        }
+        Ok(false)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
@@ -102,8 +128,9 @@ impl<W: Write> Printer<W> {
             std::mem::take(&mut self.tracks).finish(&mut self.out)?;
         }
         if self.style == Style::Shef && self.left_out > 0 {
+            self.complaints.drain(..).for_each(note);
             note(format_args!(
-                "{} left out, for want of a SHEF code or a unit that SHEF has; give sensors a `shef` code, as in docs/encodings.md",
+                "{} left out, for want of a SHEF code or a unit that SHEF has; see docs/encodings.md",
                 counted(self.left_out, "message")
             ));
         }

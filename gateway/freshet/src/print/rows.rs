@@ -3,11 +3,11 @@
 use std::io::{self, Write};
 
 use freshet_model::time::timestamp;
-use freshet_model::{Body, Message, ValueKind};
+use freshet_model::{Body, Message, Value, ValueKind};
 
 use super::harmless;
 
-pub(super) const CSV_HEADING: &str = "kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius";
+pub const CSV_HEADING: &str = "kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius,location_id,revision";
 
 pub(super) fn csv(out: &mut impl Write, message: &Message) -> io::Result<()> {
     let Cells { sensor, value, unit } = Cells::of(message);
@@ -18,6 +18,7 @@ pub(super) fn csv(out: &mut impl Write, message: &Message) -> io::Result<()> {
         Some(ValueKind::Text(_)) | None => inert(&value),
         Some(_) => value,
     };
+    let detail = |name: &str| body?.details.get(name);
     let mut row = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
     row.write_record([
         message.kind().to_owned(),
@@ -34,7 +35,9 @@ pub(super) fn csv(out: &mut impl Write, message: &Message) -> io::Result<()> {
         text(at.map(|at| at.lon)),
         text(at.and_then(|at| at.altitude)),
         inert(at.and_then(|at| at.class.as_deref()).unwrap_or_default()),
-        text(body.and_then(|body| body.details.get("error_radius")?.as_number())),
+        text(detail("error_radius").and_then(Value::as_number)),
+        inert(&detail("location_id").map(Value::to_string).unwrap_or_default()),
+        text(detail("revision").and_then(Value::as_number).filter(|_| at.is_some())),
     ])?;
     out.write_all(&row.into_inner().map_err(csv::IntoInnerError::into_error)?)
 }
@@ -91,16 +94,22 @@ impl<'a> Cells<'a> {
     }
 }
 
-/// Keeps a spreadsheet from running text as a formula.
+/// Keeps a spreadsheet from running text as a formula. One that splits at semicolons or tabs takes
+/// no notice of our quotation marks, so a cell may start after any of those too.
 fn inert(text: &str) -> String {
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula { format!("'{text}") } else { text.to_owned() }
+    let mut safe = String::from(if text.starts_with(['\t', '\r']) { "'" } else { "" });
+    for piece in text.split_inclusive([';', '\t', '\r', '\n']) {
+        let start =
+            piece.trim_start_matches(|letter: char| letter.is_whitespace() || letter == '"');
+        safe.extend(start.starts_with(['=', '+', '-', '@']).then_some('\''));
+        safe += piece;
+    }
+    safe
 }
 
 #[cfg(test)]
 mod tests {
-    use freshet_model::{Observation, Value};
+    use freshet_model::Observation;
 
     use super::*;
 
@@ -116,6 +125,7 @@ mod tests {
     fn text_stays_text_and_numbers_stay_numbers() {
         let text = |text: &str| Some(ValueKind::Text(text.into()).into());
         assert!(row(csv, text("=1+1,\"")).contains(",9,\"'=1+1,\"\"\",,,"));
+        assert!(row(csv, text("A;=1+1; \"@b;c\t-1")).contains("A;'=1+1;' \"\"@b;c\t'-1"));
         assert!(row(csv, Value::number(-1.5)).contains(",9,-1.5,,,"));
         assert!(row(table, text("\x1b[2J")).ends_with("\u{FFFD}[2J\n"));
     }

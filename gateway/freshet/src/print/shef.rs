@@ -5,42 +5,12 @@ use std::collections::HashMap;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, flag, network};
 
+use super::{harmless, shef_units};
 use crate::config::{Error, Section, stations_in};
 
-/// Physical elements, and what turns each unit into theirs: a factor, and what is then added.
-type Element = (&'static str, &'static [(&'static str, f64, f64)]);
-
-const FOOT: f64 = 0.3048;
-const ELEMENTS: [Element; 8] = [
-    (
-        "HG HP HT HF HB HD HH HL HM HW",
-        &[
-            ("ft", 1.0, 0.0),
-            ("m", 1.0 / FOOT, 0.0),
-            ("cm", 0.01 / FOOT, 0.0),
-            ("mm", 0.001 / FOOT, 0.0),
-            ("in", 1.0 / 12.0, 0.0),
-        ],
-    ),
-    ("PC PP SD SW", &[("in", 1.0, 0.0), ("mm", 1.0 / 25.4, 0.0), ("cm", 1.0 / 2.54, 0.0)]),
-    (
-        "QR QD QI QS QT",
-        &[
-            ("kcfs", 1.0, 0.0),
-            ("cfs", 0.001, 0.0),
-            ("ft3/s", 0.001, 0.0),
-            ("m3/s", 0.001 / (FOOT * FOOT * FOOT), 0.0),
-        ],
-    ),
-    ("TA TD TS TW", &[("degF", 1.0, 0.0), ("degC", 1.8, 32.0)]),
-    (
-        "US UG UP",
-        &[("mph", 1.0, 0.0), ("km/h", 1.0 / 1.609_344, 0.0), ("m/s", 3.6 / 1.609_344, 0.0)],
-    ),
-    ("PA", &[("inHg", 1.0, 0.0), ("hPa", 1.0 / 33.863_89, 0.0)]),
-    ("VB", &[("V", 1.0, 0.0)]),
-    ("XR", &[("%", 1.0, 0.0)]),
-];
+/// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
+const LABELS: &str =
+    "HG HP HT HF HB HD HH HL HM HW PC PP SD SW QR QD QI QS QT TA TD TS TW US UG UP PA VB XR";
 /// Sensors that need no code in the configuration, so long as their unit is known.
 const USUAL_NAMES: [(&str, &str); 6] = [
     ("stage", "HG"),
@@ -50,6 +20,15 @@ const USUAL_NAMES: [(&str, &str); 6] = [
     ("discharge", "QR"),
     ("battery", "VB"),
 ];
+
+/// Why a message has no line.
+#[derive(Debug)]
+pub(super) enum LeftOut {
+    /// SHEF has no way to say such a thing: a frame, a test or text.
+    Unsayable,
+    /// A setting would let it be written. The words name the sensor.
+    Unconfigured(String),
+}
 
 /// The `shef` keys of the configuration, by `network/station` and `network/station/sensor`.
 #[derive(Clone, Default)]
@@ -95,10 +74,17 @@ impl ShefCodes {
         Ok(Self(codes))
     }
 
-    /// None if the message cannot be said truly.
-    pub(super) fn line(&self, message: &Message) -> Option<String> {
-        let body = message.observation().filter(|_| !message.has_flag(flag::TEST))?;
+    pub(super) fn line(&self, message: &Message) -> Result<String, LeftOut> {
+        let body = message.observation().filter(|_| !message.has_flag(flag::TEST));
+        let body = body.ok_or(LeftOut::Unsayable)?;
+        let number = body.value.as_ref().map(|value| value.as_number().ok_or(LeftOut::Unsayable));
+        let number = number.transpose()?;
         let (network, station, sensor) = (&message.network, &message.station, body.sensor.as_str());
+        let lacking = |cause: String| {
+            LeftOut::Unconfigured(harmless(&format!(
+                "{network}/{station}/{sensor} is left out of SHEF: {cause}"
+            )))
+        };
         let configured = [station, "*"]
             .into_iter()
             .find_map(|station| self.0.get(&format!("{network}/{station}/{sensor}")));
@@ -108,13 +94,16 @@ impl ShefCodes {
                 .find(|(name, _)| *name == sensor && body.unit.is_some())
                 .map(|(_, code)| *code)
         };
-        let labelled = || Some(sensor).filter(|label| label.len() == 2 && element(label).is_some());
-        let code = configured.map(String::as_str).or_else(usual).or_else(labelled)?;
-        let (factor, offset) = match (element(code), &body.unit) {
-            (Some((_, units)), Some(unit)) => {
-                units.iter().find(|known| known.0 == unit).map(|known| (known.1, known.2))?
-            }
-            _ => (1.0, 0.0),
+        let labelled = || LABELS.split(' ').find(|label| *label == sensor);
+        let code = configured.map(String::as_str).or_else(usual).or_else(labelled);
+        let code = code.ok_or_else(|| lacking("it has no `shef` code".into()))?;
+        let converted = |number| match &body.unit {
+            Some(unit) => shef_units::convert(number, unit, code).ok_or_else(|| {
+                lacking(format!(
+                    "its unit, {unit}, is not one that can be turned into that of {code}"
+                ))
+            }),
+            None => Ok(number),
         };
         let is_doubted = message.has_any_flag(&[
             flag::SUSPECT,
@@ -122,10 +111,10 @@ impl ShefCodes {
             flag::CLOCK_UNSET,
             flag::PARTIAL,
         ]);
-        let value = match &body.value {
+        let value = match number {
             None => "M".into(),
-            Some(value) => {
-                let digits = format!("{:.6}", value.as_number()? * factor + offset);
+            Some(number) => {
+                let digits = format!("{:.6}", converted(number)?);
                 // A depth of rain with no point would be read as hundredths.
                 let zero = if digits.trim_end_matches('0').ends_with('.') { "0" } else { "" };
                 format!(
@@ -145,12 +134,13 @@ impl ShefCodes {
         // A receiver keeps the first value for a time, unless the next is marked as a revision.
         let format = if message.has_flag(flag::CORRECTED) { ".AR" } else { ".A" };
         let time = timestamp(message.time_micros).strftime("%Y%m%d Z DH%H%M%S");
-        is_word(&id, 3..=8).then(|| format!("{format} {id} {time}/{code} {value}"))
+        if !is_word(&id, 3..=8) {
+            return Err(lacking(
+                "its station needs a `shef` id of 3 to 8 letters and digits".into(),
+            ));
+        }
+        Ok(format!("{format} {id} {time}/{code} {value}"))
     }
-}
-
-fn element(code: &str) -> Option<&'static Element> {
-    ELEMENTS.iter().find(|(names, _)| names.split(' ').any(|name| code.starts_with(name)))
 }
 
 fn is_word(text: &str, lengths: std::ops::RangeInclusive<usize>) -> bool {
