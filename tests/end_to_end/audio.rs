@@ -224,3 +224,14 @@ fn a_pipe_is_read_from_one_writer_after_another() {
     }
     assert!(gateway.stop().contains("totals: received 5, records 3"));
 }
+
+#[test]
+fn a_legacy_reading_may_have_spaces_and_is_never_taken_for_hex() {
+    let site = Site::new();
+    site.write("spaced", "3067 = 1022\n");
+    site.write("comma", "3067,1022\n");
+    site.freshet("modulate --legacy us --output a.wav spaced").text();
+    assert_eq!(site.freshet("decode a.wav").json()[0]["value"], 1022);
+    let refused = site.freshet("modulate --legacy us --output b.wav comma");
+    assert!(refused.code != 0 && refused.stderr.contains("ID=VALUE"), "{refused:?}");
+}

@@ -163,7 +163,12 @@ fn legacy_burst(line: &str) -> Burst {
         let reading = Reading { id: id.parse().ok()?, value: value.parse().ok()? };
         (reading.id <= MAX_ID && reading.value <= MAX_VALUE).then(|| Message::binary(reading).bytes)
     };
-    let bytes = if line.contains('=') {
+    // Two decimal numbers are a reading with the wrong mark between them, and may pass for hex.
+    let is_pair = line.split_once([',', ';']).is_some_and(|(id, value)| {
+        [id, value].iter().all(|number| number.trim().parse::<u16>().is_ok())
+    });
+    let bytes = if line.contains('=') || is_pair {
+        let line = line.split('=').map(str::trim).collect::<Vec<_>>().join("=");
         let readings: Option<Vec<_>> =
             line.split([' ', '\t', ',']).filter(|word| !word.is_empty()).map(reading).collect();
         readings
