@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 /// What receivers put for a character whose parity is wrong.
 const BAD_CHARACTER: u8 = b'$';
+const MAX_NOTICE: usize = 64;
 /// In the flag byte, which comes first in a payload.
 pub(crate) const TYPE_BITS: u8 = 0x60;
 pub(crate) const BINARY: u8 = 0x40;
@@ -43,9 +44,11 @@ impl Dcp {
         {
             self.code = '?';
         }
+        let is_empty = says_buffer_is_empty(&self.payload);
+        let empty = is_empty.then(|| "the transmitter says that its logger gave it no data".into());
         let flags = [
             (self.code == '?', flag::PARITY_ERRORS),
-            (!matches!(self.code, 'G' | '?'), flag::NOTICE),
+            (!matches!(self.code, 'G' | '?') || is_empty, flag::NOTICE),
             (self.cut.is_some(), flag::TRUNCATED),
         ];
         self.details.text("failure_code", Some(self.code));
@@ -59,7 +62,7 @@ impl Dcp {
                 .filter(|(is_set, _)| *is_set)
                 .map(|(_, flag)| flag.into())
                 .collect(),
-            warnings: self.cut.into_iter().collect(),
+            warnings: self.cut.into_iter().chain(empty).collect(),
             body: Some(Body::Frame(Frame {
                 payload: self.payload,
                 details: self.details.0,
@@ -68,6 +71,15 @@ impl Dcp {
             ..Message::default()
         }
     }
+}
+
+/// Whether a payload is only a transmitter's notice, such as `SATLINK DATA BUFFER EMPTY`.
+fn says_buffer_is_empty(payload: &[u8]) -> bool {
+    if payload.len() > MAX_NOTICE || payload.contains(&b'#') {
+        return false;
+    }
+    let text = String::from_utf8_lossy(payload).to_ascii_uppercase();
+    text.contains("BUFFER") && text.contains("EMPTY")
 }
 
 /// A message with no flag byte can start with a `B`, which has the type bits of binary.

@@ -184,8 +184,10 @@ fn runs_on(payload: &[u8], after: &[u8]) -> bool {
     let goes_on = match (payload.last(), after.get(spaces)) {
         (Some(b'\n' | b'\r'), _) | (None, _) | (_, None) => false,
         (Some(last), Some(next)) => {
+            // A row of signs is what a program has put between messages.
+            let follows = after.get(spaces + 1);
             next.is_ascii_digit()
-                || b".-+".contains(next)
+                || b".-+".contains(next) && follows.is_some_and(|byte| byte != next && *byte > b' ')
                 || spaces == 0 && last.is_ascii_lowercase() && next.is_ascii_lowercase()
         }
     };

@@ -86,6 +86,10 @@ impl Pipeline {
             for reading in readings {
                 let mut draft = Draft::new(reading, decoder, &message.network, &message.station);
                 draft.add_flags(packet.flags.iter().filter(|flag| *flag != flag::TRUNCATED));
+                if message.has_flag(flag::TRUNCATED) {
+                    draft.add_flags([flag::DAMAGED]);
+                }
+                draft.doubt_damage();
                 drafts.push(draft);
             }
             if parts.is_empty() {

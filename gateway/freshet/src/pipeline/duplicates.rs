@@ -77,16 +77,21 @@ impl Duplicates {
             Standing::Repeated => return Sighting::Again,
             Standing::Superseded => return Sighting::CopyOf(version.time),
         }
+        let has_rival = self.repeats.has_rival(version);
+        if has_rival && version.is_damaged() {
+            return Sighting::Again;
+        }
         let sighting = self.sighting(version.station, version.observation, version.time, origin);
         if sighting == Sighting::First {
             self.revisions.note(version);
-            return sighting;
+            return if has_rival { Sighting::Better } else { sighting };
         }
         if self.lifts_doubt_of_copy(version) { Sighting::Better } else { sighting }
     }
 
     /// Whether a reading that is a copy is trusted, where the one that was passed on was not.
     pub(super) fn lifts_doubt_of_copy(&mut self, version: Version) -> bool {
+        self.repeats.has_rival(version);
         self.revisions.lifts_doubt(version, self.window(version.station.0))
     }
 

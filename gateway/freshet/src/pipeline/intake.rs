@@ -1,7 +1,7 @@
 //! What becomes of each thing that an input gives.
 
 use freshet_model::time::timestamp;
-use freshet_model::{Body, Message, Provenance, ValueKind, flag};
+use freshet_model::{Body, Message, Provenance, ValueKind, flag, network};
 use freshet_plugin_host::Reading;
 
 use super::clocks::Arrival;
@@ -68,6 +68,8 @@ impl Pipeline {
         let source = Source { provenance, station_name, ..source };
         let reading = Reading { station: None, time_micros, flags, observation };
         let mut draft = Draft { network, station, reading, maker: None, warnings };
+        // A site of an earlier release does not doubt these itself.
+        draft.doubt_damage();
         self.judge_time(&mut draft, &source);
         if self.is_news(&mut draft, &source, out) {
             self.pass_on(draft, &source, now, out);
@@ -187,6 +189,13 @@ impl Draft {
             observation: &self.reading.observation,
             time: self.reading.time_micros,
             flags: &self.reading.flags,
+        }
+    }
+
+    /// One bit of parity misses half of all damage, so a whole message is in doubt when any shows.
+    pub(super) fn doubt_damage(&mut self) {
+        if self.network == network::GOES && self.version().is_damaged() {
+            self.add_flags([flag::SUSPECT]);
         }
     }
 

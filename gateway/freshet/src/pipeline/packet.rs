@@ -23,18 +23,15 @@ const GOES_BINARY: &str = "goes-binary";
 
 /// Nothing if the message holds no readings of its own, and an error if it is opaque.
 pub(super) fn packet_of(message: &Message) -> Result<Option<Packet>, String> {
-    let packet = |channel, payload, details| Packet {
-        channel,
-        payload,
-        time_micros: message.time_micros,
-        flags: message
-            .flags
-            .iter()
-            .filter(|flag| PASSED_FLAGS.contains(&flag.as_str()))
-            .cloned()
-            .collect(),
-        details,
-    };
+    let passed = message.flags.iter().filter(|flag| PASSED_FLAGS.contains(&flag.as_str()));
+    let mut flags: Vec<String> = passed.cloned().collect();
+    // An LRGS serves a message whose signal was lost as one with parity errors, and no mark of the cut.
+    if message.has_flag(flag::PARITY_ERRORS) && !message.has_flag(flag::TRUNCATED) {
+        flags.push(flag::TRUNCATED.into());
+    }
+    let time_micros = message.time_micros;
+    let packet =
+        |channel, payload, details| Packet { channel, payload, time_micros, flags, details };
     Ok(match &message.body {
         _ if message.has_any_flag(&[flag::NOTICE, flag::ID_ONLY, flag::DECODED]) => None,
         Some(Body::Frame(frame)) if message.network != network::ALERT2 => {
