@@ -10,6 +10,10 @@ use crate::convert::remark;
 use crate::sandbox::{Loan, START_FACTOR, Sandbox};
 use crate::{Kind, Limits};
 
+/// Any call may be the one that reads a table. Reading its numbers takes about 150 for each byte.
+const FUEL_PER_FILE_BYTE: u64 = 500;
+const MAX_FUEL_FOR_FILES: u64 = 1_000_000_000;
+
 const MOST_HANDLES: usize = 1000;
 
 pub(crate) struct Runner {
@@ -72,9 +76,11 @@ impl Runner {
             .take()
             .map_or_else(|| self.start(limits), Ok)
             .map_err(|error| explain(&error))?;
+        let for_files = (loan.settings.file_bytes() * FUEL_PER_FILE_BYTE).min(MAX_FUEL_FOR_FILES);
+        let fuel = limits.fuel.saturating_add(for_files);
         instance.store.data_mut().begin_call(limits);
         std::mem::swap(&mut instance.store.data_mut().loan, loan);
-        let outcome = instance.store.set_fuel(limits.fuel).and_then(|()| call(&mut instance));
+        let outcome = instance.store.set_fuel(fuel).and_then(|()| call(&mut instance));
         std::mem::swap(&mut instance.store.data_mut().loan, loan);
         instance.store.data_mut().end_line();
         self.instance = outcome.is_ok().then_some(instance);

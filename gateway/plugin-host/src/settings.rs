@@ -118,6 +118,12 @@ impl Settings {
         self.0.as_ref().map_or(&[], |accepted| &accepted.values)
     }
 
+    /// The size of all the files that they name.
+    pub(crate) fn file_bytes(&self) -> u64 {
+        let files = self.0.iter().flat_map(|accepted| accepted.files.values());
+        files.map(|content| content.len() as u64).sum()
+    }
+
     pub(crate) fn file(&self, name: &str) -> Option<&[u8]> {
         self.0.as_ref()?.files.get(name).map(|content| &**content)
     }

@@ -13,7 +13,7 @@ use crate::text;
 
 /// Room for tens of thousands of stations.
 const LARGEST_FILE: usize = 16 << 20;
-const LARGEST_TABLE: usize = 4 << 20;
+const LARGEST_TABLE: usize = 16 << 20;
 
 /// What is wrong with a configuration, and where.
 #[derive(Debug, thiserror::Error)]
