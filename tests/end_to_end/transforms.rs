@@ -148,3 +148,21 @@ fn check_names_what_is_wrong_in_a_table_or_a_setting() {
     site.configure("ridge", &STATIONS.replace("per_tip", "pertip"));
     assert!(site.freshet("check").stderr.contains("line 6: stations.alert2/900.sensors.0.transforms.1.rain.pertip: unknown setting `pertip`; did you mean `per_tip`?"));
 }
+
+#[test]
+fn a_rating_of_100_000_rows_is_read_within_the_default_limits() {
+    let site = Site::new();
+    let row = |step: u32| {
+        format!("{:.7E}\t0.00\t{:.7E}\t*\r\n", f64::from(step) / 1000.0, f64::from(step) * 2.5)
+    };
+    site.write(
+        "big.rdb",
+        format!("INDEP\tSHIFT\tDEP\tSTOR\r\n{}", (0..100_000).map(row).collect::<String>()),
+    );
+    site.configure(
+        "ridge",
+        "stations: {alert2/900: {sensors: {7: {transforms: [rating: {table: big.rdb, stage_column: 1}]}}}}",
+    );
+    site.write("log", report(99));
+    assert_eq!(site.freshet("decode -c freshet.yaml log").json()[1]["value"], 247_500);
+}

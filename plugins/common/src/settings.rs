@@ -12,6 +12,8 @@ use serde_json::{Map, Value};
 
 /// Stations share few tables and layouts, and each takes little memory.
 const MOST_KEPT: usize = 256;
+/// Under half of a plugin's usual memory, which must hold a file while it is read too.
+const MAX_KEPT_BYTES: usize = 24 << 20;
 const LONGEST_SPAN: f64 = 400.0 * 86_400.0;
 
 /// A length of time in the unit of a [`Timestamp`], written as `30s`, `15min`, `2h` or `1d`.
@@ -81,9 +83,19 @@ pub fn cached<T: 'static>(
     context: &Context,
     read: impl FnOnce(Settings) -> Result<T, String>,
 ) -> Result<Rc<T>, Rejection> {
-    thread_local!(static KEPT: RefCell<BTreeMap<u32, Rc<dyn Any>>> = RefCell::default());
+    cached_by_size(context, read, |_| 0)
+}
+
+/// The same for something that may be large. `size` gives its bytes.
+pub fn cached_by_size<T: 'static>(
+    context: &Context,
+    read: impl FnOnce(Settings) -> Result<T, String>,
+    size: impl FnOnce(&T) -> usize,
+) -> Result<Rc<T>, Rejection> {
+    type Kept = BTreeMap<u32, (Rc<dyn Any>, usize)>;
+    thread_local!(static KEPT: RefCell<Kept> = RefCell::default());
     if let Some(kept) =
-        KEPT.with_borrow(|kept| kept.get(&context.settings_id)?.clone().downcast().ok())
+        KEPT.with_borrow(|kept| kept.get(&context.settings_id)?.0.clone().downcast().ok())
     {
         return Ok(kept);
     }
@@ -91,10 +103,11 @@ pub fn cached<T: 'static>(
     // Id 0 is for no settings, and for tests.
     if context.settings_id != 0 {
         KEPT.with_borrow_mut(|kept| {
-            if kept.len() == MOST_KEPT {
+            let bytes: usize = kept.values().map(|(_, size)| size).sum();
+            if kept.len() == MOST_KEPT || bytes > MAX_KEPT_BYTES {
                 kept.clear();
             }
-            kept.insert(context.settings_id, made.clone());
+            kept.insert(context.settings_id, (made.clone(), size(&made)));
         });
     }
     Ok(made)

@@ -1,9 +1,15 @@
 //! Discharge from stage, by a rating table.
 
+mod cells;
+mod columns;
+mod file;
 mod table;
+#[cfg(test)]
+mod tests;
 
-use common::settings::cached;
-use freshet_sdk::SettingKind::{File, Number, Text};
+use columns::Choice;
+use common::settings::cached_by_size;
+use freshet_sdk::SettingKind::{File, Number, Structured, Text};
 use freshet_sdk::{
     Context, Manifest, Observation, Rejection, Settings, Transform, Value, manifest,
 };
@@ -12,9 +18,13 @@ use table::Table;
 struct Rating;
 
 fn read(settings: Settings) -> Result<Table, String> {
-    let mut table =
-        Table::parse(&String::from_utf8_lossy(&settings.file("table").unwrap_or_default()))
-            .map_err(|cause| format!("`table`: {cause}"))?;
+    let bytes = settings.file("table").unwrap_or_default();
+    let text = str::from_utf8(&bytes)
+        .map_err(|_| "`table`: it is not text; if it is a workbook, save it as CSV")?;
+    // A heading or a number, so it comes as JSON.
+    let column = |name| settings.json(name).map(|json| json.trim_matches('"'));
+    let choice = Choice { stage: column("stage_column"), discharge: column("discharge_column") };
+    let mut table = file::read(text, choice).map_err(|cause| format!("`table`: {cause}"))?;
     table.is_logarithmic = match settings.text("interpolation") {
         Some("linear") => false,
         Some("logarithmic" | "log") => true,
@@ -36,6 +46,12 @@ impl Transform for Rating {
                 Text,
                 "linear or logarithmic; linear unless an RDB file says otherwise",
             )
+            .optional(
+                "stage_column",
+                Structured,
+                "The stage's heading, or its column's number from 1",
+            )
+            .optional("discharge_column", Structured, "The same for the discharge")
             .optional("offset", Number, "For logarithmic interpolation, the stage of no flow")
             .optional("shift", Number, "Added to the stage first")
             .optional("name", Text, "The derived sensor; discharge unless given")
@@ -50,7 +66,7 @@ impl Transform for Rating {
         let (settings, stage) =
             (context.settings(), common::number_of(&reading, common::subject(context))?);
         let shifted = common::linear(stage, 1.0, settings.number("shift").unwrap_or(0.0));
-        let table = cached(context, read)?;
+        let table = cached_by_size(context, read, |table| size_of_val(table.points.as_slice()))?;
         let discharge = table.discharge(shifted);
         let mut derived = Observation::new(
             settings.text("name").unwrap_or("discharge"),
