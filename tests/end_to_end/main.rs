@@ -8,6 +8,7 @@
 
 mod archives;
 mod argos;
+mod argos_tables;
 mod audio;
 mod codes;
 mod commands;
@@ -18,6 +19,7 @@ mod encodings;
 mod faults;
 mod files;
 mod goes;
+mod goes_damage;
 mod goes_feeds;
 mod health;
 mod hub;

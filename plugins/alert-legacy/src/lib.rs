@@ -6,8 +6,9 @@
 //! EIF      11 A5..A0    | D0 A12..A6   | D8..D1        | C0..C5 D10 D9
 //! ```
 
+use common::missing::Missing;
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection};
-use freshet_sdk::{flag, manifest};
+use freshet_sdk::{Settings, flag, manifest};
 
 /// What a receiver makes of a preamble of alternating bits.
 const PREAMBLE: [u8; 4] = [0x55, 0x55, 0xD5, 0xD5];
@@ -16,10 +17,14 @@ struct Legacy;
 
 impl Decoder for Legacy {
     fn describe() -> Manifest {
-        manifest!().claim(Channel::Network("alert".into()))
+        Missing::declare(manifest!().claim(Channel::Network("alert".into())))
     }
 
-    fn decode(_: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
+    fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings).map(drop)
+    }
+
+    fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
         let Ok(bytes) = <[u8; 4]>::try_from(packet.payload.as_slice()) else {
             return Err(Rejection::NotMine("a legacy ALERT message has four bytes".into()));
         };
@@ -37,7 +42,7 @@ impl Decoder for Legacy {
         let reading = Observation::new("value", packet.time, value)
             .with_station("alert", id.to_string())
             .with_flags(suspect.then_some(flag::SUSPECT));
-        Ok(vec![reading].into())
+        Missing::apply(context, vec![reading].into())
     }
 }
 

@@ -7,6 +7,7 @@
 //! ```
 
 use alert2_header::{Clock, Header};
+use common::missing::Missing;
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Packet, Rejection};
 use freshet_sdk::{SECOND, Settings, manifest};
 
@@ -20,10 +21,11 @@ struct Concentration;
 
 impl Decoder for Concentration {
     fn describe() -> Manifest {
-        Clock::declare(manifest!().claim(PORT))
+        Missing::declare(Clock::declare(manifest!().claim(PORT)))
     }
 
     fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings)?;
         Clock::check(settings)
     }
 
@@ -48,7 +50,7 @@ impl Decoder for Concentration {
                 header.observation("value", heard, value).with_station("alert", id.to_string());
             reading.with_flags(is_noise.then_some("suspect"))
         });
-        Ok(readings.collect::<Vec<_>>().into())
+        Missing::apply(context, readings.collect::<Vec<_>>().into())
     }
 }
 

@@ -11,6 +11,7 @@ mod suite;
 mod tests;
 
 use alert2_header::{Clock, Header, Moment};
+use common::missing::Missing;
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Reader};
 use freshet_sdk::{Rejection, Settings, Timestamp, Value, host, manifest};
 
@@ -20,10 +21,11 @@ struct SelfReport;
 
 impl Decoder for SelfReport {
     fn describe() -> Manifest {
-        Clock::declare(manifest!().claim(PORT))
+        Missing::declare(Clock::declare(manifest!().claim(PORT)))
     }
 
     fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings)?;
         Clock::check(settings)
     }
 
@@ -49,7 +51,7 @@ impl Decoder for SelfReport {
                 }
             }
         }
-        pdu.finish()
+        Missing::apply(context, pdu.finish()?)
     }
 }
 

@@ -4,7 +4,7 @@ use freshet_sdk::{Channel, Packet};
 
 /// The frame had parity errors, and `$` stands for each bad character.
 pub const PARITY_ERRORS: &str = "parity_errors";
-/// The frame's end is missing.
+/// The frame's end is missing, or may be. A frame with parity errors has this too.
 pub const TRUNCATED: &str = "truncated";
 
 /// The channel of GOES frames.
@@ -12,11 +12,28 @@ pub fn channel() -> Channel {
     Channel::Network("goes".into())
 }
 
-/// The payload after its flag byte. Messages at 100 baud had none.
-pub fn body(packet: &Packet) -> &[u8] {
+/// Where a payload's data starts.
+pub enum Start<'a> {
+    /// After its flag byte. Messages at 100 baud had none.
+    Known(&'a [u8]),
+    /// The message is damaged, and its first byte is no flag byte. It may have been one, or data.
+    Unknown {
+        /// The payload without that byte.
+        after: &'a [u8],
+        /// The payload with it.
+        whole: &'a [u8],
+    },
+}
+
+/// Where a packet's data starts.
+pub fn start(packet: &Packet) -> Start<'_> {
     match packet.payload.as_slice() {
-        [b' ' | b'"' | b'`' | b'b', body @ ..] if packet.channel == channel() => body,
-        whole => whole,
+        whole if packet.channel != channel() => Start::Known(whole),
+        [b' ' | b'"' | b'`' | b'b', body @ ..] => Start::Known(body),
+        whole @ [_, after @ ..] if packet.has_flag(PARITY_ERRORS) => {
+            Start::Unknown { after, whole }
+        }
+        whole => Start::Known(whole),
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the standard plugins share.
 
 pub mod goes;
+pub mod missing;
 pub mod rainfall;
 pub mod settings;
 pub mod state;

@@ -1,26 +1,33 @@
 //! Self-describing ASCII: blocks of `:LABEL age #interval value value…`, the newest value first,
 //! with the age and the interval in minutes.
 
-use common::goes::{self, TRUNCATED};
+use common::goes::{self, PARITY_ERRORS, TRUNCATED};
+use common::missing::Missing;
 use common::{MINUTE, floor};
 use freshet_sdk::{
-    Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection, SettingKind, Value,
-    manifest,
+    Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection, SettingKind, Settings,
+    Value, manifest,
 };
 
 /// What a receiver puts for a character whose parity was wrong.
 const BAD: char = '$';
 const LONGEST_LABEL: usize = 32;
+/// What loggers commonly send for no value, unless the station says otherwise.
+const DEFAULT_MISSING: [f64; 2] = [-9999.0, -99_999.0];
 
 struct Ascii;
 
 impl Decoder for Ascii {
     fn describe() -> Manifest {
-        manifest!().claim(goes::channel()).optional(
+        Missing::declare(manifest!().claim(goes::channel())).optional(
             "oldest_first",
             SettingKind::Boolean,
             "Whether each block starts with its oldest value",
         )
+    }
+
+    fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings).map(drop)
     }
 
     fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
@@ -35,17 +42,18 @@ impl Decoder for Ascii {
         else {
             return Err(Rejection::NotMine("it does not start with a colon".into()));
         };
+        let missing = Missing::read(context.settings()).map_err(Rejection::Broken)?;
+        let rules = Rules {
+            missing: missing.unwrap_or_else(|| Missing::of(&DEFAULT_MISSING)),
+            oldest_first: context.settings().boolean("oldest_first") == Some(true),
+            is_damaged: packet.has_flag(PARITY_ERRORS),
+        };
         let mut decoded = Decoded::default();
         decoded.warnings.extend(lead.contains('#').then(|| "its first block is damaged".into()));
         let mut blocks = split_blocks(blocks).into_iter().zip(1..).peekable();
         while let Some((text, number)) = blocks.next() {
             let is_cut = blocks.peek().is_none() && packet.has_flag(TRUNCATED);
-            match Block::parse(
-                text,
-                number,
-                is_cut,
-                context.settings().boolean("oldest_first") == Some(true),
-            ) {
+            match Block::parse(text, number, is_cut, &rules) {
                 Ok(block) => block.read(packet, &mut decoded),
                 Err(cause) => decoded.warnings.push(format!("block {number} {cause}")),
             }
@@ -70,6 +78,13 @@ fn split_blocks(text: &str) -> Vec<&str> {
     ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end])).collect()
 }
 
+/// How one message's blocks are read.
+struct Rules {
+    missing: Missing,
+    oldest_first: bool,
+    is_damaged: bool,
+}
+
 struct Block {
     label: String,
     /// In minutes.
@@ -77,16 +92,13 @@ struct Block {
     interval: i64,
     /// The newest first. None is a damaged one, which keeps its place.
     values: Vec<Option<Value>>,
+    /// Why its end is left out.
     complaint: Option<&'static str>,
+    has_unknown_word: bool,
 }
 
 impl Block {
-    fn parse(
-        text: &str,
-        number: u32,
-        is_cut: bool,
-        oldest_first: bool,
-    ) -> Result<Self, &'static str> {
+    fn parse(text: &str, number: u32, is_cut: bool, rules: &Rules) -> Result<Self, &'static str> {
         // The last word may have lost some digits.
         let text = if is_cut {
             text.trim_end_matches(|letter: char| !letter.is_whitespace())
@@ -94,7 +106,7 @@ impl Block {
             text
         };
         let mut block = match text.split_once('#') {
-            Some((head, series)) => Self::series(head, series)?,
+            Some((head, series)) => Self::series(head, series, rules)?,
             None => Self::single(text)?,
         };
         if block.label.contains(BAD)
@@ -106,8 +118,19 @@ impl Block {
         if block.label.is_empty() {
             block.label = format!("block{number}");
         }
-        block.complaint = block.complaint.or(is_cut.then_some("is cut short"));
-        if oldest_first {
+        for value in block.values.iter_mut().flatten() {
+            let is_marker = match &*value {
+                Value::Number(number) => rules.missing.has_number(*number),
+                Value::Text(word) => rules.missing.has_word(word),
+                _ => false,
+            };
+            if is_marker {
+                *value = Value::Missing;
+            }
+        }
+        let cut = if rules.is_damaged { "may be cut short" } else { "is cut short" };
+        block.complaint = block.complaint.or(is_cut.then_some(cut));
+        if rules.oldest_first {
             // The ages count from the end, so the end must be known.
             block.complaint.map_or(Ok(()), Err)?;
             block.values.reverse();
@@ -115,7 +138,7 @@ impl Block {
         Ok(block)
     }
 
-    fn series(head: &str, series: &str) -> Result<Self, &'static str> {
+    fn series(head: &str, series: &str, rules: &Rules) -> Result<Self, &'static str> {
         let (label, age) =
             head.trim().rsplit_once(char::is_whitespace).unwrap_or(("", head.trim()));
         let words = words(series);
@@ -137,13 +160,27 @@ impl Block {
                 && !series.contains('#')
                 && word.chars().all(|letter| letter.is_ascii_digit() || "$.+-".contains(letter))
         };
-        let read = |word: &&str| {
-            value(word).map(Some).or((word.contains(BAD) && is_one_value(word)).then_some(None))
+        let known =
+            |word: &str| value(word).or(rules.missing.has_word(word).then_some(Value::Missing));
+        // Two different words in a row may be one phrase, and one with two points is two values.
+        let is_lone_word = |at: usize| {
+            let is_apart =
+                words.get(at + 1).is_none_or(|next| *next == words[at] || known(next).is_some());
+            is_apart
+                && !rules.is_damaged
+                && !series.contains('#')
+                && words[at].matches('.').count() < 2
         };
-        let values: Vec<_> = words.iter().map_while(read).collect();
+        let read = |(at, word): (usize, &&str)| match known(word) {
+            Some(value) => Some(Some(value)),
+            None if word.contains(BAD) => is_one_value(word).then_some(None),
+            None => is_lone_word(at).then_some(Some(Value::Missing)),
+        };
+        let values: Vec<_> = words.iter().enumerate().map_while(read).collect();
+        let has_unknown_word = words[..values.len()].iter().any(|word| known(word).is_none());
         let complaint = (values.len() < words.len())
             .then_some("has something that is no value, and the rest of it is left out");
-        Ok(Self { label: label.trim().into(), age, interval, values, complaint })
+        Ok(Self { label: label.trim().into(), age, interval, values, complaint, has_unknown_word })
     }
 
     /// `:BL 13.05`, `:VB 0 12.2` or `:NAME 05LL027`.
@@ -172,13 +209,20 @@ impl Block {
             interval: 0,
             values: vec![Some(value)],
             complaint: None,
+            has_unknown_word: false,
         })
     }
 
     fn read(self, packet: &Packet, decoded: &mut Decoded) {
         let damaged = self.values.iter().any(Option::is_none).then_some("has a damaged value");
+        let unknown = self
+            .has_unknown_word
+            .then_some("has a word that is not known, which is taken for a missing value");
         decoded.warnings.extend(
-            self.complaint.or(damaged).map(|complaint| format!("{} {complaint}", self.label)),
+            self.complaint
+                .or(damaged)
+                .or(unknown)
+                .map(|complaint| format!("{} {complaint}", self.label)),
         );
         let time =
             |index: i64| floor(packet.time, MINUTE) - (self.age + index * self.interval) * MINUTE;
@@ -220,7 +264,9 @@ fn minutes(word: &str) -> Option<i64> {
 }
 
 fn value(word: &str) -> Option<Value> {
-    if ["M", "NAN"].contains(&word) || !word.is_empty() && word.bytes().all(|letter| letter == b'/')
+    if word == "M"
+        || word.eq_ignore_ascii_case("nan")
+        || !word.is_empty() && word.bytes().all(|letter| letter == b'/')
     {
         return Some(Value::Missing);
     }
@@ -264,6 +310,25 @@ mod tests {
             assert_eq!(read(payload), expected);
         }
         assert!(read("\"BV:11.9 193.76$").contains("NotMine"));
+    }
+
+    #[test]
+    fn an_unknown_word_costs_only_its_own_value() {
+        let said = "(HG has a word that is not known, which is taken for a missing value)";
+        assert_eq!(
+            read(":HG 4 #15 1.23 Ssn 1.25 :TA 4 #15 NaN 20.1 :PC 4 #15 -9999 5"),
+            format!(
+                "HG=1.23@4 HG=none@19 HG=1.25@34 TA=none@4 TA=20.1@19 PC=none@4 PC=5@19 {said}"
+            )
+        );
+        for shifting in ["1.23 No Data 1.25", "1.23 1.241.25 1.26", "1.23 TA 4 #15 20.1"] {
+            assert!(read(&format!(":HG 4 #15 {shifting}")).starts_with("HG=1.23@4 (HG has some"));
+        }
+        let settings = serde_json::json!({"missing": [99.99, "Err"]});
+        assert_eq!(
+            decode::<Ascii>(&settings, ":HG 4 #15 99.99 Err -9999 :VB Err", &[]),
+            "HG=none@4 HG=none@19 HG=-9999@34 VB=none@0"
+        );
     }
 
     #[test]

@@ -7,8 +7,9 @@ mod series;
 mod tests;
 
 use common::goes;
+use common::missing::Missing;
 use freshet_sdk::{
-    Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Reader, Rejection,
+    Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Reader, Rejection, Settings,
     Timestamp, manifest,
 };
 use series::Samples;
@@ -25,10 +26,14 @@ fn channel() -> Channel {
 
 impl Decoder for Binary {
     fn describe() -> Manifest {
-        manifest!().claim(channel())
+        Missing::declare(manifest!().claim(channel()))
     }
 
-    fn decode(_: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
+    fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings).map(drop)
+    }
+
+    fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
         // A demodulator that has done the correcting gives the flag byte and then the data.
         let data = match packet.payload.split_first() {
             _ if packet.channel == channel() => &packet.payload,
@@ -51,7 +56,7 @@ impl Decoder for Binary {
                 }
             }
         }
-        Ok(decoded)
+        Missing::apply(context, decoded)
     }
 }
 

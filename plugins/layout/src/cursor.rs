@@ -45,7 +45,11 @@ impl<'a> Cursor<'a> {
 
     pub fn ended(&self) -> Fault {
         if self.is_cut {
-            Fault::Lost("the message is cut short")
+            Fault::Lost(if self.has_parity_errors {
+                "the message may be cut short"
+            } else {
+                "the message is cut short"
+            })
         } else {
             Fault::Mismatch("the message ends".into())
         }
@@ -107,6 +111,17 @@ impl<'a> Cursor<'a> {
                 )))
             }
         }
+    }
+
+    /// Passes over a word of letters that stands where a number should. Returns whether there is one.
+    pub fn pass_word(&mut self, style: &Style) -> bool {
+        let mut ahead = *self;
+        let is_word = |word: &[u8]| !word.is_empty() && word.iter().all(u8::is_ascii_alphabetic);
+        let is_there = style.kind() == Kind::Ascii && ahead.word(style).is_ok_and(is_word);
+        if is_there {
+            *self = ahead;
+        }
+        is_there
     }
 
     pub fn skip_separators(&mut self, extra: &str) {
@@ -181,7 +196,12 @@ fn read_word(word: &[u8], kind: Kind) -> Result<Value, Damaged> {
     let text = str::from_utf8(word).map_err(|_| Damaged)?;
     let number = match kind {
         Kind::Text => return Ok(text.into()),
-        _ if text == "M" || text.bytes().all(|letter| letter == b'/') => return Ok(Value::Missing),
+        _ if text == "M"
+            || text.eq_ignore_ascii_case("nan")
+            || text.bytes().all(|letter| letter == b'/') =>
+        {
+            return Ok(Value::Missing);
+        }
         Kind::Hex => u32::from_str_radix(text, 16).ok().map(f64::from),
         _ => text.parse().ok().filter(|number: &f64| number.is_finite()),
     };

@@ -6,7 +6,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-use common::goes;
+use common::goes::{self, Start};
 use common::settings::cached;
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Packet, Rejection, Settings};
 use steps::Layout;
@@ -36,7 +36,19 @@ impl Decoder for LayoutDecoder {
             Some(_) if packet.payload.is_empty() => {
                 return Err(Rejection::Broken("its bytes are not known; give the station's `radix`, or for wider values set `printed: true`".into()));
             }
-            _ => goes::body(packet),
+            _ => match goes::start(packet) {
+                Start::Known(body) => body,
+                Start::Unknown { after, whole } if layout.is_anchored() => {
+                    let read = |body| run::run(&layout, body, packet);
+                    return read(after).or_else(|_| read(whole)).map_err(Rejection::Broken);
+                }
+                Start::Unknown { .. } => {
+                    return Err(Rejection::Broken(
+                        "its first byte is damaged, so the places of its fields are not known"
+                            .into(),
+                    ));
+                }
+            },
         };
         run::run(&layout, payload, packet).map_err(Rejection::Broken)
     }

@@ -13,6 +13,7 @@ struct Sample<'a> {
     style: &'a Style,
     value: Option<Value>,
     age: Timestamp,
+    is_unknown_word: bool,
 }
 
 struct Run<'a> {
@@ -22,6 +23,8 @@ struct Run<'a> {
     age: Timestamp,
     /// What parts the fields that were read last.
     separators: &'a str,
+    /// Whether an unknown word is taken for a sensor's missing value.
+    takes_words: bool,
 }
 
 /// Why and where reading stopped.
@@ -32,6 +35,21 @@ struct Stop {
 }
 
 pub fn run(layout: &Layout, payload: &[u8], packet: &Packet) -> Result<Decoded, String> {
+    // A word is first taken for a mismatch, since that is how a repeat ends and a choice is made.
+    read(layout, payload, packet, false).or_else(|mismatch| {
+        let has_number = |decoded: &Decoded| {
+            decoded.observations.iter().any(|reading| reading.value.as_number().is_some())
+        };
+        read(layout, payload, packet, true).ok().filter(has_number).ok_or(mismatch)
+    })
+}
+
+fn read(
+    layout: &Layout,
+    payload: &[u8],
+    packet: &Packet,
+    takes_words: bool,
+) -> Result<Decoded, String> {
     let cursor = Cursor {
         payload,
         at: 0,
@@ -39,7 +57,7 @@ pub fn run(layout: &Layout, payload: &[u8], packet: &Packet) -> Result<Decoded, 
         has_parity_errors: packet.has_flag(PARITY_ERRORS),
         is_cut: packet.has_flag(TRUNCATED),
     };
-    let mut run = Run { cursor, samples: Vec::new(), age: 0, separators: "" };
+    let mut run = Run { cursor, samples: Vec::new(), age: 0, separators: "", takes_words };
     let mut decoded = Decoded::default();
     let is_whole = match run.steps(&layout.steps).and_then(|()| run.end()) {
         Ok(()) => true,
@@ -54,11 +72,14 @@ pub fn run(layout: &Layout, payload: &[u8], packet: &Packet) -> Result<Decoded, 
     let usual_align = if packet.channel == goes::channel() { MINUTE } else { 1 };
     let mut counts = std::collections::BTreeMap::new();
     run.samples.iter().for_each(|sample| counts.entry(sample.name).or_insert((0, 0)).1 += 1);
-    for Sample { name, style, value, age } in run.samples {
+    for Sample { name, style, value, age, is_unknown_word } in run.samples {
         let (seen, all) = counts.entry(name).or_insert((0, 0));
         let is_reversed = style.order == Some(Order::OldestFirst);
         let index = if is_reversed { *all - 1 - *seen } else { *seen };
         *seen += 1;
+        if is_unknown_word {
+            decoded.warnings.push(format!("value {seen} of {name} is a word that is not known"));
+        }
         let interval = style.interval.map_or(0, |span| span.0);
         if interval == 0 && *all > 1 {
             return Err(format!("{name} comes more than once, so it needs an `interval`"));
@@ -172,6 +193,18 @@ impl<'a> Run<'a> {
                     style,
                     value: read.ok().map(scaled),
                     age: self.age,
+                    is_unknown_word: false,
+                });
+                return Ok(());
+            }
+            (Role::Sensor(name), Err(Fault::Mismatch(_))) if self.takes_word(style) => {
+                let value = Some(Value::Missing);
+                self.samples.push(Sample {
+                    name,
+                    style,
+                    value,
+                    age: self.age,
+                    is_unknown_word: true,
                 });
                 return Ok(());
             }
@@ -200,6 +233,12 @@ impl<'a> Run<'a> {
             Role::Unused => "reading an unused field".into(),
         };
         Err(self.stop(&doing, fault))
+    }
+
+    /// Passes over an unknown word. Two in a row may be one phrase, so the second is not taken.
+    fn takes_word(&mut self, style: &Style) -> bool {
+        let follows_word = self.samples.last().is_some_and(|last| last.is_unknown_word);
+        self.takes_words && !follows_word && self.cursor.pass_word(style)
     }
 
     /// With something left over, the platform is not set up as the layout says.

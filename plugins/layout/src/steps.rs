@@ -12,6 +12,22 @@ pub struct Layout {
     pub printed: bool,
 }
 
+impl Layout {
+    /// Whether it starts with text that shows where the data starts.
+    pub fn is_anchored(&self) -> bool {
+        is_anchored(&self.steps)
+    }
+}
+
+fn is_anchored(steps: &[Step]) -> bool {
+    match steps.first() {
+        Some(Step::Expect(_) | Step::Find(_)) => true,
+        Some(Step::Repeat(Some(1..), steps)) => is_anchored(steps),
+        Some(Step::OneOf(choices)) => choices.iter().all(|choice| is_anchored(choice)),
+        _ => false,
+    }
+}
+
 pub enum Step {
     /// Characters, or with `None` all the rest.
     Skip(Option<usize>),

@@ -55,7 +55,7 @@ fn damage_and_cuts_cost_only_what_they_touch() {
 
     let column = json!({"interval": "1h", "fields": [{"sensor": "h", "count": "all"}]});
     assert!(
-        decode::<LayoutDecoder>(&column, "1.5 2.5$3.5 4.5", &["parity_errors"])
+        decode::<LayoutDecoder>(&column, " 1.5 2.5$3.5 4.5", &["parity_errors"])
             .starts_with("h=1.5@0 (at")
     );
     assert!(

@@ -1,7 +1,8 @@
 //! North Star's bird-borne transmitters: a message id, two bytes, and the exclusive or of the three.
 
+use common::missing::Missing;
 use freshet_sdk::{
-    Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection, host, manifest,
+    Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection, Settings, host, manifest,
 };
 
 /// The transmitter's hour is 59 of its minutes, of 61.44 s, and its week 167 of those hours.
@@ -15,10 +16,14 @@ struct NorthStar;
 impl Decoder for NorthStar {
     /// It claims nothing: other makers' messages pass its checksum by chance.
     fn describe() -> Manifest {
-        manifest!()
+        Missing::declare(manifest!())
     }
 
-    fn decode(_: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
+    fn check(settings: Settings) -> Result<(), String> {
+        Missing::read(settings).map(drop)
+    }
+
+    fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
         let [id, first, second, _] = checked_bytes(packet).map_err(Rejection::Broken)?;
         let reading = |sensor, value: f64| Observation::new(sensor, packet.time, value);
         let readings = match id {
@@ -37,7 +42,7 @@ impl Decoder for NorthStar {
             }
             _ => return Err(Rejection::Broken(format!("message id {id} is not known"))),
         };
-        Ok(readings.into())
+        Missing::apply(context, readings.into())
     }
 }
 

@@ -11,7 +11,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 
-use common::goes::{self, Sign, TRUNCATED};
+use common::goes::{self, Sign, Start, TRUNCATED};
 use common::settings::cached;
 use common::{MINUTE, floor, linear};
 use freshet_sdk::{
@@ -23,6 +23,8 @@ use jiff::tz::Offset;
 use settings::{Order, Platform, Sensor};
 
 const VALUE: usize = 3;
+/// A logger sends the nearer of these for any value that three characters cannot hold.
+const CLIPPED: [f64; 2] = [-131_072.0, 131_071.0];
 const DAY: Timestamp = 1440 * MINUTE;
 
 struct Sutron;
@@ -38,7 +40,14 @@ impl Decoder for Sutron {
 
     fn decode(context: &Context, packet: &Packet) -> Result<Decoded, Rejection> {
         let platform = cached(context, Platform::read)?;
-        let body = if packet.channel == goes::channel() { goes::body(packet) } else { &[] };
+        let body = match goes::start(packet) {
+            _ if packet.channel != goes::channel() => &[],
+            Start::Known(body) => body,
+            // These formats show their own start. A random message's `2` could be anything.
+            Start::Unknown { after: body @ [b'B'..=b'D', b'1'..=b'4', ..], .. }
+            | Start::Unknown { whole: body @ [b'B'..=b'D', b'1'..=b'4', ..], .. } => body,
+            Start::Unknown { .. } => &[],
+        };
         let (format, group, rest) = match body.trim_ascii_end() {
             [b'C', group @ b'1'..=b'4', rest @ ..] if rest.starts_with(b"+") => {
                 (b'C', *group, rest)
@@ -197,24 +206,35 @@ impl Message<'_> {
     }
 
     fn value(&mut self, sensor: &Sensor, time: Timestamp) -> Result<(), Rejection> {
-        if let Some(value) = self.field(
-            &sensor.name,
-            VALUE,
-            Sign::Signed,
-            (10f64.powi(-i32::from(sensor.digits.unwrap_or(0))), 0.0),
-        )? {
-            let observation = Observation {
-                unit: sensor.unit.clone(),
-                ..Observation::new(&sensor.name, time, value)
-            };
-            self.decoded
-                .observations
-                .push(observation.with_flags(sensor.digits.is_none().then_some("unscaled")));
-        }
+        let name = &sensor.name;
+        let Some(sent) = self.field(name, VALUE, Sign::Signed, (1.0, 0.0))? else { return Ok(()) };
+        let scaled =
+            |number| linear(number, 10f64.powi(-i32::from(sensor.digits.unwrap_or(0))), 0.0);
+        let missing = sensor.missing.as_ref().unwrap_or(&self.platform.missing);
+        let value = match sent.as_number() {
+            Some(number) if missing.has_number(number) || missing.has_number(scaled(number)) => {
+                Value::Missing
+            }
+            Some(number) if CLIPPED.contains(&number) => {
+                self.decoded
+                    .warnings
+                    .push(format!("a value of {name} is beyond what its field can hold"));
+                Value::Missing
+            }
+            number => number.map_or(Value::Missing, |number| scaled(number).into()),
+        };
+        let observation =
+            Observation { unit: sensor.unit.clone(), ..Observation::new(name, time, value) };
+        let unscaled = sensor.digits.is_none().then_some("unscaled");
+        self.decoded.observations.push(observation.with_flags(unscaled));
         Ok(())
     }
 
     fn battery(&mut self) -> Result<(), Rejection> {
+        // Zero marks the first message after a start (SatLink 3 manual, revision 8.04.2, page 137).
+        if self.rest.rest().starts_with(b"@") {
+            return self.rest.byte("battery").map(drop);
+        }
         self.extra("battery", 1, Sign::Signed, (0.234, 10.6), Some("V"))
     }
 

@@ -1,5 +1,6 @@
 //! How a platform's logger is set up, which B and D do not say.
 
+use common::missing::Missing;
 use common::settings::{self, Span};
 use freshet_sdk::SettingKind::{Boolean, Number, Structured, Text};
 use freshet_sdk::{Manifest, Settings};
@@ -21,6 +22,7 @@ pub struct Platform {
     pub power: bool,
     pub ignore_rest: bool,
     pub utc_offset_minutes: i16,
+    pub missing: Missing,
 }
 
 #[derive(Clone, Deserialize)]
@@ -35,6 +37,7 @@ pub struct Sensor {
     pub align: Option<Span>,
     pub unit: Option<String>,
     pub index: Option<i64>,
+    pub missing: Option<Missing>,
 }
 
 fn one() -> u16 {
@@ -71,11 +74,11 @@ impl Quarter {
 }
 
 pub fn declare(manifest: Manifest) -> Manifest {
-    manifest
+    Missing::declare(manifest)
         .optional(
             "sensors",
             Structured,
-            "Each sensor's name, digits, count, interval, align, unit and index",
+            "Each sensor's name, digits, count, interval, align, unit, index and missing",
         )
         .optional(
             "random",
@@ -127,6 +130,7 @@ impl Sensor {
             align: None,
             unit: None,
             index: None,
+            missing: None,
         }
     }
 }
