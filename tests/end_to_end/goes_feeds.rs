@@ -102,8 +102,9 @@ fn dds_leaves_no_gap_across_a_cut_a_kill_and_a_change_of_server() {
 
     drop(first);
     site.append("messages", [message(20, 4), message(10, 5)].concat());
-    let _gateway =
+    let gateway =
         client(&site, &format!("connect: ['{one}', '{other}'], password: test_pass, since: 1min"));
+    gateway.wait_for(&format!("logged in to {other}"));
     assert_eq!(site.values("observation/", 5), [1.0, 2.0, 3.0, 4.0, 5.0]);
 }
 
@@ -140,4 +141,37 @@ fn dds_speaks_tls_from_the_first_byte_or_after_asking_and_checks_the_certificate
         let _gateway = start("ca");
         assert_eq!(site.values("observation/", 1), [7.0]);
     }
+}
+
+#[test]
+fn a_search_that_has_ended_is_a_problem_and_a_channel_that_widens_it_is_warned_of() {
+    let site = Site::new();
+    site.write("messages", message(5, 7));
+    let (_server, address) = lrgs(&site, "--messages messages");
+    let criteria = "criteria: ['DRS_UNTIL: now', 'CHANNEL: 51']";
+    let gateway = client(&site, &format!("connect: '{address}', password: test_pass, {criteria}"));
+    site.wait_for_problem("take the UNTIL line out of `criteria`");
+    gateway.wait_for("`CHANNEL: &n` keeps to the stations");
+    assert_eq!(site.values("observation/", 1), [7.0]);
+}
+
+#[test]
+fn a_server_that_is_not_usable_is_still_asked_for_extended_blocks() {
+    let site = Site::new();
+    let (server, address) = lrgs(&site, "--unusable");
+    let _gateway = client(&site, &format!("connect: '{address}', password: test_pass"));
+    assert_eq!(server.wait_for_times("block ", 3), "r");
+}
+
+#[test]
+fn since_holds_until_a_message_has_come_and_an_empty_reply_is_asked_again_at_once() {
+    let site = Site::new();
+    site.write("messages", [message(100, 1), message(90, 2)].concat());
+    let (_server, address) = lrgs(&site, "--messages messages --lazy");
+    client(&site, &format!("connect: '{address}', password: wrong, since: 6min"))
+        .wait_for("password is wrong");
+    let _gateway = site.run(&format!(
+        "{STATIONS}\ninputs: {{lrgs: {{type: dds, connect: '{address}', user: test_user, password: test_pass, since: 2h, poll: 5min}}}}"
+    ));
+    assert_eq!(site.values("observation/", 2), [1.0, 2.0]);
 }

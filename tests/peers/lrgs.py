@@ -13,6 +13,8 @@ from pathlib import Path
 
 USER, PASSWORD = b"test_user", b"test_pass"
 NOTHING_NEW = b"?11,0,End of Archive"
+ENDED = b"?35,0,Until time reached"
+UNUSABLE = b"?48,0,This LRGS is not currently usable."
 
 
 def proof(algorithm: str, second: int) -> str:
@@ -41,6 +43,8 @@ class Server:
         self.wanted: list[str] = []
         self.since = datetime.now(UTC)
         self.position = 0
+        self.has_end = False
+        self.has_looked = False
 
     def secure(self, link: socket.socket) -> socket.socket:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -60,11 +64,16 @@ class Server:
                 link.sendall(frame[:-5])
                 return
             link.sendall(frame)
+            if reply == UNUSABLE:
+                return
             if kind == "t":
                 link = self.secure(link)
                 stream = link.makefile("rb")
 
     def answer(self, kind: str, body: str) -> bytes:
+        if self.options.unusable and kind in "nr":
+            print("block", kind, flush=True)
+            return UNUSABLE
         own = {"m": self.hello, "g": self.search, "n": self.block, "r": self.block}
         reply = own[kind](body) if kind in own else b"proceed"
         for index, (recorded_kind, recorded) in enumerate(self.recorded):
@@ -78,22 +87,28 @@ class Server:
         second = int(parse_time(time, "%y%j%H%M%S").timestamp())
         is_right = given == proof(self.options.hash, second)
         print("hello", len(given), "accepted" if is_right else "refused", flush=True)
-        return b"test_user %b 5" % time.encode() if is_right else b"?47,0,Bad password"
+        welcome = b"test_user %b %d" % (time.encode(), 14 if self.options.unusable else 5)
+        return welcome if is_right else b"?47,0,Bad password"
 
     def search(self, body: str) -> bytes:
         self.wanted = re.findall(r"DCP_ADDRESS: (\w+)", body)
         self.since = parse_time(re.findall(r"DRS_SINCE: (.*)", body)[0], "%Y/%j %H:%M:%S")
         self.position = 0
+        self.has_end = "UNTIL" in body
         print("search", *self.wanted, flush=True)
         return b"Success\0"
 
     def block(self, _: str) -> bytes:
+        # As OpenDCS does, it finds messages only at every second request.
+        self.has_looked = not self.has_looked
+        if self.options.lazy and self.has_looked:
+            return NOTHING_NEW
         lines = self.options.messages.read_text().splitlines() if self.options.messages else []
         for line in lines[self.position :]:
             self.position += 1
             if line[:8] in self.wanted and parse_time(line[8:19], "%y%j%H%M%S") >= self.since:
                 return str(line).encode()
-        return NOTHING_NEW
+        return ENDED if self.has_end else NOTHING_NEW
 
 
 def main() -> None:
@@ -105,6 +120,8 @@ def main() -> None:
     parser.add_argument("--replies", type=Path)
     parser.add_argument("--hash", default="sha256")
     parser.add_argument("--cuts", type=int, default=0, help="replies to cut in mid-message")
+    parser.add_argument("--lazy", action="store_true")
+    parser.add_argument("--unusable", action="store_true")
     parser.add_argument("--tls", help="a certificate's path, without .pem")
     parser.add_argument("--starttls", action="store_true")
     server = Server(parser.parse_args())

@@ -134,6 +134,16 @@ impl Refusal {
         })
     }
 
+    /// Whether the search has an end, and has reached it. Nothing new will ever come.
+    pub fn ends_search(&self) -> bool {
+        matches!(self.code, 28 | 35)
+    }
+
+    /// Whether it is about the server's own state, and not about what was asked.
+    pub fn is_passing(&self) -> bool {
+        matches!(self.code, 24 | 48 | 49 | 51)
+    }
+
     /// What it calls for.
     pub fn meaning(&self) -> Meaning {
         match self.code {
@@ -144,6 +154,20 @@ impl Refusal {
             _ => Meaning::Other,
         }
     }
+}
+
+/// Whether a line of criteria says since when the server must have received a message.
+pub fn sets_start(line: &str) -> bool {
+    matches!(keyword(line).as_str(), "DRSSINCE" | "LRGSSINCE")
+}
+
+/// Whether a line of criteria adds a channel's platforms to the addresses, where `&` would narrow them.
+pub fn adds_channel(line: &str) -> bool {
+    keyword(line) == "CHANNEL" && !line.contains(['&', '-'])
+}
+
+fn keyword(line: &str) -> String {
+    line.split(':').next().unwrap_or_default().trim().replace('_', "").to_ascii_uppercase()
 }
 
 /// The better form of block that a server has, by its reply to a hello.

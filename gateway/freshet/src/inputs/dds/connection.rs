@@ -23,7 +23,11 @@ pub(super) enum Failure {
 
 impl Failure {
     pub(super) fn meaning(&self) -> Meaning {
-        if let Self::Refused(refusal) = self { refusal.meaning() } else { Meaning::Other }
+        self.refusal().map_or(Meaning::Other, Refusal::meaning)
+    }
+
+    pub(super) fn refusal(&self) -> Option<&Refusal> {
+        if let Self::Refused(refusal) = self { Some(refusal) } else { None }
     }
 
     fn of_link(cause: &str) -> Self {
