@@ -3,6 +3,12 @@
 
 #[path = "../../../plugins/alarm/src/lib.rs"]
 mod alarm;
+#[path = "../../../plugins/rating/src/cells.rs"]
+mod cells;
+#[path = "../../../plugins/rating/src/columns.rs"]
+mod columns;
+#[path = "../../../plugins/rating/src/file.rs"]
+mod file;
 #[path = "../../../plugins/rain/src/lib.rs"]
 mod rain;
 #[path = "../../../plugins/rating/src/table.rs"]
@@ -15,7 +21,7 @@ use freshet_sdk::{Context, Observation, Rejection, SECOND, host};
 use serde_json::json;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Ok(table) = table::Table::parse(&String::from_utf8_lossy(bytes)) {
+    if let Ok(table) = file::read(&String::from_utf8_lossy(bytes), columns::Choice::default()) {
         for stage in [-1.0, 0.0, 2.5, 1e9] {
             assert_eq!(table.discharge(stage).is_err(), table.bound(stage).is_some());
         }
