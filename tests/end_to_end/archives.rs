@@ -119,3 +119,25 @@ for name, other in [('a.zip', 'DeployID,Ptt,HistType,Date,Bin1\\nx,7,TAD,23:00:0
     assert!(site.path("in/a.zip").exists());
     assert_eq!(reading(&site.stored("observation/", 1)[0]), POSITION);
 }
+
+#[test]
+fn a_workbook_or_a_zip_that_would_be_half_read_is_refused() {
+    let site = made_by(
+        "import openpyxl
+for name, date in [('swapped', '09-13-2023 05:06:07'), ('formula', '=B2')]:
+    book = openpyxl.Workbook()
+    book.active.append(['Platform ID No.', 'Loc. date', 'Latitude', 'Longitude'])
+    book.active.append([7, datetime.datetime(2023, 3, 9, 5, 6, 7), 52.5, -8.25])
+    book.active.append([7, date, 52.5, -8.25])
+    book.save(name + '.xlsx')
+with zipfile.ZipFile('t.zip', 'w') as z: z.write('table.csv')
+open('two.zip', 'wb').write(open('t.zip', 'rb').read() * 2)",
+    );
+    let Outcome { code, stdout, stderr } = site.freshet("decode swapped.xlsx formula.xlsx two.zip");
+    assert_eq!((code, stdout.as_str()), (1, ""));
+    for cause in
+        ["may have swapped days and months", "no saved value in row 3", "several zip files"]
+    {
+        assert!(stderr.contains(cause), "{stderr}");
+    }
+}

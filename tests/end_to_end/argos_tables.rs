@@ -180,3 +180,21 @@ fn a_frames_id_does_not_depend_on_its_file() {
     assert!(frames[0]["id"] == frames[2]["id"] && frames[0]["id"] != frames[1]["id"]);
     assert_eq!(frames[2]["input"], "b.csv");
 }
+
+#[test]
+fn a_row_that_is_short_or_runs_into_another_table_gives_nothing() {
+    let whole = "7;2024-03-04 05:00:00;26.5;44.6;B";
+    for (rest, damaged) in [
+        ("7;2024-03-04 06:00:00;26.5;4\n", "line 3: the row is cut short in a coordinate"),
+        ("7;2024-03-04 06:00:00;26.5;44.6\n", "line 3: the row has 4 cells"),
+        (
+            "7;2024-03-04 06:00:00;26.5;44.6;BPlatform ID No.;Loc. date;Latitude;Longitude;Loc. quality\n8;2024-03-04 06:00:00;44.6;26.5;A\n",
+            "line 4: the line looks like data",
+        ),
+    ] {
+        let (messages, said) = read("", &format!("{WEB}\n{whole}\n{rest}"));
+        assert!(messages.len() == 1 && said.contains(damaged), "{said}");
+    }
+    let said = read("", &format!(r#"[{{"deviceRef": "7", "msgTs": 5000}}] {WEB}"#)).1;
+    assert!(said.contains("what comes after the JSON is not read"), "{said}");
+}

@@ -39,6 +39,15 @@ fn a_damaged_copy_never_replaces_a_good_one_and_a_good_one_corrects_it() {
 }
 
 #[test]
+fn damage_that_only_the_decoder_sees_counts_and_a_good_missing_value_corrects_it() {
+    let copies = [message('G', "\":HG 4 #15 91.5 1.$4"), message('G', "\":HG 4 #15 M")];
+    assert_eq!(
+        read(ALARMS, &copies),
+        ["HG 12:00 91.5 damaged suspect", "HG 12:00 null corrected missing"]
+    );
+}
+
+#[test]
 fn a_damaged_copy_is_known_for_one_after_a_restart() {
     let site = Site::new();
     let start = || site.run("inputs: {drop: {type: files, dir: in, settle: 0s}}");

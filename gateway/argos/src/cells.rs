@@ -71,7 +71,7 @@ fn numeric_time(text: &str, order: DateOrder) -> Option<Timestamp> {
     let year = match (year.len(), year.parse::<i16>().ok()?) {
         (2, year @ FIRST_YEAR..) => 1900 + year,
         (2, year) => 2000 + year,
-        (4, year) => year,
+        (4, year @ 1900..2200) => year,
         _ => return None,
     };
 

@@ -176,6 +176,7 @@ impl Reader {
         }
         match self.table.as_mut().map(|table| table.line(place, &line, is_whole, found)) {
             Some(Line::Row) => return,
+            Some(Line::Last) => return self.end_table(found),
             Some(Line::Heading) => self.end_table(found),
             Some(Line::Other) | None => {}
         }

@@ -117,7 +117,14 @@ impl Listing {
 
     /// Ends the open pass.
     pub(crate) fn finish(&mut self, found: &mut Vec<Finding>) {
-        let Some(Pass { place, mut fields, messages, .. }) = self.pass.take() else { return };
+        let Some(pass) = self.pass.take() else { return };
+        if pass.is_diag && !pass.has_had_solutions {
+            found.push(Finding::Damaged(
+                pass.place,
+                "a DIAG record has no line with its location".into(),
+            ));
+        }
+        let Pass { place, mut fields, messages, .. } = pass;
         fields.report_positions(place, found);
         fields.likely_radix = Radix::suggested_by(messages.iter().flat_map(|sent| &sent.values));
         for Sent { place, time, compression, values } in messages {

@@ -220,7 +220,10 @@ fn what_is_cut_stray_or_left_out_is_said() {
         (paged.clone(), json!([position])),
         (format!("<data><programNumber/></data>\n{paged}"), json!([position])),
         (format!("{HEADER}Lat1 : 1.5N Lon1 : 2.5"), json!(["damaged line 1"])),
-        (format!("{HEADER}hello\nLat1 : 1.5N Lon1 : 2.5W"), json!(["skipped", "damaged line 3"])),
+        (
+            format!("{HEADER}hello\nLat1 : 1.5N Lon1 : 2.5W"),
+            json!(["damaged line 1", "skipped", "damaged line 3"]),
+        ),
         (
             "N° ID;Date de loc.;Latitude;Longitude\n7;2016/09/23 03:33:55;53.7;-16".into(),
             json!(["damaged line 2"]),

@@ -131,10 +131,19 @@ impl Reader {
         } else if has_address_and_time {
             let cause = "the line that ends here starts like a message, but its address, time, channel or length is wrong";
             found.push(Finding::Damaged(Place::Byte(end), cause.into()));
+        } else if is_mostly_digits(&line) {
+            let cause = "the line that ends here looks like data, and belongs to no message";
+            found.push(Finding::Damaged(Place::Byte(end), cause.into()));
         } else if !line.is_empty() && !FRAMING.contains(&line.as_slice()) {
             found.push(Finding::Skipped);
         }
     }
+}
+
+/// Whether a line has more figures than a time stamp, and little else.
+fn is_mostly_digits(line: &[u8]) -> bool {
+    let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
+    digits > 20 && digits * 2 > line.len()
 }
 
 /// Returns how many of the bytes were the payload. A pasted or re-saved message may have more or

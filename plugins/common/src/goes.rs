@@ -1,11 +1,18 @@
 //! GOES payloads: the flag byte, and pseudo-binary numbers, which have six bits in each character.
 
-use freshet_sdk::{Channel, Packet};
+use freshet_sdk::{Channel, Observation, Packet};
 
 /// The frame had parity errors, and `$` stands for each bad character.
 pub const PARITY_ERRORS: &str = "parity_errors";
 /// The frame's end is missing, or may be. A frame with parity errors has this too.
 pub const TRUNCATED: &str = "truncated";
+
+/// Flags every reading of a message in which a decoder has met a damaged value, whatever the feed said.
+pub fn doubt(packet: &Packet, readings: &mut [Observation]) {
+    if !packet.has_flag(PARITY_ERRORS) {
+        readings.iter_mut().for_each(|reading| reading.flags.push("damaged".into()));
+    }
+}
 
 /// The channel of GOES frames.
 pub fn channel() -> Channel {

@@ -50,13 +50,20 @@ impl Decoder for Ascii {
         };
         let mut decoded = Decoded::default();
         decoded.warnings.extend(lead.contains('#').then(|| "its first block is damaged".into()));
+        let mut has_damaged_value = false;
         let mut blocks = split_blocks(blocks).into_iter().zip(1..).peekable();
         while let Some((text, number)) = blocks.next() {
             let is_cut = blocks.peek().is_none() && packet.has_flag(TRUNCATED);
             match Block::parse(text, number, is_cut, &rules) {
-                Ok(block) => block.read(packet, &mut decoded),
+                Ok(block) => {
+                    has_damaged_value |= block.values.contains(&None);
+                    block.read(packet, &mut decoded);
+                }
                 Err(cause) => decoded.warnings.push(format!("block {number} {cause}")),
             }
+        }
+        if has_damaged_value {
+            goes::doubt(packet, &mut decoded.observations);
         }
         match decoded.warnings.first().filter(|_| decoded.observations.is_empty()) {
             Some(warning) => Err(Rejection::Broken(warning.clone())),
@@ -350,7 +357,8 @@ mod tests {
         let sound = "\":HG 3 #15 10.20 9.15 10.1 :PC 1 #15 50 49 7 :BL 13.05 :TA 0 #15 -22.1 -22.0 :VB 0 12.2";
         let right = read(sound);
         for at in 0..sound.len() {
-            let heard = read(&format!("{}${}", &sound[..at], &sound[at + 1..]));
+            let heard =
+                read(&format!("{}${}", &sound[..at], &sound[at + 1..])).replace("+damaged", "");
             let readings: Vec<&str> =
                 heard.split(' ').take_while(|word| !word.starts_with('(')).collect();
             assert!(

@@ -67,7 +67,8 @@ pub fn is_number(cell: &str) -> bool {
 /// Whether a cell is what a spreadsheet shows for a formula that failed, such as `#REF!`.
 pub fn is_error(cell: &str) -> bool {
     let is_marked = cell.starts_with('#') && !cell.contains(' ');
-    is_marked && (cell.ends_with(['!', '?']) || ["#N/A", "#NV", "#N/D"].contains(&cell))
+    cell.starts_with("Err:")
+        || is_marked && (cell.ends_with(['!', '?']) || ["#N/A", "#NV", "#N/D"].contains(&cell))
 }
 
 /// A cell's number and its decimal mark, if it is one. An error finishes the sentence "Line 5…".

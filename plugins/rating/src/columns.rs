@@ -21,6 +21,8 @@ const FILLERS: [&str; 3] = ["!", "#", "value"];
 pub struct Columns {
     pub stage: usize,
     pub discharge: usize,
+    /// A row with a number beyond so many cells is not laid out as its heading says.
+    pub width: usize,
 }
 
 /// The settings that name the columns.
@@ -40,6 +42,8 @@ enum Quantity {
 pub struct Top<'a> {
     /// The nearest first.
     pub headings: Vec<&'a str>,
+    /// The last line with a word for either quantity, even if it is a comment.
+    pub hint: Option<&'a str>,
     pub row: Vec<&'a str>,
     pub row_number: usize,
     pub separator: u8,
@@ -58,15 +62,32 @@ impl Top<'_> {
             (0..self.row.len()).filter(|&at| cells::is_number(self.row[at])).collect();
         let is_chosen = choice.stage.or(choice.discharge).is_some();
         let has_heading = headings.first().is_some_and(|cells| self.is_heading_of(cells, &numbers));
+        let is_other = |at: usize| {
+            let heading = headings.first().and_then(|cells| cells.get(at));
+            heading
+                .is_some_and(|heading| words(heading).iter().any(|word| is_in(OTHER_NAMES, word)))
+        };
+        let is_headed = stage.or(discharge).is_some() && !is_chosen;
+        let width =
+            headings.iter().map(Vec::len).max().filter(|_| is_headed).unwrap_or(self.row.len());
         let (stage, discharge) = match (stage, discharge, &numbers[..]) {
             (Some(stage), Some(discharge), _) if stage != discharge => (stage, discharge),
-            (None, None, &[first, second]) if !has_heading => (first, second),
-            // One heading is enough for the usual order. A title can pass for one.
-            (Some(stage), None, &[first, second]) if stage == first => (first, second),
-            (None, Some(discharge), &[first, second]) if discharge == second => (first, second),
-            (Some(_), None, &[first, second]) | (None, Some(_), &[first, second]) if is_chosen => {
-                (second, first)
+            (None, None, &[first, second])
+                if !has_heading && !self.hint.is_some_and(has_flow_first) =>
+            {
+                (first, second)
             }
+            // One heading is enough for the usual order. A title can pass for one.
+            (Some(stage), None, &[first, second]) if stage == first && !is_other(second) => {
+                (first, second)
+            }
+            (None, Some(discharge), &[first, second])
+                if discharge == second && !is_other(first) =>
+            {
+                (first, second)
+            }
+            (Some(at), None, &[first, second]) if is_chosen && at == second => (second, first),
+            (None, Some(at), &[first, second]) if is_chosen && at == first => (second, first),
             (None, None, [_, _, _, ..]) if !has_heading => {
                 return Err(format!(
                     "line {} has more than two numbers, and no heading names the stage and the discharge; {ASK}",
@@ -79,7 +100,7 @@ impl Top<'_> {
                 ));
             }
         };
-        Ok(Columns { stage, discharge })
+        Ok(Columns { stage, discharge, width })
     }
 
     /// By the setting, or by the nearest line that has only one heading for it.
@@ -160,6 +181,13 @@ impl Top<'_> {
 pub fn mentions_quantity(line: &str) -> bool {
     let words = words(line);
     by_name(&words).or(by_unit(&words)).is_some()
+}
+
+/// Whether a line names the discharge and then the stage, as the heading of such a table would.
+fn has_flow_first(line: &str) -> bool {
+    let names = words(line).into_iter().filter_map(|word| by_name(&[word]));
+    let names: Vec<Quantity> = names.collect();
+    names.first() == Some(&Quantity::Flow) && names.contains(&Quantity::Stage)
 }
 
 fn chosen(headings: &[Vec<String>], given: &str) -> Result<usize, String> {

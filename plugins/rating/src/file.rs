@@ -15,7 +15,9 @@ const TOO_SHORT: &str = "it needs at least two rows of stage and discharge";
 pub fn read(text: &str, choice: Choice) -> Result<Table, String> {
     let start = lines(text).take(MAX_PREAMBLE).filter(|(_, line)| !is_comment(line));
     let separator = cells::separator(start.clone().map(|(_, line)| line));
-    let (top, heading_number) = top_of(start, separator).ok_or(TOO_SHORT)?;
+    let (mut top, heading_number) = top_of(start, separator).ok_or(TOO_SHORT)?;
+    let preamble: Vec<&str> = lines(text).take(top.row_number - 1).map(|(_, line)| line).collect();
+    top.hint = preamble.iter().copied().rfind(|line| mentions_quantity(line));
     let mut rows = Rows {
         columns: top.columns(choice)?,
         separator,
@@ -36,7 +38,6 @@ pub fn read(text: &str, choice: Choice) -> Result<Table, String> {
         points.reverse();
     }
     points.shrink_to_fit();
-    let preamble: Vec<&str> = lines(text).take(top.row_number).map(|(_, line)| line).collect();
     Ok(Table { points, is_logarithmic: is_logarithmic(&preamble), offsets: offsets(&preamble) })
 }
 
@@ -65,7 +66,7 @@ fn top_of<'a>(
     }
     let (row_number, row) = first?;
     headings.truncate(MAX_HEADING_LINES);
-    Some((Top { headings, row, row_number, separator }, heading_number))
+    Some((Top { headings, hint: None, row, row_number, separator }, heading_number))
 }
 
 /// Whether cells say something, unlike a rule of dashes, an RDB's `16N` or a row of errors.
@@ -74,7 +75,13 @@ fn is_words(cells: &[&str]) -> bool {
         cell.contains(char::is_alphabetic)
             && !cell.starts_with(|first: char| first.is_ascii_digit())
     };
-    cells.iter().any(is_word) && !cells.iter().any(|cell| cells::is_error(cell))
+    // A row with a slip in each number has a digit in each cell. So has `m3/s`, but `m` has not.
+    let is_mistyped = cells.len() > 1 && cells.iter().all(|cell| has_digit(cell));
+    cells.iter().any(is_word) && !is_mistyped && !cells.iter().any(|cell| cells::is_error(cell))
+}
+
+fn has_digit(cell: &str) -> bool {
+    cell.contains(|letter: char| letter.is_ascii_digit())
 }
 
 fn is_comment(line: &str) -> bool {
@@ -111,15 +118,22 @@ impl Rows<'_> {
         let read = |cell| {
             cells::decimal(cell, self.separator).map_err(|cause| format!("line {number} {cause}"))
         };
+        let has_more = cells.iter().skip(self.columns.width).any(|cell| cells::is_number(cell));
         match (read(own[0])?, read(own[1])?) {
+            (Some(_), Some(_)) if has_more => fault(
+                "has more numbers than the table has columns; save it with no row names, and no mark for thousands",
+            ),
             (Some(stage), Some(discharge)) => self.add(number, stage, discharge),
             _ if own.into_iter().any(cells::is_error) => {
                 fault("has a spreadsheet's error where a number should be")
             }
             (None, Some(_)) if !self.is_started => Ok(()),
             (None, None) if cells.iter().filter(|cell| cells::is_number(cell)).count() < 2 => {
+                // An RDB gives its columns' widths as `16N`.
+                let is_mistyped =
+                    own.iter().all(|cell| has_digit(cell) && !cell.ends_with(['N', 'n']));
                 let is_stray = self.separator != b' '
-                    && !self.points.is_empty()
+                    && (!self.points.is_empty() || self.is_started && is_mistyped)
                     && !own.contains(&"")
                     && line.as_bytes().contains(&self.separator)
                     && !self.headings.contains(&line);

@@ -49,6 +49,13 @@ fn a_table_that_could_be_misread_is_refused() {
         ("x,y\n1,10\n3,90", "do not show which columns"),
         ("Discharge, regulating gate\n1,10\n3,90", "do not show which columns"),
         ("INDEP\tCORR\tCORRINDEP\n1\t0.1\t1.1\n2\t0.1\t2.1", "table of corrections"),
+        ("\"Stage\",\"Flow\"\n\"1\",2,100\n\"2\",3,1000", "line 2 has more numbers than"),
+        ("Stage,Flow\n1,900\n2,1,100\n3,2,200", "line 3 has more numbers than"),
+        ("Discharge (cfs) Gage height (ft)\n1 2\n3 4", "do not show which columns"),
+        ("#Flow (cfs),Stage (ft)\n1,2\n3,4", "do not show which columns"),
+        ("Stage (ft),Flow area (sq ft)\n1,2\n3,4", "do not show which columns"),
+        ("Stage,Flow\nErr:502,Err:502\n1,2\n3,4", "line 2 has a spreadsheet's error"),
+        ("Stage,Flow\nl.0,1O\n2,20\n3,40", "line 2 is not a stage"),
         ("stage,flow", "at least two rows"),
     ] {
         assert!(parse(text).is_err_and(|cause| cause.contains(complaint)), "{text}");

@@ -73,6 +73,7 @@ impl Decoder for Sutron {
             sent: floor(packet.time, MINUTE),
             rest: Reader::new(rest),
             decoded: Decoded::default(),
+            has_damaged_value: false,
         };
         let outcome = match format {
             b'B' => message.scheduled(sensors),
@@ -86,6 +87,9 @@ impl Decoder for Sutron {
             }
             outcome => outcome?,
         }
+        if message.has_damaged_value {
+            goes::doubt(packet, &mut message.decoded.observations);
+        }
         Ok(message.decoded)
     }
 }
@@ -95,6 +99,7 @@ struct Message<'a> {
     sent: Timestamp,
     rest: Reader<'a>,
     decoded: Decoded,
+    has_damaged_value: bool,
 }
 
 impl Message<'_> {
@@ -265,6 +270,7 @@ impl Message<'_> {
         (scale, offset): (f64, f64),
     ) -> Result<Option<Value>, Rejection> {
         let number = goes::number(self.rest.bytes(width, name)?, sign);
+        self.has_damaged_value |= number.is_err();
         self.decoded
             .warnings
             .extend(number.is_err().then(|| format!("a value of {name} is damaged")));

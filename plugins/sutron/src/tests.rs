@@ -32,7 +32,7 @@ fn format_b_is_read_with_all_its_extras() {
     let interleaved = three_sensors(json!({"order": "interleaved"}));
     assert_eq!(
         decode::<Sutron>(&interleaved, "B1D@Gt///@@i@G$@Sr@@iI", &[]),
-        "h=5@4 p=none@4 t=41@4 p=12.66@19 t=41@19 (a value of h is damaged)"
+        "h=5+damaged@4 p=none+damaged@4 t=41+damaged@4 p=12.66+damaged@19 t=41+damaged@19 (a value of h is damaged)"
     );
 }
 

@@ -111,6 +111,12 @@ impl Header {
         (self.kind == Kind::WildlifeAll).then_some(DateOrder::MonthFirst)
     }
 
+    /// The cells that every row has: all but the sensors' at the end.
+    pub(super) fn fixed_width(&self) -> usize {
+        let last_field = self.columns.iter().map(|(_, at)| at + 1).max().unwrap_or(0);
+        if self.is_open_ended() { last_field } else { self.width }
+    }
+
     /// Whether a row may have more cells than the header, for more sensors.
     pub(super) fn is_open_ended(&self) -> bool {
         self.groups_from.is_some() || self.value_columns.last() == Some(&(self.width - 1))

@@ -16,6 +16,7 @@ use header::{Header, TIMES};
 use splitter::Splitter;
 
 use crate::cells::{self, DateOrder};
+use crate::columns;
 use crate::record::{Field, Fields};
 
 /// Rows are held until the table has shown the order of its dates, up to so many bytes of them.
@@ -35,6 +36,8 @@ pub(crate) struct Table {
     held_bytes: usize,
     /// A row that has ended inside a quoted cell.
     unfinished: Option<(Place, String)>,
+    /// Whether a row has been seen to end in an empty cell.
+    keeps_empty_ends: bool,
     pub(crate) tally: Tally,
 }
 
@@ -51,6 +54,8 @@ pub(crate) struct Tally {
 #[derive(PartialEq)]
 pub(crate) enum Line {
     Row,
+    /// The lines after it are not this table's.
+    Last,
     /// It may be the header of another table, whose rows must not be read as this one's.
     Heading,
     Other,
@@ -72,6 +77,7 @@ impl Table {
             held: VecDeque::new(),
             held_bytes: 0,
             unfinished: None,
+            keeps_empty_ends: false,
             tally: Tally::default(),
         }))
     }
@@ -170,8 +176,12 @@ impl Table {
         }
         if let Some(fault) = self.fault(&cells, &fields, is_whole) {
             found.push(Finding::Damaged(place, fault));
-            return Line::Row;
+            // Where two files were joined, a last row can run into the next one's header.
+            let headings = cells.iter().filter(|cell| columns::field(cell).is_some()).count();
+            return if headings >= 2 { Line::Last } else { Line::Row };
         }
+        self.keeps_empty_ends |=
+            cells.len() == self.header.width && cells.last().is_some_and(String::is_empty);
         found.extend(self.header.suspect_columns(&cells).into_iter().map(Finding::Note));
 
         let mut is_ambiguous = false;
@@ -204,16 +214,28 @@ impl Table {
         let is_cut_in = |last, other| ends_in(last) && !has_decimals(last) && has_decimals(other);
         let is_cut = is_cut_in(Field::Latitude, Field::Longitude)
             || is_cut_in(Field::Longitude, Field::Latitude);
-        if is_cut && !is_whole {
-            return Some("the file is cut short in a coordinate".into());
+        if is_cut && (!is_whole || cells.len() < width) {
+            return Some("the row is cut short in a coordinate".into());
         }
-        // A spreadsheet may leave out empty cells at the end, but a row has at least one time.
-        let first_time = TIMES.iter().filter_map(|&time| self.header.column(time)).min();
-        let needed = if is_whole { first_time.map_or(0, |at| at + 1) } else { width };
+        let is_too_short = match is_whole {
+            true => cells.len() < self.header.fixed_width() && !self.is_trimmed(cells, fields),
+            false => cells.len() < width,
+        };
         let is_too_wide =
             !self.header.is_open_ended() && cells.iter().skip(width).any(|cell| !cell.is_empty());
-        (cells.len() < needed || is_too_wide)
+        (is_too_short || is_too_wide)
             .then(|| format!("the row has {} cells, and the header {width}", cells.len()))
+    }
+
+    /// Whether a short row may only lack the empty cells that some programs leave off the end.
+    fn is_trimmed(&self, cells: &[String], fields: &Fields) -> bool {
+        let has_time = TIMES.iter().any(|&time| fields.get(time).is_some());
+        let needs_class = self.header.gives(Field::Class) && fields.get(Field::Latitude).is_some();
+        let has_class = fields.get(Field::Class).is_some_and(|class| class.len() == 1);
+        has_time
+            && !self.keeps_empty_ends
+            && cells.last().is_some_and(|last| !last.is_empty())
+            && (has_class || !needs_class || fields.get(Field::Method).is_some())
     }
 
     fn report(&mut self, mut fields: Fields, place: Place, found: &mut Vec<Finding>) {

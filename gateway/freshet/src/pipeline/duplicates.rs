@@ -71,13 +71,13 @@ impl Duplicates {
     }
 
     pub(super) fn judge(&mut self, version: Version, origin: &Provenance) -> Sighting {
+        let has_rival = self.repeats.has_rival(version);
         match self.revisions.standing(&origin.site, version) {
             Standing::Original => {}
             Standing::Latest => return Sighting::First,
             Standing::Repeated => return Sighting::Again,
             Standing::Superseded => return Sighting::CopyOf(version.time),
         }
-        let has_rival = self.repeats.has_rival(version);
         if has_rival && version.is_damaged() {
             return Sighting::Again;
         }
@@ -86,7 +86,7 @@ impl Duplicates {
             self.revisions.note(version);
             return if has_rival { Sighting::Better } else { sighting };
         }
-        if self.lifts_doubt_of_copy(version) { Sighting::Better } else { sighting }
+        if self.lifts_doubt_of_copy(version) || has_rival { Sighting::Better } else { sighting }
     }
 
     /// Whether a reading that is a copy is trusted, where the one that was passed on was not.

@@ -39,15 +39,15 @@ impl Repeats {
     }
 
     /// Notes that a sensor's value for a time has come in a sound message or a damaged one, and
-    /// returns whether one had come in the other kind.
+    /// returns whether one had come in the other kind. Only the first sound one has a rival to replace.
     pub(super) fn has_rival(&mut self, version: Version) -> bool {
         if version.station.0 != network::GOES {
             return false;
         }
         let (sensor, _) = content_of(version.observation);
         let slot = |is_damaged: bool| (version.station, sensor, version.time, "damage", is_damaged);
-        self.0.insert(slot(version.is_damaged()));
-        self.0.contains(slot(!version.is_damaged()))
+        let is_first = self.0.insert(slot(version.is_damaged()));
+        (is_first || version.is_damaged()) && self.0.contains(slot(!version.is_damaged()))
     }
 
     /// Whether a reading is known, which from now on it is. Another value for the same time is news.

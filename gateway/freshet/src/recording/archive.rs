@@ -90,6 +90,9 @@ impl Archive {
         }
         let mut zip = ZipArchive::new(Cursor::new(packed))
             .map_err(|error| format!("is a zip file that is cut short or damaged: {error}"))?;
+        if zip.offset() > 0 {
+            return Err("is several zip files joined together; give each by itself".into());
+        }
         let has = |name| zip.index_for_name(name).is_some();
         if zip.len() > MAX_MEMBERS {
             return Err(format!("has more than {MAX_MEMBERS} files in it; unpack it"));
@@ -98,9 +101,7 @@ impl Archive {
             // The workbook's reader has no limit of its own.
             let mut room = MAX_MEMBER;
             for index in 0..zip.len() {
-                let size =
-                    unzip(&mut zip, index, room).and_then(|bytes| within(bytes, room))?.len();
-                room -= size;
+                unzip(&mut zip, index, &mut room)?;
             }
             let workbook = Workbook::open(zip.into_inner().into_inner());
             let workbook = workbook.map_err(|cause| format!("is a damaged workbook: {cause}"))?;
@@ -116,12 +117,8 @@ impl Archive {
 
     /// Returns false when there are no more.
     fn open_member(&mut self, found: &mut Vec<Finding>) -> bool {
-        let limit = self.room.min(MAX_MEMBER);
-        let Some((name, bytes)) = self.members.as_mut().and_then(|members| members.next(limit))
-        else {
-            return false;
-        };
-        self.room -= bytes.as_ref().map_or(0, Vec::len).min(self.room);
+        let next = self.members.as_mut().and_then(|members| members.next(&mut self.room));
+        let Some((name, bytes)) = next else { return false };
         let mut member = Member {
             name: harmless(&name),
             bytes: Vec::new(),
@@ -129,7 +126,7 @@ impl Archive {
             has_ended: false,
             recording: None,
         };
-        match bytes.and_then(|bytes| within(bytes, limit)) {
+        match bytes {
             Ok(bytes) if bytes.is_empty() => {}
             Ok(bytes) => {
                 member.bytes = bytes;
@@ -230,28 +227,24 @@ impl Member {
 }
 
 impl Members {
-    /// The next one's name, and its bytes up to a little more than `limit`.
-    fn next(&mut self, limit: usize) -> Option<(String, Result<Vec<u8>, String>)> {
+    /// The next one's name and bytes. `room` is how much more may be unpacked.
+    fn next(&mut self, room: &mut usize) -> Option<(String, Result<Vec<u8>, String>)> {
         match self {
             Self::Gzip(packed) => {
-                let bytes = unpack(MultiGzDecoder::new(packed.take()?.as_slice()), limit);
-                Some((String::new(), bytes))
+                Some((String::new(), unpack(MultiGzDecoder::new(packed.take()?.as_slice()), room)))
             }
             Self::Zip(zip, index) => loop {
                 let name = zip.name_for_index(*index)?.map(String::from).unwrap_or_default();
                 *index += 1;
                 // Folders, and what a Mac puts beside each file.
                 let last = name.rsplit('/').next().unwrap_or_default();
-                if !last.is_empty() && !last.starts_with('.') {
-                    return Some((name, unzip(zip, *index - 1, limit)));
+                if !["", ".DS_Store"].contains(&last) && !last.starts_with("._") {
+                    return Some((name, unzip(zip, *index - 1, room)));
                 }
             },
             Self::Sheets(workbook) => {
-                let (name, text) = workbook.next_sheet(limit)?;
-                Some((
-                    format!("sheet {name}"),
-                    text.map_err(|cause| format!("is damaged: {cause}")),
-                ))
+                let (name, text) = workbook.next_sheet(MAX_MEMBER.min(*room))?;
+                Some((format!("sheet {name}"), text.and_then(|text| unpack(text.as_slice(), room))))
             }
         }
     }
@@ -260,19 +253,18 @@ impl Members {
 fn unzip(
     zip: &mut ZipArchive<Cursor<Vec<u8>>>,
     index: usize,
-    limit: usize,
+    room: &mut usize,
 ) -> Result<Vec<u8>, String> {
     let file = zip.by_index(index).map_err(|error| format!("cannot be unpacked here: {error}"))?;
-    unpack(file, limit)
+    unpack(file, room)
 }
 
-fn unpack(source: impl Read, limit: usize) -> Result<Vec<u8>, String> {
+fn unpack(source: impl Read, room: &mut usize) -> Result<Vec<u8>, String> {
+    let limit = MAX_MEMBER.min(*room);
     let mut bytes = Vec::new();
     let outcome = io::copy(&mut source.take(limit as u64 + 1), &mut bytes);
-    outcome.map(|_| bytes).map_err(|error| format!("is cut short or damaged: {error}"))
-}
-
-fn within(bytes: Vec<u8>, limit: usize) -> Result<Vec<u8>, String> {
+    *room = room.saturating_sub(bytes.len());
+    outcome.map_err(|error| format!("is cut short or damaged: {error}"))?;
     if bytes.len() <= limit {
         return Ok(bytes);
     }

@@ -111,6 +111,10 @@ impl Reader for Reply {
                 "the JSON is cut short".into(),
             ));
         }
+        if self.depth == 0 && self.envelope.contains(char::is_alphanumeric) {
+            let cause = "what comes after the JSON is not read; put it in a file of its own";
+            found.push(Finding::Damaged(Place::Line(self.newlines + 1), cause.into()));
+        }
         if self.is_recognised {
             Ok(())
         } else {

@@ -1,5 +1,6 @@
 //! An Excel workbook's sheets, as CSV.
 
+use std::collections::HashSet;
 use std::io::Cursor;
 
 use calamine::{DataRef, ExcelDateTime, Reader as _, SheetType, Xlsx, XlsxError};
@@ -24,27 +25,41 @@ impl Workbook {
     }
 
     /// The next sheet's name and text. Its text ends as soon as it is longer than `limit`.
+    /// An error finishes the sentence "The sheet…".
     pub(super) fn next_sheet(&mut self, limit: usize) -> Option<(String, Result<Vec<u8>, String>)> {
         let name = self.sheets.next()?;
-        let text = self.as_csv(&name, limit).map_err(|error| error.to_string());
+        let text = self.as_csv(&name, limit);
         Some((name, text))
     }
 
     /// Each row is on the line of its own number, so that a complaint names the row.
-    fn as_csv(&mut self, sheet: &str, limit: usize) -> Result<Vec<u8>, XlsxError> {
-        let mut cells = self.file.worksheet_cells_reader(sheet)?;
+    fn as_csv(&mut self, sheet: &str, limit: usize) -> Result<Vec<u8>, String> {
+        let damaged = |error: XlsxError| format!("is damaged: {error}");
+        let mut cells = self.file.worksheet_cells_reader(sheet).map_err(damaged)?;
+        let mut dates = DateColumns::default();
         let mut text = Vec::new();
         let mut line = 0;
         let mut row: Vec<String> = Vec::new();
         let mut row_bytes = 0;
-        while let Some(cell) = cells.next_cell()? {
-            let (at_row, at_column) = cell.get_position();
-            let content = text_of(cell.get_value());
+        while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
+            let (at_row, at_column) = cell.pos;
+            let number = u64::from(at_row) + 1;
+            if cell.formula.is_some() && cell.value == DataRef::Empty {
+                return Err(format!(
+                    "has a formula with no saved value in row {number}; open it in a spreadsheet and save it"
+                ));
+            }
+            let content = text_of(&cell.value);
             if content.is_empty() {
                 continue;
             }
             if at_row < line || at_column as usize >= MAX_COLUMNS {
-                return Err(XlsxError::Unexpected("a cell is out of its place"));
+                return Err(format!("is damaged: a cell of row {number} is out of its place"));
+            }
+            if dates.is_mixed(at_column, &cell.value, &content) {
+                return Err(format!(
+                    "has dates both as dates and as text in one column, by row {number}, so a spreadsheet may have swapped days and months; give the original CSV"
+                ));
             }
             while line < at_row && text.len() <= limit {
                 write_row(&mut text, &std::mem::take(&mut row));
@@ -63,6 +78,34 @@ impl Workbook {
         }
         Ok(text)
     }
+}
+
+/// A spreadsheet that expects the other order of day and month converts the dates that fit it,
+/// wrongly, and leaves the rest as text.
+#[derive(Default)]
+struct DateColumns {
+    converted: HashSet<u32>,
+    as_text: HashSet<u32>,
+}
+
+impl DateColumns {
+    /// Takes note of a cell. Returns whether its column now has dates of both kinds.
+    fn is_mixed(&mut self, column: u32, cell: &DataRef, text: &str) -> bool {
+        if matches!(cell, DataRef::DateTime(_)) {
+            self.converted.insert(column);
+        } else if starts_with_day_or_month(text) {
+            self.as_text.insert(column);
+        } else {
+            return false;
+        }
+        self.converted.contains(&column) && self.as_text.contains(&column)
+    }
+}
+
+fn starts_with_day_or_month(text: &str) -> bool {
+    let date = text.split(' ').next().unwrap_or_default();
+    let parts = || date.split(['-', '/', '.']);
+    parts().count() == 3 && parts().take(2).all(|part| part.parse::<u8>().is_ok())
 }
 
 fn write_row(text: &mut Vec<u8>, row: &[String]) {
