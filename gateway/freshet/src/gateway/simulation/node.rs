@@ -16,12 +16,12 @@ use super::Sabotage;
 use crate::config::Config;
 use crate::gateway::engine::{Engine, Moment};
 use crate::gateway::store::Store;
-use crate::health::Health;
+use crate::health::{Health, Profile};
 use crate::inputs::zenoh::page::Hop;
 use crate::library::Library;
-use crate::outputs::Feed;
 use crate::outputs::mqtt::retained::{Publication, Retained};
 use crate::outputs::zenoh::pages::Pages;
+use crate::outputs::{self, Feed};
 use crate::pipeline::Pipeline;
 use crate::status::{Board, Status};
 
@@ -101,7 +101,8 @@ impl Node {
         let commits = watch::Sender::new(());
         let mut feed = |name| {
             let cursor = journal.cursor(name, Arc::new(|key| key.starts_with("observation/")));
-            Feed::new(cursor.unwrap(), journal.id(), commits.subscribe(), Health::default())
+            let health = Health::new(Profile::default(), outputs::COUNTERS);
+            Feed::new(cursor.unwrap(), journal.id(), commits.subscribe(), health)
         };
         let to_broker = feed("cloud");
         let to_hub = feed("mesh");
