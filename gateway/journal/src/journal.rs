@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use freshet_model::Message;
+use freshet_model::{Message, StateEntry};
 use rusqlite::Connection;
 
 use crate::precedence::Precedence;
@@ -24,17 +24,6 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Values by owner and key.
 pub(crate) type State = BTreeMap<(String, String), Option<Vec<u8>>>;
-
-/// One key of someone's state, or its removal.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct StateEntry {
-    /// Whose it is.
-    pub owner: String,
-    /// The owner's name for it.
-    pub key: String,
-    /// None removes it.
-    pub value: Option<Vec<u8>>,
-}
 
 /// What is stored together or not at all.
 #[derive(Debug, Default)]

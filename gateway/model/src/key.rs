@@ -25,6 +25,23 @@ impl Message {
     }
 }
 
+/// The key of a station's observations of one sensor.
+pub fn of_sensor(network: &str, station: &str, sensor: &str) -> String {
+    let mut key = observation_prefix(network, station);
+    push_level(&mut key, sensor);
+    key
+}
+
+/// What the keys of all a station's observations start with, up to the last `/`.
+pub fn observation_prefix(network: &str, station: &str) -> String {
+    let mut prefix = String::from("observation/");
+    for level in [network, station] {
+        push_level(&mut prefix, level);
+        prefix.push('/');
+    }
+    prefix
+}
+
 /// Whether text stands in a key as it is.
 pub fn is_plain(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(is_plain_byte)

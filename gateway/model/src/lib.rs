@@ -9,6 +9,8 @@ mod id;
 mod json;
 pub mod key;
 mod revision;
+mod state;
+pub mod text;
 pub mod time;
 mod value;
 
@@ -23,6 +25,7 @@ pub use proto::value::Kind as ValueKind;
 pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Signal, Value};
 pub use proto::{JournalCursor, JournalPage, Span, Step, Treatment};
 pub use revision::AHEAD_SECONDS;
+pub use state::StateEntry;
 
 /// The names of the networks that the gateway's own transports carry.
 pub mod network {

@@ -9,12 +9,13 @@ use anyhow::{Context, Result, ensure};
 use freshet_alert2::airlink::{FecMode, Frame, MAX_PAYLOAD};
 use freshet_alert2::ind::hex_bytes;
 use freshet_alert2::legacy::{MAX_ID, MAX_VALUE, Message, Reading};
-use freshet_modem::legacy::Tones;
-use freshet_modem::{alert2, legacy};
+use freshet_model::text::counted;
+use freshet_modem::alert2;
+use freshet_modem::legacy::{self, Tones};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::inputs::audio::settings::Rate;
-use crate::print::{counted, note};
+use crate::print::note;
 use crate::text;
 
 const LARGEST_INPUT: usize = 16 << 20;

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use freshet_journal::Order;
+use freshet_model::text::counted;
 use freshet_model::{Message, flag};
 use jiff::Timestamp;
 
@@ -14,7 +15,7 @@ use crate::gateway::control;
 use crate::library::Library;
 use crate::outputs::Selection;
 use crate::pipeline::Pipeline;
-use crate::print::{Printer, ShefCodes, Style, counted, note};
+use crate::print::{Printer, ShefCodes, Style, note};
 
 /// How many observations are handed to the gateway at once.
 const BATCH: usize = 100;

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Result, ensure};
 use freshet_journal::{History, Order};
+use freshet_model::text::counted;
 use freshet_model::time::SECOND;
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -13,7 +14,6 @@ use serde::Deserialize;
 use super::ConfigFile;
 use crate::config::suggestion;
 use crate::gateway::control;
-use crate::print::counted;
 use crate::status::Role;
 
 /// A message may have been stored this long before its own time.

@@ -5,10 +5,10 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Result;
+use freshet_model::text::printable;
 
 use super::{ConfigFile, Listing};
 use crate::gateway::control;
-use crate::print::harmless;
 use crate::status::Status;
 
 /// The gateway runs, and has a problem.
@@ -35,7 +35,7 @@ impl ShowStatus {
         };
         lines
             .iter()
-            .try_for_each(|line| writeln!(io::stdout(), "{}", harmless(line.trim_end())))?;
+            .try_for_each(|line| writeln!(io::stdout(), "{}", printable(line.trim_end())))?;
         Ok(if self.check && !status.ok { TROUBLE.into() } else { ExitCode::SUCCESS })
     }
 }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use freshet_journal::{Batch, Journal, Loss, Report, StateEntry};
 use freshet_model::Message;
+use freshet_model::text::counted;
 use freshet_model::time::clock_is_set;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{MissedTickBehavior, interval};
@@ -18,7 +19,6 @@ use crate::clock;
 use crate::inputs::{Inlet, Submission};
 use crate::logging::Throttle;
 use crate::pipeline::{self, Counts, Pipeline};
-use crate::print::counted;
 use crate::status::Board;
 
 /// How often plugins may tick, and the outputs' progress is stored when nothing else is.

@@ -1,11 +1,11 @@
 //! Telling people what the pipeline has concluded: on the board, and in the log.
 
+use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, flag};
 use tracing::{info, warn};
 
 use crate::pipeline::Pipeline;
-use crate::print::harmless;
 use crate::status::{Alarm, Postings};
 
 /// The most problems and warnings that are listed, of each.
@@ -43,7 +43,8 @@ fn log_change(change: &Message, key: &str) {
         (_, false, false) => "is cleared",
     };
     let name = key.trim_start_matches("observation/");
-    let line = harmless(&format!("{name} {what} at {:.0}{figures}", timestamp(change.time_micros)));
+    let line =
+        printable(&format!("{name} {what} at {:.0}{figures}", timestamp(change.time_micros)));
     if is_raised && !change.has_flag(flag::LATE) { warn!("{line}") } else { info!("{line}") }
 }
 
@@ -60,7 +61,7 @@ pub(super) fn post_concerns(pipeline: &Pipeline, postings: &mut Postings) {
 fn replace_lines(shown: &mut Vec<String>, mut lines: impl Iterator<Item = String>) {
     let mut listed: Vec<String> = lines.by_ref().take(MAX_LINES).collect();
     for line in listed.iter().filter(|line| !shown.contains(line)) {
-        warn!("{}", harmless(line));
+        warn!("{}", printable(line));
     }
     let rest = lines.count();
     listed.extend((rest > 0).then(|| format!("and {rest} more like these")));

@@ -2,6 +2,7 @@
 
 use anyhow::{Context as _, Result};
 use freshet_journal::{Account, Reader, StateEntry};
+use freshet_model::text::counted;
 use tracing::{Span, error_span, warn};
 
 use super::running::{Running, Start, retire};
@@ -11,7 +12,6 @@ use crate::console::Console;
 use crate::health::Health;
 use crate::inputs::{self, Inlet, Input};
 use crate::outputs::{self, Feed, Output, Selection};
-use crate::print::counted;
 use crate::software_ind::SoftwareInd;
 use crate::status::{Board, Component, Role};
 

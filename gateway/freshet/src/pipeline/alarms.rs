@@ -1,9 +1,7 @@
 //! Passing on the changes of alarms, and keeping alarms true to a configuration that changes.
 
-use freshet_journal::StateEntry;
-use freshet_model::key::push_level;
 use freshet_model::time::SECOND;
-use freshet_model::{Message, Observation, Value, flag};
+use freshet_model::{Message, Observation, StateEntry, Value, flag};
 use freshet_plugin_host::{Kind, Reading, Scope};
 
 use super::register::{Alarm, Author, Ruling, rule_of};
@@ -148,14 +146,4 @@ impl Draft {
             warnings: Vec::new(),
         }
     }
-}
-
-/// The key of a station's observations of one sensor.
-pub(super) fn key_of(network: &str, station: &str, sensor: &str) -> String {
-    let mut key = String::from("observation");
-    for level in [network, station, sensor] {
-        key.push('/');
-        push_level(&mut key, level);
-    }
-    key
 }

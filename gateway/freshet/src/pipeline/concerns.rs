@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use freshet_journal::StateEntry;
-use freshet_model::flag;
 use freshet_model::time::SECOND;
+use freshet_model::{StateEntry, flag};
 
 use super::Draft;
 use super::stations::{ANY_STATION, Stations, Watch};

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use freshet_model::text::counted;
 use freshet_model::{Body, Message, flag};
 use freshet_plugin_host::Failure;
-
-use crate::print::counted;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Counts {

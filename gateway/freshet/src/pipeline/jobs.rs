@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
-use freshet_journal::StateEntry;
-use freshet_model::{Message, Value};
+use freshet_model::{Message, StateEntry, Value};
 use freshet_plugin_host::{Channel, Packet};
 use prost::Message as _;
 

@@ -11,9 +11,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-use freshet_journal::StateEntry;
 use freshet_model::time::SECOND;
-use freshet_model::{Message, Provenance, flag};
+use freshet_model::{Message, Provenance, StateEntry, flag};
 use serde::{Deserialize, Serialize};
 
 use super::clocks::TOLERANCE;

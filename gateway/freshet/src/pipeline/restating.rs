@@ -3,11 +3,9 @@
 //!
 //! The saved state is then old too, so each alarm waits for a reading to go by.
 
-use freshet_journal::StateEntry;
 use freshet_model::time::SECOND;
-use freshet_model::{Value, ValueKind, flag};
+use freshet_model::{StateEntry, Value, ValueKind, flag, key};
 
-use super::alarms::key_of;
 use super::transform::{Chain, watched_by};
 use super::{Draft, Pipeline};
 
@@ -31,7 +29,8 @@ impl Pipeline {
         for step in chain.steps() {
             let Some(watch) = &step.watch else { continue };
             let Some(reading) = drafts.iter().rfind(|draft| step.can_use(draft)) else { continue };
-            let alarm = self.register.get(&key_of(chain.network, chain.station, &watch.name));
+            let alarm =
+                self.register.get(&key::of_sensor(chain.network, chain.station, &watch.name));
             let is_owed = alarm.map_or(self.now < doubted_at + MAX_WAIT, |alarm| {
                 alarm.stated_after != Some(doubted_at)
             });

@@ -5,9 +5,8 @@
 use std::collections::HashMap;
 
 use freshet_model::time::SECOND;
-use freshet_model::{Message, flag};
+use freshet_model::{Message, flag, key};
 
-use super::alarms::key_of;
 use super::register::Author;
 use super::stations::Step;
 use super::transform::{Chain, watched_by};
@@ -58,7 +57,7 @@ impl Pipeline {
             };
             let Some(reading) = drafts.iter().rfind(|draft| step.can_use(draft)) else { continue };
             let until = reading.reading.time_micros;
-            let key = key_of(chain.network, chain.station, &watch.name);
+            let key = key::of_sensor(chain.network, chain.station, &watch.name);
             let known = self.judged.0.get(&key);
             let is_late = known.is_some_and(|known| (until + 1..=self.now).contains(&known.until));
             if is_late {
@@ -91,10 +90,9 @@ impl Pipeline {
         source: &Source,
         out: &mut Vec<Message>,
     ) {
-        let station = key_of(&draft.network, &draft.station, "");
+        let prefix = key::observation_prefix(&draft.network, &draft.station);
         let sensor = &draft.reading.observation.sensor;
-        let prefix = station.trim_end_matches('%');
-        for name in self.register.forgotten(prefix, sensor, &source.provenance) {
+        for name in self.register.forgotten(&prefix, sensor, &source.provenance) {
             let time = draft.reading.time_micros.min(self.now);
             let clearing = Draft::clearing(&draft.network, &draft.station, &name, time);
             let mut clearing = self.observation(clearing, source);

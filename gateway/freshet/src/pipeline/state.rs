@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use freshet_journal::StateEntry;
-use freshet_model::{Message, flag};
+use freshet_model::{Message, StateEntry, flag};
 use freshet_plugin_host::{Scope, StateChange};
 
-use super::register::Author;
-use super::{Pipeline, alarms, concerns, jobs, register, restating};
+use super::register::{self, Author};
+use super::{Pipeline, alarms, concerns, jobs, restating};
 
 /// The owner and the key, in the journal's state, of the last revision that was given out.
 const REVISION: (&str, &str) = ("pipeline", "revision");

@@ -10,6 +10,7 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
 use freshet_model::Message;
+use freshet_model::text::counted;
 pub use rows::{CSV_HEADING, Cells};
 use shef::LeftOut;
 pub use shef::ShefCodes;
@@ -20,16 +21,6 @@ const MAX_NAMED: usize = 100;
 /// Writes a line to standard error, which may be closed.
 pub fn note(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
-}
-
-/// `1 frame`, `2 frames`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// Text from the air or from a plugin must not drive the terminal.
-pub fn harmless(text: &str) -> String {
-    text.replace(char::is_control, "\u{FFFD}")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]

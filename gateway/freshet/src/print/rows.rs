@@ -2,10 +2,9 @@
 
 use std::io::{self, Write};
 
+use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, Value, ValueKind};
-
-use super::harmless;
 
 pub const CSV_HEADING: &str = "kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius,location_id,revision";
 
@@ -67,7 +66,7 @@ fn table_row(
     [time, station, sensor, value, unit, notes]: [&str; 6],
 ) -> io::Result<()> {
     let row = format!("{time:19}  {station:26}  {sensor:16}  {value:>11}  {unit:4}  {notes}");
-    writeln!(out, "{}", harmless(row.trim_end()))
+    writeln!(out, "{}", printable(row.trim_end()))
 }
 
 /// The cells that differ by kind. A frame's or a PDU's value is its payload.

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, flag, network};
 
-use super::{harmless, shef_units};
+use super::shef_units;
 use crate::config::{Error, Section, stations_in};
 
 /// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
@@ -81,7 +82,7 @@ impl ShefCodes {
         let number = number.transpose()?;
         let (network, station, sensor) = (&message.network, &message.station, body.sensor.as_str());
         let lacking = |cause: String| {
-            LeftOut::Unconfigured(harmless(&format!(
+            LeftOut::Unconfigured(printable(&format!(
                 "{network}/{station}/{sensor} is left out of SHEF: {cause}"
             )))
         };

@@ -6,12 +6,12 @@ use std::io::{self, Cursor, Read};
 
 use flate2::read::MultiGzDecoder;
 use freshet_argos::ASK_FOR_DATES;
+use freshet_model::text::printable;
 use zip::ZipArchive;
 
 use super::foreign::SAVE_AS;
 use super::workbook::Workbook;
 use super::{Finding, Options, Reader, Recording};
-use crate::print::harmless;
 
 const MAX_PACKED: usize = 64 << 20;
 const MAX_MEMBER: usize = 128 << 20;
@@ -120,7 +120,7 @@ impl Archive {
         let next = self.members.as_mut().and_then(|members| members.next(&mut self.room));
         let Some((name, bytes)) = next else { return false };
         let mut member = Member {
-            name: harmless(&name),
+            name: printable(&name),
             bytes: Vec::new(),
             read: 0,
             has_ended: false,

@@ -1,9 +1,9 @@
 //! An Argos export in any form but JSON.
 
 use freshet_argos::DateOrder;
+use freshet_model::text::counted;
 
 use super::{Finding, Reader};
-use crate::print::counted;
 use crate::text::Lenient;
 
 pub(super) struct Export {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use freshet_journal::Tally;
+use freshet_model::text::counted;
 use freshet_model::time::timestamp;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,6 @@ use serde::{Deserialize, Serialize};
 use super::{Board, Component, Postings};
 use crate::health::{Health, Level};
 use crate::pipeline::{self, PluginCounts};
-use crate::print::counted;
 
 /// An output's own counters that start so are of messages that it took and did not send.
 const NOT_SENT: [&str; 2] = ["dropped_", "not_repeated_"];

@@ -13,6 +13,7 @@ use anyhow::Result;
 use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
 use freshet_argos::{DateOrder, Radix};
+use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
 use jiff::Timestamp;
 use outliers::Outliers;
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::inputs::alert::LocalTime;
 use crate::library::Library;
 use crate::pipeline::{self, Pipeline};
-use crate::print::{Printer, ShefCodes, Style, counted, note};
+use crate::print::{Printer, ShefCodes, Style, note};
 use crate::recording::{self, AudioOptions, Ending, Format, Recording};
 use crate::{clock, text};
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use freshet_model::text::{counted, printable};
 use freshet_model::{Body, Message, Observation, Value, ValueKind};
 use freshet_plugin_host::{
     Call, Channel, Compiled, Compiler, Failure, Host, Kind, Limits, Packet, Reading, Scope,
@@ -14,7 +15,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::project::{CASES, Project};
 use crate::config::{Section, Source};
-use crate::print::{counted, harmless, note};
+use crate::print::note;
 use crate::text;
 
 /// 2026-01-01, for what gives no time.
@@ -80,7 +81,7 @@ pub(super) fn run(project: &Project) -> Result<()> {
                 .error(format!("{error:#}"))
                 .to_string()
                 .lines()
-                .try_for_each(|line| writeln!(io::stdout(), "        {}", harmless(line)))?;
+                .try_for_each(|line| writeln!(io::stdout(), "        {}", printable(line)))?;
         }
     }
     ensure!(failed == 0, "{failed} of {} failed", counted(cases.len() as u64, "case"));

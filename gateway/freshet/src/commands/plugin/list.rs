@@ -4,13 +4,14 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
+use freshet_model::text::printable;
 use freshet_plugin_host::Manifest;
 use serde_json::json;
 
 use crate::commands::{ConfigFile, Listing};
 use crate::config::Config;
 use crate::library::Library;
-use crate::print::{harmless, note};
+use crate::print::note;
 
 #[derive(clap::Args)]
 pub struct List {
@@ -34,7 +35,7 @@ impl List {
                 Listing::Json => vec![as_json(manifest, origin)],
                 Listing::Table => described(manifest, origin),
             };
-            lines.iter().try_for_each(|line| writeln!(io::stdout(), "{}", harmless(line)))?;
+            lines.iter().try_for_each(|line| writeln!(io::stdout(), "{}", printable(line)))?;
         }
         library.problems().for_each(note);
         Ok(())

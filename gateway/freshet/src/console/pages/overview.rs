@@ -1,9 +1,9 @@
 //! Whether all is well, and each part's state.
 
+use freshet_model::text::counted;
 use maud::{Markup, html};
 
 use super::{ago, duration, page, station_link, stations};
-use crate::print::counted;
 use crate::status::{Board, Part, Role, Status};
 
 const STATIONS_SHOWN: usize = 8;

@@ -3,16 +3,15 @@
 use std::ops::Range;
 
 use anyhow::Result;
-use freshet_model::key::push_level;
 use freshet_model::time::SECOND;
-use freshet_model::{Message, flag};
+use freshet_model::{Message, flag, key};
 use maud::{Markup, PreEscaped, html};
 
 use super::{address, ago, page, value_of};
 use crate::clock;
+use crate::console::plot;
 use crate::console::routes::Query;
-use crate::console::series::Series;
-use crate::console::{plot, series};
+use crate::console::series::{self, Series};
 use crate::status::Board;
 
 const SPANS: [(i64, &str); 5] =
@@ -35,11 +34,9 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
         newest.filter(|&newest| newest < now - span).unwrap_or(now).saturating_add(span / 100);
     let times = end.saturating_sub(span)..end;
 
-    let (history, mut prefix) = (board.history()?, String::from("observation/"));
-    for level in id.splitn(2, '/') {
-        push_level(&mut prefix, level);
-        prefix.push('/');
-    }
+    let history = board.history()?;
+    let (network, station_id) = id.split_once('/').unwrap_or_default();
+    let prefix = key::observation_prefix(network, station_id);
     let series = series::gather(&history, &prefix, &times)?;
     let mut latest: Vec<_> = station
         .sensors

@@ -124,7 +124,7 @@ struct Change {
 }
 
 fn name_of(path: &Path) -> String {
-    crate::print::harmless(&path.to_string_lossy())
+    freshet_model::text::printable(&path.to_string_lossy())
 }
 
 impl Watcher {

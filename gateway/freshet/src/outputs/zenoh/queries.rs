@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 
 use freshet_journal::{Filter, Order};
-use freshet_model::key::push_level;
+use freshet_model::key;
 use jiff::Timestamp;
 use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
@@ -75,11 +75,7 @@ impl Archive {
         for (name, station) in stations {
             let (network, id) = name.split_once('/').unwrap_or_default();
             for sensor in &station.sensors {
-                let mut key = String::from("observation");
-                for level in [network, id, &sensor.name] {
-                    key.push('/');
-                    push_level(&mut key, level);
-                }
+                let key = key::of_sensor(network, id, &sensor.name);
                 let seq = sensor.newest.seq;
                 stretches.extend(is_asked(&key).then_some(seq..seq + 1));
             }
