@@ -58,3 +58,30 @@ pub const TOO_LATE: &str = "too_late";
 pub const CORRECTED: &str = "corrected";
 /// A transform could not read its saved state, and has begun again. Transforms set this.
 pub const STATE_LOST: &str = "state_lost";
+
+/// The sets of flags that put a message in doubt. Each use has its own, since a far side may have a
+/// way to say some doubts and not others.
+pub mod doubts {
+    use super::{CLOCK_UNSET, DAMAGED, LATE, MISSING, PARITY_ERRORS, PARTIAL, REPLAYED};
+    use super::{SUSPECT, TEST, TIME_SUSPECT, TOO_LATE};
+
+    /// The value or its time may be wrong, so a copy with none of these flags replaces the reading.
+    pub const REPLACEABLE: &[&str] = &[SUSPECT, TIME_SUSPECT, CLOCK_UNSET];
+    /// The reading is from a damaged message.
+    pub const DAMAGE: &[&str] = &[PARITY_ERRORS, DAMAGED];
+    /// No alarm goes by the reading. One with a doubtful time still counts, at the time that it came.
+    pub const IGNORED_BY_ALARMS: &[&str] = &[SUSPECT, TEST, TOO_LATE];
+    /// The reading does not show how things stand now, so it cannot end or restate an alarm.
+    pub const NOT_THE_PRESENT: &[&str] = &[SUSPECT, TIME_SUSPECT, TEST, MISSING, LATE];
+    /// The reading is plotted apart from its sensor's line.
+    pub const OFF_THE_LINE: &[&str] = &[SUSPECT, TIME_SUSPECT, TEST];
+    /// The value must not pass for a good one at a far side that has no place for any flag.
+    pub const UNLABELLED: &[&str] = &[SUSPECT, TIME_SUSPECT, TEST, PARTIAL];
+    /// The value is marked as questionable, in a format that has such a mark and takes no tests.
+    pub const QUESTIONABLE: &[&str] = &[SUSPECT, TIME_SUSPECT, CLOCK_UNSET, PARTIAL];
+    /// The message is not transmitted. A radio report can be marked as a test, or go without a time.
+    pub const NOT_FOR_THE_AIR: &[&str] = &[SUSPECT, TIME_SUSPECT, PARTIAL];
+    /// The message is not given to a base station as if a receiver had just heard it whole. A
+    /// receiver's strings can say that its clock is unset.
+    pub const NOT_AS_HEARD: &[&str] = &[SUSPECT, DAMAGED, REPLAYED];
+}

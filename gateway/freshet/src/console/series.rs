@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 use std::ops::{ControlFlow, Range};
 
 use freshet_journal::{History, Order};
-use freshet_model::{Message, flag};
+use freshet_model::Message;
+use freshet_model::flag::{self, doubts};
 
 /// A line keeps the lowest and the highest reading of each of this many steps.
 const STEPS: i64 = 400;
@@ -81,7 +82,7 @@ impl Series {
                     threshold.filter(|threshold| is_level && !self.thresholds.contains(threshold)),
                 );
             }
-        } else if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST]) {
+        } else if message.has_any_flag(doubts::OFF_THE_LINE) {
             self.doubted.insert(step, (time, value));
         } else if body.sensor.ends_with("_increment") {
             // A replay gives again what may have been counted live.

@@ -1,6 +1,7 @@
 //! A message as the payload of an MQTT or Zenoh message.
 
-use freshet_model::{Message, ValueKind, flag};
+use freshet_model::flag::doubts;
+use freshet_model::{Message, ValueKind};
 use serde::Deserialize;
 use serde_json::{Map, json};
 
@@ -28,8 +29,7 @@ fn thingsboard(message: &Message) -> serde_json::Value {
     let mut values = Map::new();
     let name = message.observation().map_or(message.kind(), |body| &body.sensor);
     // ThingsBoard has no place for a doubt, so a doubtful value must not stand under its usual name.
-    let is_doubtful =
-        message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::PARTIAL]);
+    let is_doubtful = message.has_any_flag(doubts::UNLABELLED);
     let key = if is_doubtful { format!("{name}_suspect") } else { name.into() };
     match message.observation().map(|body| body.value.as_ref().filter(|value| value.kind.is_some()))
     {

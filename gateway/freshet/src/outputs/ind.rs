@@ -5,7 +5,8 @@ use std::time::Duration;
 use freshet_alert2::application::concentrate;
 use freshet_alert2::ind::{Dialect, Writer};
 use freshet_alert2::mant::{PORT_CONCENTRATION, Pdu};
-use freshet_model::{Message, flag, network};
+use freshet_model::flag::{self, doubts};
+use freshet_model::{Message, network};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -149,7 +150,7 @@ impl Printer {
     fn strings(&self, message: &Message) -> Vec<u8> {
         let (reception, writer) = (reception_of(message), &self.writer);
         // The strings have no way to say that a reading is doubtful, or which blocks were bad.
-        if message.has_any_flag(&[flag::SUSPECT, flag::DAMAGED, flag::REPLAYED]) {
+        if message.has_any_flag(doubts::NOT_AS_HEARD) {
             return Vec::new();
         }
         // A correction of an earlier reading would be taken for a new one.

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use freshet_model::StateEntry;
+use freshet_model::flag::{self, doubts};
 use freshet_model::time::SECOND;
-use freshet_model::{StateEntry, flag};
 
 use super::Draft;
 use super::stations::{ANY_STATION, Stations, Watch};
@@ -160,9 +161,7 @@ impl Concerns {
 fn why_unusable(draft: &Draft) -> Option<String> {
     let observation = &draft.reading.observation;
     let has_no_time = draft.has_flag(flag::TIME_SUSPECT) && observation.ahead_micros().is_none();
-    if has_no_time
-        || [flag::SUSPECT, flag::TEST, flag::TOO_LATE].iter().any(|it| draft.has_flag(it))
-    {
+    if has_no_time || draft.has_any_flag(doubts::IGNORED_BY_ALARMS) {
         return Some(format!("are flagged {}", draft.reading.flags.join(", ")));
     }
     let has_number = observation.value.as_ref().is_some_and(|value| value.as_number().is_some());

@@ -152,6 +152,10 @@ impl Draft {
         self.reading.flags.iter().any(|present| present == flag)
     }
 
+    fn has_any_flag(&self, flags: &[&str]) -> bool {
+        flags.iter().any(|flag| self.has_flag(flag))
+    }
+
     fn add_flags(&mut self, flags: impl IntoIterator<Item = impl AsRef<str>>) {
         for flag in flags {
             if !self.has_flag(flag.as_ref()) {

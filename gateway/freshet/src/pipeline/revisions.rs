@@ -6,14 +6,11 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash, RandomState};
 
-use freshet_model::{Message, Observation, flag};
+use freshet_model::flag::{self, doubts};
+use freshet_model::{Message, Observation};
 
 use super::seen::content_of;
 
-/// A reading with one of these flags gives way to a copy with none.
-const DOUBTS: [&str; 3] = [flag::SUSPECT, flag::TIME_SUSPECT, flag::CLOCK_UNSET];
-/// A reading with one of these flags is from a damaged message.
-const DAMAGE: [&str; 2] = [flag::PARITY_ERRORS, flag::DAMAGED];
 /// At least this many of each kind are remembered, and at most twice as many.
 const GENERATION: usize = 100_000;
 
@@ -51,11 +48,11 @@ pub(super) struct Version<'a> {
 
 impl Version<'_> {
     pub(super) fn is_damaged(&self) -> bool {
-        self.flags.iter().any(|flag| DAMAGE.contains(&flag.as_str()))
+        self.flags.iter().any(|flag| doubts::DAMAGE.contains(&flag.as_str()))
     }
 
     pub(super) fn is_doubted(&self) -> bool {
-        self.flags.iter().any(|flag| DOUBTS.contains(&flag.as_str()))
+        self.flags.iter().any(|flag| doubts::REPLACEABLE.contains(&flag.as_str()))
     }
 }
 

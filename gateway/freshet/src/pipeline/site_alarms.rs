@@ -4,8 +4,9 @@
 
 use std::collections::HashMap;
 
+use freshet_model::flag::doubts;
 use freshet_model::time::SECOND;
-use freshet_model::{Message, flag, key};
+use freshet_model::{Message, key};
 
 use super::register::Author;
 use super::stations::Step;
@@ -40,9 +41,8 @@ impl Judged {
 impl Step {
     /// Whether an alarm can go by a reading, as the present.
     pub(super) fn can_use(&self, draft: &Draft) -> bool {
-        let doubts = [flag::SUSPECT, flag::TIME_SUSPECT, flag::TEST, flag::MISSING, flag::LATE];
         self.watches(&draft.reading.observation.sensor)
-            && !doubts.iter().any(|doubt| draft.has_flag(doubt))
+            && !draft.has_any_flag(doubts::NOT_THE_PRESENT)
     }
 }
 

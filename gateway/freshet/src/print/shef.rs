@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use freshet_model::flag::{self, doubts};
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
-use freshet_model::{Message, flag, network};
+use freshet_model::{Message, network};
 
 use super::shef_units;
 use crate::config::{Error, Section, stations_in};
@@ -106,12 +107,7 @@ impl ShefCodes {
             }),
             None => Ok(number),
         };
-        let is_doubted = message.has_any_flag(&[
-            flag::SUSPECT,
-            flag::TIME_SUSPECT,
-            flag::CLOCK_UNSET,
-            flag::PARTIAL,
-        ]);
+        let is_doubted = message.has_any_flag(doubts::QUESTIONABLE);
         let value = match number {
             None => "M".into(),
             Some(number) => {

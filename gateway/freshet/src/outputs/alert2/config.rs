@@ -6,7 +6,7 @@ use std::time::Duration;
 use freshet_alert2::ind::control::parameters::*;
 use freshet_alert2::ind::control::{Api, Settings};
 use freshet_alert2::send::{AddressList, Field, Limits};
-use freshet_model::key::push_level;
+use freshet_model::key;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -268,12 +268,7 @@ impl Config {
                     .at("sensor")
                     .error("must be from 0 to 254, and not used twice for one address"));
             }
-            let mut key = String::from("observation");
-            for level in levels {
-                key.push('/');
-                push_level(&mut key, level);
-            }
-            roles.reports.insert(key, target);
+            roles.reports.insert(key::of_sensor(levels[0], levels[1], levels[2]), target);
         }
         Ok(roles)
     }

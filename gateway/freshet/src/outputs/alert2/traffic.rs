@@ -6,8 +6,9 @@ use std::time::Duration;
 use freshet_alert2::duplicates::LegacyFilter;
 use freshet_alert2::ind::control::Settings;
 use freshet_alert2::send::{Clock, Fate, Now, Quantity, Report, Sender};
+use freshet_model::flag::{self, doubts};
 use freshet_model::time::timestamp;
-use freshet_model::{Message, ValueKind, flag};
+use freshet_model::{Message, ValueKind};
 use tokio::sync::watch;
 use tokio::time::sleep_until;
 use tokio_util::sync::CancellationToken;
@@ -176,7 +177,7 @@ impl Traffic {
             return Err("dropped_as_not_live");
         }
         // On the air, nothing could say that it is doubtful.
-        if message.has_any_flag(&[flag::SUSPECT, flag::TIME_SUSPECT, flag::PARTIAL]) {
+        if message.has_any_flag(doubts::NOT_FOR_THE_AIR) {
             self.health.lost("its value or its time is in doubt; check the clocks and the gauges");
             return Err("dropped_as_suspect");
         }
