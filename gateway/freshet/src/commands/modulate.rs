@@ -14,7 +14,7 @@ use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
-use crate::inputs::audio::settings::Rate;
+use crate::networks::audio::settings::Rate;
 use crate::print::note;
 use crate::text;
 

@@ -1,6 +1,5 @@
 //! The `damsnt` input: a GOES demodulator's or an HRIT receiver's message port.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -11,11 +10,12 @@ use tokio::io::AsyncReadExt;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::{Context, Input, Origin};
+use super::{Context, Input, findings};
 use crate::config::{Address, Error, Section, Span};
 use crate::gateway::block_on;
 use crate::health::{Health, Profile};
 use crate::link::{Link, Stream, Talker};
+use crate::networks::Origin;
 
 /// A demodulator sends a keep-alive after ten idle seconds.
 const USUAL_SILENCE: Span = Span::seconds(30);
@@ -61,19 +61,19 @@ impl Input for DamsNt {
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let (link, origin) =
             (Link::Connect(self.address.clone()), Origin::new(&context.site, &context.name));
-        block_on(link.run(Rc::new(Client { settings: *self, origin: origin.into(), context })))
+        block_on(link.run(Rc::new(Client { settings: *self, origin, context })))
     }
 }
 
 struct Client {
     settings: DamsNt,
-    origin: RefCell<Origin>,
+    origin: Origin,
     context: Context,
 }
 
 impl Client {
     async fn submit(&self, found: Vec<freshet_model::Finding>) {
-        let messages = self.origin.borrow_mut().messages(found, self.health());
+        let messages = findings::messages(found, &self.origin, self.health());
         self.context.inlet.submit(messages).await;
     }
 }

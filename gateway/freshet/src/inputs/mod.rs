@@ -1,19 +1,17 @@
 //! Where messages come from. To add a type of input, write its module and list it in [`TYPES`].
 
-pub mod alert;
 pub mod audio;
 mod damsnt;
 mod dds;
 mod files;
+mod findings;
 mod ind;
 mod inlet;
-pub mod origin;
 pub mod zenoh;
 
 use std::time::Duration;
 
 pub use inlet::{Inlet, Submission};
-pub use origin::Origin;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Registered;

@@ -14,8 +14,9 @@ use super::{Context, Output, Selection};
 use crate::config::{Error, List, Section};
 use crate::gateway::block_on;
 use crate::health::Profile;
-use crate::inputs::alert::{legacy_reading, mant_pdu, reception_of};
 use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};
+use crate::networks::alert::legacy_reading;
+use crate::networks::alert2::{mant_pdu, reception_of};
 
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);

@@ -9,7 +9,7 @@ use super::revisions::{Revisions, Standing, Version};
 use super::seen::content_of;
 use super::sightings::{Sighting, Sightings};
 use crate::config::DuplicatesConfig;
-use crate::inputs::alert;
+use crate::networks::alert2;
 
 pub(super) struct Duplicates {
     pdus: PduFilter,
@@ -50,7 +50,7 @@ impl Duplicates {
     }
 
     pub(super) fn is_copy(&mut self, message: &Message, now: i64) -> bool {
-        let (Some(pdu), Some(origin)) = (alert::mant_pdu(message), &message.provenance) else {
+        let (Some(pdu), Some(origin)) = (alert2::mant_pdu(message), &message.provenance) else {
             return self.repeats.has_frame(message);
         };
         let hearing = Hearing {

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 
-use crate::inputs::alert::PAUSE;
+use crate::networks::alert2::PAUSE;
 use crate::text;
 
 const CHUNK_SIZE: usize = 1 << 16;

@@ -21,11 +21,11 @@ use progress::Progress;
 
 use super::parse_time;
 use crate::config::Config;
-use crate::inputs::alert::LocalTime;
 use crate::library::Library;
+use crate::networks::audio::AudioOptions;
+use crate::networks::{self, Ending, Format, LocalTime, Recording};
 use crate::pipeline::{self, Pipeline};
 use crate::print::{Printer, ShefCodes, Style, note};
-use crate::recording::{self, AudioOptions, Ending, Format, Recording};
 use crate::{clock, text};
 
 /// The most complaints printed about one file. All are counted.
@@ -171,7 +171,7 @@ impl Run<'_> {
             advice: HashSet::new(),
         };
         let Decode { format, audio, .. } = self.options;
-        let mut recording = Recording::new(recording::Options {
+        let mut recording = Recording::new(networks::Options {
             format: if *format == Format::Auto && audio.raw_layout().is_some() {
                 Format::Pcm
             } else {

@@ -12,8 +12,8 @@ use super::gauges::{Gauge, Kind, Signal, Transmission};
 use super::node::Node;
 use super::weather::{CALM_FROM, END};
 use super::{MINUTE, Sabotage, chance, time_of};
-use crate::inputs::alert::{LocalTime, Receiver};
-use crate::inputs::origin::Origin;
+use crate::networks::alert2::Receiver;
+use crate::networks::{LocalTime, Origin};
 
 /// The alarms' thresholds: millimetres in an hour, and hundredths of a foot.
 pub const HEAVY_RAIN: i64 = 25;

@@ -1,8 +1,6 @@
 //! The `audio` input: radios on a sound card or a pipe, heard by our own modem.
 
-pub mod radios;
 mod session;
-pub mod settings;
 mod source;
 
 use std::time::Duration;
@@ -10,11 +8,9 @@ use std::time::Duration;
 use freshet_modem::Listen;
 use freshet_modem::legacy::Tones;
 use freshet_modem::pcm::{Layout, MOST_CHANNELS};
-use radios::Tuning;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use session::Session;
-use settings::{Channel, Rate, Samples};
 use source::Source;
 
 use super::{Context, Input, LONGEST_QUIET, RECORDS};
@@ -22,6 +18,8 @@ use crate::backoff::Backoff;
 use crate::config::{Error, Expanded, List, Parsed, Section, Span};
 use crate::gateway::block_on;
 use crate::health::Profile;
+use crate::networks::audio::radios::Tuning;
+use crate::networks::audio::settings::{Channel, Rate, Samples};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.

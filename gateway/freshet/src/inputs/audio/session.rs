@@ -9,12 +9,13 @@ use tokio::time::timeout;
 use tracing::info;
 
 use super::Audio;
-use super::radios::{self, Hearing, Radios, SILENT};
 use super::source::{Flow, Piece, Source};
 use crate::backoff::Backoff;
 use crate::health::{Level, SILENCE};
 use crate::inputs::Context;
-use crate::inputs::alert::{LocalTime, Receiver};
+use crate::networks::LocalTime;
+use crate::networks::alert2::Receiver;
+use crate::networks::audio::radios::{self, Hearing, Radios, SILENT};
 
 /// With no samples for this long, a pipe's squelch has closed.
 const PIPE_PAUSE: Duration = Duration::from_secs(1);

@@ -15,12 +15,13 @@ use freshet_model::{Finding, Message, Place};
 use serde::Deserialize;
 use tracing::info;
 
-use super::{Context, Input, Origin};
+use super::{Context, Input, findings};
 use crate::backoff::Backoff;
 use crate::clock;
 use crate::config::{Address, Expanded};
 use crate::gateway::block_on;
 use crate::health::Profile;
+use crate::networks::Origin;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// A search starts this long before the cursor, since servers receive in slightly different orders.
@@ -235,7 +236,7 @@ impl Client {
             .into_iter()
             .zip(1..)
             .map(|(message, number)| Finding::of(Place::Record(number), message));
-        let messages = self.origin.messages(found, &self.context.health);
+        let messages = findings::messages(found, &self.origin, &self.context.health);
         // A time in the future is wrong, and must not carry the cursor past what is still to come.
         let latest = clock::now() + OVERLAP;
         let times =

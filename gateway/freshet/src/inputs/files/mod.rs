@@ -19,12 +19,12 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tracing::{info, warn};
 
-use super::alert::LocalTime;
 use super::{Context, Input};
 use crate::config::{Error, Expanded, Parsed, Section, Span};
 use crate::gateway::block_on;
 use crate::health::Profile;
-use crate::recording::{AudioOptions, Format, Options, Recording};
+use crate::networks::audio::AudioOptions;
+use crate::networks::{Format, LocalTime, Options, Recording};
 use crate::text::Stamp;
 
 const POLL: Duration = Duration::from_millis(500);

@@ -8,9 +8,9 @@ use freshet_model::{Finding, flag};
 use tracing::info;
 
 use super::progress::Progress;
-use crate::inputs::{Context, origin};
+use crate::inputs::{Context, findings};
+use crate::networks::{Ending, Recording};
 use crate::pipeline::is_satellite;
-use crate::recording::{Ending, Recording};
 use crate::text::Stamp;
 
 const CHUNK_SIZE: usize = 1 << 16;
@@ -133,7 +133,7 @@ impl Reading<'_> {
             if !is_news && !matches!(finding, Finding::Message(..)) {
                 continue;
             }
-            let Some(mut message) = origin::sift(finding, &prefix, &self.context.health) else {
+            let Some(mut message) = findings::sift(finding, &prefix, &self.context.health) else {
                 continue;
             };
             if self.progress.admits(*count, &message) {

@@ -16,8 +16,9 @@ use super::{Clock, Settings};
 use crate::clock;
 use crate::health::Health;
 use crate::inputs::Context;
-use crate::inputs::alert::{LocalTime, PAUSE, Receiver};
 use crate::link::{LAST_LOOK, Stream, Talker};
+use crate::networks::LocalTime;
+use crate::networks::alert2::{PAUSE, Receiver};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.

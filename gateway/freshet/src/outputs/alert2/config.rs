@@ -18,8 +18,8 @@ use super::traffic::Roles;
 use super::{Alert2, Transmitter};
 use crate::clock::Judge;
 use crate::config::{Error, Expanded, List, Map, Parsed, Section, Span};
-use crate::inputs::audio::settings::{Channel, Rate};
 use crate::link::{Link, settings_with_link};
+use crate::networks::audio::settings::{Channel, Rate};
 use crate::outputs::{Output, Selection};
 use crate::software_ind::SoftwareInd;
 

@@ -15,7 +15,8 @@ use tokio_util::sync::CancellationToken;
 
 use crate::clock;
 use crate::health::Health;
-use crate::inputs::alert::{legacy_reading, mant_pdu};
+use crate::networks::alert::legacy_reading;
+use crate::networks::alert2::mant_pdu;
 use crate::outputs::{Context, Feed};
 use crate::software_ind::SoftwareInd;
 

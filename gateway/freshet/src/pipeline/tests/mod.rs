@@ -14,8 +14,9 @@ use freshet_model::time::{SECOND, timestamp};
 
 use super::*;
 use crate::config::Config;
-use crate::inputs::alert::{LocalTime, Receiver};
 use crate::library::Library;
+use crate::networks::LocalTime;
+use crate::networks::alert2::Receiver;
 
 /// 2027-01-01.
 const START: i64 = 1_798_761_600 * SECOND;

@@ -6,12 +6,14 @@ use std::io::{self, Cursor, Read};
 
 use flate2::read::MultiGzDecoder;
 use freshet_argos::ASK_FOR_DATES;
+use freshet_model::Finding;
 use freshet_model::text::printable;
 use zip::ZipArchive;
 
+use super::Recording;
 use super::foreign::SAVE_AS;
 use super::workbook::Workbook;
-use super::{Finding, Options, Reader, Recording};
+use crate::networks::reader::{Options, Reader};
 
 const MAX_PACKED: usize = 64 << 20;
 const MAX_MEMBER: usize = 128 << 20;

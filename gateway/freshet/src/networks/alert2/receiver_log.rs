@@ -1,13 +1,14 @@
 //! What an ALERT or ALERT2 receiver printed.
 
 use freshet_alert2::ind::{self, Capture, CaptureFormat, Event, EventKind};
-use freshet_model::flag;
+use freshet_model::{Finding, Place, flag};
 
-use super::{Finding, Options, Place, Reader};
-use crate::inputs::alert::{LocalTime, Receiver};
+use crate::networks::LocalTime;
+use crate::networks::alert2::Receiver;
+use crate::networks::reader::{Options, Reader};
 
 #[derive(Clone)]
-pub(super) struct ReceiverLog {
+pub(crate) struct ReceiverLog {
     capture: Capture,
     receiver: Receiver,
     local: LocalTime,
@@ -16,7 +17,7 @@ pub(super) struct ReceiverLog {
 }
 
 impl ReceiverLog {
-    pub(super) fn new(format: CaptureFormat, options: &Options) -> Self {
+    pub(crate) fn new(format: CaptureFormat, options: &Options) -> Self {
         Self {
             capture: Capture::new(format),
             receiver: Receiver::new(&options.site, &options.input),

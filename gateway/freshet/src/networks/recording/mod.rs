@@ -3,82 +3,25 @@
 //! To add a format, write its [`Reader`], and name it in [`Format`].
 
 mod archive;
-mod argos;
-mod audio;
 mod foreign;
 mod format;
-mod goes;
 mod json;
-mod receiver_log;
 #[cfg(test)]
 mod tests;
 mod workbook;
 
-pub use audio::AudioOptions;
 pub use format::Format;
-use freshet_argos::DateOrder;
 use freshet_model::{Finding, Place};
 use freshet_modem::wav;
 
-use crate::inputs::Origin;
-use crate::inputs::alert::LocalTime;
+use crate::networks::reader::{Options, Reader};
+use crate::networks::{LocalTime, Origin};
 use crate::text::Narrower;
 
 /// Enough to tell an archive, a WAV file and UTF-16, and to say what another file seems to be.
 const OPENING: usize = 512;
 /// How far into a recording its first GOES or Argos record is looked for.
 const LONGEST_HEAD: usize = 1 << 20;
-
-/// How to read a recording.
-#[derive(Clone)]
-pub struct Options {
-    pub format: Format,
-    pub site: String,
-    /// What its messages name as their input.
-    pub input: String,
-    /// For records that carry no time.
-    pub local: LocalTime,
-    pub dates: Option<DateOrder>,
-    pub audio: AudioOptions,
-}
-
-/// One format's reader.
-trait Reader {
-    /// Takes the next bytes, cut anywhere.
-    fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>);
-
-    /// Gives a little more of what it has held back. Returns false when there is no more.
-    fn release(&mut self, _found: &mut Vec<Finding>) -> bool {
-        false
-    }
-
-    /// No more bytes will come, so all that it holds can be released.
-    fn end(&mut self, _found: &mut Vec<Finding>) {}
-
-    /// The part of an archive that the last findings are of.
-    fn member(&self) -> Option<String> {
-        None
-    }
-
-    /// What is worth saying of the whole, though nothing was lost by it.
-    fn remarks(&self) -> Vec<String> {
-        Vec::new()
-    }
-
-    /// A live pipe has gone quiet.
-    fn pause(&mut self, _found: &mut Vec<Finding>) {}
-
-    /// Sets the time for further records that carry none.
-    fn date(&mut self, _local: LocalTime) {}
-
-    /// A copy of it, for a format whose files keep growing.
-    fn fork(&self) -> Option<Box<dyn Reader>> {
-        None
-    }
-
-    /// Ends the recording. An error finishes the sentence "The file…".
-    fn finish(self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String>;
-}
 
 /// The reader of a file that is of another kind altogether.
 struct Refused(String);

@@ -2,9 +2,10 @@
 
 use freshet_argos::cls;
 use freshet_goes::dadds;
+use freshet_model::{Finding, Place};
 use serde_json::Value;
 
-use super::{Finding, Place, Reader};
+use crate::networks::reader::Reader;
 use crate::text::Lenient;
 
 /// The most bytes in a record, and in what surrounds the records.

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::networks::audio::AudioOptions;
 
 const GOES: &str = "CE34429226352120454G45+1NN049EXE00012\":HG 0 #5 1 \n";
 const ARGOS: &str = "01234 12927 2 4 J 3 1999-05-12 20:39:41 43.118 281.719 1.000 401649865\n1999-05-12 20:36:06 1 01 32 55 22\n";

@@ -1,52 +1,15 @@
 //! A radio's audio, in a WAV file or as raw samples.
 
-use freshet_modem::legacy::Tones;
-use freshet_modem::pcm::{self, Layout, MOST_CHANNELS};
-use freshet_modem::{Listen, wav};
+use freshet_model::{Finding, Place};
+use freshet_modem::pcm::{self, Layout};
+use freshet_modem::wav;
 
-use super::{Finding, Options, Place, Reader};
-use crate::inputs::alert::{LocalTime, Receiver};
-use crate::inputs::audio::radios::{self, Hearing, Radios, Tuning};
-use crate::inputs::audio::settings::{Channel, Rate, Samples};
+use crate::networks::LocalTime;
+use crate::networks::alert2::Receiver;
+use crate::networks::audio::radios::{self, Hearing, Radios, Tuning};
+use crate::networks::reader::{Options, Reader};
 
-#[derive(Clone, Default, clap::Args)]
-#[command(next_help_heading = "Audio")]
-pub struct AudioOptions {
-    /// Listen to one channel only: left, right or a number
-    #[arg(long)]
-    channel: Option<Channel>,
-    /// Legacy tones to listen for: us, australia or MARK/SPACE in hertz [default: us and australia]
-    #[arg(long, value_name = "TONES")]
-    tones: Vec<Tones>,
-    /// The rate of raw samples, in hertz
-    #[arg(long, value_name = "HZ", required_if_eq_any = [("format", "pcm"), ("format", "raw")])]
-    rate: Option<Rate>,
-    /// The channels in raw samples [default: 1]
-    #[arg(long, requires = "rate", value_parser = clap::value_parser!(u16).range(1..=i64::from(MOST_CHANNELS)))]
-    channels: Option<u16>,
-    /// How raw samples are written [default: s16]
-    #[arg(long, value_enum, requires = "rate")]
-    samples: Option<Samples>,
-}
-
-impl AudioOptions {
-    /// How raw samples are written, if that has been given.
-    pub fn raw_layout(&self) -> Option<Layout> {
-        let encoding = self.samples.unwrap_or_default().into();
-        Some(Layout { rate: self.rate?.0, channels: self.channels.unwrap_or(1), encoding })
-    }
-
-    fn tuning(&self) -> Tuning {
-        let legacy =
-            if self.tones.is_empty() { Listen::default().legacy } else { self.tones.clone() };
-        Tuning {
-            channel: self.channel.map(|channel| channel.0),
-            listen: Listen { alert2: true, legacy },
-        }
-    }
-}
-
-pub(super) struct Sound {
+pub(crate) struct Sound {
     container: Container,
     tuning: Tuning,
     /// Made when the layout is known.
@@ -68,7 +31,7 @@ struct Log {
 }
 
 impl Sound {
-    pub(super) fn wav(options: &Options) -> Self {
+    pub(crate) fn wav(options: &Options) -> Self {
         let log = Log {
             receiver: Receiver::new(&options.site, &options.input),
             start: options.local,
@@ -78,7 +41,7 @@ impl Sound {
         Self { container, tuning: options.audio.tuning(), radios: None, failure: None, log }
     }
 
-    pub(super) fn raw(options: &Options) -> Self {
+    pub(crate) fn raw(options: &Options) -> Self {
         let raw = options
             .audio
             .raw_layout()

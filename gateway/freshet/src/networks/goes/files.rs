@@ -1,8 +1,9 @@
 //! GOES messages: after 37-byte headers, in a saved DAMS-NT stream, or in an HRIT file.
 
 use freshet_goes::{damsnt, headed, hrit};
+use freshet_model::Finding;
 
-use super::{Finding, Reader};
+use crate::networks::reader::Reader;
 
 impl Reader for headed::Reader {
     fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
@@ -45,7 +46,7 @@ impl Reader for damsnt::Reader {
 
 /// Its last CRC is at its end, so it is held whole.
 #[derive(Default)]
-pub(super) struct Hrit(Vec<u8>);
+pub(crate) struct Hrit(Vec<u8>);
 
 impl Reader for Hrit {
     fn push(&mut self, bytes: &[u8], _: &mut Vec<Finding>) {

@@ -4,8 +4,12 @@ use freshet_alert2::ind::{CaptureFormat, Expect};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT};
 use freshet_goes::{damsnt, headed, hrit};
 
-use super::receiver_log::ReceiverLog;
-use super::{Options, Reader, argos, audio, goes, json};
+use super::json;
+use crate::networks::alert2::receiver_log::ReceiverLog;
+use crate::networks::alert2::sound as audio;
+use crate::networks::argos::export as argos;
+use crate::networks::goes::files as goes;
+use crate::networks::reader::{Options, Reader};
 use crate::text::Lenient;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]

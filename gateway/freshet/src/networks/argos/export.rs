@@ -1,18 +1,19 @@
 //! An Argos export in any form but JSON.
 
 use freshet_argos::DateOrder;
+use freshet_model::Finding;
 use freshet_model::text::counted;
 
-use super::{Finding, Reader};
+use crate::networks::reader::Reader;
 use crate::text::Lenient;
 
-pub(super) struct Export {
+pub(crate) struct Export {
     text: Lenient,
     reader: freshet_argos::Reader,
 }
 
 impl Export {
-    pub(super) fn new(dates: Option<DateOrder>) -> Self {
+    pub(crate) fn new(dates: Option<DateOrder>) -> Self {
         Self { text: Lenient::default(), reader: freshet_argos::Reader::new(dates) }
     }
 }

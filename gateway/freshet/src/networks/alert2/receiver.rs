@@ -1,37 +1,16 @@
 //! Turning what an ALERT or ALERT2 receiver heard into messages, with the right receive time.
 
-use freshet_alert2::airlink;
 use freshet_alert2::ind::{Content, Reception, TimeTag};
-use freshet_alert2::{legacy, mant};
+use freshet_alert2::{airlink, mant};
 use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Body, Frame, Message, Pdu, Provenance, Signal, flag, network};
+
+use crate::networks::local_time::LocalTime;
 
 /// A line this long quiet has ended its burst. It is the IND API's own serial timeout.
 pub const PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
 /// The station of a frame whose sender could not be read.
 const UNKNOWN_STATION: &str = "unknown";
-
-/// What is known of the time apart from the receiver's word.
-#[derive(Clone, Copy, Debug)]
-pub enum LocalTime {
-    /// The gateway's clock, as the bytes come in.
-    Live(i64),
-    /// The same, to be used even when the receiver gives a time.
-    Preferred(i64),
-    /// The user's word for a whole recording.
-    Given(i64),
-    /// The time of reading a recording, for want of better.
-    Assumed(i64),
-}
-
-impl LocalTime {
-    pub fn later_by(mut self, micros: i64) -> Self {
-        let (Self::Live(time) | Self::Preferred(time) | Self::Given(time) | Self::Assumed(time)) =
-            &mut self;
-        *time += micros;
-        self
-    }
-}
 
 /// One input's maker of messages.
 #[derive(Clone)]
@@ -203,24 +182,6 @@ pub fn mant_pdu(message: &Message) -> Option<mant::Pdu> {
         path: pdu.add_path.then_some(path),
         payload: pdu.payload.clone(),
     })
-}
-
-/// The legacy message that a frame is, or that an observation was decoded from.
-pub fn legacy_reading(message: &Message) -> Option<legacy::Reading> {
-    let plugin = message.provenance.as_ref().and_then(|origin| origin.plugin.as_deref());
-    match message.body.as_ref().filter(|_| message.network == network::ALERT)? {
-        Body::Frame(frame) => legacy::Message::at_start_of(&frame.payload)?.reading(),
-        // One out of a concentration PDU is on ALERT2 already.
-        Body::Observation(body)
-            if plugin == Some("alert-legacy")
-                && body.sensor_id.as_ref().unwrap_or(&body.sensor) == "value" =>
-        {
-            let value = body.raw.as_ref().or(body.value.as_ref())?.to_string().parse().ok()?;
-            (value <= legacy::MAX_VALUE)
-                .then_some(legacy::Reading { id: message.station.parse().ok()?, value })
-        }
-        _ => None,
-    }
 }
 
 /// As much of a message's reception as an IND's strings can tell.

@@ -1,0 +1,3 @@
+//! Argos.
+
+pub(crate) mod export;

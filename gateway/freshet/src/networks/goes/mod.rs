@@ -1,0 +1,3 @@
+//! GOES DCS.
+
+pub(crate) mod files;
