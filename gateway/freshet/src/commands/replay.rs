@@ -51,7 +51,7 @@ impl Replay {
             control::status(&data_dir)?;
         }
         let library = Library::open(&config)?;
-        let mut pipeline = Pipeline::new(&config, &library)?.for_recordings();
+        let mut pipeline = crate::gateway::new_pipeline(&config, &library)?.for_recordings();
         library.problems().for_each(note);
         let style = self.output.unwrap_or_else(Style::for_stdout);
         let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))

@@ -113,12 +113,21 @@ impl Section<'_> {
 
     /// An error at this place or, if the file does not have it, at the nearest that it has.
     pub fn error(&self, cause: impl Display) -> Error {
-        let line = (1..=self.path.len())
-            .rev()
-            .find_map(|length| yaml::line_of(&self.source.text, &self.path[..length]));
         let place = self.path.iter().map(Step::to_string).collect::<Vec<_>>().join(".");
         let cause = if place.is_empty() { cause.to_string() } else { format!("{place}: {cause}") };
-        Error { file: self.source.file.clone(), line, cause }
+        Error { file: self.source.file.clone(), line: self.line(), cause }
+    }
+
+    /// The error of a key under this place that is none of those known.
+    pub fn unknown_key<'k>(&self, key: &str, known: impl IntoIterator<Item = &'k str>) -> Error {
+        let shown = yaml::first_word(key);
+        let cause = format!("unknown key `{shown}`; {}", suggestion(shown, known));
+        Error { line: self.at(key).line(), ..self.error(cause) }
+    }
+
+    fn line(&self) -> Option<usize> {
+        let mut lengths = (1..=self.path.len()).rev();
+        lengths.find_map(|length| yaml::line_of(&self.source.text, &self.path[..length]))
     }
 
     /// A path from the file. A relative one starts at the file's folder.

@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use freshet_argos::Radix;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 
-use super::{Error, Map, Parsed, Section};
+use super::{Error, Map, Section};
 
 /// Each station of a whole file with its key, for an input or an output that needs to know them.
 pub fn stations_in(whole: &Section) -> Result<Vec<(String, StationConfig)>, Error> {
@@ -21,13 +20,33 @@ pub fn stations_in(whole: &Section) -> Result<Vec<(String, StationConfig)>, Erro
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a station's `name`, `decoder` and `sensors`")]
+#[serde(default, expecting = "a station's `name`, `decoder` and `sensors`")]
 pub struct StationConfig {
     pub name: Option<String>,
     pub decoder: Option<PluginUse>,
-    pub radix: Option<Parsed<Radix>>,
     pub shef: Option<String>,
     pub sensors: Map<String, SensorConfig>,
+    /// The keys that networks add, which the pipeline checks.
+    #[serde(flatten)]
+    others: Map<String, serde_json::Value>,
+}
+
+impl StationConfig {
+    /// The keys that a station of any network has.
+    pub const KEYS: [&str; 4] = ["name", "decoder", "shef", "sensors"];
+
+    /// The keys that are not among [`Self::KEYS`].
+    pub fn other_keys(&self) -> impl Iterator<Item = &str> {
+        self.others.iter().map(|(key, _)| key.as_str())
+    }
+
+    /// Each other key that has a value, with that value as text.
+    pub fn network_settings(&self) -> impl Iterator<Item = (String, String)> {
+        let given = self.others.iter().filter(|(_, value)| !value.is_null());
+        given.map(|(key, value)| {
+            (key.clone(), value.as_str().map_or_else(|| value.to_string(), String::from))
+        })
+    }
 }
 
 #[derive(Default, Deserialize)]

@@ -58,6 +58,12 @@ pub(super) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
         .map(|location| location.line())
 }
 
+/// As much of an unknown key as may be shown. With its colon or its space forgotten, `password: x`
+/// is all one key.
+pub(super) fn first_word(key: &str) -> &str {
+    key.split([':', ' ', '=']).next().unwrap_or_default()
+}
+
 fn reworded(error: &serde_yaml::Error) -> Error {
     let mut cause = error.to_string();
     if let Some(location) = error.location() {
@@ -71,8 +77,7 @@ fn reworded(error: &serde_yaml::Error) -> Error {
         if let Some((place, rest)) = cause.split_once(serdes_word)
             && let Some((given, expected)) = rest.rsplit_once("`, expected ")
         {
-            // With its colon or space forgotten, `password: x` is one key, which must not be shown.
-            let given = given.split([':', ' ', '=']).next().unwrap_or_default();
+            let given = first_word(given);
             cause = format!(
                 "{place}unknown {ours} `{given}`; {}",
                 suggestion(given, expected.split('`').skip(1).step_by(2))

@@ -145,7 +145,7 @@ impl Engine {
         self.pipeline.succeed(earlier);
         let mut postings = self.board.postings();
         postings.unheard.clear();
-        postings.stations.reserve(self.pipeline.configured_stations());
+        postings.stations.configure(&self.pipeline);
         notices::post_alarms(&self.pipeline, &mut postings);
         drop(postings);
         self.keep_house();

@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow};
 use engine::{Engine, Errands, system_clock};
-pub use plan::Plan;
+pub use plan::{Plan, pipeline as new_pipeline};
 use running::{Running, retire, stop_all};
 use store::Store;
 pub use store::is_mended;

@@ -9,8 +9,9 @@ use crate::config::{Config, Configured};
 use crate::console::Console;
 use crate::inputs::{self, Input};
 use crate::library::Library;
+use crate::networks::NETWORKS;
 use crate::outputs::{self, Output};
-use crate::pipeline::Pipeline;
+use crate::pipeline::{Options, Pipeline};
 use crate::print::ShefCodes;
 
 pub struct Plan {
@@ -34,7 +35,12 @@ impl Plan {
             site: config.required_site()?.into(),
             data_dir: config.data_dir()?,
             limits: config.journal_limits()?,
-            pipeline: Pipeline::new(config, library)?,
+            pipeline: pipeline(config, library)?,
         })
     }
+}
+
+/// The pipeline that a configuration describes, with every network.
+pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
+    Pipeline::new(config, library, Options { networks: NETWORKS, is_hub: config.is_hub() })
 }

@@ -150,7 +150,7 @@ impl Store {
 
     pub(super) fn recall(&self, pipeline: &mut Pipeline, now: i64) {
         let mut postings = self.board.postings();
-        postings.stations.reserve(pipeline.configured_stations());
+        postings.stations.configure(pipeline);
         let recalled = self.board.history().and_then(|history| {
             let end = history.span()?.end;
             history.walk(

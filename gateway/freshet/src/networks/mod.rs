@@ -2,15 +2,23 @@
 
 pub mod alert;
 pub mod alert2;
-mod argos;
+pub mod argos;
 pub mod audio;
 mod goes;
 mod local_time;
 mod origin;
 mod reader;
 mod recording;
+mod satellite;
+mod station;
 
 pub use local_time::LocalTime;
 pub use origin::Origin;
 pub use reader::Options;
 pub use recording::{Ending, Format, Recording};
+
+use crate::pipeline::Networks;
+
+/// Every network.
+pub const NETWORKS: Networks =
+    Networks(&[&alert2::Alert2, &alert::Alert, &goes::Goes, &argos::Argos]);

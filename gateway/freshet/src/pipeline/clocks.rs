@@ -13,8 +13,9 @@ use std::time::Duration;
 use freshet_model::time::{SECOND, clock_is_set};
 use freshet_model::{AHEAD_SECONDS, Provenance, Value, flag};
 
+use super::network::Delivery;
 use super::stalls::Stalls;
-use super::{Draft, Source, TICK, is_satellite};
+use super::{Draft, Source, TICK};
 
 const MINUTE: i64 = 60 * SECOND;
 /// Clocks that are closer than this agree.
@@ -74,6 +75,7 @@ pub(super) struct Arrival<'a> {
     pub(super) is_live: bool,
     /// How far ahead of `now` this station's times may be.
     pub(super) tolerance: i64,
+    pub(super) delivery: Delivery,
 }
 
 impl Clocks {
@@ -130,6 +132,7 @@ impl Clocks {
     /// The time to put a reading at, if that is not simply its own or what a site has said.
     fn assumed_time(&mut self, draft: &mut Draft, arrival: &Arrival) -> Option<i64> {
         let &Arrival { source, now, tolerance, .. } = arrival;
+        let is_forwarded = arrival.delivery == Delivery::StoreAndForward;
         let origin = &source.provenance;
         let time = draft.reading.time_micros;
         let received = origin.received_micros;
@@ -140,7 +143,7 @@ impl Clocks {
 
         // A platform's older samples are as wrong as its newest, though they are not ahead.
         let is_received_ahead = received > now + tolerance;
-        let is_ahead = time > now + tolerance || is_received_ahead && is_satellite(&draft.network);
+        let is_ahead = time > now + tolerance || is_received_ahead && is_forwarded;
         if has_clock && is_ahead {
             draft.add_flags([flag::TIME_SUSPECT]);
             let clock =
@@ -168,8 +171,8 @@ impl Clocks {
         if !self.disagreements.is_empty() {
             self.disagreements.remove(&Clock::station(draft));
         }
-        if !is_fresh || is_satellite(&draft.network) || draft.has_flag(flag::ALARM) {
-            if is_fresh && !self.disagreements.is_empty() && is_satellite(&draft.network) {
+        if !is_fresh || is_forwarded || draft.has_flag(flag::ALARM) {
+            if is_fresh && !self.disagreements.is_empty() && is_forwarded {
                 self.disagreements.remove(&Clock::input(origin));
             }
             return None;

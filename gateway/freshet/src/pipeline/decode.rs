@@ -1,13 +1,12 @@
 //! Finding the decoder for a frame or a PDU.
 
-use freshet_argos::Radix;
-use freshet_model::{Body, Message, ValueKind, flag, network};
+use freshet_model::{Message, flag};
 use freshet_plugin_host::{Call, Channel, Decoded, Failure, Packet, PluginId, Scope, Settings};
 
 use super::jobs::{Job, Part};
 use super::packet::packet_of;
 use super::schedule::Turn;
-use super::{Draft, Pipeline, Source, is_satellite};
+use super::{Draft, Pipeline, Source};
 
 /// How deep parts may lie within parts.
 const DEEPEST_PART: usize = 3;
@@ -23,10 +22,10 @@ impl Pipeline {
         source: &Source,
         now: i64,
     ) -> Vec<Draft> {
-        self.apply_radix(message);
+        self.prepare(message);
         // A hub may have the decoder that a site lacks.
         message.rejected = None;
-        match packet_of(message) {
+        match packet_of(message, self.networks) {
             Ok(packet) => {
                 let packets = Vec::from_iter(packet.map(|packet| (packet, Vec::new())));
                 self.decode_packets(message, packets, source, now)
@@ -89,7 +88,7 @@ impl Pipeline {
                 if message.has_flag(flag::TRUNCATED) {
                     draft.add_flags([flag::DAMAGED]);
                 }
-                draft.doubt_damage();
+                draft.doubt_damage(self.networks);
                 drafts.push(draft);
             }
             if parts.is_empty() {
@@ -112,18 +111,15 @@ impl Pipeline {
         drafts
     }
 
-    /// Works out an Argos message's bytes from its printed values, where the radix is configured.
-    fn apply_radix(&self, message: &mut Message) {
-        let Some(Body::Frame(frame)) = &mut message.body else { return };
-        let is_needed = frame.payload.is_empty() && !frame.values.is_empty();
-        if let Some(radix) =
-            self.stations.radix(&message.network, &message.station).filter(|_| is_needed)
-        {
-            // No decoder may then guess at the other radix.
-            let name = if radix == Radix::Hex { "hex" } else { "decimal" };
-            frame.details.insert("likely_radix".into(), ValueKind::Text(name.into()).into());
-            frame.payload = radix.bytes(&frame.values).unwrap_or_default();
+    /// Lets a message's network complete it by its station's settings.
+    fn prepare(&self, message: &mut Message) {
+        let network = self.networks.get(&message.network);
+        if network.station_settings().is_empty() {
+            return;
         }
+        let station = message.station.clone();
+        let setting = |name: &str| self.stations.setting(network.name(), &station, name).cloned();
+        network.prepare(message, &setting);
     }
 
     /// The decoders to try: the station's own, then those that claim the channel.
@@ -152,6 +148,7 @@ impl Pipeline {
         now: i64,
     ) -> Result<(PluginId, Scope, Decoded), String> {
         let configured = self.stations.decoder(&message.network, &message.station);
+        let advice = || self.networks.get(&message.network).decoder_advice(message);
         let mut reasons = Vec::new();
         for decoder in candidates {
             let plugin = self.host.manifest(decoder).name.clone();
@@ -175,32 +172,19 @@ impl Pipeline {
             };
             let reason = format!("{}: {failure}", scope.plugin);
             self.counts.note_failure(&scope.plugin, &failure);
-            match failure {
-                // The standard decoders' refusals of a satellite message help nobody.
-                Failure::NotMine(_)
-                    if is_satellite(&message.network)
-                        && configured.is_none_or(|step| step.plugin != decoder) => {}
-                Failure::NotMine(_) => reasons.push(reason),
+            if !matches!(failure, Failure::NotMine(_)) {
                 // Another decoder might read what a stopped one would have refused, and read it wrongly.
-                _ => return Err([reasons, vec![reason]].concat().join("; ")),
+                reasons.push(reason);
+                break;
+            }
+            let was_asked_for = configured.is_some_and(|step| step.plugin == decoder);
+            if was_asked_for || advice().is_none() {
+                reasons.push(reason);
             }
         }
-        Err(if reasons.is_empty() {
-            unclaimed(message, &packet.channel)
-        } else {
-            reasons.join("; ")
-        })
-    }
-}
-
-/// What to do about a packet that no decoder was set for.
-fn unclaimed(message: &Message, channel: &Channel) -> String {
-    match message.network.as_str() {
-        network::GOES => format!(
-            "no decoder understands it; under `stations`, give goes/{} the `decoder` `layout` or `sutron`, as in docs/goes.md",
-            message.station
-        ),
-        network::ARGOS => "no decoder is set for this platform's messages; name one, such as `northstar`, with --decoder or under `stations`".into(),
-        _ => format!("no decoder claims {channel}"),
+        if !reasons.is_empty() {
+            return Err(reasons.join("; "));
+        }
+        Err(advice().unwrap_or_else(|| format!("no decoder claims {}", packet.channel)))
     }
 }

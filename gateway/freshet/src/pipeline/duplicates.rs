@@ -1,32 +1,45 @@
-//! Asks each network's duplicate filter about messages.
+//! Telling whether a message or a reading is news, by its network's filter and a hub's own.
 
-use freshet_alert2::duplicates::{Hearing, LegacyFilter, PduFilter};
-use freshet_model::time::timestamp;
-use freshet_model::{Message, Observation, Provenance, flag, network};
+use freshet_model::{Message, Provenance, flag};
 
-use super::repeats::{Repeats, is_satellite};
-use super::revisions::{Revisions, Standing, Version};
-use super::seen::content_of;
+use super::network::{DuplicateFilter, Networks, Sample};
+use super::revisions::{Revisions, Standing};
+use super::seen::{Seen, content_of};
 use super::sightings::{Sighting, Sightings};
 use crate::config::DuplicatesConfig;
-use crate::networks::alert2;
 
 pub(super) struct Duplicates {
-    pdus: PduFilter,
-    legacy: LegacyFilter,
-    repeats: Repeats,
+    networks: Networks,
+    filters: Filters,
+    seen: Seen,
     /// Only a hub has these.
     sightings: Option<Sightings>,
     pub(super) revisions: Revisions,
     config: DuplicatesConfig,
 }
 
+/// The networks' filters, each with its network's name.
+struct Filters(Vec<(&'static str, Box<dyn DuplicateFilter>)>);
+
+impl Filters {
+    fn new(networks: Networks, config: &DuplicatesConfig) -> Self {
+        let filters = networks.iter().filter_map(|network| {
+            Some((network.name(), network.duplicate_filter(network.duplicate_window(config))?))
+        });
+        Self(filters.collect())
+    }
+
+    fn of(&mut self, network: &str) -> Option<&mut Box<dyn DuplicateFilter>> {
+        self.0.iter_mut().find(|(name, _)| *name == network).map(|(_, filter)| filter)
+    }
+}
+
 impl Duplicates {
-    pub(super) fn new(config: DuplicatesConfig, is_hub: bool) -> Self {
+    pub(super) fn new(networks: Networks, config: DuplicatesConfig, is_hub: bool) -> Self {
         Self {
-            pdus: PduFilter::new(config.window.0),
-            legacy: LegacyFilter::new(config.legacy_window.0),
-            repeats: Repeats::default(),
+            networks,
+            filters: Filters::new(networks, &config),
+            seen: Seen::default(),
             sightings: is_hub.then(Sightings::default),
             revisions: Revisions::default(),
             config,
@@ -36,9 +49,9 @@ impl Duplicates {
     /// Takes over what an earlier filter knows.
     pub(super) fn succeed(&mut self, earlier: Self) {
         if earlier.config == self.config {
-            (self.pdus, self.legacy) = (earlier.pdus, earlier.legacy);
+            self.filters = earlier.filters;
         }
-        self.repeats = earlier.repeats;
+        self.seen = earlier.seen;
         self.revisions = earlier.revisions;
         self.sightings = self.sightings.take().map(|fresh| earlier.sightings.unwrap_or(fresh));
     }
@@ -50,98 +63,54 @@ impl Duplicates {
     }
 
     pub(super) fn is_copy(&mut self, message: &Message, now: i64) -> bool {
-        let (Some(pdu), Some(origin)) = (alert2::mant_pdu(message), &message.provenance) else {
-            return self.repeats.has_frame(message);
-        };
-        let hearing = Hearing {
-            input: &origin.input,
-            receiver: origin.receiver.as_deref(),
-            received: timestamp(origin.received_micros),
-            receiver_clock: origin.receiver_clock,
-            arrived: timestamp(now),
-        };
-        self.pdus.is_duplicate(&pdu, hearing)
+        let filter = self.filters.of(&message.network);
+        filter.is_some_and(|filter| filter.is_duplicate(message, now, &self.seen))
     }
 
     /// A frame that was not decoded does not count, so that it can come again once it has a decoder.
     pub(super) fn note_decoded(&mut self, message: &Message) {
-        if message.rejected.is_none() && !message.has_flag(flag::NOTICE) {
-            self.repeats.note_frame(message);
+        if message.rejected.is_some() || message.has_flag(flag::NOTICE) {
+            return;
+        }
+        if let Some(filter) = self.filters.of(&message.network) {
+            filter.note_decoded(message, &mut self.seen);
         }
     }
 
-    pub(super) fn judge(&mut self, version: Version, origin: &Provenance) -> Sighting {
-        let has_rival = self.repeats.has_rival(version);
-        match self.revisions.standing(&origin.site, version) {
+    pub(super) fn judge(&mut self, sample: Sample, origin: &Provenance) -> Sighting {
+        let has_rival = self.has_rival(sample);
+        match self.revisions.standing(&origin.site, sample) {
             Standing::Original => {}
             Standing::Latest => return Sighting::First,
             Standing::Repeated => return Sighting::Again,
-            Standing::Superseded => return Sighting::CopyOf(version.time),
+            Standing::Superseded => return Sighting::CopyOf(sample.time),
         }
-        if has_rival && version.is_damaged() {
+        if has_rival && sample.is_damaged() {
             return Sighting::Again;
         }
-        let sighting = self.sighting(version.station, version.observation, version.time, origin);
+        let sighting = self.sighting(sample, &origin.site);
         if sighting == Sighting::First {
-            self.revisions.note(version);
+            self.revisions.note(sample);
             return if has_rival { Sighting::Better } else { sighting };
         }
-        if self.lifts_doubt_of_copy(version) || has_rival { Sighting::Better } else { sighting }
+        if self.lifts_doubt_of_copy(sample) || has_rival { Sighting::Better } else { sighting }
     }
 
     /// Whether a reading that is a copy is trusted, where the one that was passed on was not.
-    pub(super) fn lifts_doubt_of_copy(&mut self, version: Version) -> bool {
-        self.repeats.has_rival(version);
-        self.revisions.lifts_doubt(version, self.window(version.station.0))
+    pub(super) fn lifts_doubt_of_copy(&mut self, sample: Sample) -> bool {
+        self.has_rival(sample);
+        self.revisions.lifts_doubt(sample, self.window(sample.station.0))
     }
 
-    /// How far apart the times of two copies of a reading can be.
-    fn window(&self, network: &str) -> i64 {
-        let window = match network {
-            network::ALERT => self.config.legacy_window.0.as_micros(),
-            network if is_satellite(network) => 0,
-            _ => self.config.window.0.as_micros(),
-        };
-        window.try_into().unwrap_or(i64::MAX)
-    }
-
-    /// Legacy readings come in several wrappings, satellite readings in several messages, and any
-    /// reading from several sites.
-    fn sighting(
-        &mut self,
-        station: (&str, &str),
-        observation: &Observation,
-        time: i64,
-        origin: &Provenance,
-    ) -> Sighting {
-        if station.0 == network::ALERT
-            && self.is_legacy_copy((&origin.site, station.1), observation, time)
-        {
-            return Sighting::Again;
-        }
-        let window = self.window(station.0);
-        let judge = |sightings: &mut Sightings| {
-            sightings.judge(&origin.site, station, observation, time, window)
-        };
-        match self.sightings.as_mut().map_or(Sighting::First, judge) {
-            Sighting::First
-                if is_satellite(station.0)
-                    && self.repeats.is_repeat(station, time, observation) =>
-            {
-                Sighting::Again
-            }
-            sighting => sighting,
-        }
-    }
-
+    /// Takes note of a message from before a restart.
     pub(super) fn remember(&mut self, message: &Message) {
         match (message.observation(), &message.provenance) {
             (Some(observation), Some(origin)) if !message.has_flag(flag::REPLAYED) => {
                 let station = (message.network.as_str(), message.station.as_str());
                 let time = message.time_micros;
-                let version = Version { station, observation, time, flags: &message.flags };
-                self.judge(version, origin);
-                self.lifts_doubt_of_copy(version);
+                let sample = Sample { station, observation, time, flags: &message.flags };
+                self.judge(sample, origin);
+                self.lifts_doubt_of_copy(sample);
             }
             _ => {
                 self.has_come(message);
@@ -151,16 +120,38 @@ impl Duplicates {
         }
     }
 
-    fn is_legacy_copy(
-        &mut self,
-        (site, station): (&str, &str),
-        observation: &Observation,
-        time: i64,
-    ) -> bool {
-        let (sensor, Some(value)) = content_of(observation) else { return false };
-        self.legacy.is_duplicate(
-            format!("{site}\0{station}\0{sensor}\0{value}").as_bytes(),
-            timestamp(time),
-        )
+    /// Notes that a sensor's value for a time has come in a sound message or a damaged one, and
+    /// returns whether one had come in the other kind. Only the first sound one has a rival to replace.
+    fn has_rival(&mut self, sample: Sample) -> bool {
+        if !self.networks.get(sample.station.0).delivers_damaged_messages() {
+            return false;
+        }
+        let (sensor, _) = content_of(sample.observation);
+        let slot = |is_damaged: bool| (sample.station, sensor, sample.time, "damage", is_damaged);
+        let is_first = self.seen.insert(slot(sample.is_damaged()));
+        (is_first || sample.is_damaged()) && self.seen.contains(slot(!sample.is_damaged()))
+    }
+
+    /// How far apart the times of two copies of a reading can be, in microseconds.
+    fn window(&self, network: &str) -> i64 {
+        let window = self.networks.get(network).duplicate_window(&self.config);
+        window.as_micros().try_into().unwrap_or(i64::MAX)
+    }
+
+    /// A reading can come in several wrappings, from several sites, and in several messages.
+    fn sighting(&mut self, sample: Sample, site: &str) -> Sighting {
+        let Sample { station, observation, time, .. } = sample;
+        let window = self.window(station.0);
+        let mut filter = self.filters.of(station.0);
+        if filter.as_mut().is_some_and(|filter| filter.is_echo(site, sample)) {
+            return Sighting::Again;
+        }
+        let sighting = match &mut self.sightings {
+            Some(sightings) => sightings.judge(site, station, observation, time, window),
+            None => Sighting::First,
+        };
+        let is_repeat = sighting == Sighting::First
+            && filter.is_some_and(|filter| filter.is_repeat(sample, &mut self.seen));
+        if is_repeat { Sighting::Again } else { sighting }
     }
 }

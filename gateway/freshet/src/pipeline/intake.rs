@@ -1,11 +1,11 @@
 //! What becomes of each thing that an input gives.
 
 use freshet_model::time::timestamp;
-use freshet_model::{Body, Message, Provenance, ValueKind, flag, network};
+use freshet_model::{Body, Message, Provenance, ValueKind, flag};
 use freshet_plugin_host::Reading;
 
 use super::clocks::Arrival;
-use super::revisions::Version;
+use super::network::{Networks, Sample};
 use super::sightings::Sighting;
 use super::{Draft, Pipeline, Source};
 
@@ -25,7 +25,7 @@ impl Pipeline {
             true => self.readings_of_copy(&mut message, &source, now),
             false => self.new_readings(&mut message, &source, now, &mut copies),
         };
-        if drafts.iter().any(|draft| draft.version().is_doubted()) {
+        if drafts.iter().any(|draft| draft.sample().is_doubted()) {
             self.duplicates.revisions.note_doubted_payload(&message);
         }
         // A platform sends its newest sample first, and each would correct the one before.
@@ -69,7 +69,7 @@ impl Pipeline {
         let reading = Reading { station: None, time_micros, flags, observation };
         let mut draft = Draft { network, station, reading, maker: None, warnings };
         // A site of an earlier release does not doubt these itself.
-        draft.doubt_damage();
+        draft.doubt_damage(self.networks);
         self.judge_time(&mut draft, &source);
         if self.is_news(&mut draft, &source, out) {
             self.pass_on(draft, &source, now, out);
@@ -98,7 +98,7 @@ impl Pipeline {
         let mut drafts = Vec::new();
         if self.duplicates.revisions.has_doubted_payload(message) {
             drafts = self.dated_readings(&mut message.clone(), source, now);
-            drafts.retain(|draft| self.duplicates.lifts_doubt_of_copy(draft.version()));
+            drafts.retain(|draft| self.duplicates.lifts_doubt_of_copy(draft.sample()));
             drafts.iter_mut().for_each(Draft::make_correction);
         }
         message.add_flag(flag::DUPLICATE);
@@ -119,7 +119,8 @@ impl Pipeline {
 
     fn judge_time(&mut self, draft: &mut Draft, source: &Source) {
         let tolerance = self.stations.tolerance(&draft.network, &draft.station);
-        let arrival = Arrival { source, now: self.now, is_live: self.is_live, tolerance };
+        let delivery = self.networks.get(&draft.network).delivery();
+        let arrival = Arrival { source, now: self.now, is_live: self.is_live, tolerance, delivery };
         self.counts.dated_ahead += u64::from(self.clocks.judge(draft, &arrival));
     }
 
@@ -148,7 +149,7 @@ impl Pipeline {
         source: &Source,
         copies: &mut Vec<Message>,
     ) -> bool {
-        match self.duplicates.judge(draft.version(), &source.provenance) {
+        match self.duplicates.judge(draft.sample(), &source.provenance) {
             Sighting::First => return true,
             Sighting::Better => {
                 draft.make_correction();
@@ -183,8 +184,8 @@ impl Source {
 }
 
 impl Draft {
-    fn version(&self) -> Version<'_> {
-        Version {
+    fn sample(&self) -> Sample<'_> {
+        Sample {
             station: (&self.network, &self.station),
             observation: &self.reading.observation,
             time: self.reading.time_micros,
@@ -192,9 +193,9 @@ impl Draft {
         }
     }
 
-    /// One bit of parity misses half of all damage, so a whole message is in doubt when any shows.
-    pub(super) fn doubt_damage(&mut self) {
-        if self.network == network::GOES && self.version().is_damaged() {
+    /// Flags a reading from a damaged message as suspect, on a network that passes those on.
+    pub(super) fn doubt_damage(&mut self, networks: Networks) {
+        if self.sample().is_damaged() && networks.get(&self.network).delivers_damaged_messages() {
             self.add_flags([flag::SUSPECT]);
         }
     }

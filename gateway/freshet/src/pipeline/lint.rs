@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use freshet_model::{Observation, Value, network};
+use freshet_model::{Observation, Value};
 use freshet_plugin_host::{Call, Host, Reading, Scope};
 
 use super::stations::{Sensor, Step};
@@ -10,8 +10,6 @@ use crate::config::{PluginUse, Section};
 
 /// Finding a warning's line reads the whole file again, so only so many are given.
 const MAX_WARNINGS: usize = 20;
-/// The highest id of an ALERT2 sensor.
-const MAX_SENSOR_ID: u64 = 254;
 
 #[derive(Default)]
 pub(super) struct Warnings {
@@ -40,17 +38,6 @@ impl Warnings {
         let rest = format!("and {} more warnings like these", self.left_out);
         self.lines.extend((self.left_out > 0).then_some(rest));
         self.lines
-    }
-
-    /// For a sensor that only the standard decoders can give.
-    pub(super) fn check_id(&mut self, network: &str, id: &str, section: &Section) {
-        let is_id = id.parse::<u64>().is_ok_and(|it| it <= MAX_SENSOR_ID && it.to_string() == id);
-        if network == network::ALERT2 && !is_id {
-            self.add(
-                section,
-                format_args!("no ALERT2 sensor has the id `{id}`, so this entry is never used and its alarms can never fire; give the sensor's number, as in `7: {{name: stage}}`"),
-            );
-        }
     }
 
     /// Follows the limits that `validate` and `rating` put on each value to the alarms on it.

@@ -15,10 +15,10 @@ mod duplicates;
 mod intake;
 mod jobs;
 mod lint;
+mod network;
 mod packet;
 mod register;
 mod relayed;
-mod repeats;
 mod restating;
 mod revisions;
 mod schedule;
@@ -47,10 +47,13 @@ use freshet_model::{Body, Message, Provenance, StateEntry, flag};
 use freshet_plugin_host::{Host, PluginId, Reading};
 pub use intake::{COPY_OF, OUT_OF_ORDER};
 use jobs::{Job, Jobs};
+pub use network::{Delivery, DuplicateFilter, Network, Networks, Payload, Sample};
+pub use network::{SensorError, StationSetting};
 pub use register::Alarm;
 use register::{Author, Register};
-pub use repeats::is_satellite;
 use schedule::Interim;
+pub use seen::{Seen, content_of};
+pub use setup::Options;
 use site_alarms::Judged;
 use stations::Stations;
 use tick::{Ticks, Unsettled};
@@ -60,6 +63,7 @@ pub const TICK: &str = "tick";
 
 pub struct Pipeline {
     site: String,
+    networks: Networks,
     host: Host,
     stations: Stations,
     /// Whether alarms have yet to be compared with these stations.
@@ -191,6 +195,17 @@ impl Pipeline {
         Self { is_live: false, now: i64::MIN / 2, ..self }
     }
 
+    /// The networks that it was made with.
+    pub fn networks(&self) -> Networks {
+        self.networks
+    }
+
+    /// The name of the site that it runs at.
+    pub fn site(&self) -> &str {
+        &self.site
+    }
+
+    /// What has gone through it.
     pub fn counts(&self) -> &Counts {
         &self.counts
     }

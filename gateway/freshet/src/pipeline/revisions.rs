@@ -6,9 +6,10 @@
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash, RandomState};
 
+use freshet_model::Message;
 use freshet_model::flag::{self, doubts};
-use freshet_model::{Message, Observation};
 
+use super::network::Sample;
 use super::seen::content_of;
 
 /// At least this many of each kind are remembered, and at most twice as many.
@@ -37,16 +38,7 @@ pub(super) enum Standing {
     Superseded,
 }
 
-/// A reading, as far as its versions are told apart.
-#[derive(Clone, Copy)]
-pub(super) struct Version<'a> {
-    pub(super) station: (&'a str, &'a str),
-    pub(super) observation: &'a Observation,
-    pub(super) time: i64,
-    pub(super) flags: &'a [String],
-}
-
-impl Version<'_> {
+impl Sample<'_> {
     pub(super) fn is_damaged(&self) -> bool {
         self.flags.iter().any(|flag| doubts::DAMAGE.contains(&flag.as_str()))
     }
@@ -57,14 +49,14 @@ impl Version<'_> {
 }
 
 impl Revisions {
-    pub(super) fn standing(&mut self, site: &str, version: Version) -> Standing {
-        let Version { station, observation, time, .. } = version;
+    pub(super) fn standing(&mut self, site: &str, sample: Sample) -> Standing {
+        let Sample { station, observation, time, .. } = sample;
         if observation.revision == 0 && self.highest.is_empty() {
             return Standing::Original;
         }
         let sensor = observation.sensor_id.as_ref().unwrap_or(&observation.sensor);
         // Two changes of an alarm in one second are both news.
-        let is_alarm = version.flags.iter().any(|name| name == flag::ALARM);
+        let is_alarm = sample.flags.iter().any(|name| name == flag::ALARM);
         let change = is_alarm.then_some(observation.revision);
         let slot = (self.hash((site, station, sensor, change)), time);
         match self.highest.get(slot) {
@@ -79,20 +71,20 @@ impl Revisions {
     }
 
     /// Notes a reading that is being passed on.
-    pub(super) fn note(&mut self, version: Version) {
-        if version.is_doubted() {
-            self.doubted.insert((self.content(version), version.time), ());
+    pub(super) fn note(&mut self, sample: Sample) {
+        if sample.is_doubted() {
+            self.doubted.insert((self.content(sample), sample.time), ());
         }
     }
 
     /// Whether a copy is trusted, and the reading that was passed on within `window` of it was not.
-    pub(super) fn lifts_doubt(&mut self, version: Version, window: i64) -> bool {
-        if self.doubted.is_empty() || version.is_doubted() {
+    pub(super) fn lifts_doubt(&mut self, sample: Sample, window: i64) -> bool {
+        if self.doubted.is_empty() || sample.is_doubted() {
             return false;
         }
-        let content = self.content(version);
-        let nearby = (content, version.time.saturating_sub(window))
-            ..=(content, version.time.saturating_add(window));
+        let content = self.content(sample);
+        let nearby = (content, sample.time.saturating_sub(window))
+            ..=(content, sample.time.saturating_add(window));
         let mut generations = self.doubted.0.iter_mut();
         generations.any(|doubted| doubted.extract_if(nearby.clone(), |_, _| true).next().is_some())
     }
@@ -111,8 +103,8 @@ impl Revisions {
         (self.hash((&message.station, message.payload())), 0)
     }
 
-    fn content(&self, version: Version) -> u64 {
-        self.hash((version.station, content_of(version.observation)))
+    fn content(&self, sample: Sample) -> u64 {
+        self.hash((sample.station, content_of(sample.observation)))
     }
 
     fn hash(&self, facts: impl Hash) -> u64 {

@@ -101,7 +101,7 @@ impl Pipeline {
         if !self.host.plugins().any(|(plugin, _)| self.is_held_up(plugin)) {
             return None;
         }
-        let packet = packet_of(message).ok()??;
+        let packet = packet_of(message, self.networks).ok()??;
         let mut decoders = self.candidates(message, &packet.channel, true).into_iter();
         let slow = decoders.find(|&decoder| self.is_held_up(decoder))?;
         let is_later = !self.has_turn && matches!(self.turn_of(slow), Turn::Later);
@@ -113,7 +113,7 @@ impl Pipeline {
         if upgrade.is_some() || self.is_unconfigured(&message.network, &message.station) {
             return true;
         }
-        let Ok(Some(packet)) = packet_of(message) else { return false };
+        let Ok(Some(packet)) = packet_of(message, self.networks) else { return false };
         // A decoder offers a part only to those that claim it, so a claim on one must be known first.
         let is_part_claimed = plugins.claims.iter().any(|claim| claim.starts_with("report type"));
         plugins.claims.contains(&packet.channel.to_string())

@@ -8,8 +8,9 @@ use freshet_model::Observation;
 /// At least this many hashes are remembered, and at most twice as many, in 9 MiB.
 const GENERATION: usize = 450_000;
 
+/// A set of hashes that forgets its oldest.
 #[derive(Default)]
-pub(super) struct Seen {
+pub struct Seen {
     hasher: RandomState,
     newer: HashSet<u64>,
     older: HashSet<u64>,
@@ -20,13 +21,14 @@ impl Seen {
         self.hasher.hash_one(facts)
     }
 
-    pub(super) fn contains(&self, facts: impl Hash) -> bool {
+    /// Whether these facts have been inserted, and not yet forgotten.
+    pub fn contains(&self, facts: impl Hash) -> bool {
         let hash = self.hash(facts);
         self.newer.contains(&hash) || self.older.contains(&hash)
     }
 
-    /// Returns whether it is new.
-    pub(super) fn insert(&mut self, facts: impl Hash) -> bool {
+    /// Adds some facts, and returns whether they are new.
+    pub fn insert(&mut self, facts: impl Hash) -> bool {
         let hash = self.hash(facts);
         let is_new = !self.older.contains(&hash) & self.newer.insert(hash);
         if self.newer.len() >= GENERATION {
@@ -38,7 +40,7 @@ impl Seen {
 }
 
 /// An observation's sensor and value as they were sent, whatever has named or scaled them since.
-pub(super) fn content_of(observation: &Observation) -> (&str, Option<String>) {
+pub fn content_of(observation: &Observation) -> (&str, Option<String>) {
     let value = observation.raw.as_ref().or(observation.value.as_ref()).map(ToString::to_string);
     (observation.sensor_id.as_ref().unwrap_or(&observation.sensor), value)
 }

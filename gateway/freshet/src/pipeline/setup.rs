@@ -5,15 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use freshet_alert2::legacy;
-use freshet_argos::Radix;
-use freshet_model::network;
-use freshet_plugin_host::{Channel, Host, Kind, SettingError};
+use freshet_plugin_host::{Host, Kind, SettingError};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::concerns::Concerns;
 use super::confine::Confined;
 use super::lint::Warnings;
+use super::network::{Network, Networks, SensorError};
 use super::schedule::Interim;
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
 use super::wiring::{self, Wiring};
@@ -25,13 +23,21 @@ use crate::library::Library;
 
 /// The setting by which a transform says that it puts readings in order of time.
 const HORIZON: &str = "horizon";
-const NETWORKS: [&str; 4] = [network::ALERT2, network::ALERT, network::GOES, network::ARGOS];
 /// The longest sensor name or unit, in bytes. Plugins may return no longer.
 const LONGEST_LABEL: usize = 128;
 
+/// What a pipeline needs to know besides its configuration.
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// The networks whose messages it is given.
+    pub networks: Networks,
+    /// Whether other gateways' messages come in.
+    pub is_hub: bool,
+}
+
 impl Pipeline {
     /// Checks each station's settings with its plugins.
-    pub fn new(config: &Config, library: &Library) -> Result<Self> {
+    pub fn new(config: &Config, library: &Library, options: Options) -> Result<Self> {
         let mut host = library.host();
         let awaited = library.awaited();
         let awaited_names = awaited.iter().flat_map(|plugins| &plugins.names);
@@ -39,7 +45,7 @@ impl Pipeline {
             library.in_use().map(|(.., plugin)| &plugin.manifest.name).chain(awaited_names);
         let foreign = foreign.map(String::as_str).collect();
         let horizon = config.horizon()?;
-        let mut builder = Builder::new(&mut host, foreign, horizon);
+        let mut builder = Builder::new(&mut host, options, foreign, horizon);
         builder.interim = awaited.clone().map(|plugins| Interim { plugins, ..Interim::default() });
         let confined = builder.confined(config)?;
         let stations =
@@ -50,11 +56,12 @@ impl Pipeline {
         let Builder { warnings, ordered_plugins, interim, .. } = builder;
         Ok(Self {
             site: config.site().unwrap_or_default().into(),
+            networks: options.networks,
             host,
             concerns: Concerns::new(&stations, warnings.into_lines()),
             stations,
             has_new_stations: true,
-            duplicates: Duplicates::new(config.duplicates(), config.is_hub()),
+            duplicates: Duplicates::new(options.networks, config.duplicates(), options.is_hub),
             clocks: Default::default(),
             register: Default::default(),
             judged: Default::default(),
@@ -78,9 +85,14 @@ impl Pipeline {
         })
     }
 
-    /// Sets a decoder and a radix for every station that has none.
-    pub fn assume(&mut self, decoder: Option<&str>, radix: Option<Radix>) -> Result<()> {
-        let mut builder = Builder::new(&mut self.host, HashSet::new(), Duration::ZERO);
+    /// Sets a decoder, and networks' settings, for every station that has none.
+    pub fn assume(
+        &mut self,
+        decoder: Option<&str>,
+        settings: BTreeMap<String, String>,
+    ) -> Result<()> {
+        let mut builder =
+            Builder::new(&mut self.host, Options::default(), HashSet::new(), Duration::ZERO);
         let place = Config::parse("--decoder", "")?;
         let mut step = |name: &str| {
             builder.step(
@@ -89,33 +101,26 @@ impl Pipeline {
                 &place.root(),
             )
         };
-        self.stations.fallback =
-            Station { decoder: decoder.map(&mut step).transpose()?, radix, ..Station::default() };
+        self.stations.fallback = Station {
+            decoder: decoder.map(&mut step).transpose()?,
+            settings,
+            ..Station::default()
+        };
         Ok(())
     }
 
-    /// Compiles the decoders of live ALERT traffic now, so that the first report does not wait.
+    /// Compiles the decoders of live traffic now, so that the first report does not wait.
     pub fn warm_up(&mut self) -> Result<()> {
-        let channels =
-            [Channel::MantPort(0), Channel::MantPort(1), Channel::Network(network::ALERT.into())];
+        let channels: Vec<_> = self.networks.iter().flat_map(Network::live_channels).collect();
         let decoders: Vec<_> =
             channels.iter().flat_map(|channel| self.host.claimants(channel)).collect();
         Ok(decoders.into_iter().try_for_each(|decoder| self.host.wake(decoder))?)
     }
 }
 
-fn check_legacy_sensors(station: &StationConfig, section: &Section) -> Result<(), Error> {
-    match station.sensors.iter().find(|(id, _)| id != "value" && station.decoder.is_none()) {
-        Some((id, _)) => Err(section
-            .at("sensors")
-            .at(id)
-            .error("a legacy ALERT address has one sensor, whose id is `value`")),
-        None => Ok(()),
-    }
-}
-
 struct Builder<'a> {
     host: &'a mut Host,
+    options: Options,
     /// The plugins from `plugins_dir`, which may have networks and sensors of their own.
     foreign: HashSet<&'a str>,
     horizon: Duration,
@@ -125,9 +130,15 @@ struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    fn new(host: &'a mut Host, foreign: HashSet<&'a str>, horizon: Duration) -> Self {
+    fn new(
+        host: &'a mut Host,
+        options: Options,
+        foreign: HashSet<&'a str>,
+        horizon: Duration,
+    ) -> Self {
         Self {
             host,
+            options,
             foreign,
             horizon,
             ordered_plugins: HashSet::new(),
@@ -161,14 +172,10 @@ impl<'a> Builder<'a> {
         for (key, station) in config.stations() {
             let section = config.root().at("stations").at(key);
             let (network, id) = self.station_key(key).map_err(|cause| section.error(cause))?;
+            self.check_network_settings(station, &section)?;
             // A hub also gets what its sites have named and derived.
-            if self.foreign.is_empty() && !config.is_hub() {
-                if network == network::ALERT {
-                    check_legacy_sensors(station, &section)?;
-                }
-                for (id, _) in station.sensors.iter() {
-                    self.warnings.check_id(network, id, &section.at("sensors").at(id));
-                }
+            if self.foreign.is_empty() && !self.options.is_hub {
+                self.check_sensor_ids(network, station, &section)?;
             }
             let built = match (self.station(station, &section), &mut self.interim) {
                 // A true mistake is found again, once every plugin is there.
@@ -199,27 +206,56 @@ impl<'a> Builder<'a> {
     fn station_key<'k>(&self, key: &'k str) -> Result<(&'k str, String), String> {
         let (network, id) =
             key.split_once('/').ok_or("write a station as network/id, as in alert2/734")?;
-        let number = |highest: u64| {
-            let number = id.parse::<u64>().ok().filter(|&number| number <= highest);
-            number.map(|number| number.to_string()).ok_or(format!("a number up to {highest}"))
-        };
-        let id = match network {
-            _ if !NETWORKS.contains(&network) && self.foreign.is_empty() => {
-                return Err(format!(
-                    "unknown network `{network}`; {}",
-                    suggestion(network, NETWORKS)
-                ));
+        let networks = self.options.networks;
+        if networks.find(network).is_none() && self.foreign.is_empty() {
+            return Err(format!("unknown network `{network}`; {}", networks.suggestion(network)));
+        }
+        if id == ANY_STATION {
+            return Ok((network, id.into()));
+        }
+        match networks.get(network).parse_station(id) {
+            Ok(id) => Ok((network, id)),
+            Err(form) => Err(format!("a station of {network} is {form}, or * for all")),
+        }
+    }
+
+    /// Any network's key is accepted on any station, where it may do nothing.
+    fn check_network_settings(
+        &self,
+        station: &StationConfig,
+        section: &Section,
+    ) -> Result<(), Error> {
+        let known = || self.options.networks.iter().flat_map(Network::station_settings);
+        for key in station.other_keys() {
+            if known().all(|setting| setting.name != key) {
+                let names = known().map(|setting| setting.name);
+                return Err(section.unknown_key(key, StationConfig::KEYS.into_iter().chain(names)));
             }
-            _ if id == ANY_STATION => Ok(id.into()),
-            network::ALERT2 => number(u16::MAX.into()),
-            network::ALERT => number(legacy::MAX_ID.into()),
-            network::ARGOS => number(u32::MAX.into()),
-            network::GOES => freshet_goes::address(id.as_bytes())
-                .map(|_| id.to_uppercase())
-                .ok_or("8 hex digits".into()),
-            _ => Ok(id.into()),
-        };
-        Ok((network, id.map_err(|form| format!("a station of {network} is {form}, or * for all"))?))
+        }
+        for (key, value) in station.network_settings() {
+            let mut settings = known().filter(|setting| setting.name == key);
+            let checked = settings.try_for_each(|setting| (setting.check)(&value));
+            checked.map_err(|cause| section.at(&key).error(cause))?;
+        }
+        Ok(())
+    }
+
+    fn check_sensor_ids(
+        &mut self,
+        network: &str,
+        station: &StationConfig,
+        section: &Section,
+    ) -> Result<(), Error> {
+        let network = self.options.networks.get(network);
+        for (id, _) in station.sensors.iter() {
+            let section = section.at("sensors").at(id);
+            match network.check_sensor(id, station.decoder.is_some()) {
+                Ok(()) => {}
+                Err(SensorError::Refused(cause)) => return Err(section.error(cause)),
+                Err(SensorError::NeverUsed(warning)) => self.warnings.add(&section, warning),
+            }
+        }
+        Ok(())
     }
 
     fn station(&mut self, station: &StationConfig, section: &Section) -> Result<Station, Error> {
@@ -251,7 +287,7 @@ impl<'a> Builder<'a> {
             name: station.name.clone(),
             decoder,
             max_ahead: max_ahead.map(micros),
-            radix: station.radix.map(|radix| radix.0),
+            settings: station.network_settings().collect(),
             sensors,
         })
     }

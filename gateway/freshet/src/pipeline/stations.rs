@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use freshet_argos::Radix;
 use freshet_model::Effect;
 use freshet_plugin_host::{Host, PluginId, Scope, Settings};
 
@@ -25,7 +24,8 @@ pub(super) struct Stations {
 pub(super) struct Station {
     pub(super) name: Option<String>,
     pub(super) decoder: Option<Step>,
-    pub(super) radix: Option<Radix>,
+    /// The values of the keys that networks add.
+    pub(super) settings: BTreeMap<String, String>,
     /// How far ahead its decoder lets a stamp be, where the configuration says.
     pub(super) max_ahead: Option<i64>,
     pub(super) sensors: BTreeMap<String, Arc<Sensor>>,
@@ -103,8 +103,8 @@ impl Stations {
         self.entries(network, station).find_map(|entry| entry.decoder.as_ref())
     }
 
-    pub(super) fn radix(&self, network: &str, station: &str) -> Option<Radix> {
-        self.entries(network, station).find_map(|entry| entry.radix)
+    pub(super) fn setting(&self, network: &str, station: &str, name: &str) -> Option<&String> {
+        self.entries(network, station).find_map(|entry| entry.settings.get(name))
     }
 
     /// How far ahead of the gateway's clock a station's times may be.

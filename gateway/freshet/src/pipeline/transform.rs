@@ -4,6 +4,7 @@ use freshet_model::time::SECOND;
 use freshet_model::{AHEAD_SECONDS, Effect, Observation, Treatment, Value, flag};
 use freshet_plugin_host::{Call, Failure, Reading, Scope};
 
+use super::network::Delivery;
 use super::relayed::{self, Entry, Remaining};
 use super::schedule::Turn;
 use super::stations::{Sensor, Step};
@@ -151,7 +152,8 @@ impl Pipeline {
             return waited;
         }
         // Further back than the horizon, a wrong clock is likelier than a backlog.
-        let is_known = (source.has_waited || super::is_satellite(network)) && waited < self.horizon;
+        let is_forwarded = self.networks.get(network).delivery() == Delivery::StoreAndForward;
+        let is_known = (source.has_waited || is_forwarded) && waited < self.horizon;
         if is_known { waited } else { 0 }
     }
 

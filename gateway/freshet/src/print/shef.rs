@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
+use freshet_model::Message;
 use freshet_model::flag::{self, doubts};
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
-use freshet_model::{Message, network};
 
 use super::shef_units;
 use crate::config::{Error, Section, stations_in};
+use crate::networks::NETWORKS;
 
 /// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
 const LABELS: &str =
@@ -42,14 +43,7 @@ impl ShefCodes {
         for (key, station) in stations_in(whole)? {
             let section = whole.at("stations").at(&key);
             let (network, id) = key.split_once('/').unwrap_or_default();
-            let id = match network {
-                network::GOES => id.to_uppercase(),
-                network::ALERT | network::ALERT2 | network::ARGOS => {
-                    id.parse::<u32>().map_or(id.into(), |number| number.to_string())
-                }
-                // A plugin's own network has ids of its own.
-                _ => id.into(),
-            };
+            let id = NETWORKS.get(network).parse_station(id).unwrap_or_else(|_| id.into());
             let key = format!("{network}/{id}");
             let checked = |code: &String, lengths, section: Section, form| {
                 is_word(code, lengths)
@@ -121,13 +115,8 @@ impl ShefCodes {
                 )
             }
         };
-        let id = self.0.get(&format!("{network}/{station}")).cloned().unwrap_or_else(|| {
-            match network.as_str() {
-                network::ALERT2 => format!("A2{station:0>5}"),
-                network::ALERT => format!("AL{station:0>4}"),
-                _ => station.clone(),
-            }
-        });
+        let id = self.0.get(&format!("{network}/{station}")).cloned();
+        let id = id.unwrap_or_else(|| NETWORKS.get(network).shef_id(station));
         // A receiver keeps the first value for a time, unless the next is marked as a revision.
         let format = if message.has_flag(flag::CORRECTED) { ".AR" } else { ".A" };
         let time = timestamp(message.time_micros).strftime("%Y%m%d Z DH%H%M%S");

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use freshet_model::{Message, Signal, flag};
 
 use super::Newest;
-use crate::pipeline::{CLOCK_TOLERANCE, TICK};
+use crate::pipeline::{CLOCK_TOLERANCE, Network, Networks, Pipeline, TICK};
 
+/// What a battery is called, on any network.
+const BATTERY_NAMES: [&str; 4] = ["battery", "VB", "BL", "YB"];
 const MOST_STATIONS: usize = 20_000;
 const MOST_SENSORS: usize = 100_000;
 const MOST_SENSORS_OF_ONE: usize = 256;
@@ -20,6 +22,7 @@ pub struct Stations {
     sensors: usize,
     /// The configured stations, for which there is always room.
     reserved: HashSet<String>,
+    networks: Networks,
 }
 
 #[derive(Clone, Default)]
@@ -42,8 +45,10 @@ pub struct Sensor {
 }
 
 impl Stations {
-    pub fn reserve(&mut self, configured: HashSet<String>) {
-        self.reserved = configured;
+    /// Takes note of a pipeline's networks and configured stations.
+    pub fn configure(&mut self, pipeline: &Pipeline) {
+        self.reserved = pipeline.configured_stations();
+        self.networks = pipeline.networks();
     }
 
     pub fn count(&self) -> usize {
@@ -79,7 +84,8 @@ impl Stations {
         let Some(station) = self.stations.get_mut(key.as_str()).map(Arc::make_mut) else { return };
         station.hear(message, now);
         let has_room = self.sensors < MOST_SENSORS || self.reserved.contains(&key);
-        self.sensors += usize::from(station.read(seq, message, has_room, now));
+        let network = self.networks.get(&message.network);
+        self.sensors += usize::from(station.read(seq, message, network, has_room, now));
     }
 }
 
@@ -106,7 +112,14 @@ impl Station {
     }
 
     /// Returns whether a sensor was added.
-    fn read(&mut self, seq: u64, message: &Message, has_room: bool, now: i64) -> bool {
+    fn read(
+        &mut self,
+        seq: u64,
+        message: &Message,
+        network: &dyn Network,
+        has_room: bool,
+        now: i64,
+    ) -> bool {
         let Some(body) = message.observation().filter(|_| !message.has_flag(flag::DUPLICATE))
         else {
             return false;
@@ -120,9 +133,7 @@ impl Station {
             let newest = Newest::of(seq, message);
             self.sensors.push(Sensor { name: body.sensor.as_str().into(), newest });
         }
-        let is_battery = ["battery", "VB", "BL", "YB"].contains(&body.sensor.as_str())
-            || message.network == freshet_model::network::ALERT2 && body.sensor == "8";
-        if is_battery {
+        if BATTERY_NAMES.contains(&body.sensor.as_str()) || network.is_battery(&body.sensor) {
             self.battery = message.number().or(self.battery);
         }
         self.sensors.len() > count
@@ -147,8 +158,7 @@ mod tests {
 
     #[test]
     fn a_configured_station_is_shown_however_many_others_there_are() {
-        let mut stations = Stations::default();
-        stations.reserve(["net/mine".into()].into());
+        let mut stations = Stations { reserved: ["net/mine".into()].into(), ..Stations::default() };
         for station in (0..MOST_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
             stations.note(0, &Message { network: "net".into(), station, ..Message::default() }, 0);
         }

@@ -23,7 +23,7 @@ use super::parse_time;
 use crate::config::Config;
 use crate::library::Library;
 use crate::networks::audio::AudioOptions;
-use crate::networks::{self, Ending, Format, LocalTime, Recording};
+use crate::networks::{self, Ending, Format, LocalTime, NETWORKS, Recording, argos};
 use crate::pipeline::{self, Pipeline};
 use crate::print::{Printer, ShefCodes, Style, note};
 use crate::{clock, text};
@@ -77,10 +77,11 @@ impl Decode {
     pub fn run(self) -> Result<ExitCode> {
         let config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         let library = Library::open(&config)?;
-        let mut pipeline = Pipeline::new(&config, &library)?.for_recordings();
+        let mut pipeline = crate::gateway::new_pipeline(&config, &library)?.for_recordings();
         library.problems().for_each(note);
         pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
-        if let Err(error) = pipeline.assume(self.decoder.as_deref(), self.radix) {
+        let radix = self.radix.map(|radix| (argos::RADIX.into(), argos::radix_name(radix)));
+        if let Err(error) = pipeline.assume(self.decoder.as_deref(), radix.into_iter().collect()) {
             note(format_args!("error: {error}"));
             return Ok(ExitCode::from(BAD_USAGE));
         }
@@ -143,9 +144,10 @@ struct Reading {
 
 impl Reading {
     fn has_heard(&mut self, message: &Message) -> bool {
-        let advice = message.rejected.as_ref().filter(|reason| {
-            pipeline::is_satellite(&message.network) && reason.starts_with("no decoder")
-        });
+        let is_advice = |reason: &&String| {
+            NETWORKS.get(&message.network).decoder_advice(message).as_ref() == Some(reason)
+        };
+        let advice = message.rejected.as_ref().filter(is_advice);
         advice.is_some_and(|advice| {
             self.advice.contains(advice)
                 || self.complaints < MOST_COMPLAINTS && !self.advice.insert(advice.clone())

@@ -23,7 +23,6 @@ use crate::library::Library;
 use crate::networks::LocalTime;
 use crate::networks::alert2::Receiver;
 use crate::outputs::{self, Output, Selection};
-use crate::pipeline::Pipeline;
 use crate::print::{Printer, Style, note};
 use crate::signals::Endings;
 use crate::status::Board;
@@ -63,7 +62,7 @@ impl Demo {
             site: config.required_site()?.into(),
             data_dir: folder.path().into(),
             limits: config.journal_limits()?,
-            pipeline: Pipeline::new(&config, &Library::open(&config)?)?,
+            pipeline: crate::gateway::new_pipeline(&config, &Library::open(&config)?)?,
             inputs: vec![Configured {
                 name: "radio".into(),
                 r#type: "simulated",

@@ -87,7 +87,7 @@ impl InForce {
     fn finish_start(&mut self) -> Result<()> {
         if self.library.awaited().is_some() {
             self.library.scan();
-            let mut pipeline = Pipeline::new(&self.config, &self.library)?;
+            let mut pipeline = crate::gateway::new_pipeline(&self.config, &self.library)?;
             pipeline.warm_up()?;
             self.offer(Change::Plugins(pipeline.into()))?;
             self.report_plugins();
@@ -139,10 +139,11 @@ impl InForce {
         if !self.library.scan() {
             return;
         }
-        let offered = Pipeline::new(&self.config, &self.library).and_then(|mut pipeline| {
-            pipeline.warm_up()?;
-            self.offer(Change::Plugins(pipeline.into()))
-        });
+        let offered =
+            crate::gateway::new_pipeline(&self.config, &self.library).and_then(|mut pipeline| {
+                pipeline.warm_up()?;
+                self.offer(Change::Plugins(pipeline.into()))
+            });
         if let Err(error) = offered {
             return self.library.revert(&earlier, &format!("{error:#}"));
         }

@@ -229,6 +229,6 @@ impl Node {
         let config =
             Config::parse("simulation", &format!("site: {}\n{}", self.name, self.sections));
         let library = if self.sabotage == Sabotage::OldTransforms { &RELEASED } else { &STANDARD };
-        Pipeline::new(&config.unwrap(), library).unwrap()
+        crate::gateway::new_pipeline(&config.unwrap(), library).unwrap()
     }
 }

@@ -9,8 +9,8 @@ use tracing::info;
 
 use super::progress::Progress;
 use crate::inputs::{Context, findings};
-use crate::networks::{Ending, Recording};
-use crate::pipeline::is_satellite;
+use crate::networks::{Ending, NETWORKS, Recording};
+use crate::pipeline::Delivery;
 use crate::text::Stamp;
 
 const CHUNK_SIZE: usize = 1 << 16;
@@ -138,9 +138,9 @@ impl Reading<'_> {
             };
             if self.progress.admits(*count, &message) {
                 // Nothing proves when a log's radio traffic was on the air.
-                message
-                    .flags
-                    .extend((!is_satellite(&message.network)).then(|| flag::RECORDED.into()));
+                if NETWORKS.get(&message.network).delivery() == Delivery::Live {
+                    message.add_flag(flag::RECORDED);
+                }
                 messages.push(message);
             }
             *count += 1;

@@ -29,7 +29,7 @@ fn pipeline(config: &str) -> anyhow::Result<Pipeline> {
     static LIBRARY: LazyLock<Library> =
         LazyLock::new(|| Library::open(&Config::default()).unwrap());
     let config = Config::parse("f.yaml", config)?;
-    Pipeline::new(&config, &LIBRARY.under(&config)?)
+    crate::gateway::new_pipeline(&config, &LIBRARY.under(&config)?)
 }
 
 fn pdu(port: u8, payload: &[u8]) -> Pdu {
@@ -104,7 +104,7 @@ impl Bench {
     fn dated(&mut self, second: i64, dated: i64, pdu: Pdu) -> Vec<Message> {
         let time = TimeTag::Good(timestamp(START + dated * SECOND));
         let now = START + second * SECOND;
-        let site = self.0.site.clone();
+        let site = self.0.site().to_owned();
         let heard = Receiver::new(&site, "radio").messages(
             Content::Pdu(pdu),
             Reception { time, ..Reception::default() },
