@@ -9,7 +9,6 @@ use crate::config::{Config, Configured};
 use crate::console::Console;
 use crate::inputs::{self, Input};
 use crate::library::Library;
-use crate::networks::NETWORKS;
 use crate::outputs::{self, Output};
 use crate::pipeline::{Options, Pipeline};
 use crate::print::ShefCodes;
@@ -42,5 +41,9 @@ impl Plan {
 
 /// The pipeline that a configuration describes, with every network.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
-    Pipeline::new(config, library, Options { networks: NETWORKS, is_hub: config.is_hub() })
+    Pipeline::new(
+        config,
+        library,
+        Options { networks: crate::networks::all(), is_hub: config.is_hub() },
+    )
 }

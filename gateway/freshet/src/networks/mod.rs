@@ -11,14 +11,10 @@ mod reader;
 mod recording;
 mod satellite;
 mod station;
+mod table;
 
 pub use local_time::LocalTime;
 pub use origin::Origin;
-pub use reader::Options;
-pub use recording::{Ending, Format, Recording};
-
-use crate::pipeline::Networks;
-
-/// Every network.
-pub const NETWORKS: Networks =
-    Networks(&[&alert2::Alert2, &alert::Alert, &goes::Goes, &argos::Argos]);
+pub use reader::{Format, Options};
+pub use recording::{Ending, Recording};
+pub use table::all;

@@ -1,11 +1,60 @@
-//! What the reader of a format of file is given, and what it must do.
+//! A format of file: how it is told, what its reader is given, and what that must do.
 
 use freshet_argos::DateOrder;
 use freshet_model::Finding;
 
 use super::audio::AudioOptions;
 use super::local_time::LocalTime;
-use super::recording::Format;
+use crate::pipeline::Network;
+
+/// A network whose traffic can be saved in files.
+pub(crate) trait Recorded: Network {
+    /// Its formats. Of those that recognise a file, the first reads it.
+    fn formats(&self) -> &'static [Format];
+}
+
+/// A format of file.
+#[derive(Clone, Copy)]
+pub struct Format {
+    /// What `--format` and the `files` input call it.
+    pub(crate) name: &'static str,
+    pub(crate) aliases: &'static [&'static str],
+    /// A line for `freshet decode --help`.
+    pub(crate) help: &'static str,
+    /// Whether a file that starts so is in this format. It is given the start as text too.
+    pub(crate) recognises: fn(&[u8], &str) -> bool,
+    pub(crate) open: fn(&Options) -> Box<dyn Reader>,
+}
+
+impl Format {
+    /// A format that has to be asked for by name.
+    pub(crate) const fn new(
+        name: &'static str,
+        help: &'static str,
+        open: fn(&Options) -> Box<dyn Reader>,
+    ) -> Self {
+        Self { name, aliases: &[], help, recognises: |_, _| false, open }
+    }
+
+    pub(crate) const fn with_aliases(self, aliases: &'static [&'static str]) -> Self {
+        Self { aliases, ..self }
+    }
+
+    pub(crate) const fn recognised_by(self, recognises: fn(&[u8], &str) -> bool) -> Self {
+        Self { recognises, ..self }
+    }
+
+    /// What `--format` and the `files` input call it.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+}
+
+impl PartialEq for Format {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
 
 /// How to read a recording.
 #[derive(Clone)]

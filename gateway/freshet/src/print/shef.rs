@@ -9,7 +9,6 @@ use freshet_model::time::timestamp;
 
 use super::shef_units;
 use crate::config::{Error, Section, stations_in};
-use crate::networks::NETWORKS;
 
 /// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
 const LABELS: &str =
@@ -43,7 +42,8 @@ impl ShefCodes {
         for (key, station) in stations_in(whole)? {
             let section = whole.at("stations").at(&key);
             let (network, id) = key.split_once('/').unwrap_or_default();
-            let id = NETWORKS.get(network).parse_station(id).unwrap_or_else(|_| id.into());
+            let id =
+                crate::networks::all().get(network).parse_station(id).unwrap_or_else(|_| id.into());
             let key = format!("{network}/{id}");
             let checked = |code: &String, lengths, section: Section, form| {
                 is_word(code, lengths)
@@ -116,7 +116,7 @@ impl ShefCodes {
             }
         };
         let id = self.0.get(&format!("{network}/{station}")).cloned();
-        let id = id.unwrap_or_else(|| NETWORKS.get(network).shef_id(station));
+        let id = id.unwrap_or_else(|| crate::networks::all().get(network).shef_id(station));
         // A receiver keeps the first value for a time, unless the next is marked as a revision.
         let format = if message.has_flag(flag::CORRECTED) { ".AR" } else { ".A" };
         let time = timestamp(message.time_micros).strftime("%Y%m%d Z DH%H%M%S");

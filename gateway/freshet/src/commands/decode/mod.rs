@@ -23,7 +23,7 @@ use super::parse_time;
 use crate::config::Config;
 use crate::library::Library;
 use crate::networks::audio::AudioOptions;
-use crate::networks::{self, Ending, Format, LocalTime, NETWORKS, Recording, argos};
+use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
 use crate::pipeline::{self, Pipeline};
 use crate::print::{Printer, ShefCodes, Style, note};
 use crate::{clock, text};
@@ -44,7 +44,7 @@ pub struct Decode {
     #[arg(long, value_enum)]
     output: Option<Style>,
     /// What the files hold
-    #[arg(long, value_enum, value_name = "NAME", default_value_t = Format::Auto)]
+    #[arg(long, value_enum, value_name = "NAME", default_value_t = Format::AUTO)]
     format: Format,
     /// When records that carry no time were received, or audio starts, as in 2026-06-08T21:15:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
@@ -145,7 +145,8 @@ struct Reading {
 impl Reading {
     fn has_heard(&mut self, message: &Message) -> bool {
         let is_advice = |reason: &&String| {
-            NETWORKS.get(&message.network).decoder_advice(message).as_ref() == Some(reason)
+            crate::networks::all().get(&message.network).decoder_advice(message).as_ref()
+                == Some(reason)
         };
         let advice = message.rejected.as_ref().filter(is_advice);
         advice.is_some_and(|advice| {
@@ -174,8 +175,8 @@ impl Run<'_> {
         };
         let Decode { format, audio, .. } = self.options;
         let mut recording = Recording::new(networks::Options {
-            format: if *format == Format::Auto && audio.raw_layout().is_some() {
-                Format::Pcm
+            format: if *format == Format::AUTO && audio.raw_layout().is_some() {
+                crate::networks::alert2::PCM
             } else {
                 *format
             },

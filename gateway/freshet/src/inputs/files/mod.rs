@@ -51,10 +51,13 @@ struct Config {
 }
 
 impl Config {
+    fn format(&self) -> Format {
+        self.format.map_or(Format::AUTO, |format| format.0)
+    }
+
     /// Those that decide what a file gives, as text that can be stored.
     fn reading_settings(&self) -> String {
-        let format = self.format.map(|format| format.0).unwrap_or_default();
-        format!("{format:?} {:?}", self.dates.map(|order| order.0))
+        format!("{} {:?}", self.format().name(), self.dates.map(|order| order.0))
     }
 }
 
@@ -251,7 +254,7 @@ impl Watcher {
         progress.inode = stamp.inode;
         let mut bookmark = bookmark.unwrap_or_else(|| {
             let recording = Recording::new(Options {
-                format: config.format.map(|format| format.0).unwrap_or_default(),
+                format: config.format(),
                 site: self.context.site.clone(),
                 input: self.context.name.clone(),
                 local,

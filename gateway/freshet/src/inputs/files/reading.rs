@@ -9,7 +9,7 @@ use tracing::info;
 
 use super::progress::Progress;
 use crate::inputs::{Context, findings};
-use crate::networks::{Ending, NETWORKS, Recording};
+use crate::networks::{Ending, Recording};
 use crate::pipeline::Delivery;
 use crate::text::Stamp;
 
@@ -138,7 +138,7 @@ impl Reading<'_> {
             };
             if self.progress.admits(*count, &message) {
                 // Nothing proves when a log's radio traffic was on the air.
-                if NETWORKS.get(&message.network).delivery() == Delivery::Live {
+                if crate::networks::all().get(&message.network).delivery() == Delivery::Live {
                     message.add_flag(flag::RECORDED);
                 }
                 messages.push(message);

@@ -3,17 +3,26 @@
 use std::time::Duration;
 
 use freshet_alert2::duplicates::LegacyFilter;
+use freshet_alert2::ind::{CaptureFormat, Expect};
 use freshet_alert2::legacy;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, network};
 use freshet_plugin_host::Channel;
 
+use super::alert2::ReceiverLog;
+use super::reader::{Format, Recorded};
 use super::station::parse_number;
 use crate::config::DuplicatesConfig;
 use crate::pipeline::{DuplicateFilter, Network, Sample, SensorError, content_of};
 
 /// The id of the one sensor that an address has.
 const SENSOR_ID: &str = "value";
+
+const FORMAT: Format =
+    Format::new("legacy", "Four-byte legacy ALERT messages, or a hex dump of them", |options| {
+        ReceiverLog::open(CaptureFormat::Stream(Expect::Legacy), options)
+    })
+    .with_aliases(&["alert"]);
 
 pub(crate) struct Alert;
 
@@ -48,6 +57,12 @@ impl Network for Alert {
 
     fn shef_id(&self, station: &str) -> String {
         format!("AL{station:0>4}")
+    }
+}
+
+impl Recorded for Alert {
+    fn formats(&self) -> &'static [Format] {
+        &[FORMAT]
     }
 }
 

@@ -1,18 +1,23 @@
 //! ALERT2: frames and MANT PDUs, from receivers, their logs and audio.
 
+mod formats;
 mod receiver;
-pub(crate) mod receiver_log;
-pub(crate) mod sound;
+mod receiver_log;
+mod sound;
 
 use std::time::Duration;
 
+pub use formats::PCM;
+pub(crate) use formats::WAV;
 use freshet_alert2::duplicates::{Hearing, PduFilter};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, PROTOCOL_RELIABLE};
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, Pdu, Value, network};
 use freshet_plugin_host::Channel;
 pub use receiver::{PAUSE, Receiver, mant_pdu, reception_of};
+pub(crate) use receiver_log::ReceiverLog;
 
+use super::reader::{Format, Recorded};
 use super::station::parse_number;
 use crate::pipeline::{DuplicateFilter, Network, Payload, Seen, SensorError};
 
@@ -67,6 +72,12 @@ impl Network for Alert2 {
 
     fn shef_id(&self, station: &str) -> String {
         format!("A2{station:0>5}")
+    }
+}
+
+impl Recorded for Alert2 {
+    fn formats(&self) -> &'static [Format] {
+        formats::FORMATS
     }
 }
 

@@ -17,14 +17,14 @@ pub(crate) struct ReceiverLog {
 }
 
 impl ReceiverLog {
-    pub(crate) fn new(format: CaptureFormat, options: &Options) -> Self {
-        Self {
+    pub(crate) fn open(format: CaptureFormat, options: &Options) -> Box<dyn Reader> {
+        Box::new(Self {
             capture: Capture::new(format),
             receiver: Receiver::new(&options.site, &options.input),
             local: options.local,
             recognised: false,
             undated: false,
-        }
+        })
     }
 
     fn handle(&mut self, events: Vec<Event>, found: &mut Vec<Finding>) {

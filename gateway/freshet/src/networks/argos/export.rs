@@ -1,21 +1,23 @@
 //! An Argos export in any form but JSON.
 
-use freshet_argos::DateOrder;
 use freshet_model::Finding;
 use freshet_model::text::counted;
 
-use crate::networks::reader::Reader;
+use crate::networks::reader::{Format, Reader};
 use crate::text::Lenient;
 
-pub(crate) struct Export {
+pub(super) const FORMAT: Format =
+    Format::new("argos", "Argos: PRV/DS, PRV/A, DIAG, CSV or XML", |options| {
+        Box::new(Export {
+            text: Lenient::default(),
+            reader: freshet_argos::Reader::new(options.dates),
+        })
+    })
+    .recognised_by(|_, text| freshet_argos::is_export(text));
+
+struct Export {
     text: Lenient,
     reader: freshet_argos::Reader,
-}
-
-impl Export {
-    pub(crate) fn new(dates: Option<DateOrder>) -> Self {
-        Self { text: Lenient::default(), reader: freshet_argos::Reader::new(dates) }
-    }
 }
 
 impl Reader for Export {

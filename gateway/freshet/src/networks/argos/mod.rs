@@ -1,12 +1,13 @@
 //! Argos: platforms' messages and locations, from the service's exports.
 
-pub(crate) mod export;
+mod export;
 
 use std::time::Duration;
 
 use freshet_argos::Radix;
 use freshet_model::{Body, Message, ValueKind, network};
 
+use super::reader::{Format, Recorded};
 use super::satellite::Repeats;
 use super::station::parse_number;
 use crate::config::DuplicatesConfig;
@@ -56,6 +57,12 @@ impl Network for Argos {
 
     fn duplicate_filter(&self, _: Duration) -> Option<Box<dyn DuplicateFilter>> {
         Some(Box::new(Repeats { feeds_apart: 0 }))
+    }
+}
+
+impl Recorded for Argos {
+    fn formats(&self) -> &'static [Format] {
+        &[export::FORMAT]
     }
 }
 

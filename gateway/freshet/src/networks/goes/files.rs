@@ -3,7 +3,21 @@
 use freshet_goes::{damsnt, headed, hrit};
 use freshet_model::Finding;
 
-use crate::networks::reader::Reader;
+use crate::networks::reader::{Format, Reader};
+
+pub(super) const FORMATS: &[Format] = &[
+    Format::new("hrit", "An HRIT .lrit or .dcs file", |_| Box::<Hrit>::default())
+        .recognised_by(|head, _| hrit::is_file(head)),
+    Format::new("damsnt", "A saved DAMS-NT stream", |_| Box::<damsnt::Reader>::default())
+        .recognised_by(|head, _| damsnt::is_stream(head)),
+    Format::new(
+        "dcp",
+        "GOES messages, each after a 37-byte header, as from an LRGS or EDDN",
+        |_| Box::<headed::Reader>::default(),
+    )
+    .with_aliases(&["goes"])
+    .recognised_by(|head, _| headed::is_file(head)),
+];
 
 impl Reader for headed::Reader {
     fn push(&mut self, bytes: &[u8], found: &mut Vec<Finding>) {
@@ -46,7 +60,7 @@ impl Reader for damsnt::Reader {
 
 /// Its last CRC is at its end, so it is held whole.
 #[derive(Default)]
-pub(crate) struct Hrit(Vec<u8>);
+struct Hrit(Vec<u8>);
 
 impl Reader for Hrit {
     fn push(&mut self, bytes: &[u8], _: &mut Vec<Finding>) {

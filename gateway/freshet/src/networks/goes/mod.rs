@@ -1,6 +1,6 @@
 //! GOES DCS: platforms' messages, as ground stations pass them on.
 
-pub(crate) mod files;
+mod files;
 
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use freshet_model::time::SECOND;
 use freshet_model::{Message, network};
 use freshet_plugin_host::Channel;
 
+use super::reader::{Format, Recorded};
 use super::satellite::Repeats;
 use crate::config::DuplicatesConfig;
 use crate::pipeline::{Delivery, DuplicateFilter, Network, Payload};
@@ -61,5 +62,11 @@ impl Network for Goes {
 
     fn duplicate_filter(&self, _: Duration) -> Option<Box<dyn DuplicateFilter>> {
         Some(Box::new(Repeats { feeds_apart: FEEDS_APART }))
+    }
+}
+
+impl Recorded for Goes {
+    fn formats(&self) -> &'static [Format] {
+        files::FORMATS
     }
 }

@@ -5,21 +5,26 @@ use freshet_goes::dadds;
 use freshet_model::{Finding, Place};
 use serde_json::Value;
 
-use crate::networks::reader::Reader;
+use crate::networks::reader::{Format, Reader};
 use crate::text::Lenient;
 
 /// The most bytes in a record, and in what surrounds the records.
 const LARGEST_RECORD: usize = 1 << 20;
 
+pub(super) const FORMAT: Format =
+    Format::new("json", "A reply from NOAA's DADDS or the CLS API", |_| Box::<Reply>::default())
+        .with_aliases(&["dadds", "cls"])
+        .recognised_by(|_, text| is_reply(text));
+
 /// Whether some text is the start of such a reply.
-pub(super) fn is_reply(text: &str) -> bool {
+fn is_reply(text: &str) -> bool {
     text.trim_start().starts_with(['[', '{'])
         && [dadds::KEY_PREFIX, cls::KEY, "\"contents\""].iter().any(|key| text.contains(key))
 }
 
 /// A record is an object in an array, and not within another record.
 #[derive(Default)]
-pub(super) struct Reply {
+struct Reply {
     text: Lenient,
     newlines: u64,
     in_string: bool,

@@ -1,6 +1,4 @@
 //! Files and pipes of saved traffic, in any format, as messages. No I/O is done here.
-//!
-//! To add a format, write its [`Reader`], and name it in [`Format`].
 
 mod archive;
 mod foreign;
@@ -10,11 +8,11 @@ mod json;
 mod tests;
 mod workbook;
 
-pub use format::Format;
 use freshet_model::{Finding, Place};
 use freshet_modem::wav;
 
-use crate::networks::reader::{Options, Reader};
+use crate::networks::alert2::{PCM, WAV};
+use crate::networks::reader::{Format, Options, Reader};
 use crate::networks::{LocalTime, Origin};
 use crate::text::Narrower;
 
@@ -78,10 +76,9 @@ impl Recording {
             depth,
             origin: Origin::new(&options.site, &options.input),
             opening: Some(Vec::new()),
-            narrower: (!matches!(options.format, Format::Wav | Format::Pcm))
-                .then(Narrower::default),
-            reader: options.format.reader(&options),
-            trial: (options.format == Format::Auto).then(Trial::default),
+            narrower: (![WAV, PCM].contains(&options.format)).then(Narrower::default),
+            reader: (options.format.open)(&options),
+            trial: (options.format == Format::AUTO).then(Trial::default),
             options,
         }
     }
@@ -184,8 +181,8 @@ impl Recording {
 
     /// The reader of a file whose first bytes say what it is, whatever the format was said to be.
     fn reader_by_mark(&self, opening: &[u8]) -> Option<Box<dyn Reader>> {
-        if matches!(self.options.format, Format::Auto | Format::Pcm) && wav::is_wav(opening) {
-            return Some(Format::Wav.reader(&self.options));
+        if [Format::AUTO, PCM].contains(&self.options.format) && wav::is_wav(opening) {
+            return Some((WAV.open)(&self.options));
         }
         if archive::is_archive(opening) {
             return Some(Box::new(archive::Archive::new(&self.options, self.depth)));
@@ -214,7 +211,7 @@ impl Recording {
         trial.looked_at = trial.head.len();
         let Some(format) = Format::of(&trial.head) else { return false };
         found.clear();
-        self.reader = format.reader(&self.options);
+        self.reader = (format.open)(&self.options);
         self.reader.push(&trial.head, found);
         self.guess = None;
         self.trial = None;

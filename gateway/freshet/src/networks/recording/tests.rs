@@ -14,7 +14,7 @@ const ALERT2: &str = "N,2026,03,04,05,06,07.5,0,0,0,0,0,0,0,0,0,1,7,900,70,01,04
 
 fn read(bytes: &[u8], chunk: usize) -> Vec<String> {
     let mut recording = Recording::new(Options {
-        format: Format::Auto,
+        format: Format::AUTO,
         site: String::new(),
         input: String::new(),
         local: LocalTime::Given(0),
