@@ -175,3 +175,45 @@ fn rows_are_not_added_to_a_table_with_an_earlier_releases_columns() {
         (2, "kind,time\n")
     );
 }
+
+#[test]
+fn a_broker_is_sent_shef_and_what_shef_cannot_say_is_counted_and_holds_nothing_up() {
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let output = format!("{{type: mqtt, url: 'mqtt://127.0.0.1:{}', encoding: shef}}", broker.port);
+    let gateway = site.run_listening(&format!("{STATIONS}outputs: {{cloud: {output}}}"));
+    gateway.feed(sensor_line(0, 902, 5, 1) + &sensor_line(2, 900, 7, 3));
+    assert_eq!(subscriber.observations(1)[0].payload, b".A MLCK1 20260304 Z DH000002/HG 9.84252");
+    site.wait_for_count("cloud", "delivered", 1);
+    let cloud = site.part("cloud");
+    assert_eq!(cloud["counts"]["dropped_as_unencodable"], 1);
+    assert_eq!(cloud["waiting"], 0);
+}
+
+#[test]
+fn a_zenoh_subscriber_is_sent_rows_of_csv() {
+    let site = Site::new();
+    let port = free_port();
+    let subscriber = Subscriber::zenoh("peer", "listen", port);
+    let output = format!("{{type: zenoh, connect: tcp/127.0.0.1:{port}, encoding: csv}}");
+    let gateway = site.run_listening(&format!("outputs: {{mesh: {output}}}"));
+    gateway.feed(report(42));
+    let row = String::from_utf8(subscriber.observations(1).remove(0).payload).unwrap();
+    assert!(row.starts_with("observation,2026-03-04T05:06:07.5Z,alert2,900,,7,42,"), "{row}");
+}
+
+#[test]
+fn a_file_of_geojson_has_a_feature_on_each_line() {
+    let site = Site::new();
+    site.write("in/ds", "01234 12927 2 4 J 3 1999-05-12 20:39:41 43.118 281.719 1.000 401649865\n");
+    let _gateway = site.run(
+        "inputs: {drop: {type: files, dir: in, settle: 0s}}
+outputs: {map: {type: file, dir: out, encoding: geojson}}",
+    );
+    site.wait_for_count("map", "delivered", 1);
+    let file = fs::read_dir(site.path("out")).unwrap().next().unwrap().unwrap().path();
+    assert_eq!(file.extension().unwrap(), "geojsonl");
+    let feature: serde_json::Value = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
+    assert_eq!(feature["geometry"]["coordinates"], serde_json::json!([-78.281, 43.118]));
+}

@@ -8,6 +8,7 @@ mod clock;
 mod commands;
 mod config;
 mod console;
+mod encode;
 mod gateway;
 mod health;
 mod inputs;
@@ -17,11 +18,11 @@ mod logging;
 mod networks;
 mod outputs;
 mod pipeline;
-mod print;
 mod signals;
 mod software_ind;
 mod sound;
 mod status;
+mod terminal;
 mod text;
 
 use std::process::ExitCode;
@@ -37,7 +38,7 @@ fn main() -> ExitCode {
         if is_unread(&error) {
             return ExitCode::SUCCESS;
         }
-        print::note(format_args!("error: {error:#}"));
+        terminal::note(format_args!("error: {error:#}"));
         ExitCode::FAILURE
     })
 }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::ConfigFile;
 use crate::gateway::Plan;
 use crate::library::Library;
-use crate::print::note;
+use crate::terminal::note;
 
 pub fn check(file: &ConfigFile) -> Result<()> {
     let config = file.load()?;

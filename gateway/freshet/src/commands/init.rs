@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::print::note;
+use crate::terminal::note;
 
 pub const DEFAULT_FILE: &str = "freshet.yaml";
 const TEMPLATE: &str = include_str!("init.yaml");

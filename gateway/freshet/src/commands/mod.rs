@@ -28,7 +28,7 @@ use jiff::tz::Offset;
 use crate::config::Config;
 use crate::logging;
 use crate::outputs::alert2::ptt;
-use crate::print::note;
+use crate::terminal::note;
 
 /// Where the package puts the configuration.
 const INSTALLED_FILE: &str = "/etc/freshet/freshet.yaml";

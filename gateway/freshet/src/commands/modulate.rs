@@ -15,7 +15,7 @@ use freshet_modem::legacy::{self, Tones};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::networks::audio::settings::Rate;
-use crate::print::note;
+use crate::terminal::note;
 use crate::text;
 
 const LARGEST_INPUT: usize = 16 << 20;

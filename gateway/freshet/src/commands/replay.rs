@@ -1,7 +1,6 @@
 //! `freshet replay`: the journal's frames and PDUs through today's plugins, on state of their own.
 
 use std::collections::HashSet;
-use std::io::{self, BufWriter};
 use std::ops::ControlFlow;
 
 use anyhow::Result;
@@ -11,11 +10,12 @@ use freshet_model::{Message, flag};
 use jiff::Timestamp;
 
 use super::{ConfigFile, parse_time};
+use crate::encode::Encoding;
 use crate::gateway::control;
 use crate::library::Library;
 use crate::outputs::Selection;
 use crate::pipeline::Pipeline;
-use crate::print::{Printer, ShefCodes, Style, note};
+use crate::terminal::{self, note};
 
 /// How many observations are handed to the gateway at once.
 const BATCH: usize = 100;
@@ -36,8 +36,8 @@ pub struct Replay {
     #[arg(long, alias = "until", value_name = "TIME", value_parser = parse_time)]
     to: Option<Timestamp>,
     /// How to print them [default: table on a terminal, json otherwise]
-    #[arg(long, value_enum)]
-    output: Option<Style>,
+    #[arg(long, value_parser = terminal::encodings())]
+    output: Option<&'static Encoding>,
     /// Also give them to the running gateway's outputs
     #[arg(long)]
     publish: bool,
@@ -53,9 +53,7 @@ impl Replay {
         let library = Library::open(&config)?;
         let mut pipeline = crate::gateway::new_pipeline(&config, &library)?.for_recordings();
         library.problems().for_each(note);
-        let style = self.output.unwrap_or_else(Style::for_stdout);
-        let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))
-            .with_codes(ShefCodes::read(&config.root())?);
+        let mut printer = terminal::printer(self.output, &config)?;
 
         let filter = self.key.as_ref().or(self.named_key.as_ref()).map(Selection::filter);
         let is_wanted =
@@ -100,7 +98,7 @@ impl Replay {
             }
             pass_on(&mut batch)?;
         }
-        printer.finish()?;
+        terminal::finish(&mut printer)?;
 
         let done = if self.publish { "published" } else { "printed" };
         note(format_args!("{}; {} {done}", pipeline.counts(), counted(count, "observation")));

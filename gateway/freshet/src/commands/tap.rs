@@ -1,6 +1,5 @@
 //! `freshet tap`: messages as a running gateway commits them.
 
-use std::io::{self, BufWriter};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
@@ -8,9 +7,10 @@ use anyhow::Result;
 use freshet_journal::Order;
 
 use super::ConfigFile;
+use crate::encode::Encoding;
 use crate::gateway::control;
 use crate::outputs::Selection;
-use crate::print::{Printer, ShefCodes, Style, note};
+use crate::terminal::{self, note};
 
 const POLL: Duration = Duration::from_millis(100);
 
@@ -22,8 +22,8 @@ pub struct Tap {
     #[command(flatten)]
     config: ConfigFile,
     /// How to print them [default: table on a terminal, json otherwise]
-    #[arg(long, value_enum)]
-    output: Option<Style>,
+    #[arg(long, value_parser = terminal::encodings())]
+    output: Option<&'static Encoding>,
     /// Stop after so many
     #[arg(short = 'n', long)]
     count: Option<u64>,
@@ -38,9 +38,7 @@ impl Tap {
             Ok(status) => note(format_args!("Showing what {} hears from now on.", status.site)),
             Err(error) => note(format_args!("{error}; waiting for one")),
         }
-        let style = self.output.unwrap_or_else(Style::for_stdout);
-        let mut printer = Printer::new(style, BufWriter::new(io::stdout().lock()))
-            .with_codes(ShefCodes::read(&config.root())?);
+        let mut printer = terminal::printer(self.output, &config)?;
         let (mut left, mut printed) = (self.count.unwrap_or(u64::MAX), Ok(()));
         while left > 0 {
             std::thread::sleep(POLL);
@@ -60,6 +58,6 @@ impl Tap {
             )?;
             std::mem::replace(&mut printed, Ok(())).and_then(|()| printer.flush())?;
         }
-        Ok(printer.finish()?)
+        Ok(terminal::finish(&mut printer)?)
     }
 }

@@ -11,7 +11,6 @@ use crate::inputs::{self, Input};
 use crate::library::Library;
 use crate::outputs::{self, Output};
 use crate::pipeline::{Options, Pipeline};
-use crate::print::ShefCodes;
 
 pub struct Plan {
     pub site: String,
@@ -26,7 +25,7 @@ pub struct Plan {
 impl Plan {
     pub fn new(config: &Config, library: &Library) -> Result<Self> {
         // They are the stations' settings, whether or not anything uses them yet.
-        ShefCodes::read(&config.root())?;
+        outputs::encoding::shef_codes(&config.root())?;
         Ok(Self {
             inputs: config.inputs(inputs::TYPES)?,
             outputs: config.outputs(outputs::TYPES)?,

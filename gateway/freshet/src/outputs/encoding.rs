@@ -1,54 +1,73 @@
-//! A message as the payload of an MQTT or Zenoh message.
+//! An output's `encoding`, and the SHEF codes that it may need.
 
-use freshet_model::flag::doubts;
-use freshet_model::{Message, ValueKind};
-use serde::Deserialize;
-use serde_json::{Map, json};
+use freshet_model::Message;
 
-#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Encoding {
-    #[default]
-    Json,
-    Protobuf,
-    /// The telemetry of ThingsBoard's gateway API, where each station is a device.
-    Thingsboard,
+use crate::config::{Error, Section, stations_in, suggestion};
+use crate::encode::{self, Encoder, LeftOut, ShefCodes, Use};
+use crate::health::{Counter, Health};
+
+pub(crate) const UNENCODABLE: Counter =
+    ("dropped_as_unencodable", "Messages that the output's encoding has no way to write.");
+
+/// Reads the `encoding` of an output's section, which is JSON when it is left out.
+pub(crate) fn encoder(
+    given: Option<&str>,
+    purpose: Use,
+    section: &Section,
+) -> Result<Encoder, Error> {
+    let name = given.unwrap_or(encode::JSON.name);
+    let Some(encoding) = encode::find(name).filter(|encoding| encoding.form.suits(purpose)) else {
+        let hint = suggestion(name, encode::suited_to(purpose).map(|encoding| encoding.name));
+        return Err(section.at("encoding").error(format!("unknown value `{name}`; {hint}")));
+    };
+    let codes =
+        if encoding.needs_codes { shef_codes(&section.whole())? } else { ShefCodes::default() };
+    Ok(Encoder::new(encoding, codes))
 }
 
-impl Encoding {
-    pub(super) fn encode(self, message: &Message) -> Vec<u8> {
-        match self {
-            Self::Json => message.to_json(),
-            Self::Protobuf => message.to_protobuf(),
-            Self::Thingsboard => thingsboard(message).to_string().into_bytes(),
+/// A message as a payload. One that the encoding leaves out is counted, and reported if a setting
+/// would let it through.
+pub(crate) fn payload(encoder: &Encoder, message: &Message, health: &Health) -> Option<Vec<u8>> {
+    let reason = match encoder.encode(message) {
+        Ok(payload) => return Some(payload),
+        Err(reason) => reason,
+    };
+    health.count(UNENCODABLE.0, 1);
+    if let LeftOut::Unconfigured(remark) = reason {
+        health.warn(remark);
+    }
+    None
+}
+
+/// The `shef` keys of every station and sensor in a whole file.
+pub fn shef_codes(whole: &Section) -> Result<ShefCodes, Error> {
+    let mut codes = ShefCodes {
+        default_id: |network, station| crate::networks::all().get(network).shef_id(station),
+        ..ShefCodes::default()
+    };
+    for (key, station) in stations_in(whole)? {
+        let section = whole.at("stations").at(&key);
+        let (network, id) = key.split_once('/').unwrap_or_default();
+        let id =
+            crate::networks::all().get(network).parse_station(id).unwrap_or_else(|_| id.into());
+        let key = format!("{network}/{id}");
+        if let Some(id) = &station.shef {
+            if !ShefCodes::is_id(id) {
+                return Err(section.at("shef").error("must be 3 to 8 letters and digits"));
+            }
+            codes.configured.insert(key.clone(), id.to_uppercase());
+        }
+        for (id, sensor) in station.sensors.iter() {
+            let Some(code) = &sensor.shef else { continue };
+            if !ShefCodes::is_code(code) {
+                let section = section.at("sensors").at(id).at("shef");
+                return Err(section.error("must be a parameter code, such as HG or PCIRG"));
+            }
+            let name = sensor.name.as_ref().unwrap_or(id);
+            codes.configured.insert(format!("{key}/{name}"), code.to_uppercase());
         }
     }
-}
-
-fn thingsboard(message: &Message) -> serde_json::Value {
-    let mut values = Map::new();
-    let name = message.observation().map_or(message.kind(), |body| &body.sensor);
-    // ThingsBoard has no place for a doubt, so a doubtful value must not stand under its usual name.
-    let is_doubtful = message.has_any_flag(doubts::UNLABELLED);
-    let key = if is_doubtful { format!("{name}_suspect") } else { name.into() };
-    match message.observation().map(|body| body.value.as_ref().filter(|value| value.kind.is_some()))
-    {
-        None => values.insert(key, hex::encode(message.payload().unwrap_or_default()).into()),
-        // It refuses a null.
-        Some(None) => values.insert(format!("{name}_missing"), true.into()),
-        Some(Some(value)) => match &value.kind {
-            Some(ValueKind::Position(at)) if !is_doubtful => {
-                values.insert("latitude".into(), at.lat.into());
-                values.insert("longitude".into(), at.lon.into())
-            }
-            _ => values.insert(key, json!(value)),
-        },
-    };
-    let device = message
-        .station_name
-        .clone()
-        .unwrap_or_else(|| format!("{}-{}", message.network, message.station));
-    json!({device: [{"ts": message.time_micros.div_euclid(1000), "values": values}]})
+    Ok(codes)
 }
 
 #[cfg(test)]
@@ -56,30 +75,23 @@ mod tests {
     use freshet_model::{Body, Observation, Value};
 
     use super::*;
+    use crate::config::Config;
 
     #[test]
-    fn thingsboard_is_given_no_null_and_no_doubtful_value_as_a_good_one() {
-        let values = |value, flag: &str| {
-            let body = Body::Observation(Observation {
-                sensor: "stage".into(),
-                value,
-                ..Observation::default()
-            });
-            let message = Message {
-                station_name: Some("Mill".into()),
-                time_micros: 5000,
-                flags: vec![flag.into()],
-                body: Some(body),
-                ..Message::default()
-            };
-            thingsboard(&message).to_string()
+    fn a_station_of_a_plugins_own_network_has_its_codes() {
+        let config =
+            Config::parse("f", "stations: {mesh/a07: {shef: MILC1, sensors: {h: {shef: HG}}}}")
+                .unwrap();
+        let body =
+            Observation { sensor: "h".into(), value: Value::number(2.5), ..Observation::default() };
+        let message = Message {
+            network: "mesh".into(),
+            station: "a07".into(),
+            body: Some(Body::Observation(body)),
+            ..Message::default()
         };
-        assert_eq!(
-            values(Value::number(1.5), "backlog"),
-            r#"{"Mill":[{"ts":5,"values":{"stage":1.5}}]}"#
-        );
-        assert!(values(Value::number(1.5), "suspect").contains(r#"{"stage_suspect":1.5}"#));
-        assert!(values(Value::number(1.5), "partial").contains("stage_suspect"));
-        assert!(values(None, "missing").contains(r#"{"stage_missing":true}"#));
+        let encoder = encoder(Some("shef"), Use::Payload, &config.root()).unwrap();
+        let line = String::from_utf8(encoder.encode(&message).unwrap()).unwrap();
+        assert!(line.contains("MILC1") && line.contains("HG"), "{line}");
     }
 }

@@ -11,14 +11,18 @@ use freshet_model::time::timestamp;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use super::encoding::{self, UNENCODABLE};
 use super::{Context, Output, Selection};
 use crate::backoff::Backoff;
 use crate::clock;
 use crate::config::{Error, Expanded, List, Section, Size, Span};
+use crate::encode::{Encoder, Form, Printer, SHEF, Use};
 use crate::gateway::block_on;
-use crate::health::Profile;
-use crate::print::{CSV_HEADING, Printer, ShefCodes, Style};
+use crate::health::{Counter, Profile};
 
+/// SHEF has a counter of its own, which monitors of the first release know.
+const NO_SHEF_CODE: Counter =
+    ("dropped_with_no_shef_code", "Messages that SHEF has no way to write.");
 const BATCH: usize = 1000;
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
@@ -29,28 +33,17 @@ struct Config {
     _type: IgnoredAny,
     dir: Expanded,
     r#match: Option<List>,
-    #[serde(default)]
-    encoding: Encoding,
+    encoding: Option<String>,
     rotate: Option<Span>,
     max_size: Option<Size>,
     keep: Option<usize>,
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Encoding {
-    #[default]
-    Json,
-    Csv,
-    Shef,
-}
-
 struct Folder {
     path: PathBuf,
     selection: Selection,
-    style: Style,
+    encoder: Encoder,
     extension: &'static str,
-    codes: ShefCodes,
     period: i64,
     largest: u64,
     keep: usize,
@@ -67,10 +60,9 @@ struct Current {
 
 pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     let config: Config = section.read()?;
-    let (style, extension) = match config.encoding {
-        Encoding::Json => (Style::Json, "jsonl"),
-        Encoding::Csv => (Style::Csv, "csv"),
-        Encoding::Shef => (Style::Shef, "shef"),
+    let encoder = encoding::encoder(config.encoding.as_deref(), Use::File, section)?;
+    let Form::Line { extension } = encoder.encoding.form else {
+        return Err(section.at("encoding").error("it cannot be written to a file"));
     };
     let Span(period) = config.rotate.unwrap_or(Span::seconds(86_400));
     if period.as_secs() == 0 {
@@ -79,9 +71,8 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     Ok(Box::new(Folder {
         path: section.resolve(&config.dir),
         selection: Selection::new(config.r#match, &["observation/**"], section)?,
-        style,
+        encoder,
         extension,
-        codes: ShefCodes::read(&section.whole())?,
         period: period.as_micros().try_into().unwrap_or(i64::MAX),
         largest: config.max_size.map_or(100 << 20, |size| size.0.max(1)),
         keep: config.keep.unwrap_or(400).max(1),
@@ -91,7 +82,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
 impl Output for Folder {
     fn profile(&self) -> Profile {
         Profile {
-            counters: &[("dropped_with_no_shef_code", "Messages that SHEF has no way to write.")],
+            counters: &[NO_SHEF_CODE, UNENCODABLE],
             patience: Some(super::PATIENCE),
             advice: "check the disk or the share that `dir` is on",
         }
@@ -165,10 +156,10 @@ impl Folder {
             open.file.write_all(&text)?;
             open.file.sync_data()?;
             open.length += text.len() as u64;
-            context
-                .health
-                .count("dropped_with_no_shef_code", std::mem::take(&mut open.printer.left_out));
-            open.printer.complaints.drain(..).for_each(|complaint| context.health.warn(complaint));
+            let (counter, _) =
+                if *self.encoder.encoding == SHEF { NO_SHEF_CODE } else { UNENCODABLE };
+            context.health.count(counter, open.printer.take_left_out());
+            open.printer.take_remarks().into_iter().for_each(|remark| context.health.warn(remark));
             *current = Some(open);
         }
         Ok(())
@@ -186,8 +177,11 @@ impl Folder {
         let last = of_period.max().unwrap_or(1);
         let is_full =
             self.path.join(name(last)).metadata().is_ok_and(|found| found.len() >= self.largest);
-        let has_other_columns =
-            self.style == Style::Csv && has_other_heading(&self.path.join(name(last)));
+        let has_other_columns = self
+            .encoder
+            .encoding
+            .heading
+            .is_some_and(|heading| has_other_heading(&self.path.join(name(last)), &heading()));
         let name = name(last + u32::from(is_full || has_other_columns));
 
         let file =
@@ -199,9 +193,7 @@ impl Folder {
         for old in &own[..own.len().saturating_sub(self.keep - 1)] {
             fs::remove_file(self.path.join(old))?;
         }
-        let printer = Printer::new(self.style, Vec::new())
-            .with_codes(self.codes.clone())
-            .continuing(length > 0);
+        let printer = Printer::lines(self.encoder.clone(), Vec::new(), length > 0);
         Ok(Current { path: self.path.join(name), file, period, length, printer })
     }
 
@@ -226,12 +218,12 @@ impl Folder {
 }
 
 /// Whether a table was begun by a release that had other columns, so that rows cannot be added.
-fn has_other_heading(path: &Path) -> bool {
+fn has_other_heading(path: &Path, heading: &str) -> bool {
     let mut start = Vec::new();
-    let limit = CSV_HEADING.len() as u64 + 1;
+    let limit = heading.len() as u64 + 1;
     let is_read =
         File::open(path).and_then(|file| file.take(limit).read_to_end(&mut start)).is_ok();
-    is_read && start.contains(&b'\n') && start.trim_ascii_end() != CSV_HEADING.as_bytes()
+    is_read && start.contains(&b'\n') && start.trim_ascii_end() != heading.as_bytes()
 }
 
 /// A file's length without a last line that a power cut or a full disk left unfinished.

@@ -1,7 +1,7 @@
 //! Where messages go. To add a type of output, write its module and list it in [`TYPES`].
 
 pub mod alert2;
-mod encoding;
+pub mod encoding;
 mod feed;
 mod file;
 mod ind;
@@ -14,7 +14,6 @@ pub mod zenoh;
 
 use std::time::Duration;
 
-use encoding::Encoding;
 pub use feed::Feed;
 pub use selection::Selection;
 use tokio_util::sync::CancellationToken;

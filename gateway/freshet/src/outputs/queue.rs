@@ -17,8 +17,8 @@ const GRACE: Duration = Duration::from_secs(1);
 /// The most messages that are put off untried before the output looks after its connection.
 const MAX_SKIPS: usize = 256;
 
-pub(super) const COUNTERS: &[Counter] =
-    &[("refusals", "Tries that the far side refused. The message is kept, or set aside.")];
+pub(super) const REFUSALS_COUNTER: Counter =
+    ("refusals", "Tries that the far side refused. The message is kept, or set aside.");
 
 pub(super) struct Queue {
     pace: Pace,
@@ -146,6 +146,12 @@ impl Queue {
         let Some((key, cause)) = &self.last_refusal else { return };
         self.health
             .trouble(REFUSALS, format_args!("{key} is not getting through, and is kept; {cause}"));
+    }
+
+    /// The message is not to be sent, and has been counted.
+    pub(super) fn skip(&mut self, feed: &mut Feed, delivery: Delivery) {
+        self.forget(delivery.receipt.seq());
+        feed.settle(delivery.receipt);
     }
 
     /// The message can never be sent.

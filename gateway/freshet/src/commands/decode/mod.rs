@@ -5,7 +5,7 @@ mod outliers;
 mod progress;
 
 use std::collections::HashSet;
-use std::io::{self, BufWriter, StdoutLock};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -21,11 +21,12 @@ use progress::Progress;
 
 use super::parse_time;
 use crate::config::Config;
+use crate::encode::Encoding;
 use crate::library::Library;
 use crate::networks::audio::AudioOptions;
 use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
 use crate::pipeline::{self, Pipeline};
-use crate::print::{Printer, ShefCodes, Style, note};
+use crate::terminal::{self, note};
 use crate::{clock, text};
 
 /// The most complaints printed about one file. All are counted.
@@ -41,8 +42,8 @@ pub struct Decode {
     #[arg(long, value_enum, default_value_t = Emit::Observations)]
     emit: Emit,
     /// How to print them [default: table on a terminal, json otherwise]
-    #[arg(long, value_enum)]
-    output: Option<Style>,
+    #[arg(long, value_parser = terminal::encodings())]
+    output: Option<&'static Encoding>,
     /// What the files hold
     #[arg(long, value_enum, value_name = "NAME", default_value_t = Format::AUTO)]
     format: Format,
@@ -92,11 +93,7 @@ impl Decode {
                 LocalTime::Given(time.as_microsecond())
             }),
             pipeline,
-            printer: Printer::new(
-                self.output.unwrap_or_else(Style::for_stdout),
-                BufWriter::with_capacity(1 << 16, io::stdout().lock()),
-            )
-            .with_codes(ShefCodes::read(&config.root())?),
+            printer: terminal::printer(self.output, &config)?,
             outliers: Outliers::default(),
             latest: i64::MIN,
             damaged: 0,
@@ -123,7 +120,7 @@ struct Run<'a> {
     site: &'a str,
     local: LocalTime,
     pipeline: Pipeline,
-    printer: Printer<BufWriter<StdoutLock<'static>>>,
+    printer: terminal::StdoutPrinter,
     outliers: Outliers,
     /// The latest time that the files have reached.
     latest: i64,
@@ -232,7 +229,7 @@ impl Run<'_> {
             self.pipeline.take_state_changes();
             self.print(messages)?;
         }
-        self.printer.finish()
+        terminal::finish(&mut self.printer)
     }
 
     fn print(&mut self, messages: impl IntoIterator<Item = Message>) -> io::Result<()> {

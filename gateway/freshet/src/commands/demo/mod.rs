@@ -16,24 +16,26 @@ use tokio::time::sleep;
 use crate::clock;
 use crate::config::{Config, Configured};
 use crate::console::Console;
+use crate::encode::{Encoder, Encoding, Printer, TABLE};
 use crate::gateway::{Gateway, Plan, block_on};
 use crate::health::Profile;
 use crate::inputs::{self, Input};
 use crate::library::Library;
 use crate::networks::LocalTime;
 use crate::networks::alert2::Receiver;
+use crate::outputs::encoding::shef_codes;
 use crate::outputs::{self, Output, Selection};
-use crate::print::{Printer, Style, note};
 use crate::signals::Endings;
 use crate::status::Board;
+use crate::terminal::{self, note};
 
 const USUAL_PORT: u16 = 8470;
 
 #[derive(clap::Args)]
 pub struct Demo {
     /// How to print the readings
-    #[arg(long, value_enum, default_value_t = Style::Table)]
-    output: Style,
+    #[arg(long, value_parser = terminal::encodings(), default_value = TABLE.name)]
+    output: &'static Encoding,
     /// The console's port on this machine [default: 8470, or any that is free]
     #[arg(long)]
     port: Option<u16>,
@@ -50,7 +52,7 @@ impl Demo {
             Config::parse("demo", &format!("{}console: {{listen: '{address}'}}", storm::STATIONS))?;
         let folder = tempfile::tempdir()?;
         let screen = Screen {
-            style: self.output,
+            encoder: Encoder::new(self.output, shef_codes(&config.root())?),
             selection: Selection::new(None, &["observation/**"], &config.root())?,
         };
         let invitation = (!self.once)
@@ -151,7 +153,7 @@ impl Input for Gauges {
 }
 
 struct Screen {
-    style: Style,
+    encoder: Encoder,
     selection: Selection,
 }
 
@@ -168,7 +170,7 @@ impl Output for Screen {
         self: Box<Self>,
         outputs::Context { mut feed, stop, .. }: outputs::Context,
     ) -> Result<()> {
-        let mut printer = Printer::new(self.style, io::stdout());
+        let mut printer = Printer::document(self.encoder, io::stdout());
         block_on(async {
             loop {
                 let is_last_round = stop.is_cancelled();
@@ -177,7 +179,7 @@ impl Output for Screen {
                     feed.settle(delivery.receipt);
                 }
                 if is_last_round {
-                    return Ok(printer.finish()?);
+                    return Ok(terminal::finish(&mut printer)?);
                 }
                 stop.run_until_cancelled(feed.more()).await;
             }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use wit_component::{ComponentEncoder, StringEncoding};
 
 use super::project::{Kind, Language, Project, SDK, WIT, write};
-use crate::print::note;
+use crate::terminal::note;
 
 const TARGET: &str = "wasm32-unknown-unknown";
 const INSTALL_RUST: &str =

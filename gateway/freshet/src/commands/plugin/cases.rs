@@ -15,7 +15,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::project::{CASES, Project};
 use crate::config::{Section, Source};
-use crate::print::note;
+use crate::terminal::note;
 use crate::text;
 
 /// 2026-01-01, for what gives no time.

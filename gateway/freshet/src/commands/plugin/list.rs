@@ -11,7 +11,7 @@ use serde_json::json;
 use crate::commands::{ConfigFile, Listing};
 use crate::config::Config;
 use crate::library::Library;
-use crate::print::note;
+use crate::terminal::note;
 
 #[derive(clap::Args)]
 pub struct List {

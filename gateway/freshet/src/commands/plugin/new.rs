@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::project::{CASES, DESCRIPTION, Kind, Language, Project, embedded, write};
-use crate::print::note;
+use crate::terminal::note;
 
 /// The plugin's name in the templates.
 const PLACEHOLDER: &str = "example-plugin";

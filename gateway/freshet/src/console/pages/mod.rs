@@ -16,7 +16,7 @@ pub(super) use stations::stations;
 pub(super) use traffic::traffic;
 
 use crate::clock;
-use crate::print::Cells;
+use crate::encode::Cells;
 use crate::status::Board;
 
 const TABS: [(&str, &str); 3] =

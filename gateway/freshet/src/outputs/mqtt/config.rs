@@ -13,9 +13,10 @@ use url::{Position, Url};
 use super::broker::{Broker, Version};
 use super::{Mqtt, Template};
 use crate::config::{Error, Expanded, List, Section, Size, Span};
+use crate::encode::{THINGSBOARD, Use};
 use crate::link::tls;
 use crate::outputs::pace::Pace;
-use crate::outputs::{Encoding, Output, Selection};
+use crate::outputs::{Output, Selection, encoding};
 
 /// The most that MQTT's length field can say.
 const LARGEST_PACKET: u64 = 268_435_455;
@@ -33,8 +34,7 @@ struct Config {
     password: Option<Expanded>,
     tls: Option<tls::Config>,
     r#match: Option<List>,
-    #[serde(default)]
-    encoding: Encoding,
+    encoding: Option<String>,
     topic: Option<String>,
     #[serde(default)]
     retain: bool,
@@ -52,8 +52,9 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         |key, given: &Option<String>, default, read: fn(&str) -> Result<Template, String>| {
             read(given.as_deref().unwrap_or(default)).map_err(|cause| section.at(key).error(cause))
         };
+    let encoder = encoding::encoder(config.encoding.as_deref(), Use::Payload, section)?;
     // ThingsBoard hangs up on a topic that it does not know.
-    let is_thingsboard = config.encoding == Encoding::Thingsboard;
+    let is_thingsboard = *encoder.encoding == THINGSBOARD;
     let usual_topic = if is_thingsboard { "v1/gateway/telemetry" } else { "freshet/{site}/{key}" };
     let topic = template("topic", &config.topic, usual_topic, Template::for_messages)?;
     let status_topic = template(
@@ -74,7 +75,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         broker: broker(&config, keep_alive, timeout, section)?,
         version: config.version,
         client_id: config.client_id.as_deref().map(String::from),
-        encoding: config.encoding,
+        encoder,
         topic,
         status_topic: config.status.unwrap_or(!is_thingsboard).then_some(status_topic),
         retain: config.retain,

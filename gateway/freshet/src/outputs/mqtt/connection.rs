@@ -19,7 +19,7 @@ use super::window::Window;
 use super::{Memory, Mqtt};
 use crate::clock;
 use crate::outputs::retries::Fault;
-use crate::outputs::{Context, Encoding};
+use crate::outputs::{Context, encoding};
 
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
@@ -75,7 +75,7 @@ impl<'a> Connection<'a> {
         };
         let (client, terms) = connected?;
         info!("connected to {}", mqtt.broker);
-        if mqtt.encoding == Encoding::Thingsboard && version == Version::Three {
+        if mqtt.is_for_thingsboard() && version == Version::Three {
             context.health.warn(
                 "under MQTT 3.1.1, ThingsBoard acknowledges readings that it drops; use `version: 5`",
             );
@@ -196,7 +196,11 @@ impl<'a> Connection<'a> {
 
     fn send(&mut self, delivery: Delivery) {
         let topic = self.mqtt.topic.render(&self.context.site, &delivery.message);
-        let payload = self.mqtt.encoding.encode(&delivery.message);
+        let payload =
+            encoding::payload(&self.mqtt.encoder, &delivery.message, &self.context.health);
+        let Some(payload) = payload else {
+            return self.memory.queue.skip(&mut self.context.feed, delivery);
+        };
         let size = topic.len() + payload.len() + PACKET_OVERHEAD;
         let limit = self.mqtt.max_message_size.min(self.terms.max_packet_size);
         if size > limit || topic.len() > u16::MAX.into() {

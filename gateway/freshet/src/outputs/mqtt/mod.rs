@@ -22,10 +22,12 @@ use retained::Retained;
 use tokio::time::{Instant, sleep_until};
 use topic::Template;
 
+use super::encoding::UNENCODABLE;
 use super::pace::Pace;
-use super::queue::Queue;
-use super::{Context, Encoding, Output, PATIENCE, Selection};
+use super::queue::{self, Queue};
+use super::{Context, Output, PATIENCE, Selection};
 use crate::backoff::Backoff;
+use crate::encode::{Encoder, THINGSBOARD};
 use crate::gateway::block_on;
 use crate::health::Profile;
 
@@ -41,7 +43,7 @@ struct Mqtt {
     version: Option<Version>,
     client_id: Option<String>,
     selection: Selection,
-    encoding: Encoding,
+    encoder: Encoder,
     topic: Template,
     status_topic: Option<Template>,
     retain: bool,
@@ -61,7 +63,7 @@ struct Memory {
 impl Output for Mqtt {
     fn profile(&self) -> Profile {
         Profile {
-            counters: super::queue::COUNTERS,
+            counters: &[queue::REFUSALS_COUNTER, UNENCODABLE],
             patience: Some(PATIENCE.max(self.broker.timeout / 3) + self.pace.interval()),
             advice: "the broker acknowledges nothing, so check the link, the broker's log and `max_rate`",
         }
@@ -102,11 +104,15 @@ impl Mqtt {
         }
     }
 
+    fn is_for_thingsboard(&self) -> bool {
+        *self.encoder.encoding == THINGSBOARD
+    }
+
     /// The version to try, after MQTT 5 has been turned down so many times in a row.
     ///
     /// ThingsBoard tells of a reading that it drops only under MQTT 5, which its older releases lack.
     fn version(&self, turned_down: u32) -> Version {
-        let wants_5 = self.encoding == Encoding::Thingsboard && turned_down < TRIES_OF_VERSION_5;
+        let wants_5 = self.is_for_thingsboard() && turned_down < TRIES_OF_VERSION_5;
         self.version.unwrap_or(if wants_5 { Version::Five } else { Version::Three })
     }
 }

@@ -17,10 +17,12 @@ use tokio::sync::mpsc;
 use zenoh::query::Query;
 use zenoh::{Session, Wait};
 
+use super::encoding::{self, UNENCODABLE};
 use super::pace::Pace;
-use super::{Context, Encoding, Feed, Output, Selection};
+use super::{Context, Feed, Output, Selection};
 use crate::backoff::Backoff;
 use crate::config::{Error, List, Section};
+use crate::encode::{Encoder, Use};
 use crate::gateway::runtime;
 use crate::health::{Health, Profile, SILENCE};
 use crate::link::zenoh::{
@@ -39,8 +41,7 @@ const FIRST_CONTACT: Duration = Duration::from_secs(10);
 settings_with_session! {
     struct Config {
         r#match: Option<List>,
-        #[serde(default)]
-        encoding: Encoding,
+        encoding: Option<String>,
         max_rate: Option<f64>,
     }
 }
@@ -49,7 +50,7 @@ struct Zenoh {
     session: Settings,
     pace: Pace,
     selection: Selection,
-    encoding: Encoding,
+    encoder: Encoder,
 }
 
 pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
@@ -57,24 +58,15 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     Ok(Box::new(Zenoh {
         session: config.session(section)?,
         selection: Selection::new(config.r#match, &["observation/**"], section)?,
-        encoding: config.encoding,
+        encoder: encoding::encoder(config.encoding.as_deref(), Use::Payload, section)?,
         pace: Pace::new(config.max_rate, section)?,
     }))
-}
-
-fn media_type(encoding: Encoding) -> zenoh::bytes::Encoding {
-    match encoding {
-        Encoding::Protobuf => {
-            zenoh::bytes::Encoding::APPLICATION_PROTOBUF.with_schema("freshet.v1.Message")
-        }
-        Encoding::Json | Encoding::Thingsboard => zenoh::bytes::Encoding::APPLICATION_JSON,
-    }
 }
 
 impl Output for Zenoh {
     fn profile(&self) -> Profile {
         Profile {
-            counters: &[],
+            counters: &[UNENCODABLE],
             patience: Some(self.proof_time() + super::PATIENCE + self.pace.interval()),
             advice: "check the link, and that the hub or the subscriber is running",
         }
@@ -126,7 +118,7 @@ impl Zenoh {
         let mut asked = None;
         let mut stopping_since = None;
         loop {
-            let is_idle = puts.send_some(feed)?;
+            let is_idle = puts.send_some(feed, health)?;
             let head = feed.cursor.head();
             if std::mem::replace(&mut announced, head) != head {
                 session.put(format!("freshet/{site}/{NEWS}"), "").wait()?;
@@ -172,7 +164,7 @@ impl Zenoh {
         let archive = Archive {
             board: board.clone(),
             filter: self.selection.filter(),
-            encoding: self.encoding,
+            encoder: self.encoder.clone(),
         };
         let mut queries = declare_queue(session, [format!("freshet/{site}/**")])?;
         // It ends with the session. A long search must not hold up what is live.

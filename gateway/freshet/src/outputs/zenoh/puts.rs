@@ -12,10 +12,11 @@ use tracing::{info, warn};
 use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
+use super::Zenoh;
 use super::audience::Audience;
-use super::{Zenoh, media_type};
-use crate::outputs::Feed;
+use crate::health::Health;
 use crate::outputs::pace::Pace;
+use crate::outputs::{Feed, encoding};
 
 /// A dead link is noticed within a lease, and this.
 const MARGIN: Duration = Duration::from_secs(2);
@@ -67,7 +68,7 @@ impl<'a> Puts<'a> {
     }
 
     /// Returns whether there was nothing to send.
-    pub(super) fn send_some(&mut self, feed: &mut Feed) -> zenoh::Result<bool> {
+    pub(super) fn send_some(&mut self, feed: &mut Feed, health: &Health) -> zenoh::Result<bool> {
         let (present, left) = (self.audience.is_present()?, self.audience.has_left());
         if left && self.was_present {
             warn!("the subscriber has gone; messages are kept until one comes");
@@ -98,14 +99,16 @@ impl<'a> Puts<'a> {
         };
         let deliveries = feed.take(batch.min(MOST_UNPROVEN - self.unproven.len()));
         let is_idle = deliveries.is_empty();
+        let encoder = &self.output.encoder;
         for delivery in deliveries {
+            let Some(payload) = encoding::payload(encoder, &delivery.message, health) else {
+                feed.settle(delivery.receipt);
+                continue;
+            };
             // The default drops a message after a millisecond of congestion.
             self.session
-                .put(
-                    [self.prefix.as_str(), &delivery.key].concat(),
-                    self.output.encoding.encode(&delivery.message),
-                )
-                .encoding(media_type(self.output.encoding))
+                .put([self.prefix.as_str(), &delivery.key].concat(), payload)
+                .encoding(encoder.encoding.media_type)
                 .congestion_control(CongestionControl::Block)
                 .wait()?;
             self.pace.spend(Instant::now());

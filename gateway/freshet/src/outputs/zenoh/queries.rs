@@ -9,9 +9,8 @@ use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
 use zenoh::query::{Parameters, Query};
 
-use super::media_type;
 use crate::clock;
-use crate::outputs::Encoding;
+use crate::encode::Encoder;
 use crate::status::Board;
 
 const USUAL_LIMIT: usize = 10_000;
@@ -21,7 +20,7 @@ pub(super) struct Archive {
     pub(super) board: Board,
     /// An output answers only with what it would send.
     pub(super) filter: Filter,
-    pub(super) encoding: Encoding,
+    pub(super) encoder: Encoder,
 }
 
 impl Archive {
@@ -50,15 +49,13 @@ impl Archive {
         for stretch in stretches {
             let wanted = |key: &str, time| times.contains(&time) && is_asked(key);
             history.walk(stretch, Order::OldestFirst, wanted, |_, message| {
-                count += 1;
-                let reply = || {
-                    query.reply(
-                        [prefix.as_str(), &message.key()].concat(),
-                        self.encoding.encode(&message),
-                    )
+                let Ok(payload) = self.encoder.encode(&message) else {
+                    return ControlFlow::Continue(());
                 };
-                let is_sent =
-                    count <= limit && reply().encoding(media_type(self.encoding)).wait().is_ok();
+                count += 1;
+                let reply = || query.reply([prefix.as_str(), &message.key()].concat(), payload);
+                let is_sent = count <= limit
+                    && reply().encoding(self.encoder.encoding.media_type).wait().is_ok();
                 if is_sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
         }

@@ -1,14 +1,13 @@
 //! SHEF `.A` messages, one for each observation, in UTC and English units.
 
-use std::collections::HashMap;
+mod units;
 
 use freshet_model::Message;
 use freshet_model::flag::{self, doubts};
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 
-use super::shef_units;
-use crate::config::{Error, Section, stations_in};
+use super::encoding::{Encoding, Form, LeftOut, ShefCodes};
 
 /// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
 const LABELS: &str =
@@ -23,54 +22,31 @@ const USUAL_NAMES: [(&str, &str); 6] = [
     ("battery", "VB"),
 ];
 
-/// Why a message has no line.
-#[derive(Debug)]
-pub(super) enum LeftOut {
-    /// SHEF has no way to say such a thing: a frame, a test or text.
-    Unsayable,
-    /// A setting would let it be written. The words name the sensor.
-    Unconfigured(String),
-}
-
-/// The `shef` keys of the configuration, by `network/station` and `network/station/sensor`.
-#[derive(Clone, Default)]
-pub struct ShefCodes(HashMap<String, String>);
+/// A `.A` message a line.
+pub const SHEF: Encoding = Encoding {
+    needs_codes: true,
+    why_left_out: "for want of a SHEF code or a unit that SHEF has; see docs/encodings.md",
+    ..Encoding::new(
+        "shef",
+        "SHEF .A messages",
+        "text/plain",
+        Form::Line { extension: "shef" },
+        |message, codes| codes.line(message).map(String::into_bytes),
+    )
+};
 
 impl ShefCodes {
-    pub fn read(whole: &Section) -> Result<Self, Error> {
-        let mut codes = HashMap::new();
-        for (key, station) in stations_in(whole)? {
-            let section = whole.at("stations").at(&key);
-            let (network, id) = key.split_once('/').unwrap_or_default();
-            let id =
-                crate::networks::all().get(network).parse_station(id).unwrap_or_else(|_| id.into());
-            let key = format!("{network}/{id}");
-            let checked = |code: &String, lengths, section: Section, form| {
-                is_word(code, lengths)
-                    .then(|| code.to_uppercase())
-                    .ok_or_else(|| section.at("shef").error(form))
-            };
-            if let Some(id) = &station.shef {
-                codes.insert(
-                    key.clone(),
-                    checked(id, 3..=8, section.clone(), "must be 3 to 8 letters and digits")?,
-                );
-            }
-            for (id, sensor) in station.sensors.iter() {
-                let Some(code) = &sensor.shef else { continue };
-                let code = checked(
-                    code,
-                    2..=7,
-                    section.at("sensors").at(id),
-                    "must be a parameter code, such as HG or PCIRG",
-                )?;
-                codes.insert(format!("{key}/{}", sensor.name.as_ref().unwrap_or(id)), code);
-            }
-        }
-        Ok(Self(codes))
+    /// Whether text can be a station's id.
+    pub fn is_id(text: &str) -> bool {
+        is_word(text, 3..=8)
     }
 
-    pub(super) fn line(&self, message: &Message) -> Result<String, LeftOut> {
+    /// Whether text can be a parameter code.
+    pub fn is_code(text: &str) -> bool {
+        is_word(text, 2..=7)
+    }
+
+    fn line(&self, message: &Message) -> Result<String, LeftOut> {
         let body = message.observation().filter(|_| !message.has_flag(flag::TEST));
         let body = body.ok_or(LeftOut::Unsayable)?;
         let number = body.value.as_ref().map(|value| value.as_number().ok_or(LeftOut::Unsayable));
@@ -83,7 +59,7 @@ impl ShefCodes {
         };
         let configured = [station, "*"]
             .into_iter()
-            .find_map(|station| self.0.get(&format!("{network}/{station}/{sensor}")));
+            .find_map(|station| self.configured.get(&format!("{network}/{station}/{sensor}")));
         let usual = || {
             USUAL_NAMES
                 .iter()
@@ -94,7 +70,7 @@ impl ShefCodes {
         let code = configured.map(String::as_str).or_else(usual).or_else(labelled);
         let code = code.ok_or_else(|| lacking("it has no `shef` code".into()))?;
         let converted = |number| match &body.unit {
-            Some(unit) => shef_units::convert(number, unit, code).ok_or_else(|| {
+            Some(unit) => units::convert(number, unit, code).ok_or_else(|| {
                 lacking(format!(
                     "its unit, {unit}, is not one that can be turned into that of {code}"
                 ))
@@ -115,12 +91,12 @@ impl ShefCodes {
                 )
             }
         };
-        let id = self.0.get(&format!("{network}/{station}")).cloned();
-        let id = id.unwrap_or_else(|| crate::networks::all().get(network).shef_id(station));
+        let id = self.configured.get(&format!("{network}/{station}")).cloned();
+        let id = id.unwrap_or_else(|| (self.default_id)(network, station));
         // A receiver keeps the first value for a time, unless the next is marked as a revision.
         let format = if message.has_flag(flag::CORRECTED) { ".AR" } else { ".A" };
         let time = timestamp(message.time_micros).strftime("%Y%m%d Z DH%H%M%S");
-        if !is_word(&id, 3..=8) {
+        if !Self::is_id(&id) {
             return Err(lacking(
                 "its station needs a `shef` id of 3 to 8 letters and digits".into(),
             ));
@@ -131,29 +107,4 @@ impl ShefCodes {
 
 fn is_word(text: &str, lengths: std::ops::RangeInclusive<usize>) -> bool {
     lengths.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
-}
-
-#[cfg(test)]
-mod tests {
-    use freshet_model::{Body, Observation, Value};
-
-    use super::*;
-    use crate::config::Config;
-
-    #[test]
-    fn a_station_of_a_plugins_own_network_has_its_codes() {
-        let config =
-            Config::parse("f", "stations: {mesh/a07: {shef: MILC1, sensors: {h: {shef: HG}}}}")
-                .unwrap();
-        let body =
-            Observation { sensor: "h".into(), value: Value::number(2.5), ..Observation::default() };
-        let message = Message {
-            network: "mesh".into(),
-            station: "a07".into(),
-            body: Some(Body::Observation(body)),
-            ..Message::default()
-        };
-        let line = ShefCodes::read(&config.root()).unwrap().line(&message).unwrap();
-        assert!(line.contains("MILC1") && line.contains("HG"), "{line}");
-    }
 }

@@ -1,0 +1,40 @@
+//! Speaking to the person who has typed a command.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+
+use anyhow::Result;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
+use crate::config::Config;
+use crate::encode::{self, Encoder, Encoding, Printer, Use};
+use crate::outputs::encoding::shef_codes;
+
+pub type StdoutPrinter = Printer<BufWriter<StdoutLock<'static>>>;
+
+/// Writes a line to standard error, which may be closed.
+pub fn note(line: impl Display) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Reads the value of `--output`.
+pub fn encodings() -> impl TypedValueParser<Value = &'static Encoding> {
+    let offered = encode::suited_to(Use::Terminal);
+    let values = offered.map(|encoding| PossibleValue::new(encoding.name).help(encoding.help));
+    PossibleValuesParser::new(values).try_map(|name| encode::find(&name).ok_or("it is not known"))
+}
+
+/// Prints messages on standard output. Unless an encoding is given, that is as a table on a
+/// terminal, and as JSON anywhere else.
+pub fn printer(given: Option<&'static Encoding>, config: &Config) -> Result<StdoutPrinter> {
+    let default = if io::stdout().is_terminal() { &encode::TABLE } else { &encode::JSON };
+    let encoder = Encoder::new(given.unwrap_or(default), shef_codes(&config.root())?);
+    Ok(Printer::document(encoder, BufWriter::with_capacity(1 << 16, io::stdout().lock())))
+}
+
+/// Ends what a printer has printed, and says what it has left out.
+pub fn finish(printer: &mut Printer<impl Write>) -> io::Result<()> {
+    printer.finish()?;
+    printer.take_remarks().into_iter().for_each(note);
+    Ok(())
+}
