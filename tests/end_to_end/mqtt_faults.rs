@@ -168,9 +168,13 @@ fn what_a_new_match_leaves_out_of_the_backlog_is_counted() {
     gateway.feed(reports(0..30));
     site.wait_for_journal(60);
     gateway.stop();
-    let gateway = site.run_to_mqtt(free_port(), "match: observation/alert/**");
-    gateway.wait_for("leaves out 30 messages that it had not yet sent");
+    let broker = Mosquitto::start();
+    let gateway = site.run_to_mqtt(broker.port, "match: observation/alert2/901/*");
     site.wait_for_count("cloud", "dropped_by_new_match", 30);
+    assert!(gateway.output().contains("leaves out 30 messages that it had not yet sent"));
+    gateway.feed(sensor_line(0, 901, 7, 1));
+    site.wait_for_count("cloud", "delivered", 1);
+    assert_eq!(site.part("cloud")["counts"]["matched"], 31);
 }
 
 #[test]

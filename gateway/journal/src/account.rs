@@ -75,9 +75,15 @@ impl Account {
         Ok(())
     }
 
-    /// How much of the backlog an earlier filter wanted, and the output's present one does not.
+    /// Counts what an earlier filter wanted of the backlog, and the output's present one does not.
+    /// It is added to what was owed and to what is settled.
     pub fn count_abandoned(&self, history: &History, earlier: &Filter) -> Result<u64, Error> {
-        self.count_in_backlog(history, |key| earlier(key) && !(self.output.filter)(key))
+        let count =
+            self.count_in_backlog(history, |key| earlier(key) && !(self.output.filter)(key))?;
+        let mut progress = lock(&self.output.progress);
+        progress.owed += count;
+        progress.delivered += count;
+        Ok(count)
     }
 
     fn count_in_backlog(

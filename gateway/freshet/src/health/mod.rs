@@ -29,8 +29,27 @@ const MOST_TROUBLES: usize = 100;
 /// Quieter audio is shown as this.
 const QUIETEST_DBFS: f32 = -99.0;
 
-/// A counter's name, a plural in snake case, and what it counts.
-pub type Counter = (&'static str, &'static str);
+/// Something that a part counts.
+#[derive(Clone, Copy)]
+pub struct Counter {
+    /// A plural, in snake case.
+    pub name: &'static str,
+    /// What it counts, for the metrics.
+    pub help: &'static str,
+    is_of_unsent: bool,
+}
+
+impl Counter {
+    /// A counter of any events.
+    pub const fn new(name: &'static str, help: &'static str) -> Self {
+        Self { name, help, is_of_unsent: false }
+    }
+
+    /// A counter of messages that an output has settled and not sent, and so has not delivered.
+    pub const fn of_unsent(name: &'static str, help: &'static str) -> Self {
+        Self { name, help, is_of_unsent: true }
+    }
+}
 
 /// What a part tells of itself, so that it can be counted and judged.
 #[derive(Clone, Copy, Default)]
@@ -68,7 +87,7 @@ struct State {
     /// What is wrong now, by topic, and when that was last logged.
     troubles: BTreeMap<String, (String, Instant)>,
     counts: BTreeMap<&'static str, u64>,
-    help: BTreeMap<&'static str, &'static str>,
+    counters: BTreeMap<&'static str, Counter>,
     profile: Profile,
     outcome: Outcome,
     warnings: Throttle,
@@ -79,9 +98,10 @@ struct State {
 impl Health {
     /// For a part with this profile, and the counters that all of its role have.
     pub fn new(profile: Profile, common: &[Counter]) -> Self {
-        let help: BTreeMap<_, _> = common.iter().chain(profile.counters).copied().collect();
-        let counts = help.keys().map(|&name| (name, 0)).collect();
-        Self(Arc::new(Mutex::new(State { counts, help, profile, ..State::default() })))
+        let all = common.iter().chain(profile.counters);
+        let counters: BTreeMap<_, _> = all.map(|&counter| (counter.name, counter)).collect();
+        let counts = counters.keys().map(|&name| (name, 0)).collect();
+        Self(Arc::new(Mutex::new(State { counts, counters, profile, ..State::default() })))
     }
 
     /// Adds to one of the part's counters.
@@ -90,12 +110,19 @@ impl Health {
             return;
         }
         let mut state = self.state();
-        debug_assert!(state.help.contains_key(name), "the counter {name} is in no profile");
+        debug_assert!(state.counters.contains_key(name), "the counter {name} is in no profile");
         *state.counts.entry(name).or_default() += more;
     }
 
     pub fn counted(&self, name: &str) -> u64 {
         self.state().counts.get(name).copied().unwrap_or(0)
+    }
+
+    /// How many messages an output has settled and not sent.
+    pub fn unsent(&self) -> u64 {
+        let state = self.state();
+        let of_unsent = state.counters.values().filter(|counter| counter.is_of_unsent);
+        of_unsent.filter_map(|counter| state.counts.get(counter.name)).sum()
     }
 
     /// A message has reached the far side. Only a part that calls [`Self::lost`] need say so.
@@ -189,7 +216,7 @@ impl Health {
             problems: state.troubles.values().map(|(line, _)| line.clone()).collect(),
             last_error: state.last_error.clone(),
             counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
-            help: state.help.clone(),
+            help: state.counters.values().map(|counter| (counter.name, counter.help)).collect(),
             waiting: None,
             levels: if state.troubles.contains_key(crate::backoff::TOPIC) {
                 Vec::new()

@@ -29,12 +29,14 @@ pub const TYPES: &[Registered<Box<dyn Input>>] = &[
 
 /// The counters that every input has.
 pub const COUNTERS: &[Counter] = &[
-    ("received", "Messages given to the pipeline."),
-    ("unreadable_state", "Saved places in a feed or a file that could not be read."),
+    Counter::new("received", "Messages given to the pipeline."),
+    Counter::new("unreadable_state", "Saved places in a feed or a file that could not be read."),
 ];
-const RECORDS: Counter = ("records", "Reports heard from a receiver, a data logger or the modem.");
-const DAMAGED_RECORDS: Counter = ("damaged_records", "Records that were too damaged to read.");
-const SKIPPED_LINES: Counter = ("skipped_lines", "Lines that held no record.");
+const RECORDS: Counter =
+    Counter::new("records", "Reports heard from a receiver, a data logger or the modem.");
+const DAMAGED_RECORDS: Counter =
+    Counter::new("damaged_records", "Records that were too damaged to read.");
+const SKIPPED_LINES: Counter = Counter::new("skipped_lines", "Lines that held no record.");
 /// Even in dry weather, a gauge reports at least once in this time.
 const LONGEST_QUIET: Duration = Duration::from_secs(24 * 3600);
 

@@ -15,10 +15,14 @@ use super::{LONGEST_WAIT, Talker, listen, tune};
 use crate::backoff::Backoff;
 use crate::health::{Counter, SILENCE};
 
-pub const CLOSED_AS_IDLE: Counter =
-    ("connections_closed_as_idle", "Idle connections that were closed to make room for another.");
-pub const TURNED_AWAY: Counter =
-    ("connections_turned_away", "Connections that were refused, since all others were in use.");
+pub const CLOSED_AS_IDLE: Counter = Counter::new(
+    "connections_closed_as_idle",
+    "Idle connections that were closed to make room for another.",
+);
+pub const TURNED_AWAY: Counter = Counter::new(
+    "connections_turned_away",
+    "Connections that were refused, since all others were in use.",
+);
 
 const MAX_CONNECTIONS: usize = 64;
 /// A new connection has this long to show that it works, before it can be closed to make room.
@@ -104,7 +108,7 @@ impl<T: Talker> Listener<T> {
         let has_room = self.make_room().await;
         let health = self.talker.health();
         if !has_room {
-            health.count(TURNED_AWAY.0, 1);
+            health.count(TURNED_AWAY.name, 1);
             let line = format_args!(
                 "peers are being turned away, since {MAX_CONNECTIONS} connections are in use; share them among more ports"
             );
@@ -149,7 +153,7 @@ impl<T: Talker> Listener<T> {
                 _ => {
                     // An error means that the peer has closed it first.
                     let _ = self.peers.swap_remove(idlest).socket.shutdown(Shutdown::Both);
-                    self.talker.health().count(CLOSED_AS_IDLE.0, 1);
+                    self.talker.health().count(CLOSED_AS_IDLE.name, 1);
                 }
             }
         }

@@ -6,8 +6,10 @@ use crate::config::{Error, Section, stations_in, suggestion};
 use crate::encode::{self, Encoder, LeftOut, ShefCodes, Use};
 use crate::health::{Counter, Health};
 
-pub(crate) const UNENCODABLE: Counter =
-    ("dropped_as_unencodable", "Messages that the output's encoding has no way to write.");
+pub(crate) const UNENCODABLE: Counter = Counter::of_unsent(
+    "dropped_as_unencodable",
+    "Messages that the output's encoding has no way to write.",
+);
 
 /// Reads the `encoding` of an output's section, which is JSON when it is left out.
 pub(crate) fn encoder(
@@ -32,7 +34,7 @@ pub(crate) fn payload(encoder: &Encoder, message: &Message, health: &Health) -> 
         Ok(payload) => return Some(payload),
         Err(reason) => reason,
     };
-    health.count(UNENCODABLE.0, 1);
+    health.count(UNENCODABLE.name, 1);
     if let LeftOut::Unconfigured(remark) = reason {
         health.warn(remark);
     }

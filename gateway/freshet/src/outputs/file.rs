@@ -22,7 +22,7 @@ use crate::health::{Counter, Profile};
 
 /// SHEF has a counter of its own, which monitors of the first release know.
 const NO_SHEF_CODE: Counter =
-    ("dropped_with_no_shef_code", "Messages that SHEF has no way to write.");
+    Counter::of_unsent("dropped_with_no_shef_code", "Messages that SHEF has no way to write.");
 const BATCH: usize = 1000;
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
@@ -156,9 +156,8 @@ impl Folder {
             open.file.write_all(&text)?;
             open.file.sync_data()?;
             open.length += text.len() as u64;
-            let (counter, _) =
-                if *self.encoder.encoding == SHEF { NO_SHEF_CODE } else { UNENCODABLE };
-            context.health.count(counter, open.printer.take_left_out());
+            let counter = if *self.encoder.encoding == SHEF { NO_SHEF_CODE } else { UNENCODABLE };
+            context.health.count(counter.name, open.printer.take_left_out());
             open.printer.take_remarks().into_iter().for_each(|remark| context.health.warn(remark));
             *current = Some(open);
         }

@@ -13,7 +13,7 @@ use serde::de::IgnoredAny;
 use super::{Context, Output, Selection};
 use crate::config::{Error, List, Section};
 use crate::gateway::block_on;
-use crate::health::Profile;
+use crate::health::{Counter, Profile};
 use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};
 use crate::networks::alert::legacy_reading;
 use crate::networks::alert2::{mant_pdu, reception_of};
@@ -21,6 +21,12 @@ use crate::networks::alert2::{mant_pdu, reception_of};
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);
 const LONGEST_AGENCY: usize = 64;
+
+const COUNTERS: &[Counter] = &[
+    Counter::of_unsent("dropped_with_no_string", "Messages that none of the strings can carry."),
+    CLOSED_AS_IDLE,
+    TURNED_AWAY,
+];
 
 settings_with_link! {
     struct Config {
@@ -99,11 +105,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
 impl Output for Ind {
     fn profile(&self) -> Profile {
         Profile {
-            counters: &[
-                ("dropped_with_no_string", "Messages that none of the strings can carry."),
-                CLOSED_AS_IDLE,
-                TURNED_AWAY,
-            ],
+            counters: COUNTERS,
             patience: Some(super::PATIENCE),
             advice: "check that the base station is running and connected",
         }

@@ -33,15 +33,24 @@ pub const TYPES: &[Registered<Box<dyn Output>>] = &[
 
 /// The counters that every output has.
 pub const COUNTERS: &[Counter] = &[
-    ("matched", "Messages that the output was to send: its backlog at its start, and those since."),
-    ("delivered", "Messages that the far side has."),
-    ("dropped_from_journal", "Messages that left the journal, or were damaged in it, unsent."),
-    (
+    Counter::new(
+        "matched",
+        "Messages that the output was to send: its backlog at its start, and those since.",
+    ),
+    Counter::new("delivered", "Messages that the far side has."),
+    Counter::new(
+        "dropped_from_journal",
+        "Messages that left the journal, or were damaged in it, unsent.",
+    ),
+    Counter::of_unsent(
         "dropped_by_new_match",
         "Messages that were waiting when `match` was changed to leave them out.",
     ),
-    ("dropped_as_refused", "Messages that were set aside."),
-    ("dropped_as_superseded", "Messages that were not sent because their corrections had been."),
+    Counter::new("dropped_as_refused", "Messages that were set aside."),
+    Counter::of_unsent(
+        "dropped_as_superseded",
+        "Messages that were not sent because their corrections had been.",
+    ),
 ];
 /// How long messages may usually wait with none getting through.
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -18,7 +18,7 @@ const GRACE: Duration = Duration::from_secs(1);
 const MAX_SKIPS: usize = 256;
 
 pub(super) const REFUSALS_COUNTER: Counter =
-    ("refusals", "Tries that the far side refused. The message is kept, or set aside.");
+    Counter::new("refusals", "Tries that the far side refused. The message is kept, or set aside.");
 
 pub(super) struct Queue {
     pace: Pace,

@@ -15,7 +15,7 @@ pub use newest::Newest;
 pub use report::{Alarm, Part, Role, Status};
 pub use stations::{Stations, signal_of};
 
-use crate::health::{Flow, Health, Profile};
+use crate::health::{Counter, Flow, Health, Profile};
 use crate::pipeline::Counts;
 
 /// A handle that any thread can hold.
@@ -85,8 +85,11 @@ impl Board {
     /// The health of a gateway itself, which outlasts a change of its journal.
     pub fn new_health() -> Health {
         let counters = [
-            ("replayed", "Messages given by `freshet replay`."),
-            ("lost_to_damage", "Messages that could not be salvaged from a damaged journal."),
+            Counter::new("replayed", "Messages given by `freshet replay`."),
+            Counter::new(
+                "lost_to_damage",
+                "Messages that could not be salvaged from a damaged journal.",
+            ),
         ];
         Health::new(Profile::default(), &counters)
     }

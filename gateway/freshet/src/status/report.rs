@@ -12,9 +12,6 @@ use super::{Board, Component, Postings};
 use crate::health::{Health, Level};
 use crate::pipeline::{self, PluginCounts};
 
-/// An output's own counters that start so are of messages that it took and did not send.
-const NOT_SENT: [&str; 2] = ["dropped_", "not_repeated_"];
-
 #[derive(Serialize, Deserialize)]
 pub struct Status {
     pub site: String,
@@ -176,12 +173,9 @@ fn component(Component { role, name, r#type, health, account }: &Component) -> P
     else {
         return part;
     };
-    let is_not_sent =
-        |(name, _): &(&String, &u64)| NOT_SENT.iter().any(|start| name.starts_with(start));
-    let not_sent: u64 = part.counts.iter().filter(is_not_sent).map(|(_, count)| count).sum();
     part.counts.extend(named([
         ("matched", owed),
-        ("delivered", delivered.saturating_sub(not_sent)),
+        ("delivered", delivered.saturating_sub(health.unsent())),
         ("dropped_from_journal", lost.dropped),
         ("dropped_as_refused", lost.set_aside),
     ]));

@@ -17,13 +17,23 @@ use super::{Context, Input, LONGEST_QUIET, RECORDS};
 use crate::backoff::Backoff;
 use crate::config::{Error, Expanded, List, Parsed, Section, Span};
 use crate::gateway::block_on;
-use crate::health::Profile;
+use crate::health::{Counter, Profile};
 use crate::networks::audio::radios::Tuning;
 use crate::networks::audio::settings::{Channel, Rate, Samples};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.
 const MOST_PAIRS: usize = 8;
+
+const COUNTERS: &[Counter] = &[
+    RECORDS,
+    Counter::new("overruns", "Times that audio was lost because this computer fell behind."),
+    Counter::new("unreadable_frames", "ALERT2 frames that were too weak or damaged to read."),
+    Counter::new(
+        "unreadable_legacy_messages",
+        "Legacy messages that were too weak or damaged to read.",
+    ),
+];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -114,15 +124,7 @@ fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
 impl Input for Audio {
     fn profile(&self) -> Profile {
         Profile {
-            counters: &[
-                RECORDS,
-                ("overruns", "Times that audio was lost because this computer fell behind."),
-                ("unreadable_frames", "ALERT2 frames that were too weak or damaged to read."),
-                (
-                    "unreadable_legacy_messages",
-                    "Legacy messages that were too weak or damaged to read.",
-                ),
-            ],
+            counters: COUNTERS,
             patience: self.silence.map(|silence| silence.max(LONGEST_QUIET)),
             advice: "check the radio's frequency, its antenna, and that the audio is from its discriminator",
         }

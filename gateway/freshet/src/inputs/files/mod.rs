@@ -22,7 +22,7 @@ use tracing::{info, warn};
 use super::{Context, Input};
 use crate::config::{Error, Expanded, Parsed, Section, Span};
 use crate::gateway::block_on;
-use crate::health::Profile;
+use crate::health::{Counter, Profile};
 use crate::networks::audio::AudioOptions;
 use crate::networks::{Format, LocalTime, Options, Recording};
 use crate::text::Stamp;
@@ -36,6 +36,17 @@ const MOST_BOOKMARKS: usize = 32;
 /// How long it is remembered that a file which has gone was read. A share may be away for a while.
 const MEMORY: Duration = Duration::from_secs(24 * 3600);
 const MOST_GONE: usize = 50_000;
+
+const COUNTERS: &[Counter] = &[
+    Counter::new("files", "Files that were read to their end."),
+    Counter::new("unreadable_files", "Files that could not be read."),
+    Counter::new(
+        "kept_files",
+        "Files that were not deleted, since not all of them is in the journal.",
+    ),
+    super::DAMAGED_RECORDS,
+    super::SKIPPED_LINES,
+];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -82,19 +93,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 impl Input for Files {
     fn profile(&self) -> Profile {
         // Files may come weeks apart.
-        Profile {
-            counters: &[
-                ("files", "Files that were read to their end."),
-                ("unreadable_files", "Files that could not be read."),
-                (
-                    "kept_files",
-                    "Files that were not deleted, since not all of them is in the journal.",
-                ),
-                super::DAMAGED_RECORDS,
-                super::SKIPPED_LINES,
-            ],
-            ..Profile::default()
-        }
+        Profile { counters: COUNTERS, ..Profile::default() }
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {

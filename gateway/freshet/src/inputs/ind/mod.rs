@@ -13,8 +13,17 @@ use serde::de::IgnoredAny;
 use super::{Context, DAMAGED_RECORDS, Input, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
 use crate::config::{Error, Section, Span};
 use crate::gateway::block_on;
-use crate::health::Profile;
+use crate::health::{Counter, Profile};
 use crate::link::{CLOSED_AS_IDLE, Link, TURNED_AWAY, settings_with_link};
+
+const COUNTERS: &[Counter] = &[
+    RECORDS,
+    DAMAGED_RECORDS,
+    SKIPPED_LINES,
+    Counter::new("refused_commands", "A data logger's commands that could not be obeyed."),
+    CLOSED_AS_IDLE,
+    TURNED_AWAY,
+];
 
 settings_with_link! {
     struct Config {
@@ -89,14 +98,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 impl Input for Ind {
     fn profile(&self) -> Profile {
         Profile {
-            counters: &[
-                RECORDS,
-                DAMAGED_RECORDS,
-                SKIPPED_LINES,
-                ("refused_commands", "A data logger's commands that could not be obeyed."),
-                CLOSED_AS_IDLE,
-                TURNED_AWAY,
-            ],
+            counters: COUNTERS,
             // Its status lines keep the link alive while its radio is deaf.
             patience: self.settings.silence.map(|silence| silence.max(LONGEST_QUIET)),
             advice: "check the receiver's frequency and its antenna",

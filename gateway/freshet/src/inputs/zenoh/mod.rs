@@ -13,7 +13,7 @@ use zenoh::Wait;
 use super::{Context, Input};
 use crate::backoff::Backoff;
 use crate::config::{Error, Section};
-use crate::health::{Health, Profile, SILENCE};
+use crate::health::{Counter, Health, Profile, SILENCE};
 use crate::link::zenoh::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -21,6 +21,15 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 const FIRST_CONTACT: Duration = Duration::from_secs(15);
 /// How often the hub looks at why its links fail.
 const CHECK_INTERVAL: Duration = Duration::from_secs(3);
+
+const COUNTERS: &[Counter] = &[
+    Counter::new(
+        "missed_at_sites",
+        "Messages that left a site's journal before they were fetched.",
+    ),
+    Counter::new("journals_replaced", "Times that a site came back with a new journal."),
+    Counter::new("came_back_round", "Messages that had been through this gateway before."),
+];
 
 settings_with_session! {
     struct Config {}
@@ -35,17 +44,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
 impl Input for Hub {
     fn profile(&self) -> Profile {
         // Each site is judged by whether it answers.
-        Profile {
-            counters: &[
-                (
-                    "missed_at_sites",
-                    "Messages that left a site's journal before they were fetched.",
-                ),
-                ("journals_replaced", "Times that a site came back with a new journal."),
-                ("came_back_round", "Messages that had been through this gateway before."),
-            ],
-            ..Profile::default()
-        }
+        Profile { counters: COUNTERS, ..Profile::default() }
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
