@@ -3,10 +3,12 @@
 //! A message goes one way: [`inputs`] ─► [`pipeline`] ─► journal ─► [`outputs`]. The [`gateway`]
 //! gives each of them a thread, and the [`commands`] put them together.
 
+mod assembly;
 mod backoff;
 mod clock;
 mod commands;
 mod config;
+mod connectors;
 mod console;
 mod encode;
 mod gateway;
@@ -18,6 +20,7 @@ mod logging;
 mod networks;
 mod outputs;
 mod pipeline;
+mod resource;
 mod signals;
 mod software_ind;
 mod sound;

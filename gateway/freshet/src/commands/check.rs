@@ -5,14 +5,14 @@ use std::io::{self, Write};
 use anyhow::{Result, bail};
 
 use super::ConfigFile;
-use crate::gateway::Plan;
+use crate::assembly;
 use crate::library::Library;
 use crate::terminal::note;
 
 pub fn check(file: &ConfigFile) -> Result<()> {
     let config = file.load()?;
     let library = Library::open(&config)?;
-    let plan = Plan::new(&config, &library)?;
+    let plan = assembly::plan(&config, &library)?;
     if let Some(problem) = library.problems().next() {
         bail!(problem);
     }

@@ -10,6 +10,7 @@ use freshet_model::{Message, flag};
 use jiff::Timestamp;
 
 use super::{ConfigFile, parse_time};
+use crate::assembly;
 use crate::encode::Encoding;
 use crate::gateway::control;
 use crate::library::Library;
@@ -51,7 +52,7 @@ impl Replay {
             control::status(&data_dir)?;
         }
         let library = Library::open(&config)?;
-        let mut pipeline = crate::gateway::new_pipeline(&config, &library)?.for_recordings();
+        let mut pipeline = assembly::pipeline(&config, &library)?.for_recordings();
         library.problems().for_each(note);
         let mut printer = terminal::printer(self.output, &config)?;
 

@@ -74,6 +74,15 @@ impl Default for JournalConfig {
     }
 }
 
+/// How much the journal is to keep.
+#[derive(Clone, Copy)]
+pub struct JournalLimits {
+    /// The size of the database, in bytes.
+    pub size: u64,
+    /// How long a message stays.
+    pub age: Duration,
+}
+
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "`window` and `legacy_window`")]
 pub struct DuplicatesConfig {
@@ -95,16 +104,26 @@ pub struct Configured<T> {
     pub name: String,
     pub r#type: &'static str,
     /// Its section, by which a reload tells that it has not changed. None if that cannot be told,
-    /// because it also rests on certificate files or on the stations.
+    /// because it also rests on certificate files or on the rest of the file.
     pub settings: Option<String>,
     pub part: T,
 }
 
 impl Typed {
+    /// The section as text, unless it names certificate files, which can change while it does not.
     fn settings(&self) -> Option<String> {
-        let has = |wanted| self.others.iter().any(|(key, _)| key == wanted);
-        let reads_stations = matches!(self.r#type.as_deref(), Some("dds" | "file"));
-        (!has("tls") && !reads_stations).then(|| format!("{:?}", (&self.r#type, &*self.others)))
+        let has_tls = self.others.iter().any(|(key, _)| key == "tls");
+        (!has_tls).then(|| format!("{:?}", (&self.r#type, &*self.others)))
+    }
+
+    /// The error of a section that has no `type`.
+    fn missing_type(&self, section: &Section, known: &[&str]) -> Error {
+        match self.others.iter().find(|(key, _)| strsim::osa_distance(key, "type") <= 2) {
+            Some((key, _)) => {
+                section.at(key).error(format!("unknown key `{key}`; did you mean `type`?"))
+            }
+            None => section.error(format!("`type` is missing; it can be {}", known.join(", "))),
+        }
     }
 }
 
@@ -164,16 +183,14 @@ impl Config {
         self.file.console.map(|_| self.root().at("console"))
     }
 
-    /// Whether other gateways' messages come in.
-    pub fn is_hub(&self) -> bool {
-        self.file.inputs.iter().any(|(_, input)| input.r#type.as_deref() == Some("zenoh"))
+    /// The `type` of each input.
+    pub fn input_types(&self) -> impl Iterator<Item = &str> {
+        self.file.inputs.iter().filter_map(|(_, input)| input.r#type.as_deref())
     }
 
-    /// Whether a feed of GOES messages or a GOES station is configured.
-    pub fn may_hear_goes(&self) -> bool {
-        let is_feed = |input: &Typed| matches!(input.r#type.as_deref(), Some("damsnt" | "dds"));
-        self.file.inputs.iter().any(|(_, input)| is_feed(input))
-            || self.file.stations.iter().any(|(key, _)| key.starts_with("goes/"))
+    /// The network of each entry under `stations`.
+    pub fn station_networks(&self) -> impl Iterator<Item = &str> {
+        self.file.stations.iter().filter_map(|(key, _)| Some(key.split_once('/')?.0))
     }
 
     /// For each plugin that is confined, the stations besides its call's that it may speak for.
@@ -189,7 +206,7 @@ impl Config {
         self.file.plugins.pins(&self.root().at("plugins"))
     }
 
-    pub fn journal_limits(&self) -> Result<freshet_journal::Limits, Error> {
+    pub fn journal_limits(&self) -> Result<JournalLimits, Error> {
         let JournalConfig { max_size: Size(size), max_age: Span(age) } = self.file.journal;
         let journal = self.root().at("journal");
         if size < SMALLEST_JOURNAL {
@@ -198,7 +215,7 @@ impl Config {
         if age.is_zero() {
             return Err(journal.at("max_age").error("must be more than 0"));
         }
-        Ok(freshet_journal::Limits { size, age })
+        Ok(JournalLimits { size, age })
     }
 
     /// How late a reading can be and still count towards totals and alarms.
@@ -238,37 +255,21 @@ impl Config {
         entries: &Map<Name, Typed>,
         types: &[Registered<T>],
     ) -> Result<Vec<Configured<T>>, Error> {
-        let known = || types.iter().map(|(name, _)| *name);
+        let mut known: Vec<&str> = types.iter().map(|(name, _)| *name).collect();
+        known.sort_unstable();
         let read = |(name, typed): &(Name, Typed)| {
             let section = self.root().at(heading).at(name);
             let Some(given) = &typed.r#type else {
-                return Err(
-                    match typed
-                        .others
-                        .iter()
-                        .find(|(key, _)| strsim::osa_distance(key, "type") <= 2)
-                    {
-                        Some((key, _)) => section
-                            .at(key)
-                            .error(format!("unknown key `{key}`; did you mean `type`?")),
-                        None => section.error(format!(
-                            "`type` is missing; it can be {}",
-                            known().collect::<Vec<_>>().join(", ")
-                        )),
-                    },
-                );
+                return Err(typed.missing_type(&section, &known));
             };
-            match types.iter().find(|(name, _)| name == given) {
-                Some((r#type, configure)) => Ok(Configured {
-                    name: name.to_string(),
-                    r#type,
-                    settings: typed.settings(),
-                    part: configure(&section)?,
-                }),
-                None => Err(section
-                    .at("type")
-                    .error(format!("unknown type `{given}`; {}", suggestion(given, known())))),
-            }
+            let Some((r#type, configure)) = types.iter().find(|(name, _)| name == given) else {
+                let hint = suggestion(given, known.iter().copied());
+                return Err(section.at("type").error(format!("unknown type `{given}`; {hint}")));
+            };
+            self.source.has_read_elsewhere.set(false);
+            let part = configure(&section)?;
+            let settings = typed.settings().filter(|_| !self.source.has_read_elsewhere.get());
+            Ok(Configured { name: name.to_string(), r#type, settings, part })
         };
         entries.iter().map(read).collect()
     }

@@ -1,6 +1,6 @@
 //! The file's text, and errors that point into it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
@@ -38,6 +38,8 @@ pub struct Source {
     text: String,
     /// Each is read once, so that one which is being edited waits for a reload like the rest.
     tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
+    /// Set by [`Section::whole`], so that a reload knows which parts rest on more than their sections.
+    pub(super) has_read_elsewhere: Cell<bool>,
 }
 
 impl Source {
@@ -93,8 +95,9 @@ impl Section<'_> {
         self.followed_by(Step::Key(key.into()))
     }
 
-    /// The whole file.
+    /// The whole file. An input or an output that asks for it is started again at every reload.
     pub fn whole(&self) -> Self {
+        self.source.has_read_elsewhere.set(true);
         self.source.root()
     }
 

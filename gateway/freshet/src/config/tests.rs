@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::{inputs, outputs};
+use crate::connectors;
 
 const GOOD: &str = "\
 site: ridge
@@ -29,8 +29,8 @@ fn check(text: &str) -> Result<(), Error> {
     let config = Config::parse("site/f.yaml", text)?;
     config.required_site()?;
     config.journal_limits()?;
-    config.inputs(inputs::TYPES)?;
-    config.outputs(outputs::TYPES).map(drop)
+    connectors::inputs(&config)?;
+    connectors::outputs(&config).map(drop)
 }
 
 fn error(from: &str, to: &str) -> String {

@@ -23,6 +23,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::info;
 
 use crate::config::{Address, Error, Expanded, Section};
+use crate::gateway::{Service, block_on};
 use crate::link;
 use crate::status::Board;
 
@@ -73,7 +74,7 @@ impl Console {
         Ok(Self { address: listen.to_string(), access: Access(secrets) })
     }
 
-    pub async fn serve(self, board: Board, stop: CancellationToken) {
+    async fn serve(self, board: Board, stop: CancellationToken) {
         let Some(listener) = link::listen(&self.address, &board.health, &stop).await else {
             board.health.mend(crate::backoff::TOPIC);
             return;
@@ -103,6 +104,16 @@ impl Console {
             // It has its turn before a crowd of others can push it out.
             tokio::task::yield_now().await;
         }
+    }
+}
+
+impl Service for Console {
+    fn name(&self) -> &'static str {
+        "console"
+    }
+
+    fn run(self: Box<Self>, board: Board, stop: CancellationToken) -> anyhow::Result<()> {
+        block_on(self.serve(board, stop))
     }
 }
 

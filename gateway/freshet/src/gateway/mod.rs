@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow};
 use engine::{Engine, Errands, system_clock};
-pub use plan::{Plan, pipeline as new_pipeline};
+pub use plan::{Plan, Service};
 use running::{Running, retire, stop_all};
 use store::Store;
 pub use store::is_mended;
@@ -35,7 +35,7 @@ use crate::clock;
 use crate::health::Health;
 use crate::inputs::Submission;
 use crate::pipeline::{Counts, Pipeline};
-use crate::software_ind::SoftwareInd;
+use crate::resource::Resource;
 use crate::status::Board;
 
 /// The most submissions waiting for the pipeline. Each is at most one read from a port.
@@ -54,8 +54,8 @@ pub struct Gateway {
     outputs: Vec<Running>,
     /// The console and the control socket.
     services: Vec<Running>,
-    /// The first output that transmits, and its parameters.
-    ind: Option<(String, SoftwareInd)>,
+    /// What outputs share with the inputs, each with its output's name.
+    resources: Vec<(String, Resource)>,
     ended: CancellationToken,
 }
 
@@ -73,7 +73,7 @@ pub enum ReloadError {
 impl Gateway {
     /// `health` is the gateway's own, from [`Board::new_health`].
     pub fn start(plan: Plan, health: Health) -> Result<Self> {
-        let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, console } = plan;
+        let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, services } = plan;
         let store = Store::open(&site, &data_dir, limits, clock::now(), health)?;
         store.recall(&mut pipeline, clock::now());
         store.recall_older();
@@ -100,12 +100,12 @@ impl Gateway {
             inputs: Vec::new(),
             outputs: Vec::new(),
             services: Vec::new(),
-            ind: None,
+            resources: Vec::new(),
             ended,
         };
         let changes = gateway.prepare(inputs, outputs)?;
         gateway.arrange(changes)?;
-        gateway.start_services(console)?;
+        gateway.start_services(services)?;
         Ok(gateway)
     }
 
@@ -113,7 +113,7 @@ impl Gateway {
     ///
     /// Whatever the configuration or the disk can make fail is done before anything is changed.
     pub fn reload(&mut self, plan: Plan) -> Result<(), ReloadError> {
-        let Plan { site, data_dir, limits, pipeline, inputs, outputs, console } = plan;
+        let Plan { site, data_dir, limits, pipeline, inputs, outputs, services } = plan;
         if site != self.board.site || data_dir != self.data_dir {
             let cause = anyhow!("a change of `site` or `data_dir` needs a restart");
             return Err(ReloadError::Refused(cause));
@@ -129,7 +129,7 @@ impl Gateway {
         first_change.map_err(ReloadError::Refused)?;
         self.arrange(changes).map_err(ReloadError::Halfway)?;
         retire(self.services.drain(..));
-        self.start_services(console).map_err(ReloadError::Halfway)
+        self.start_services(services).map_err(ReloadError::Halfway)
     }
 
     /// Between two messages, and with all state kept.

@@ -1,18 +1,19 @@
 //! Starting and stopping inputs, outputs and services, to match a configuration.
 
+use std::collections::HashSet;
+
 use anyhow::{Context as _, Result};
 use freshet_journal::{Account, Reader, StateEntry};
 use freshet_model::text::counted;
 use tracing::{Span, error_span, warn};
 
 use super::running::{Running, Start, retire};
-use super::{Gateway, block_on, control};
+use super::{Gateway, Service, block_on, control};
 use crate::config::Configured;
-use crate::console::Console;
 use crate::health::Health;
 use crate::inputs::{self, Inlet, Input};
 use crate::outputs::{self, Feed, Output, Selection};
-use crate::software_ind::SoftwareInd;
+use crate::resource::{Resource, Resources};
 use crate::status::{Board, Component, Role};
 
 /// A longer backlog is counted while its output runs, and not before.
@@ -26,7 +27,7 @@ pub(super) struct Changes {
     kept_outputs: Vec<String>,
     inputs: Vec<Configured<Box<dyn Input>>>,
     outputs: Vec<(Configured<Box<dyn Output>>, Reader)>,
-    ind: Option<(String, SoftwareInd)>,
+    resources: Vec<(String, Resource)>,
 }
 
 impl Gateway {
@@ -36,35 +37,34 @@ impl Gateway {
         mut inputs: Vec<Configured<Box<dyn Input>>>,
         mut outputs: Vec<Configured<Box<dyn Output>>>,
     ) -> Result<Changes> {
-        let transmitter = |output: &Configured<Box<dyn Output>>| {
-            Some((output.name.clone(), output.part.software_ind()?.clone()))
-        };
-        let ind = outputs.iter().find_map(transmitter);
+        let mut resources = resources_of(&outputs);
         let kept_outputs = take_running(&mut outputs, &self.outputs);
-        // Data loggers on the inputs hold the transmitter's parameters, and start afresh with it.
-        let has_same_ind = match (&ind, &self.ind) {
-            (Some((name, _)), Some((running, _))) => name == running && kept_outputs.contains(name),
-            (new, running) => new.is_none() && running.is_none(),
+        let owners = |all: &[(String, Resource)]| -> Vec<String> {
+            all.iter().map(|(output, _)| output.clone()).collect()
         };
-        let (ind, kept_inputs) = match has_same_ind {
-            true => (self.ind.clone(), take_running(&mut inputs, &self.inputs)),
-            false => (ind, Vec::new()),
-        };
+        let has_same_resources = owners(&resources) == owners(&self.resources)
+            && resources.iter().all(|(output, _)| kept_outputs.contains(output));
+        // An input may hold on to a resource, so all start afresh with a new one.
+        let mut kept_inputs = Vec::new();
+        if has_same_resources {
+            resources.clone_from(&self.resources);
+            kept_inputs = take_running(&mut inputs, &self.inputs);
+        }
         let with_reader = |output| Reader::open(&self.board.folder).map(|reader| (output, reader));
         let outputs: Result<_, _> = outputs.into_iter().map(with_reader).collect();
         let outputs = outputs.with_context(|| self.cannot_read())?;
-        Ok(Changes { kept_inputs, kept_outputs, inputs, outputs, ind })
+        Ok(Changes { kept_inputs, kept_outputs, inputs, outputs, resources })
     }
 
     pub(super) fn arrange(&mut self, changes: Changes) -> Result<()> {
-        let Changes { kept_inputs, kept_outputs, inputs, outputs, ind } = changes;
+        let Changes { kept_inputs, kept_outputs, inputs, outputs, resources } = changes;
         let same_as = |input| self.inputs.iter().find_map(|running| running.health_as(input));
         let earlier: Vec<_> = inputs.iter().map(same_as).collect();
         let old_inputs = self.inputs.extract_if(.., |running| !kept_inputs.contains(&running.name));
         let old_outputs =
             self.outputs.extract_if(.., |running| !kept_outputs.contains(&running.name));
         retire(old_inputs.chain(old_outputs));
-        self.ind = ind;
+        self.resources = resources;
 
         for (output, reader) in outputs {
             self.start_output(output, reader)?;
@@ -166,14 +166,16 @@ impl Gateway {
         let span = error_span!("input", message = %name);
         let start = Start { name: name.clone(), settings, health: health.clone(), span };
         let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
-        let ind = self.ind.as_ref().map(|(_, ind)| ind.clone()).unwrap_or_default();
+        let resources =
+            Resources(self.resources.iter().map(|(_, shared)| shared.clone()).collect());
         let site = self.board.site.clone();
-        let work = move |stop| part.run(inputs::Context { site, name, inlet, health, ind, stop });
+        let work =
+            move |stop| part.run(inputs::Context { site, name, inlet, health, resources, stop });
         self.inputs.push(start.spawn(&self.ended, work)?);
         Ok(())
     }
 
-    pub(super) fn start_services(&mut self, console: Option<Console>) -> Result<()> {
+    pub(super) fn start_services(&mut self, services: Vec<Box<dyn Service>>) -> Result<()> {
         let start = |name: &str| Start {
             name: name.into(),
             settings: None,
@@ -185,10 +187,10 @@ impl Gateway {
         let socket = control::Socket::bind(&board);
         let serve = move |stop| block_on(socket.serve(board, errands, stop));
         self.services.push(start("control").spawn(&self.ended, serve)?);
-        if let Some(console) = console {
+        for service in services {
+            let start = start(service.name());
             let board = self.board.clone();
-            let serve = move |stop| block_on(console.serve(board, stop));
-            self.services.push(start("console").spawn(&self.ended, serve)?);
+            self.services.push(start.spawn(&self.ended, move |stop| service.run(board, stop))?);
         }
         Ok(())
     }
@@ -196,6 +198,13 @@ impl Gateway {
     fn cannot_read(&self) -> String {
         format!("cannot read the journal in {}", self.board.folder.display())
     }
+}
+
+/// The first resource of each type, with the name of the output that shares it.
+fn resources_of(outputs: &[Configured<Box<dyn Output>>]) -> Vec<(String, Resource)> {
+    let mut types = HashSet::new();
+    let shared = outputs.iter().filter_map(|it| Some((it.name.clone(), it.part.resource()?)));
+    shared.filter(|(_, resource)| types.insert((**resource).type_id())).collect()
 }
 
 /// Takes out those that are running as they are configured, and returns their names.

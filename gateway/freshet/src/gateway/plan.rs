@@ -4,45 +4,54 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use freshet_journal::Limits;
+use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, Configured};
-use crate::console::Console;
-use crate::inputs::{self, Input};
-use crate::library::Library;
-use crate::outputs::{self, Output};
-use crate::pipeline::{Options, Pipeline};
+use crate::config::{Config, Configured, JournalLimits};
+use crate::inputs::Input;
+use crate::outputs::Output;
+use crate::pipeline::Pipeline;
+use crate::status::Board;
 
+/// All that a gateway is to run.
 pub struct Plan {
+    /// The gateway's name.
     pub site: String,
+    /// Where its journal is.
     pub data_dir: PathBuf,
+    /// How much its journal keeps.
     pub limits: Limits,
+    /// What its inputs' messages go through.
     pub pipeline: Pipeline,
+    /// Where messages come from.
     pub inputs: Vec<Configured<Box<dyn Input>>>,
+    /// Where they go.
     pub outputs: Vec<Configured<Box<dyn Output>>>,
-    pub console: Option<Console>,
+    /// What shows its status.
+    pub services: Vec<Box<dyn Service>>,
+}
+
+/// A part that only looks at the gateway, such as the console. A reload starts it again.
+pub trait Service: Send {
+    /// The name of its thread.
+    fn name(&self) -> &'static str;
+
+    /// Runs on a thread of its own until `stop` is cancelled.
+    fn run(self: Box<Self>, board: Board, stop: CancellationToken) -> Result<()>;
 }
 
 impl Plan {
-    pub fn new(config: &Config, library: &Library) -> Result<Self> {
-        // They are the stations' settings, whether or not anything uses them yet.
-        outputs::encoding::shef_codes(&config.root())?;
+    /// A gateway with this configuration's name and limits, and no parts yet.
+    pub fn new(config: &Config, data_dir: PathBuf, pipeline: Pipeline) -> Result<Self> {
+        let site = config.required_site()?.into();
+        let JournalLimits { size, age } = config.journal_limits()?;
         Ok(Self {
-            inputs: config.inputs(inputs::TYPES)?,
-            outputs: config.outputs(outputs::TYPES)?,
-            console: config.console().as_ref().map(Console::configure).transpose()?,
-            site: config.required_site()?.into(),
-            data_dir: config.data_dir()?,
-            limits: config.journal_limits()?,
-            pipeline: pipeline(config, library)?,
+            site,
+            data_dir,
+            limits: Limits { size, age },
+            pipeline,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            services: Vec::new(),
         })
     }
-}
-
-/// The pipeline that a configuration describes, with every network.
-pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
-    Pipeline::new(
-        config,
-        library,
-        Options { networks: crate::networks::all(), is_hub: config.is_hub() },
-    )
 }

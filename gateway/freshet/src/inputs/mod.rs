@@ -1,11 +1,11 @@
-//! Where messages come from. To add a type of input, write its module and list it in [`TYPES`].
+//! Where messages come from.
 
 pub mod audio;
-mod damsnt;
-mod dds;
-mod files;
+pub mod damsnt;
+pub mod dds;
+pub mod files;
 mod findings;
-mod ind;
+pub mod ind;
 mod inlet;
 pub mod zenoh;
 
@@ -14,18 +14,8 @@ use std::time::Duration;
 pub use inlet::{Inlet, Submission};
 use tokio_util::sync::CancellationToken;
 
-use crate::config::Registered;
 use crate::health::{Counter, Health, Profile};
-use crate::software_ind::SoftwareInd;
-
-pub const TYPES: &[Registered<Box<dyn Input>>] = &[
-    ("audio", audio::configure),
-    ("damsnt", damsnt::configure),
-    ("dds", dds::configure),
-    ("files", files::configure),
-    ("ind", ind::configure),
-    ("zenoh", zenoh::configure),
-];
+use crate::resource::Resources;
 
 /// The counters that every input has.
 pub const COUNTERS: &[Counter] = &[
@@ -64,7 +54,7 @@ pub struct Context {
     pub name: String,
     pub inlet: Inlet,
     pub health: Health,
-    /// Those of the first `alert2` output.
-    pub ind: SoftwareInd,
+    /// What the outputs share.
+    pub resources: Resources,
     pub stop: CancellationToken,
 }

@@ -1,10 +1,10 @@
-//! Where messages go. To add a type of output, write its module and list it in [`TYPES`].
+//! Where messages go.
 
 pub mod alert2;
 pub mod encoding;
 mod feed;
-mod file;
-mod ind;
+pub mod file;
+pub mod ind;
 pub mod mqtt;
 mod pace;
 mod queue;
@@ -18,18 +18,9 @@ pub use feed::Feed;
 pub use selection::Selection;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::Registered;
 use crate::health::{Counter, Health, Profile};
-use crate::software_ind::SoftwareInd;
+use crate::resource::Resource;
 use crate::status::Board;
-
-pub const TYPES: &[Registered<Box<dyn Output>>] = &[
-    ("alert2", alert2::configure),
-    ("file", file::configure),
-    ("ind", ind::configure),
-    ("mqtt", mqtt::configure),
-    ("zenoh", zenoh::configure),
-];
 
 /// The counters that every output has.
 pub const COUNTERS: &[Counter] = &[
@@ -63,8 +54,8 @@ pub trait Output: Send {
     /// Its counters, and how long its messages may wait.
     fn profile(&self) -> Profile;
 
-    /// The parameters that it transmits by, if it transmits.
-    fn software_ind(&self) -> Option<&SoftwareInd> {
+    /// What it shares with the inputs, if anything.
+    fn resource(&self) -> Option<Resource> {
         None
     }
 

@@ -27,7 +27,7 @@ use crate::networks::audio::AudioOptions;
 use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
 use crate::pipeline::{self, Pipeline};
 use crate::terminal::{self, note};
-use crate::{clock, text};
+use crate::{assembly, clock, text};
 
 /// The most complaints printed about one file. All are counted.
 const MOST_COMPLAINTS: u64 = 100;
@@ -78,7 +78,7 @@ impl Decode {
     pub fn run(self) -> Result<ExitCode> {
         let config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         let library = Library::open(&config)?;
-        let mut pipeline = crate::gateway::new_pipeline(&config, &library)?.for_recordings();
+        let mut pipeline = assembly::pipeline(&config, &library)?.for_recordings();
         library.problems().for_each(note);
         pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
         let radix = self.radix.map(|radix| (argos::RADIX.into(), argos::radix_name(radix)));

@@ -13,11 +13,10 @@ use freshet_modem::noise::Noise;
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
-use crate::clock;
 use crate::config::{Config, Configured};
 use crate::console::Console;
 use crate::encode::{Encoder, Encoding, Printer, TABLE};
-use crate::gateway::{Gateway, Plan, block_on};
+use crate::gateway::{Gateway, Plan, Service, block_on};
 use crate::health::Profile;
 use crate::inputs::{self, Input};
 use crate::library::Library;
@@ -28,6 +27,7 @@ use crate::outputs::{self, Output, Selection};
 use crate::signals::Endings;
 use crate::status::Board;
 use crate::terminal::{self, note};
+use crate::{assembly, clock};
 
 const USUAL_PORT: u16 = 8470;
 
@@ -60,11 +60,12 @@ impl Demo {
         note(
             "A simulated storm: twelve hours of three gauges and a repeater, through noise, the modem, the plugins and the journal.\n",
         );
+        let mut services: Vec<Box<dyn Service>> = Vec::new();
+        if let Some(section) = config.console().filter(|_| !self.once) {
+            services.push(Box::new(Console::configure(&section)?));
+        }
+        let pipeline = assembly::pipeline(&config, &Library::open(&config)?)?;
         let plan = Plan {
-            site: config.required_site()?.into(),
-            data_dir: folder.path().into(),
-            limits: config.journal_limits()?,
-            pipeline: crate::gateway::new_pipeline(&config, &Library::open(&config)?)?,
             inputs: vec![Configured {
                 name: "radio".into(),
                 r#type: "simulated",
@@ -77,12 +78,8 @@ impl Demo {
                 settings: None,
                 part: Box::new(screen),
             }],
-            console: config
-                .console()
-                .filter(|_| !self.once)
-                .as_ref()
-                .map(Console::configure)
-                .transpose()?,
+            services,
+            ..Plan::new(&config, folder.path().into(), pipeline)?
         };
         let gateway = block_on(async {
             let (mut endings, gateway) =

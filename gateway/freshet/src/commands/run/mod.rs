@@ -13,8 +13,9 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{Instant, interval, sleep_until};
 use tracing::info;
 
+use crate::assembly;
 use crate::config::Config;
-use crate::gateway::{Gateway, Plan, ReloadError, block_on, is_mended};
+use crate::gateway::{Gateway, ReloadError, block_on, is_mended};
 use crate::library::Library;
 use crate::signals::Endings;
 use crate::status::Board;
@@ -33,7 +34,7 @@ pub fn run(file: &Path) -> Result<()> {
         let hangups = signal(SignalKind::hangup())?;
         let config = Config::load(file)?;
         let library = Library::open_quickly(&config)?;
-        let plan = Plan::new(&config, &library)?;
+        let plan = assembly::plan(&config, &library)?;
         let data_dir = plan.data_dir.clone();
         let gateway = Gateway::start(plan, Board::new_health())?;
         let reloader = Reloader::start(file, config, library, gateway.board.health.clone())?;

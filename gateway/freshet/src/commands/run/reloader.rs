@@ -5,10 +5,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use freshet_model::network;
 use tokio::sync::{mpsc as tokio_mpsc, oneshot};
 use tracing::info;
 
+use crate::assembly;
 use crate::config::Config;
 use crate::gateway::Plan;
 use crate::health::Health;
@@ -87,28 +87,22 @@ impl InForce {
     fn finish_start(&mut self) -> Result<()> {
         if self.library.awaited().is_some() {
             self.library.scan();
-            let mut pipeline = crate::gateway::new_pipeline(&self.config, &self.library)?;
+            let mut pipeline = assembly::pipeline(&self.config, &self.library)?;
             pipeline.warm_up()?;
             self.offer(Change::Plugins(pipeline.into()))?;
             self.report_plugins();
             info!("every plugin is compiled");
         }
         self.library.tidy();
-        self.precompile();
+        assembly::precompile(&self.config, &self.library);
         Ok(())
-    }
-
-    fn precompile(&self) {
-        if self.config.may_hear_goes() {
-            self.library.precompile(network::GOES);
-        }
     }
 
     fn reload(&mut self) {
         let attempt = || {
             let config = Config::load(&self.file)?;
             let library = self.library.under(&config)?;
-            let mut plan = Plan::new(&config, &library)?;
+            let mut plan = assembly::plan(&config, &library)?;
             plan.pipeline.warm_up()?;
             self.offer(Change::Configuration(plan.into())).map(|()| (config, library))
         };
@@ -117,7 +111,7 @@ impl InForce {
             Ok(accepted) => {
                 (self.config, self.library) = accepted;
                 info!("reloaded {}", self.file.display());
-                self.precompile();
+                assembly::precompile(&self.config, &self.library);
             }
             Err(error) => self.health.trouble(
                 "configuration",
@@ -127,7 +121,7 @@ impl InForce {
     }
 
     fn restart(&self) {
-        let plan = Plan::new(&self.config, &self.library);
+        let plan = assembly::plan(&self.config, &self.library);
         if let Err(error) = plan.and_then(|plan| self.offer(Change::Restart(plan.into()))) {
             self.health
                 .warn(format_args!("cannot go back to the disk without a restart: {error:#}"));
@@ -139,11 +133,10 @@ impl InForce {
         if !self.library.scan() {
             return;
         }
-        let offered =
-            crate::gateway::new_pipeline(&self.config, &self.library).and_then(|mut pipeline| {
-                pipeline.warm_up()?;
-                self.offer(Change::Plugins(pipeline.into()))
-            });
+        let offered = assembly::pipeline(&self.config, &self.library).and_then(|mut pipeline| {
+            pipeline.warm_up()?;
+            self.offer(Change::Plugins(pipeline.into()))
+        });
         if let Err(error) = offered {
             return self.library.revert(&earlier, &format!("{error:#}"));
         }

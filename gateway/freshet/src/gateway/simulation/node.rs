@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use freshet_journal::StateEntry;
+use freshet_journal::{Limits, StateEntry};
 use freshet_model::{JournalCursor, JournalPage, Message};
 use prost::Message as _;
 use tempfile::TempDir;
 use tokio::sync::watch;
 
 use super::Sabotage;
-use crate::config::Config;
+use crate::config::{Config, JournalLimits};
 use crate::gateway::engine::{Engine, Moment};
 use crate::gateway::store::Store;
 use crate::health::{Health, Profile};
@@ -89,7 +89,8 @@ impl Node {
     }
 
     pub fn start(&mut self) {
-        let limits = Config::default().journal_limits().unwrap();
+        let JournalLimits { size, age } = Config::default().journal_limits().unwrap();
+        let limits = Limits { size, age };
         let store =
             Store::open(self.name, self.folder.path(), limits, self.now(), Board::new_health())
                 .unwrap();
@@ -229,6 +230,6 @@ impl Node {
         let config =
             Config::parse("simulation", &format!("site: {}\n{}", self.name, self.sections));
         let library = if self.sabotage == Sabotage::OldTransforms { &RELEASED } else { &STANDARD };
-        crate::gateway::new_pipeline(&config.unwrap(), library).unwrap()
+        crate::assembly::pipeline(&config.unwrap(), library).unwrap()
     }
 }

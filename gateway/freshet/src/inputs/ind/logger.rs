@@ -12,6 +12,7 @@ use freshet_alert2::mant::Pdu;
 use freshet_alert2::send::originate;
 
 use crate::inputs::Context;
+use crate::software_ind::SoftwareInd;
 
 /// The sets of parameters that can be saved. The first is the one in force after a start.
 const SETS: u8 = 4;
@@ -25,6 +26,8 @@ const OWN: [&Parameter; 7] =
 pub(super) struct Connection(Option<Settings>);
 
 pub(super) struct Logger {
+    /// The parameters of the first `alert2` output.
+    ind: SoftwareInd,
     /// What was last set on any connection of this input.
     own: RefCell<Settings>,
     saved: RefCell<BTreeMap<String, Vec<u8>>>,
@@ -39,8 +42,10 @@ pub(super) struct Outcome {
 
 impl Logger {
     pub(super) fn new(context: &Context) -> Self {
+        let ind = context.resources.get::<SoftwareInd>().cloned().unwrap_or_default();
         let logger = Self {
-            own: context.ind.configured.clone().into(),
+            own: ind.configured.clone().into(),
+            ind,
             saved: RefCell::new(context.inlet.saved().clone()),
         };
         if logger.saved.borrow().contains_key(&key(0)) {
@@ -48,7 +53,7 @@ impl Logger {
                 "a data logger's saved parameters are in force over those of the configuration"
             );
             logger
-                .recall(0, &mut Connection::default(), context)
+                .recall(0, &mut Connection::default())
                 .unwrap_or_else(|cause| context.health.warn(cause));
         }
         logger
@@ -62,7 +67,7 @@ impl Logger {
         connection: &mut Connection,
         context: &Context,
     ) -> Outcome {
-        let (mut outcome, ind) = (Outcome::default(), &context.ind);
+        let (mut outcome, ind) = (Outcome::default(), &self.ind);
         let refuse = |cause: String| {
             context.health.count("refused_commands", 1);
             context.health.warn(format_args!("a data logger's command is refused: {cause}"));
@@ -76,7 +81,7 @@ impl Logger {
                 .collect::<Vec<_>>()
         };
         for command in commands {
-            let settings = self.settings(connection, context);
+            let settings = self.settings(connection);
             match command {
                 Command::Send(port, payload) => {
                     let now = ind.now();
@@ -92,7 +97,7 @@ impl Logger {
                     }
                 }
                 Command::Set(values) => {
-                    self.set(api, &values, connection, context).into_iter().for_each(refuse)
+                    self.set(api, &values, connection).into_iter().for_each(refuse)
                 }
                 Command::Get(kinds) => outcome.answers.extend(read(&kinds, settings)),
                 Command::GetAll => {
@@ -108,10 +113,8 @@ impl Logger {
                 Command::Save(set) => {
                     self.save(set, &settings, context).await.unwrap_or_else(refuse)
                 }
-                Command::Recall(set) => {
-                    self.recall(set, connection, context).unwrap_or_else(refuse)
-                }
-                Command::Reset => self.replace(ind.configured.clone(), connection, context),
+                Command::Recall(set) => self.recall(set, connection).unwrap_or_else(refuse),
+                Command::Reset => self.replace(ind.configured.clone(), connection),
                 Command::Other(_) => {}
             }
         }
@@ -119,24 +122,18 @@ impl Logger {
     }
 
     /// The parameters as the logger on a connection has them.
-    fn settings(&self, connection: &Connection, context: &Context) -> Settings {
-        let mut settings = context.ind.current.borrow().clone();
+    fn settings(&self, connection: &Connection) -> Settings {
+        let mut settings = self.ind.current.borrow().clone();
         settings.copy_from(connection.0.as_ref().unwrap_or(&self.own.borrow()), &OWN);
         settings
     }
 
     /// Returns why each value that is refused is.
-    fn set(
-        &self,
-        api: Api,
-        values: &[Value],
-        connection: &mut Connection,
-        context: &Context,
-    ) -> Vec<String> {
-        let mut own = self.settings(connection, context);
+    fn set(&self, api: Api, values: &[Value], connection: &mut Connection) -> Vec<String> {
+        let mut own = self.settings(connection);
         let mut refusals: Vec<String> =
             values.iter().filter_map(|value| own.write(api, value).err()).collect();
-        context.ind.current.send_modify(|shared| {
+        self.ind.current.send_modify(|shared| {
             let before = shared.clone();
             // What is refused has just been told.
             values.iter().for_each(|value| drop(shared.write(api, value)));
@@ -150,22 +147,22 @@ impl Logger {
         refusals
     }
 
-    fn replace(&self, settings: Settings, connection: &mut Connection, context: &Context) {
+    fn replace(&self, settings: Settings, connection: &mut Connection) {
         self.own.replace(settings.clone());
         connection.0 = Some(settings.clone());
-        context.ind.current.send_replace(settings);
+        self.ind.current.send_replace(settings);
     }
 
     async fn save(
         &self,
         set: u8,
         settings: &Settings,
-        Context { ind, inlet, .. }: &Context,
+        Context { inlet, .. }: &Context,
     ) -> Result<(), String> {
-        let changes = settings.changes_from(&ind.configured);
+        let changes = settings.changes_from(&self.ind.configured);
         let is_saved = set < SETS
             && inlet.save(Vec::new(), vec![(key(set), Some(changes.clone()))]).await == Some(true);
-        ind.current.send_modify(|settings| settings.note_save(is_saved));
+        self.ind.current.send_modify(|settings| settings.note_save(is_saved));
         if !is_saved {
             return Err(format!(
                 "set {set} cannot be saved; there are {SETS}, and they need the journal's disk"
@@ -175,15 +172,10 @@ impl Logger {
         Ok(())
     }
 
-    fn recall(
-        &self,
-        set: u8,
-        connection: &mut Connection,
-        context: &Context,
-    ) -> Result<(), String> {
+    fn recall(&self, set: u8, connection: &mut Connection) -> Result<(), String> {
         let changes = self.saved.borrow().get(&key(set)).cloned().or((set == 0).then(Vec::new));
         let changes = changes.ok_or(format!("set {set} has not been saved"))?;
-        self.replace(context.ind.configured.restore(&changes)?, connection, context);
+        self.replace(self.ind.configured.restore(&changes)?, connection);
         Ok(())
     }
 }

@@ -9,6 +9,8 @@ pub mod ptt;
 mod radio;
 mod traffic;
 
+use std::sync::Arc;
+
 pub use config::{configure, range};
 use freshet_alert2::send::{Limits, Sender};
 use traffic::{Roles, Traffic};
@@ -16,6 +18,7 @@ use traffic::{Roles, Traffic};
 use super::{Context, Output, Selection};
 use crate::gateway::block_on;
 use crate::health::Profile;
+use crate::resource::Resource;
 use crate::software_ind::SoftwareInd;
 
 struct Alert2 {
@@ -41,8 +44,8 @@ impl Output for Alert2 {
         &self.selection
     }
 
-    fn software_ind(&self) -> Option<&SoftwareInd> {
-        Some(&self.ind)
+    fn resource(&self) -> Option<Resource> {
+        Some(Arc::new(self.ind.clone()))
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {

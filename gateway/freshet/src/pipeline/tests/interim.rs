@@ -21,7 +21,7 @@ fn finish(bench: &mut Bench, config: &Config, mut library: Library) -> Vec<Strin
     assert!(!bench.0.has_work());
     library.scan();
     let interim =
-        std::mem::replace(&mut bench.0, crate::gateway::new_pipeline(config, &library).unwrap());
+        std::mem::replace(&mut bench.0, crate::assembly::pipeline(config, &library).unwrap());
     bench.0.succeed(interim);
     let mut out = Vec::new();
     while bench.0.has_work() {
@@ -35,7 +35,7 @@ fn other_stations_flow_and_what_needs_a_plugin_waits_for_it() {
     let folder = tempfile::tempdir().unwrap();
     let config = config(&folder, &on_stage("probe-transform: {factor: 2}"));
     let library = Library::open_quickly(&config).unwrap();
-    let mut bench = Bench(crate::gateway::new_pipeline(&config, &library).unwrap());
+    let mut bench = Bench(crate::assembly::pipeline(&config, &library).unwrap());
     assert_eq!(bench.pdu(0, Pdu { source: 8, ..stage(3) }), ["pdu", "8/7=3"]);
     assert!(bench.pdu(1, stage(4)).is_empty());
     assert!(bench.pdu(2, Pdu { source: 8, ..pdu(5, b"count") }).is_empty());
@@ -52,7 +52,7 @@ fn what_a_plugin_claimed_before_waits_when_it_has_to_be_compiled_again() {
     Library::open(&config).unwrap().tidy();
     std::fs::remove_dir_all(folder.path().join("plugin-cache")).unwrap();
     let library = Library::open_quickly(&config).unwrap();
-    let mut bench = Bench(crate::gateway::new_pipeline(&config, &library).unwrap());
+    let mut bench = Bench(crate::assembly::pipeline(&config, &library).unwrap());
     // The probe claims report type 9, which a standard self-report can hold.
     assert!(bench.pdu(0, pdu(0, b"\x70\x09\x05count")).is_empty());
     assert_eq!(finish(&mut bench, &config, library), ["pdu", "9/count=1"]);

@@ -29,7 +29,7 @@ fn pipeline(config: &str) -> anyhow::Result<Pipeline> {
     static LIBRARY: LazyLock<Library> =
         LazyLock::new(|| Library::open(&Config::default()).unwrap());
     let config = Config::parse("f.yaml", config)?;
-    crate::gateway::new_pipeline(&config, &LIBRARY.under(&config)?)
+    crate::assembly::pipeline(&config, &LIBRARY.under(&config)?)
 }
 
 fn pdu(port: u8, payload: &[u8]) -> Pdu {
