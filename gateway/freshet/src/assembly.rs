@@ -1,8 +1,8 @@
 //! Putting a gateway together from the tables of networks and connectors.
 
 use anyhow::Result;
+use freshet_config::Config;
 
-use crate::config::Config;
 use crate::console::Console;
 use crate::gateway::{Plan, Service};
 use crate::library::Library;

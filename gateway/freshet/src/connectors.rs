@@ -1,6 +1,7 @@
 //! The list of connectors.
 
-use crate::config::{Config, Configured, Error, Registered};
+use freshet_config::{Config, Configured, Error, Registered};
+
 use crate::inputs::{self, Input};
 use crate::outputs::{self, Output};
 

@@ -7,7 +7,8 @@ mod assembly;
 mod backoff;
 mod clock;
 mod commands;
-mod config;
+#[cfg(test)]
+mod config_tests;
 mod connectors;
 mod console;
 mod encode;
@@ -26,7 +27,6 @@ mod software_ind;
 mod sound;
 mod status;
 mod terminal;
-mod text;
 
 use std::process::ExitCode;
 

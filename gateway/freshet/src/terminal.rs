@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use freshet_config::Config;
 
-use crate::config::Config;
 use crate::encode::{self, Encoder, Encoding, Printer, Use};
 use crate::outputs::encoding::shef_codes;
 

@@ -9,10 +9,10 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use freshet_alert2::ind::control::parameters::{self, *};
 use freshet_alert2::ind::control::{self, Api, Command, Value};
 use freshet_alert2::ind::{EventKind, Expect, NAK, Options, Reader};
+use freshet_config::suggestion;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, timeout_at};
 
-use crate::config::suggestion;
 use crate::gateway::block_on;
 use crate::link::{Link, Serial};
 use crate::outputs::alert2::range;

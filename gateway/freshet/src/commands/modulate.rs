@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use freshet_alert2::airlink::{FecMode, Frame, MAX_PAYLOAD};
 use freshet_alert2::ind::hex_bytes;
 use freshet_alert2::legacy::{MAX_ID, MAX_VALUE, Message, Reading};
+use freshet_config::text;
 use freshet_model::text::counted;
 use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
@@ -16,7 +17,6 @@ use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::networks::audio::settings::Rate;
 use crate::terminal::note;
-use crate::text;
 
 const LARGEST_INPUT: usize = 16 << 20;
 const MOST_LEGACY_MESSAGES: usize = 100;

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 
 use anyhow::{Result, ensure};
+use freshet_config::suggestion;
 use freshet_journal::{History, Order};
 use freshet_model::text::counted;
 use freshet_model::time::SECOND;
@@ -12,7 +13,6 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::ConfigFile;
-use crate::config::suggestion;
 use crate::gateway::control;
 use crate::status::Role;
 

@@ -4,12 +4,11 @@ use std::net::IpAddr;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use freshet_config::Expanded;
 use freshet_plugin_host::fingerprint;
 use hyper::header::{AUTHORIZATION, HOST};
 use hyper::{HeaderMap, StatusCode};
 use subtle::ConstantTimeEq;
-
-use crate::config::Expanded;
 
 /// The password and the token. Either will do, as a browser's password or as a bearer token.
 pub(super) struct Access(pub(super) Vec<Expanded>);

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use access::Access;
+use freshet_config::{Address, Error, Expanded, Section};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -22,7 +23,6 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tracing::info;
 
-use crate::config::{Address, Error, Expanded, Section};
 use crate::gateway::{Service, block_on};
 use crate::link;
 use crate::status::Board;

@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use anyhow::{Context as _, Result};
+use freshet_config::Configured;
 use freshet_journal::{Account, Reader, StateEntry};
 use freshet_model::text::counted;
 use tracing::{Span, error_span, warn};
 
 use super::running::{Running, Start, retire};
 use super::{Gateway, Service, block_on, control};
-use crate::config::Configured;
 use crate::health::Health;
 use crate::inputs::{self, Inlet, Input};
 use crate::outputs::{self, Feed, Output, Selection};

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use freshet_config::{Config, Configured, JournalLimits};
 use freshet_journal::Limits;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, Configured, JournalLimits};
 use crate::inputs::Input;
 use crate::outputs::Output;
 use crate::pipeline::Pipeline;

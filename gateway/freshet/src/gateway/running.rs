@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use freshet_config::Configured;
 use tokio_util::sync::CancellationToken;
 use tracing::Span;
 
 use super::worker::Worker;
-use crate::config::Configured;
 use crate::health::Health;
 
 /// How long the threads of one kind have to stop. Whatever they still owe stays in the journal.

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
+use freshet_config::{Address, Error, Section, Span};
 use freshet_goes::damsnt::Reader;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -11,7 +12,6 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::{Context, Input, findings};
-use crate::config::{Address, Error, Section, Span};
 use crate::gateway::block_on;
 use crate::health::{Health, Profile};
 use crate::link::{Link, Stream, Talker};

@@ -6,10 +6,9 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
+use freshet_config::text;
 use freshet_plugin_host::Manifest;
 use serde::{Deserialize, Serialize};
-
-use crate::text;
 
 const FILE_NAME: &str = "plugin-claims.json";
 const MAX_FILE_SIZE: usize = 1 << 20;

@@ -8,10 +8,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 pub use awaited::Awaited;
+use freshet_config::Config;
+use freshet_config::text::{self, Stamp};
 use freshet_plugin_host::{Channel, Compiled, Compiler, Host, fingerprint};
-
-use crate::config::Config;
-use crate::text::{self, Stamp};
 
 const MOST_FILES: usize = 256;
 const CACHE_FOLDER: &str = "plugin-cache";

@@ -7,9 +7,9 @@ macro_rules! settings_with_link {
         #[derive(serde::Deserialize)]
         #[serde(deny_unknown_fields)]
         struct $name {
-            serial: Option<$crate::config::Expanded>,
-            listen: Option<$crate::config::Address>,
-            connect: Option<$crate::config::Address>,
+            serial: Option<freshet_config::Expanded>,
+            listen: Option<freshet_config::Address>,
+            connect: Option<freshet_config::Address>,
             baud: Option<u32>,
             #[serde(default)]
             parity: $crate::link::Parity,

@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use freshet_config::{Error, Expanded, List, Section, text};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
@@ -11,8 +12,6 @@ use serde::Deserialize;
 use tokio_rustls::TlsConnector;
 
 use super::Stream;
-use crate::config::{Error, Expanded, List, Section};
-use crate::text;
 
 const LARGEST_PEM_FILE: usize = 4 << 20;
 

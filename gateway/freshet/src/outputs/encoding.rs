@@ -1,8 +1,8 @@
 //! An output's `encoding`, and the SHEF codes that it may need.
 
+use freshet_config::{Error, Section, stations_in, suggestion};
 use freshet_model::Message;
 
-use crate::config::{Error, Section, stations_in, suggestion};
 use crate::encode::{self, Encoder, LeftOut, ShefCodes, Use};
 use crate::health::{Counter, Health};
 
@@ -77,7 +77,7 @@ mod tests {
     use freshet_model::{Body, Observation, Value};
 
     use super::*;
-    use crate::config::Config;
+    use freshet_config::Config;
 
     #[test]
     fn a_station_of_a_plugins_own_network_has_its_codes() {

@@ -5,13 +5,13 @@ use std::time::Duration;
 use freshet_alert2::application::concentrate;
 use freshet_alert2::ind::{Dialect, Writer};
 use freshet_alert2::mant::{PORT_CONCENTRATION, Pdu};
+use freshet_config::{Error, List, Section};
 use freshet_model::flag::{self, doubts};
 use freshet_model::{Message, network};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::{Context, Output, Selection};
-use crate::config::{Error, List, Section};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::config::{Error, Section};
+use freshet_config::{Error, Section};
 
 /// Timers fire a little late, and this much of the time that was lost is made up.
 const SLACK: Duration = Duration::from_millis(5);

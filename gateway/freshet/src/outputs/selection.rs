@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
+use freshet_config::{Error, List, Section, suggestion};
 use freshet_journal::Filter;
 use freshet_model::key::COPY;
 use zenoh::key_expr::{OwnedKeyExpr, keyexpr};
-
-use crate::config::{Error, List, Section, suggestion};
 
 const KINDS: [&str; 3] = ["frame", "pdu", "observation"];
 const EVERY_KEY: [&str; 3] = ["frame/*/*", "pdu/*/*", "observation/*/*/*"];

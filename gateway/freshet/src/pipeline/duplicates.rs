@@ -1,12 +1,12 @@
 //! Telling whether a message or a reading is news, by its network's filter and a hub's own.
 
+use freshet_config::DuplicatesConfig;
 use freshet_model::{Message, Provenance, flag};
 
 use super::network::{DuplicateFilter, Networks, Sample};
 use super::revisions::{Revisions, Standing};
 use super::seen::{Seen, content_of};
 use super::sightings::{Sighting, Sightings};
-use crate::config::DuplicatesConfig;
 
 pub(super) struct Duplicates {
     networks: Networks,

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use freshet_config::{PluginUse, Section};
 use freshet_model::{Observation, Value};
 use freshet_plugin_host::{Call, Host, Reading, Scope};
 
 use super::stations::{Sensor, Step};
-use crate::config::{PluginUse, Section};
 
 /// Finding a warning's line reads the whole file again, so only so many are given.
 const MAX_WARNINGS: usize = 20;

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use freshet_config::{DuplicatesConfig, suggestion};
 use freshet_model::{Body, Frame, Message, Observation, Value, ValueKind};
 use freshet_plugin_host::Channel;
 
 use super::seen::Seen;
-use crate::config::{DuplicatesConfig, suggestion};
 
 /// A way by which stations' reports travel. Only [`Self::name`] has to be written.
 pub trait Network: Sync {

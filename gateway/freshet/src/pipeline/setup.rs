@@ -5,6 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use freshet_config::{
+    Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
+};
 use freshet_plugin_host::{Host, Kind, SettingError};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -16,9 +19,6 @@ use super::schedule::Interim;
 use super::stations::{ANY_STATION, Sensor, Station, Stations, Step};
 use super::wiring::{self, Wiring};
 use super::{Counts, Duplicates, Pipeline};
-use crate::config::{
-    Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
-};
 use crate::library::Library;
 
 /// The setting by which a transform says that it puts readings in order of time.

@@ -3,10 +3,10 @@
 
 use std::collections::HashSet;
 
+use freshet_config::{Error, PluginUse, Section, suggestion};
 use serde_json::Value;
 
 use super::stations::Watch;
-use crate::config::{Error, PluginUse, Section, suggestion};
 
 /// The name of the standard plugin that raises alarms.
 pub(super) const ALARM: &str = "alarm";

@@ -4,8 +4,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 
+use freshet_config::text;
+
 use crate::networks::alert2::PAUSE;
-use crate::text;
 
 const CHUNK_SIZE: usize = 1 << 16;
 const CHUNKS_AHEAD: usize = 4;

@@ -13,6 +13,7 @@ use anyhow::Result;
 use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
 use freshet_argos::{DateOrder, Radix};
+use freshet_config::{Config, text};
 use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
 use jiff::Timestamp;
@@ -20,14 +21,13 @@ use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
-use crate::config::Config;
 use crate::encode::Encoding;
 use crate::library::Library;
 use crate::networks::audio::AudioOptions;
 use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
 use crate::pipeline::{self, Pipeline};
 use crate::terminal::{self, note};
-use crate::{assembly, clock, text};
+use crate::{assembly, clock};
 
 /// The most complaints printed about one file. All are counted.
 const MOST_COMPLAINTS: u64 = 100;

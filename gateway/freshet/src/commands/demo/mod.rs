@@ -8,12 +8,12 @@ use std::net::TcpListener;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use freshet_config::{Config, Configured};
 use freshet_model::time::SECOND;
 use freshet_modem::noise::Noise;
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
-use crate::config::{Config, Configured};
 use crate::console::Console;
 use crate::encode::{Encoder, Encoding, Printer, TABLE};
 use crate::gateway::{Gateway, Plan, Service, block_on};

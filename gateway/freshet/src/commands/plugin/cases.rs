@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use freshet_config::{Section, Source, text};
 use freshet_model::text::{counted, printable};
 use freshet_model::{Body, Message, Observation, Value, ValueKind};
 use freshet_plugin_host::{
@@ -14,9 +15,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value as Json, json};
 
 use super::project::{CASES, Project};
-use crate::config::{Section, Source};
 use crate::terminal::note;
-use crate::text;
 
 /// 2026-01-01, for what gives no time.
 const USUAL_TIME: Timestamp = Timestamp::constant(1_767_225_600, 0);

@@ -4,12 +4,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
+use freshet_config::Config;
 use freshet_model::text::printable;
 use freshet_plugin_host::Manifest;
 use serde_json::json;
 
 use crate::commands::{ConfigFile, Listing};
-use crate::config::Config;
 use crate::library::Library;
 use crate::terminal::note;
 

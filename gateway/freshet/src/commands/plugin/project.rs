@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
+use freshet_config::Source;
 use serde::Deserialize;
-
-use crate::config::Source;
 
 /// Says what the folder holds.
 pub(super) const DESCRIPTION: &str = "plugin.yaml";
@@ -63,7 +62,7 @@ pub(super) enum Language {
 pub(super) struct Project {
     #[serde(skip)]
     pub(super) folder: PathBuf,
-    pub(super) name: crate::config::Name,
+    pub(super) name: freshet_config::Name,
     pub(super) kind: Kind,
     pub(super) language: Language,
 }

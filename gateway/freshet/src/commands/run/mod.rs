@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
+use freshet_config::Config;
 use reloader::{Change, Reloader, Request};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
@@ -14,7 +15,6 @@ use tokio::time::{Instant, interval, sleep_until};
 use tracing::info;
 
 use crate::assembly;
-use crate::config::Config;
 use crate::gateway::{Gateway, ReloadError, block_on, is_mended};
 use crate::library::Library;
 use crate::signals::Endings;

@@ -5,11 +5,11 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use freshet_config::Config;
 use tokio::sync::{mpsc as tokio_mpsc, oneshot};
 use tracing::info;
 
 use crate::assembly;
-use crate::config::Config;
 use crate::gateway::Plan;
 use crate::health::Health;
 use crate::library::Library;

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use anyhow::Result;
+use freshet_config::Map;
 use freshet_journal::{History, Order};
 use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
@@ -10,7 +11,6 @@ use freshet_model::{Message, Observation};
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
-use crate::config::Map;
 use crate::console::routes::Query;
 use crate::pipeline::COPY_OF;
 use crate::status::{Board, signal_of};

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use freshet_config::{Config, JournalLimits};
 use freshet_journal::{Limits, StateEntry};
 use freshet_model::{JournalCursor, JournalPage, Message};
 use prost::Message as _;
@@ -13,7 +14,6 @@ use tempfile::TempDir;
 use tokio::sync::watch;
 
 use super::Sabotage;
-use crate::config::{Config, JournalLimits};
 use crate::gateway::engine::{Engine, Moment};
 use crate::gateway::store::Store;
 use crate::health::{Health, Profile};

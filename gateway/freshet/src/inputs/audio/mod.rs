@@ -5,6 +5,7 @@ mod source;
 
 use std::time::Duration;
 
+use freshet_config::{Error, Expanded, List, Parsed, Section, Span};
 use freshet_modem::Listen;
 use freshet_modem::legacy::Tones;
 use freshet_modem::pcm::{Layout, MOST_CHANNELS};
@@ -15,7 +16,6 @@ use source::Source;
 
 use super::{Context, Input, LONGEST_QUIET, RECORDS};
 use crate::backoff::Backoff;
-use crate::config::{Error, Expanded, List, Parsed, Section, Span};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 use crate::networks::audio::radios::Tuning;

@@ -8,10 +8,11 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use cpal::ErrorKind;
 use cpal::traits::{DeviceTrait, StreamTrait};
+use freshet_config::text;
 use freshet_modem::pcm::Layout;
 use tokio::sync::mpsc;
 
-use crate::{clock, sound, text};
+use crate::{clock, sound};
 
 /// A card hands over this share of a second at a time.
 const PERIODS_IN_SECOND: u32 = 20;

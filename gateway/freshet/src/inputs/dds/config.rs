@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
+use freshet_config::{Address, Error, Expanded, List, Section, Span, stations_in};
 use freshet_goes::dds::{Form, LONGEST_CRITERIA, MOST_ADDRESSES};
 use freshet_model::network;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::{Dds, Encryption};
-use crate::config::{Address, Error, Expanded, List, Section, Span, stations_in};
 use crate::inputs::Input;
 use crate::link::tls;
 

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 pub use config::configure;
 use connection::{Connection, Failure};
+use freshet_config::{Address, Expanded};
 use freshet_goes::dds::{self, Form, Hash, Meaning, Refusal, Request};
 use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Finding, Message, Place};
@@ -18,7 +19,6 @@ use tracing::info;
 use super::{Context, Input, findings};
 use crate::backoff::Backoff;
 use crate::clock;
-use crate::config::{Address, Expanded};
 use crate::gateway::block_on;
 use crate::health::Profile;
 use crate::networks::Origin;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::text::Stamp;
+use freshet_config::text::Stamp;
 
 const DEEPEST: usize = 4;
 const MOST_FILES: usize = 200_000;

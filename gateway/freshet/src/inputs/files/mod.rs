@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use freshet_argos::DateOrder;
+use freshet_config::text::Stamp;
+use freshet_config::{Error, Expanded, Parsed, Section, Span};
 use progress::Progress;
 use reading::{Account, Bookmark, Reading};
 use serde::Deserialize;
@@ -20,12 +22,10 @@ use serde::de::IgnoredAny;
 use tracing::{info, warn};
 
 use super::{Context, Input};
-use crate::config::{Error, Expanded, Parsed, Section, Span};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 use crate::networks::audio::AudioOptions;
 use crate::networks::{Format, LocalTime, Options, Recording};
-use crate::text::Stamp;
 
 const POLL: Duration = Duration::from_millis(500);
 /// A large folder is listed less often, so that listing takes a twentieth of the time at most.

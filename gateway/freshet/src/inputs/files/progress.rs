@@ -5,11 +5,10 @@ use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::os::unix::fs::FileExt;
 
+use freshet_config::text::Stamp;
 use freshet_model::Message;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
-
-use crate::text::Stamp;
 
 /// How many bytes at each end of what was read stand for the whole.
 const SAMPLE: u64 = 4096;

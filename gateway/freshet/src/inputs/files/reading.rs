@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
+use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
 use tracing::info;
 
@@ -11,7 +12,6 @@ use super::progress::Progress;
 use crate::inputs::{Context, findings};
 use crate::networks::{Ending, Recording};
 use crate::pipeline::Delivery;
-use crate::text::Stamp;
 
 const CHUNK_SIZE: usize = 1 << 16;
 /// The lines of one mail's heading and signature.

@@ -7,11 +7,11 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use freshet_alert2::ind::{Expect, Options};
+use freshet_config::{Error, Section, Span};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::{Context, DAMAGED_RECORDS, Input, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
-use crate::config::{Error, Section, Span};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 use crate::link::{CLOSED_AS_IDLE, Link, TURNED_AWAY, settings_with_link};

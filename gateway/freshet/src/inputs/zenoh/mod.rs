@@ -7,12 +7,12 @@ mod sites;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use freshet_config::{Error, Section};
 use sites::Sites;
 use zenoh::Wait;
 
 use super::{Context, Input};
 use crate::backoff::Backoff;
-use crate::config::{Error, Section};
 use crate::health::{Counter, Health, Profile, SILENCE};
 use crate::link::zenoh::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
 

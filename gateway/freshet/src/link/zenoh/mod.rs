@@ -5,13 +5,13 @@ mod watch;
 use std::sync::Arc;
 use std::time::Duration;
 
+use freshet_config::{Error, List, Section, Span};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 pub use watch::{Watch, layer};
 use zenoh::config::EndPoint;
 
 use super::tls;
-use crate::config::{Error, List, Section, Span};
 
 /// The level after the site's name in the keys on which it serves its journal. No wildcard matches it.
 pub const JOURNAL: &str = "@journal";
@@ -46,13 +46,13 @@ macro_rules! settings_with_session {
             #[serde(default)]
             mode: $crate::link::zenoh::Mode,
             #[serde(default)]
-            connect: $crate::config::List,
+            connect: freshet_config::List,
             #[serde(default)]
-            listen: $crate::config::List,
+            listen: freshet_config::List,
             #[serde(default)]
             multicast: bool,
             tls: Option<$crate::link::tls::Config>,
-            lease: Option<$crate::config::Span>,
+            lease: Option<freshet_config::Span>,
             $($fields)*
         }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use freshet_alert2::duplicates::LegacyFilter;
 use freshet_alert2::ind::{CaptureFormat, Expect};
 use freshet_alert2::legacy;
+use freshet_config::DuplicatesConfig;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, network};
 use freshet_plugin_host::Channel;
@@ -12,7 +13,6 @@ use freshet_plugin_host::Channel;
 use super::alert2::ReceiverLog;
 use super::reader::{Format, Recorded};
 use super::station::parse_number;
-use crate::config::DuplicatesConfig;
 use crate::pipeline::{DuplicateFilter, Network, Sample, SensorError, content_of};
 
 /// The id of the one sensor that an address has.

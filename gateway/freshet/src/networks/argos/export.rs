@@ -1,10 +1,10 @@
 //! An Argos export in any form but JSON.
 
+use freshet_config::text::Lenient;
 use freshet_model::Finding;
 use freshet_model::text::counted;
 
 use crate::networks::reader::{Format, Reader};
-use crate::text::Lenient;
 
 pub(super) const FORMAT: Format =
     Format::new("argos", "Argos: PRV/DS, PRV/A, DIAG, CSV or XML", |options| {

@@ -4,6 +4,7 @@ mod files;
 
 use std::time::Duration;
 
+use freshet_config::DuplicatesConfig;
 use freshet_goes::binary;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, network};
@@ -11,7 +12,6 @@ use freshet_plugin_host::Channel;
 
 use super::reader::{Format, Recorded};
 use super::satellite::Repeats;
-use crate::config::DuplicatesConfig;
 use crate::pipeline::{Delivery, DuplicateFilter, Network, Payload};
 
 /// Feeds date a message by different parts of it.

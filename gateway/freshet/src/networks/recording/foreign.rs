@@ -2,9 +2,8 @@
 //!
 //! Each answer finishes the sentence "The file…".
 
+use freshet_config::text;
 use infer::MatcherType;
-
-use crate::text;
 
 /// How the files of Excel and Word began until 2007.
 const COMPOUND_FILE: &[u8] = b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1";

@@ -5,12 +5,12 @@ use std::sync::LazyLock;
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 use freshet_alert2::ind::{CaptureFormat, Expect};
+use freshet_config::text::Lenient;
 
 use super::json;
 use crate::networks::alert2::ReceiverLog;
 use crate::networks::reader::Format;
 use crate::networks::table::TABLE;
-use crate::text::Lenient;
 
 impl Format {
     /// Whatever the content shows. Until it shows another format, it is read as a receiver's log.

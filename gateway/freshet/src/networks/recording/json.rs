@@ -1,12 +1,12 @@
 //! Replies from NOAA's DADDS and the CLS API, one record at a time however large the whole.
 
 use freshet_argos::cls;
+use freshet_config::text::Lenient;
 use freshet_goes::dadds;
 use freshet_model::{Finding, Place};
 use serde_json::Value;
 
 use crate::networks::reader::{Format, Reader};
-use crate::text::Lenient;
 
 /// The most bytes in a record, and in what surrounds the records.
 const LARGEST_RECORD: usize = 1 << 20;

@@ -8,13 +8,13 @@ mod json;
 mod tests;
 mod workbook;
 
+use freshet_config::text::Narrower;
 use freshet_model::{Finding, Place};
 use freshet_modem::wav;
 
 use crate::networks::alert2::{PCM, WAV};
 use crate::networks::reader::{Format, Options, Reader};
 use crate::networks::{LocalTime, Origin};
-use crate::text::Narrower;
 
 /// Enough to tell an archive, a WAV file and UTF-16, and to say what another file seems to be.
 const OPENING: usize = 512;

@@ -1,9 +1,8 @@
 //! Topic templates such as `freshet/{site}/{key}`.
 
+use freshet_config::suggestion;
 use freshet_model::Message;
 use freshet_model::key::push_level;
-
-use crate::config::suggestion;
 
 const LONGEST_TEMPLATE: usize = 1024;
 const FIELDS: [(&str, Field); 6] = [

@@ -10,10 +10,10 @@ use std::sync::LazyLock;
 use freshet_alert2::ind::{Content, Reception, TimeTag};
 use freshet_alert2::legacy;
 use freshet_alert2::mant::Pdu;
+use freshet_config::Config;
 use freshet_model::time::{SECOND, timestamp};
 
 use super::*;
-use crate::config::Config;
 use crate::library::Library;
 use crate::networks::LocalTime;
 use crate::networks::alert2::Receiver;

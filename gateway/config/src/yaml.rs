@@ -9,12 +9,12 @@ use std::marker::PhantomData;
 use serde::de::{
     self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor,
 };
-pub(super) use serde_yaml::Value;
+pub(crate) use serde_yaml::Value;
 
-use super::suggestion;
+use crate::suggestion;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Step {
+pub(crate) enum Step {
     Key(String),
     Index(usize),
 }
@@ -28,13 +28,13 @@ impl fmt::Display for Step {
     }
 }
 
-pub(super) struct Error {
-    pub(super) line: Option<usize>,
-    pub(super) cause: String,
+pub(crate) struct Error {
+    pub(crate) line: Option<usize>,
+    pub(crate) cause: String,
 }
 
 /// Reads the value at a path.
-pub(super) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, Error> {
+pub(crate) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, Error> {
     let walk = Walk { path, fails_on_arrival: false, target: PhantomData };
     let found = walk
         .deserialize(serde_yaml::Deserializer::from_str(text))
@@ -43,14 +43,14 @@ pub(super) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, 
 }
 
 /// Goes through the whole text with a seed.
-pub(super) fn visit<'de>(text: &'de str, seed: impl DeserializeSeed<'de>) -> Result<(), Error> {
+pub(crate) fn visit<'de>(text: &'de str, seed: impl DeserializeSeed<'de>) -> Result<(), Error> {
     seed.deserialize(serde_yaml::Deserializer::from_str(text))
         .map(drop)
         .map_err(|error| reworded(&error))
 }
 
 /// The line of the key or item at a path. An error raised there is the only way to learn it.
-pub(super) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
+pub(crate) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
     let walk = Walk::<Unreadable> { path, fails_on_arrival: true, target: PhantomData };
     walk.deserialize(serde_yaml::Deserializer::from_str(text))
         .err()?
@@ -60,7 +60,7 @@ pub(super) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
 
 /// As much of an unknown key as may be shown. With its colon or its space forgotten, `password: x`
 /// is all one key.
-pub(super) fn first_word(key: &str) -> &str {
+pub(crate) fn first_word(key: &str) -> &str {
     key.split([':', ' ', '=']).next().unwrap_or_default()
 }
 

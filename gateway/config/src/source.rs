@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::yaml::{self, Step};
-use crate::text;
+use crate::yaml::{self, Step};
+use crate::{suggestion, text};
 
 /// Room for tens of thousands of stations.
 const LARGEST_FILE: usize = 16 << 20;
@@ -32,6 +32,7 @@ impl Display for Error {
     }
 }
 
+/// The text of a YAML file.
 #[derive(Default)]
 pub struct Source {
     file: PathBuf,
@@ -39,14 +40,15 @@ pub struct Source {
     /// Each is read once, so that one which is being edited waits for a reload like the rest.
     tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
     /// Set by [`Section::whole`], so that a reload knows which parts rest on more than their sections.
-    pub(super) has_read_elsewhere: Cell<bool>,
+    pub(crate) has_read_elsewhere: Cell<bool>,
 }
 
 impl Source {
-    pub(super) fn new(file: &Path, text: &str) -> Self {
+    pub(crate) fn new(file: &Path, text: &str) -> Self {
         Self { file: file.into(), text: text.replace('\u{A0}', " "), ..Self::default() }
     }
 
+    /// Reads a file, and the `environment` file beside it.
     pub fn load(file: &Path) -> Result<Self, Error> {
         let bytes = text::read_limited(file, LARGEST_FILE).map_err(|cause| {
             let hint = if cause.kind() == std::io::ErrorKind::NotFound {
@@ -60,23 +62,24 @@ impl Source {
                 cause: format!("cannot read the configuration: {cause}{hint}"),
             }
         })?;
-        super::environment::load_beside(file);
+        crate::environment::load_beside(file);
         Ok(Self::new(file, &text::decode(&bytes)))
     }
 
     /// Refuses text that would take the parser too much time or memory.
-    pub(super) fn check_limits(&self) -> Result<(), Error> {
+    pub(crate) fn check_limits(&self) -> Result<(), Error> {
         let error = |yaml::Error { line, cause }| Error { file: self.file.clone(), line, cause };
-        super::limits::check(&self.text).map_err(error)
+        crate::limits::check(&self.text).map_err(error)
     }
 
     /// The file with nothing but one top-level key's line.
-    pub(super) fn only(&self, key: &str) -> Self {
+    pub(crate) fn only(&self, key: &str) -> Self {
         let is_wanted =
             |line: &&str| line.strip_prefix(key).is_some_and(|rest| rest.starts_with(':'));
         Self::new(&self.file, self.text.lines().find(is_wanted).unwrap_or_default())
     }
 
+    /// The whole file, as a place in it.
     pub fn root(&self) -> Section<'_> {
         Section { source: self, path: Vec::new() }
     }
@@ -106,6 +109,7 @@ impl Section<'_> {
         self.followed_by(Step::Index(index))
     }
 
+    /// The value at this place.
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, Error> {
         yaml::read(&self.source.text, &self.path).map_err(|yaml::Error { line, cause }| Error {
             file: self.source.file.clone(),
@@ -151,21 +155,5 @@ impl Section<'_> {
 
     fn followed_by(&self, step: Step) -> Self {
         Self { source: self.source, path: [self.path.as_slice(), &[step]].concat() }
-    }
-}
-
-/// Words that lead from a wrong name to the nearest right one.
-pub fn suggestion<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
-    let given = given.to_lowercase();
-    let likeness = |name: &str| {
-        strsim::jaro_winkler(&given, name)
-            + f64::from(given.contains(name) || name.contains(&given)) / 2.0
-            + f64::from(strsim::damerau_levenshtein(&given, name) == 1 && name.len() > 3)
-    };
-    match known.iter().max_by(|one, other| likeness(one).total_cmp(&likeness(other))) {
-        None => "there are none".into(),
-        Some(nearest) if likeness(nearest) >= 0.8 => format!("did you mean `{nearest}`?"),
-        Some(nearest) => format!("the nearest is `{nearest}`, of {}", known.join(", ")),
     }
 }

@@ -14,12 +14,16 @@ const SAMPLE: usize = 256;
 /// What tells that a file has changed.
 #[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Stamp {
+    /// Its inode.
     pub inode: u64,
+    /// Its length, in bytes.
     pub length: u64,
+    /// When it was last modified, in microseconds since 1970.
     pub modified_micros: i64,
 }
 
 impl Stamp {
+    /// The stamp that a file has now.
     pub fn of(file: &Metadata) -> Self {
         let modified_micros =
             file.mtime().saturating_mul(1_000_000).saturating_add(file.mtime_nsec() / 1000);
@@ -83,6 +87,7 @@ impl Narrower {
         self.started && self.decoder.is_none()
     }
 
+    /// Takes the next bytes of the stream, cut anywhere.
     pub fn narrow<'a>(&mut self, mut chunk: &'a [u8]) -> Cow<'a, [u8]> {
         if !std::mem::replace(&mut self.started, true) {
             self.decoder = wide_encoding(chunk).map(Encoding::new_decoder);
@@ -110,6 +115,7 @@ pub struct Lenient {
 }
 
 impl Lenient {
+    /// Takes the next bytes of the stream, cut anywhere, and gives the text that they complete.
     pub fn push(&mut self, chunk: &[u8]) -> String {
         let bytes = [&std::mem::take(&mut self.unfinished), chunk].concat();
         let (mut text, mut parts) =

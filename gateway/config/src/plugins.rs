@@ -3,7 +3,7 @@
 use freshet_plugin_host::Limits;
 use serde::Deserialize;
 
-use super::{Error, List, Map, Section, Size, Span};
+use crate::{Error, List, Map, Section, Size, Span};
 
 /// The pipeline's thread has room for this much and more.
 const LARGEST_STACK: u64 = 1 << 20;
@@ -13,7 +13,7 @@ const LARGEST_STACK: u64 = 1 << 20;
 pub struct PluginsConfig {
     pins: Map<String, String>,
     limits: LimitsConfig,
-    pub(super) confine: Map<String, List>,
+    pub(crate) confine: Map<String, List>,
 }
 
 #[derive(Default, Deserialize)]

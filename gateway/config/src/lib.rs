@@ -5,8 +5,8 @@ mod limits;
 mod plugins;
 mod source;
 mod stations;
-#[cfg(test)]
-mod tests;
+mod suggestion;
+pub mod text;
 mod values;
 mod yaml;
 
@@ -14,8 +14,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-pub use source::{Error, Section, Source, suggestion};
+pub use source::{Error, Section, Source};
 pub use stations::{PluginUse, SensorConfig, StationConfig, stations_in};
+pub use suggestion::suggestion;
 pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 
 /// The smallest journal that has room for its own tables and some messages.
@@ -83,10 +84,13 @@ pub struct JournalLimits {
     pub age: Duration,
 }
 
+/// How far apart two copies of a report can be heard.
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "`window` and `legacy_window`")]
 pub struct DuplicatesConfig {
+    /// The window of every network that has no other.
     pub window: Span,
+    /// The window of legacy ALERT, whose reports cannot be told from their repeats.
     pub legacy_window: Span,
 }
 
@@ -101,11 +105,14 @@ pub type Registered<T> = (&'static str, fn(&Section) -> Result<T, Error>);
 
 /// An input or an output, as its type has read it.
 pub struct Configured<T> {
+    /// Its name in the configuration.
     pub name: String,
+    /// The name of its type.
     pub r#type: &'static str,
     /// Its section, by which a reload tells that it has not changed. None if that cannot be told,
     /// because it also rests on certificate files or on the rest of the file.
     pub settings: Option<String>,
+    /// What its type has made of its section.
     pub part: T,
 }
 
@@ -128,6 +135,7 @@ impl Typed {
 }
 
 impl Config {
+    /// Reads a file.
     pub fn load(path: &Path) -> Result<Self, Error> {
         Self::read(Source::load(path)?)
     }
@@ -159,6 +167,7 @@ impl Config {
         self.file.site.as_deref()
     }
 
+    /// The site's name, or an error that asks for one.
     pub fn required_site(&self) -> Result<&str, Error> {
         self.site().ok_or_else(|| {
             self.root()
@@ -166,6 +175,7 @@ impl Config {
         })
     }
 
+    /// The folder of the journal, or an error that asks for one.
     pub fn data_dir(&self) -> Result<PathBuf, Error> {
         let missing = || {
             self.root().error(
@@ -175,10 +185,12 @@ impl Config {
         self.file.data_dir.as_ref().map(|folder| self.root().resolve(folder)).ok_or_else(missing)
     }
 
+    /// The folder of the user's own plugins.
     pub fn plugins_dir(&self) -> Option<PathBuf> {
         self.file.plugins_dir.as_ref().map(|folder| self.root().resolve(folder))
     }
 
+    /// The `console` section, if there is one.
     pub fn console(&self) -> Option<Section<'_>> {
         self.file.console.map(|_| self.root().at("console"))
     }
@@ -198,14 +210,17 @@ impl Config {
         &self.file.plugins.confine
     }
 
+    /// What each plugin may use.
     pub fn plugin_limits(&self) -> Result<freshet_plugin_host::Limits, Error> {
         self.file.plugins.limits(&self.root().at("plugins"))
     }
 
+    /// Each pinned plugin file's name without `.wasm`, and its SHA-256.
     pub fn plugin_pins(&self) -> Result<Vec<(String, String)>, Error> {
         self.file.plugins.pins(&self.root().at("plugins"))
     }
 
+    /// The `journal` section, checked.
     pub fn journal_limits(&self) -> Result<JournalLimits, Error> {
         let JournalConfig { max_size: Size(size), max_age: Span(age) } = self.file.journal;
         let journal = self.root().at("journal");
@@ -228,10 +243,12 @@ impl Config {
         Ok(horizon)
     }
 
+    /// The `duplicates` section.
     pub fn duplicates(&self) -> DuplicatesConfig {
         self.file.duplicates
     }
 
+    /// Each station that has settings, with its key as it is written.
     pub fn stations(&self) -> impl Iterator<Item = (&str, &StationConfig)> {
         self.file
             .stations

@@ -1,8 +1,9 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::*;
 use crate::connectors;
+use freshet_config::{Config, Error};
+use std::path::Path;
 
 const GOOD: &str = "\
 site: ridge

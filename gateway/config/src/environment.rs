@@ -14,12 +14,12 @@ const MAX_FILE_SIZE: usize = 1 << 20;
 static FILE: Mutex<String> = Mutex::new(String::new());
 
 /// Reads the file that is beside a configuration, if there is one that this user may read.
-pub(super) fn load_beside(configuration: &Path) {
+pub(crate) fn load_beside(configuration: &Path) {
     let bytes = text::read_limited(&configuration.with_file_name(FILE_NAME), MAX_FILE_SIZE);
     *FILE.lock().unwrap_or_else(PoisonError::into_inner) = text::decode(&bytes.unwrap_or_default());
 }
 
-pub(super) fn variable(name: &str) -> Option<String> {
+pub(crate) fn variable(name: &str) -> Option<String> {
     let in_file = || find(&FILE.lock().unwrap_or_else(PoisonError::into_inner), name);
     std::env::var(name).ok().or_else(in_file)
 }

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, MapAccess, Visitor};
 
-use super::{Error, Map, Section};
+use crate::{Error, Map, Section};
 
 /// Each station of a whole file with its key, for an input or an output that needs to know them.
 pub fn stations_in(whole: &Section) -> Result<Vec<(String, StationConfig)>, Error> {
@@ -19,12 +19,17 @@ pub fn stations_in(whole: &Section) -> Result<Vec<(String, StationConfig)>, Erro
     Ok(stations.0.into_iter().map(|(key, station)| (key, station.unwrap_or_default())).collect())
 }
 
+/// A station's entry.
 #[derive(Default, Deserialize)]
 #[serde(default, expecting = "a station's `name`, `decoder` and `sensors`")]
 pub struct StationConfig {
+    /// What people call it.
     pub name: Option<String>,
+    /// The decoder that is tried first for its messages.
     pub decoder: Option<PluginUse>,
+    /// Its location id in SHEF.
     pub shef: Option<String>,
+    /// Its sensors, by id.
     pub sensors: Map<String, SensorConfig>,
     /// The keys that networks add, which the pipeline checks.
     #[serde(flatten)]
@@ -49,6 +54,7 @@ impl StationConfig {
     }
 }
 
+/// A sensor's entry.
 #[derive(Default, Deserialize)]
 #[serde(
     default,
@@ -56,23 +62,31 @@ impl StationConfig {
     expecting = "a sensor's `name`, `unit` and `transforms`, as in {name: stage}"
 )]
 pub struct SensorConfig {
+    /// What takes the place of its id in keys.
     pub name: Option<String>,
+    /// Its unit, where its format gives none.
     pub unit: Option<String>,
+    /// Its parameter code in SHEF.
     pub shef: Option<String>,
+    /// The steps that its readings go through, in order.
     pub transforms: Vec<PluginUse>,
 }
 
 /// `name`, or `{name: {settings}}`.
 pub struct PluginUse {
+    /// The plugin's name.
     pub name: String,
+    /// Its settings, by name.
     pub settings: BTreeMap<String, serde_json::Value>,
 }
 
 impl PluginUse {
+    /// A setting that is text.
     pub fn text(&self, setting: &str) -> Option<&str> {
         self.settings.get(setting)?.as_str()
     }
 
+    /// A setting that is a number.
     pub fn number(&self, setting: &str) -> Option<f64> {
         self.settings.get(setting)?.as_f64()
     }

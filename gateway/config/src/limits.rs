@@ -6,7 +6,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor};
 
-use super::yaml::{self, Error};
+use crate::yaml::{self, Error};
 
 /// The parser's own limit is 128. This is well above it, since brackets in plain text are counted too.
 const MAX_OPEN_BRACKETS: usize = 1000;
@@ -15,7 +15,7 @@ const MAX_EXPANDED: usize = 64 << 20;
 /// What a value costs besides its text.
 const VALUE_SIZE: usize = 8;
 
-pub(super) fn check(text: &str) -> Result<(), Error> {
+pub(crate) fn check(text: &str) -> Result<(), Error> {
     if let Some(line) = line_of_too_many_brackets(text) {
         return Err(Error {
             line: Some(line),

@@ -87,7 +87,7 @@ fn expand(mut text: &str) -> Result<String, String> {
         expanded.push_str(before);
         text = match after.split_once('}').filter(|(name, _)| is_name(name)) {
             Some((name, rest)) => {
-                expanded += &super::environment::variable(name)
+                expanded += &crate::environment::variable(name)
                     .ok_or_else(|| format!("the environment variable {name} is not set"))?;
                 rest
             }
@@ -130,6 +130,7 @@ impl Span {
     /// Timers cannot be set much further off.
     const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
 
+    /// So many seconds.
     pub const fn seconds(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
@@ -208,7 +209,7 @@ impl<'de> Visitor<'de> for List {
 }
 
 /// Entries in the file's order. Unlike an ordinary map, it refuses a key that comes twice.
-pub struct Map<K, V>(pub(super) Vec<(K, V)>);
+pub struct Map<K, V>(pub(crate) Vec<(K, V)>);
 
 impl<K, V> Default for Map<K, V> {
     fn default() -> Self {
