@@ -11,7 +11,6 @@ mod commands;
 mod config_tests;
 mod connectors;
 mod console;
-mod encode;
 mod gateway;
 mod health;
 mod inputs;

@@ -6,8 +6,8 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use freshet_config::Config;
+use freshet_encode::{Encoder, Encoding, Printer, Use};
 
-use crate::encode::{self, Encoder, Encoding, Printer, Use};
 use crate::outputs::encoding::shef_codes;
 
 pub type StdoutPrinter = Printer<BufWriter<StdoutLock<'static>>>;
@@ -19,15 +19,17 @@ pub fn note(line: impl Display) {
 
 /// Reads the value of `--output`.
 pub fn encodings() -> impl TypedValueParser<Value = &'static Encoding> {
-    let offered = encode::suited_to(Use::Terminal);
+    let offered = freshet_encode::suited_to(Use::Terminal);
     let values = offered.map(|encoding| PossibleValue::new(encoding.name).help(encoding.help));
-    PossibleValuesParser::new(values).try_map(|name| encode::find(&name).ok_or("it is not known"))
+    PossibleValuesParser::new(values)
+        .try_map(|name| freshet_encode::find(&name).ok_or("it is not known"))
 }
 
 /// Prints messages on standard output. Unless an encoding is given, that is as a table on a
 /// terminal, and as JSON anywhere else.
 pub fn printer(given: Option<&'static Encoding>, config: &Config) -> Result<StdoutPrinter> {
-    let default = if io::stdout().is_terminal() { &encode::TABLE } else { &encode::JSON };
+    let default =
+        if io::stdout().is_terminal() { &freshet_encode::TABLE } else { &freshet_encode::JSON };
     let encoder = Encoder::new(given.unwrap_or(default), shef_codes(&config.root())?);
     Ok(Printer::document(encoder, BufWriter::with_capacity(1 << 16, io::stdout().lock())))
 }

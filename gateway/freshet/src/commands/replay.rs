@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use anyhow::Result;
+use freshet_encode::Encoding;
 use freshet_journal::Order;
 use freshet_model::text::counted;
 use freshet_model::{Message, flag};
@@ -11,7 +12,6 @@ use jiff::Timestamp;
 
 use super::{ConfigFile, parse_time};
 use crate::assembly;
-use crate::encode::Encoding;
 use crate::gateway::control;
 use crate::library::Library;
 use crate::outputs::Selection;

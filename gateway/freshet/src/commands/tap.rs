@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use anyhow::Result;
+use freshet_encode::Encoding;
 use freshet_journal::Order;
 
 use super::ConfigFile;
-use crate::encode::Encoding;
 use crate::gateway::control;
 use crate::outputs::Selection;
 use crate::terminal::{self, note};

@@ -1,9 +1,9 @@
 //! An output's `encoding`, and the SHEF codes that it may need.
 
 use freshet_config::{Error, Section, stations_in, suggestion};
+use freshet_encode::{Encoder, LeftOut, ShefCodes, Use};
 use freshet_model::Message;
 
-use crate::encode::{self, Encoder, LeftOut, ShefCodes, Use};
 use crate::health::{Counter, Health};
 
 pub(crate) const UNENCODABLE: Counter = Counter::of_unsent(
@@ -17,9 +17,11 @@ pub(crate) fn encoder(
     purpose: Use,
     section: &Section,
 ) -> Result<Encoder, Error> {
-    let name = given.unwrap_or(encode::JSON.name);
-    let Some(encoding) = encode::find(name).filter(|encoding| encoding.form.suits(purpose)) else {
-        let hint = suggestion(name, encode::suited_to(purpose).map(|encoding| encoding.name));
+    let name = given.unwrap_or(freshet_encode::JSON.name);
+    let Some(encoding) = freshet_encode::find(name).filter(|encoding| encoding.form.suits(purpose))
+    else {
+        let hint =
+            suggestion(name, freshet_encode::suited_to(purpose).map(|encoding| encoding.name));
         return Err(section.at("encoding").error(format!("unknown value `{name}`; {hint}")));
     };
     let codes =

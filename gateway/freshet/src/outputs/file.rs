@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use freshet_config::{Error, Expanded, List, Section, Size, Span};
+use freshet_encode::{Encoder, Form, Printer, SHEF, Use};
 use freshet_journal::Delivery;
 use freshet_model::time::timestamp;
 use serde::Deserialize;
@@ -16,7 +17,6 @@ use super::encoding::{self, UNENCODABLE};
 use super::{Context, Output, Selection};
 use crate::backoff::Backoff;
 use crate::clock;
-use crate::encode::{Encoder, Form, Printer, SHEF, Use};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 

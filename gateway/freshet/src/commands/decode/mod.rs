@@ -14,6 +14,7 @@ use chunks::{Chunk, Chunks};
 use clap::ValueEnum;
 use freshet_argos::{DateOrder, Radix};
 use freshet_config::{Config, text};
+use freshet_encode::Encoding;
 use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
 use jiff::Timestamp;
@@ -21,7 +22,6 @@ use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
-use crate::encode::Encoding;
 use crate::library::Library;
 use crate::networks::audio::AudioOptions;
 use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};

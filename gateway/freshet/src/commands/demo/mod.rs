@@ -9,13 +9,13 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use freshet_config::{Config, Configured};
+use freshet_encode::{Encoder, Encoding, Printer, TABLE};
 use freshet_model::time::SECOND;
 use freshet_modem::noise::Noise;
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
 use crate::console::Console;
-use crate::encode::{Encoder, Encoding, Printer, TABLE};
 use crate::gateway::{Gateway, Plan, Service, block_on};
 use crate::health::Profile;
 use crate::inputs::{self, Input};

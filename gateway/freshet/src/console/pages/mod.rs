@@ -6,6 +6,7 @@ mod station;
 mod stations;
 mod traffic;
 
+use freshet_encode::Cells;
 use freshet_model::time::{SECOND, timestamp};
 use freshet_model::{Message, flag};
 use maud::{DOCTYPE, Markup, html};
@@ -16,7 +17,6 @@ pub(super) use stations::stations;
 pub(super) use traffic::traffic;
 
 use crate::clock;
-use crate::encode::Cells;
 use crate::status::Board;
 
 const TABS: [(&str, &str); 3] =

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use freshet_config::{Error, Expanded, List, Section, Size, Span};
+use freshet_encode::{THINGSBOARD, Use};
 use humantime::format_duration;
 use percent_encoding::percent_decode_str;
 use rumqttc::{Proxy, ProxyAuth, ProxyType, TlsConfiguration, Transport};
@@ -13,7 +14,6 @@ use url::{Position, Url};
 
 use super::broker::{Broker, Version};
 use super::{Mqtt, Template};
-use crate::encode::{THINGSBOARD, Use};
 use crate::link::tls;
 use crate::outputs::pace::Pace;
 use crate::outputs::{Output, Selection, encoding};

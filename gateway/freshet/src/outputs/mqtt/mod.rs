@@ -18,6 +18,7 @@ use std::time::Duration;
 use broker::{Broker, Version};
 pub use config::configure;
 use connection::Connection;
+use freshet_encode::{Encoder, THINGSBOARD};
 use retained::Retained;
 use tokio::time::{Instant, sleep_until};
 use topic::Template;
@@ -27,7 +28,6 @@ use super::pace::Pace;
 use super::queue::{self, Queue};
 use super::{Context, Output, PATIENCE, Selection};
 use crate::backoff::Backoff;
-use crate::encode::{Encoder, THINGSBOARD};
 use crate::gateway::block_on;
 use crate::health::Profile;
 

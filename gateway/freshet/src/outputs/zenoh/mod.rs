@@ -8,6 +8,7 @@ mod queries;
 use std::time::{Duration, Instant};
 
 use freshet_config::{Error, List, Section};
+use freshet_encode::{Encoder, Use};
 use freshet_model::JournalCursor;
 use pages::Pages;
 use prost::Message as _;
@@ -22,7 +23,6 @@ use super::encoding::{self, UNENCODABLE};
 use super::pace::Pace;
 use super::{Context, Feed, Output, Selection};
 use crate::backoff::Backoff;
-use crate::encode::{Encoder, Use};
 use crate::gateway::runtime;
 use crate::health::{Health, Profile, SILENCE};
 use crate::link::zenoh::{

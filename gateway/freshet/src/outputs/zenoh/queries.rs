@@ -2,6 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 
+use freshet_encode::Encoder;
 use freshet_journal::{Filter, Order};
 use freshet_model::key;
 use jiff::Timestamp;
@@ -10,7 +11,6 @@ use zenoh::key_expr::keyexpr;
 use zenoh::query::{Parameters, Query};
 
 use crate::clock;
-use crate::encode::Encoder;
 use crate::status::Board;
 
 const USUAL_LIMIT: usize = 10_000;

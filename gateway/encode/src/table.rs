@@ -4,8 +4,8 @@ use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message};
 
-use super::cells::Cells;
-use super::encoding::{Encoding, Form};
+use crate::cells::Cells;
+use crate::encoding::{Encoding, Form};
 
 /// Columns of a fixed width, for reading.
 pub const TABLE: Encoding = Encoding {

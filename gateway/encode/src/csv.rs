@@ -3,8 +3,8 @@
 use freshet_model::time::timestamp;
 use freshet_model::{Message, Value, ValueKind};
 
-use super::cells::Cells;
-use super::encoding::{Encoding, Form, LeftOut};
+use crate::cells::Cells;
+use crate::encoding::{Encoding, Form, LeftOut};
 
 const HEADING: &str = "kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius,location_id,revision";
 

@@ -1,6 +1,6 @@
 //! Freshet's own two encodings, which say all of a message.
 
-use super::encoding::{Encoding, Form};
+use crate::encoding::{Encoding, Form};
 
 /// One object a line.
 pub const JSON: Encoding = Encoding::new(

@@ -4,7 +4,7 @@ use freshet_model::flag::doubts;
 use freshet_model::{Message, ValueKind};
 use serde_json::{Map, json};
 
-use super::encoding::{Encoding, Form};
+use crate::encoding::{Encoding, Form};
 
 /// An object with one device, one time and one value.
 pub const THINGSBOARD: Encoding = Encoding::new(

@@ -7,7 +7,7 @@ use freshet_model::time::timestamp;
 use freshet_model::{Message, flag};
 use serde_json::{Value, json};
 
-use super::encoding::{Document, Encoding, Form, LeftOut};
+use crate::encoding::{Document, Encoding, Form, LeftOut};
 
 /// By itself a position is a feature, and a file of them has one on each line.
 pub(crate) const GEOJSON: Encoding = Encoding {

@@ -7,7 +7,7 @@ use freshet_model::flag::{self, doubts};
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 
-use super::encoding::{Encoding, Form, LeftOut, ShefCodes};
+use crate::encoding::{Encoding, Form, LeftOut, ShefCodes};
 
 /// The labels of a GOES message that are taken for codes. Agencies use others in senses of their own.
 const LABELS: &str =

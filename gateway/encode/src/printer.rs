@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use freshet_model::Message;
 use freshet_model::text::counted;
 
-use super::encoding::{Document, Encoder, LeftOut};
+use crate::encoding::{Document, Encoder, LeftOut};
 
 /// The most sensors that are named as left out. All their readings are counted.
 const MAX_NAMED: usize = 100;

@@ -4,12 +4,16 @@ use freshet_model::{Body, Message};
 
 /// The cells that differ by kind. A frame's or a PDU's value is its payload.
 pub struct Cells<'a> {
+    /// An observation's sensor.
     pub sensor: &'a str,
+    /// The value, as text.
     pub value: String,
+    /// An observation's unit.
     pub unit: &'a str,
 }
 
 impl<'a> Cells<'a> {
+    /// A message's cells.
     pub fn of(message: &'a Message) -> Self {
         let sensor = "";
         let unit = "";
