@@ -2,11 +2,10 @@
 
 use anyhow::Result;
 use freshet_config::Config;
+use freshet_pipeline::{Library, Options, Pipeline};
 
 use crate::console::Console;
 use crate::gateway::{Plan, Service};
-use crate::library::Library;
-use crate::pipeline::{Options, Pipeline};
 
 /// The pipeline that a configuration describes.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {

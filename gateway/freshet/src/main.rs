@@ -14,12 +14,12 @@ mod console;
 mod gateway;
 mod health;
 mod inputs;
-mod library;
 mod link;
 mod logging;
 mod networks;
 mod outputs;
-mod pipeline;
+#[cfg(test)]
+mod pipeline_tests;
 mod resource;
 mod signals;
 mod software_ind;

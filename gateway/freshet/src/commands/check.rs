@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use anyhow::{Result, bail};
+use freshet_pipeline::Library;
 
 use super::ConfigFile;
 use crate::assembly;
-use crate::library::Library;
 use crate::terminal::note;
 
 pub fn check(file: &ConfigFile) -> Result<()> {

@@ -8,14 +8,13 @@ use freshet_encode::Encoding;
 use freshet_journal::Order;
 use freshet_model::text::counted;
 use freshet_model::{Message, flag};
+use freshet_pipeline::{Library, Pipeline};
 use jiff::Timestamp;
 
 use super::{ConfigFile, parse_time};
 use crate::assembly;
 use crate::gateway::control;
-use crate::library::Library;
 use crate::outputs::Selection;
-use crate::pipeline::Pipeline;
 use crate::terminal::{self, note};
 
 /// How many observations are handed to the gateway at once.

@@ -9,6 +9,7 @@ use freshet_journal::{Batch, Journal, Loss, Report, StateEntry};
 use freshet_model::Message;
 use freshet_model::text::counted;
 use freshet_model::time::clock_is_set;
+use freshet_pipeline::{self, Counts, Pipeline};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
@@ -18,7 +19,6 @@ use super::{notices, restate, store, sweep};
 use crate::clock;
 use crate::inputs::{Inlet, Submission};
 use crate::logging::Throttle;
-use crate::pipeline::{self, Counts, Pipeline};
 use crate::status::Board;
 
 /// How often plugins may tick, and the outputs' progress is stored when nothing else is.
@@ -218,7 +218,7 @@ impl Engine {
         state.extend(self.pipeline.take_state_changes());
         messages
             .iter()
-            .flat_map(pipeline::complaints)
+            .flat_map(freshet_pipeline::complaints)
             .for_each(|complaint| self.complaints.warn(complaint));
         let mut postings = self.board.postings();
         let now = (self.clock)().now;

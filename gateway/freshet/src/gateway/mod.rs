@@ -21,6 +21,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow};
 use engine::{Engine, Errands, system_clock};
+use freshet_pipeline::{Counts, Pipeline};
 pub use plan::{Plan, Service};
 use running::{Running, retire, stop_all};
 use store::Store;
@@ -34,7 +35,6 @@ pub use worker::{block_on, runtime};
 use crate::clock;
 use crate::health::Health;
 use crate::inputs::Submission;
-use crate::pipeline::{Counts, Pipeline};
 use crate::resource::Resource;
 use crate::status::Board;
 

@@ -3,9 +3,9 @@
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, flag};
+use freshet_pipeline::Pipeline;
 use tracing::{info, warn};
 
-use crate::pipeline::Pipeline;
 use crate::status::{Alarm, Postings};
 
 /// The most problems and warnings that are listed, of each.

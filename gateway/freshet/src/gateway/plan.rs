@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use freshet_config::{Config, Configured, JournalLimits};
 use freshet_journal::Limits;
+use freshet_pipeline::Pipeline;
 use tokio_util::sync::CancellationToken;
 
 use crate::inputs::Input;
 use crate::outputs::Output;
-use crate::pipeline::Pipeline;
 use crate::status::Board;
 
 /// All that a gateway is to run.

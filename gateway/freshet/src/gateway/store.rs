@@ -10,12 +10,12 @@ use anyhow::{Context, Result, ensure};
 use freshet_journal::{History, Journal, Limits, Order, Salvage, seed_stand_in};
 use freshet_model::Message;
 use freshet_model::text::counted;
+use freshet_pipeline::Pipeline;
 use tracing::info;
 
 use super::{notices, restate};
 use crate::clock;
 use crate::health::Health;
-use crate::pipeline::Pipeline;
 use crate::status::Board;
 
 /// How many of the newest messages are shown to the duplicate filters and the board at a start.

@@ -2,10 +2,10 @@
 
 use freshet_argos::DateOrder;
 use freshet_model::Finding;
+use freshet_pipeline::Network;
 
 use super::audio::AudioOptions;
 use super::local_time::LocalTime;
-use crate::pipeline::Network;
 
 /// A network whose traffic can be saved in files.
 pub(crate) trait Recorded: Network {

@@ -5,8 +5,7 @@ use std::hash::Hash;
 
 use freshet_model::time::SECOND;
 use freshet_model::{Body, Message, Observation, Position, ValueKind};
-
-use crate::pipeline::{DuplicateFilter, Sample, Seen, content_of};
+use freshet_pipeline::{DuplicateFilter, Sample, Seen, content_of};
 
 const MOST_REVISIONS: u32 = 64;
 /// DS and DIAG round a location's time each in its own way.

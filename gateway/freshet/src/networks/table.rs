@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
+use freshet_pipeline::{Network, Networks};
+
 use super::reader::Recorded;
 use super::{alert, alert2, argos, goes};
-use crate::pipeline::{Network, Networks};
 
 /// To add a network, write its folder and name it here.
 pub(crate) const TABLE: &[&dyn Recorded] =

@@ -11,12 +11,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use freshet_journal::{Account, History};
+use freshet_pipeline::Counts;
 pub use newest::Newest;
 pub use report::{Alarm, Part, Role, Status};
 pub use stations::{Stations, signal_of};
 
 use crate::health::{Counter, Flow, Health, Profile};
-use crate::pipeline::Counts;
 
 /// A handle that any thread can hold.
 #[derive(Clone)]

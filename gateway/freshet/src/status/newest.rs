@@ -2,8 +2,7 @@
 
 use freshet_model::time::SECOND;
 use freshet_model::{Message, flag};
-
-use crate::pipeline::CLOCK_TOLERANCE;
+use freshet_pipeline::CLOCK_TOLERANCE;
 
 /// A message that is further ahead of the clock than this gives way to one of the present.
 const MAX_AHEAD: i64 = 10 * SECOND;

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use freshet_journal::Tally;
 use freshet_model::text::counted;
 use freshet_model::time::timestamp;
+use freshet_pipeline::{self, PluginCounts};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Board, Component, Postings};
 use crate::health::{Health, Level};
-use crate::pipeline::{self, PluginCounts};
 
 #[derive(Serialize, Deserialize)]
 pub struct Status {
@@ -68,8 +68,8 @@ pub struct Part {
     pub levels: Vec<Level>,
 }
 
-impl From<&pipeline::Alarm> for Alarm {
-    fn from(alarm: &pipeline::Alarm) -> Self {
+impl From<&freshet_pipeline::Alarm> for Alarm {
+    fn from(alarm: &freshet_pipeline::Alarm) -> Self {
         Self {
             station: format!("{}/{}", alarm.network, alarm.station),
             station_name: alarm.station_name.clone(),

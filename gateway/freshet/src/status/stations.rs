@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use freshet_model::{Message, Signal, flag};
+use freshet_pipeline::{CLOCK_TOLERANCE, Network, Networks, Pipeline, TICK};
 
 use super::Newest;
-use crate::pipeline::{CLOCK_TOLERANCE, Network, Networks, Pipeline, TICK};
 
 /// What a battery is called, on any network.
 const BATTERY_NAMES: [&str; 4] = ["battery", "VB", "BL", "YB"];

@@ -17,15 +17,14 @@ use freshet_config::{Config, text};
 use freshet_encode::Encoding;
 use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
+use freshet_pipeline::{self, Library, Pipeline};
 use jiff::Timestamp;
 use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
-use crate::library::Library;
 use crate::networks::audio::AudioOptions;
 use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
-use crate::pipeline::{self, Pipeline};
 use crate::terminal::{self, note};
 use crate::{assembly, clock};
 
@@ -253,7 +252,7 @@ impl Run<'_> {
                     let failures = self.pipeline.tick(now, &mut messages);
                     self.pipeline.process(*message, now, &mut messages);
                     let news = messages.iter().filter(|message| !reading.has_heard(message));
-                    let complaints: Vec<_> = news.flat_map(pipeline::complaints).collect();
+                    let complaints: Vec<_> = news.flat_map(freshet_pipeline::complaints).collect();
                     for complaint in failures.into_iter().chain(complaints) {
                         reading.complain(format_args!("{place}: {complaint}"));
                     }

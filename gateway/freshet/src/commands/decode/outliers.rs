@@ -2,8 +2,7 @@
 
 use freshet_model::time::clock_is_set;
 use freshet_model::{Finding, flag};
-
-use crate::pipeline::CLOCK_TOLERANCE;
+use freshet_pipeline::CLOCK_TOLERANCE;
 
 /// Flags the records that are ahead of this computer's clock and stand between two that are not.
 ///

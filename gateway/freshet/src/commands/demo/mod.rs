@@ -12,6 +12,7 @@ use freshet_config::{Config, Configured};
 use freshet_encode::{Encoder, Encoding, Printer, TABLE};
 use freshet_model::time::SECOND;
 use freshet_modem::noise::Noise;
+use freshet_pipeline::Library;
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
@@ -19,7 +20,6 @@ use crate::console::Console;
 use crate::gateway::{Gateway, Plan, Service, block_on};
 use crate::health::Profile;
 use crate::inputs::{self, Input};
-use crate::library::Library;
 use crate::networks::LocalTime;
 use crate::networks::alert2::Receiver;
 use crate::outputs::encoding::shef_codes;

@@ -6,11 +6,11 @@ use std::path::Path;
 use anyhow::Result;
 use freshet_config::Config;
 use freshet_model::text::printable;
+use freshet_pipeline::Library;
 use freshet_plugin_host::Manifest;
 use serde_json::json;
 
 use crate::commands::{ConfigFile, Listing};
-use crate::library::Library;
 use crate::terminal::note;
 
 #[derive(clap::Args)]

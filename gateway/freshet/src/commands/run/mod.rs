@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use freshet_config::Config;
+use freshet_pipeline::Library;
 use reloader::{Change, Reloader, Request};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
@@ -16,7 +17,6 @@ use tracing::info;
 
 use crate::assembly;
 use crate::gateway::{Gateway, ReloadError, block_on, is_mended};
-use crate::library::Library;
 use crate::signals::Endings;
 use crate::status::Board;
 

@@ -6,14 +6,13 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use freshet_config::Config;
+use freshet_pipeline::{Library, Pipeline};
 use tokio::sync::{mpsc as tokio_mpsc, oneshot};
 use tracing::info;
 
 use crate::assembly;
 use crate::gateway::Plan;
 use crate::health::Health;
-use crate::library::Library;
-use crate::pipeline::Pipeline;
 
 const SCAN_INTERVAL: Duration = Duration::from_secs(1);
 

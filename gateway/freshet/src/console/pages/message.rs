@@ -8,11 +8,11 @@ use freshet_journal::{History, Order};
 use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, Observation};
+use freshet_pipeline::COPY_OF;
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
 use crate::console::routes::Query;
-use crate::pipeline::COPY_OF;
 use crate::status::{Board, signal_of};
 
 /// How far before a message its parent is looked for, and how far after it its copies.

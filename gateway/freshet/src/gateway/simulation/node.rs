@@ -9,6 +9,7 @@ use std::time::Duration;
 use freshet_config::{Config, JournalLimits};
 use freshet_journal::{Limits, StateEntry};
 use freshet_model::{JournalCursor, JournalPage, Message};
+use freshet_pipeline::{Library, Pipeline};
 use prost::Message as _;
 use tempfile::TempDir;
 use tokio::sync::watch;
@@ -18,11 +19,9 @@ use crate::gateway::engine::{Engine, Moment};
 use crate::gateway::store::Store;
 use crate::health::{Health, Profile};
 use crate::inputs::zenoh::page::Hop;
-use crate::library::Library;
 use crate::outputs::mqtt::retained::{Publication, Retained};
 use crate::outputs::zenoh::pages::Pages;
 use crate::outputs::{self, Feed};
-use crate::pipeline::Pipeline;
 use crate::status::{Board, Status};
 
 /// So small that an hour's backlog makes a site send its newest messages first.

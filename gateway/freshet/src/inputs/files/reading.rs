@@ -6,12 +6,12 @@ use std::os::unix::fs::FileExt;
 
 use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
+use freshet_pipeline::Delivery;
 use tracing::info;
 
 use super::progress::Progress;
 use crate::inputs::{Context, findings};
 use crate::networks::{Ending, Recording};
-use crate::pipeline::Delivery;
 
 const CHUNK_SIZE: usize = 1 << 16;
 /// The lines of one mail's heading and signature.

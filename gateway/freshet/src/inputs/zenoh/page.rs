@@ -1,8 +1,7 @@
 //! What a hub takes from a page of a site's journal.
 
 use freshet_model::{JournalCursor, JournalPage, Message, flag};
-
-use crate::pipeline::OUT_OF_ORDER;
+use freshet_pipeline::OUT_OF_ORDER;
 
 /// The most gateways that a message can pass through.
 const MAX_HOPS: usize = 64;

@@ -8,12 +8,12 @@ use freshet_alert2::legacy;
 use freshet_config::DuplicatesConfig;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, network};
+use freshet_pipeline::{DuplicateFilter, Network, Sample, SensorError, content_of};
 use freshet_plugin_host::Channel;
 
 use super::alert2::ReceiverLog;
 use super::reader::{Format, Recorded};
 use super::station::parse_number;
-use crate::pipeline::{DuplicateFilter, Network, Sample, SensorError, content_of};
 
 /// The id of the one sensor that an address has.
 const SENSOR_ID: &str = "value";

@@ -13,13 +13,13 @@ use freshet_alert2::duplicates::{Hearing, PduFilter};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, PROTOCOL_RELIABLE};
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, Pdu, Value, network};
+use freshet_pipeline::{DuplicateFilter, Network, Payload, Seen, SensorError};
 use freshet_plugin_host::Channel;
 pub use receiver::{PAUSE, Receiver, mant_pdu, reception_of};
 pub(crate) use receiver_log::ReceiverLog;
 
 use super::reader::{Format, Recorded};
 use super::station::parse_number;
-use crate::pipeline::{DuplicateFilter, Network, Payload, Seen, SensorError};
 
 /// Id 255 is a time stamp (Application Layer 1.2, section 2.2).
 const MAX_SENSOR_ID: u64 = 254;

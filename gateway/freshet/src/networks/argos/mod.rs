@@ -7,11 +7,11 @@ use std::time::Duration;
 use freshet_argos::Radix;
 use freshet_config::DuplicatesConfig;
 use freshet_model::{Body, Message, ValueKind, network};
+use freshet_pipeline::{Delivery, DuplicateFilter, Network, StationSetting};
 
 use super::reader::{Format, Recorded};
 use super::satellite::Repeats;
 use super::station::parse_number;
-use crate::pipeline::{Delivery, DuplicateFilter, Network, StationSetting};
 
 /// The key that says how a listing prints a platform's values.
 pub const RADIX: &str = "radix";

@@ -8,11 +8,11 @@ use freshet_config::DuplicatesConfig;
 use freshet_goes::binary;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, network};
+use freshet_pipeline::{Delivery, DuplicateFilter, Network, Payload};
 use freshet_plugin_host::Channel;
 
 use super::reader::{Format, Recorded};
 use super::satellite::Repeats;
-use crate::pipeline::{Delivery, DuplicateFilter, Network, Payload};
 
 /// Feeds date a message by different parts of it.
 const FEEDS_APART: i64 = 5 * SECOND;

@@ -1,0 +1,34 @@
+//! From frames and PDUs to observations. Every command goes through this, and it does no I/O.
+//!
+//! ```text
+//! frame or PDU ─► duplicate? ─► decoders ─► time sound? ─► reading known? ─► names ─► transforms
+//!                                                      observations ◄─ register of alarms ◄─┘
+//! ```
+
+mod chain;
+mod clocks;
+mod concerns;
+mod counts;
+mod draft;
+mod duplicates;
+mod jobs;
+mod library;
+mod lint;
+mod network;
+mod packet;
+mod register;
+mod relayed;
+mod seen;
+mod stages;
+mod stations;
+mod wiring;
+
+pub use clocks::TOLERANCE as CLOCK_TOLERANCE;
+pub use counts::{Counts, PluginCounts};
+pub use draft::{OUT_OF_ORDER, TICK};
+pub use library::{Awaited, Library};
+pub use network::{Delivery, DuplicateFilter, Network, Networks, Payload, Sample};
+pub use network::{SensorError, StationSetting};
+pub use register::Alarm;
+pub use seen::{Seen, content_of};
+pub use stages::{COPY_OF, Options, Pipeline, complaints};

@@ -1,0 +1,133 @@
+//! Passing on the changes of alarms, and keeping alarms true to a configuration that changes.
+
+use freshet_model::time::SECOND;
+use freshet_model::{Message, StateEntry, flag};
+use freshet_plugin_host::{Kind, Scope};
+
+use super::Pipeline;
+use crate::draft::{Draft, Source};
+use crate::register::{Alarm, Author, Ruling, rule_of};
+use crate::stations::NAMED;
+use crate::wiring::ALARM;
+
+/// The owner, in the journal's state, under which release 0.1 kept the alarms that were raised.
+pub(super) const OLD_OWNER: &str = "alarms";
+/// The key under which the `alarm` plugin is told what that release last showed.
+const SHOWN_KEY: &str = "shown";
+
+impl Pipeline {
+    /// The alarms that are raised, by key.
+    pub fn raised_alarms(&self) -> impl Iterator<Item = (&String, &Alarm)> {
+        self.register.raised()
+    }
+
+    /// The alarm with a key.
+    pub fn alarm(&self, key: &str) -> Option<&Alarm> {
+        self.register.get(key)
+    }
+
+    /// Makes a change of an alarm the present, a record of the past, or a copy that is only kept.
+    pub(super) fn rule_on(&mut self, change: &mut Message, author: Author) {
+        let key = change.key();
+        let is_over = author == Author::Site
+            && change.has_flag(flag::RAISED)
+            && self.register.get(&key).is_none_or(|alarm| !alarm.is_raised)
+            && self.judged.is_past(&key, rule_of(change), change.reckoned_micros());
+        if is_over {
+            // The hub's own alarm records it, once the readings have come.
+            return change.add_flag(flag::DUPLICATE);
+        }
+        match self.register.rule(change, author, self.now) {
+            Ruling::Present(time) if time != change.reckoned_micros() => {
+                change.time_micros += time - change.reckoned_micros();
+                change.identify_observation();
+            }
+            Ruling::Present(_) => {}
+            Ruling::Past => change.make_past(),
+            Ruling::Copy => change.add_flag(flag::DUPLICATE),
+        }
+    }
+
+    /// Clears the alarms that nothing would ever clear, and drops the state of those that are gone.
+    pub(super) fn clear_removed_alarms(&mut self, out: &mut Vec<Message>) {
+        let is_gone = |scope: &&Scope| {
+            scope.sensor.as_ref().is_some_and(|(slot, _)| slot.starts_with(NAMED))
+                && self.stations.step_of(scope, &self.host).is_none()
+        };
+        let gone: Vec<Scope> = self.host.scopes().filter(is_gone).cloned().collect();
+        for scope in gone {
+            self.host.replace_state(&scope, [].into());
+        }
+        let removed = self.register.raised_here().filter(|(alarm, by)| !self.makes(alarm, by));
+        let clearings: Vec<Message> = removed.map(|(alarm, by)| self.removal(alarm, by)).collect();
+        for clearing in clearings {
+            self.emit_made(clearing, out);
+        }
+    }
+
+    /// Moves state that release 0.1 kept by an alarm's place in its chain to the alarm's name.
+    /// `raised` is what that release had as raised.
+    pub(super) fn upgrade_alarms(&mut self, raised: &[Message]) {
+        let mut watched_here = Vec::new();
+        let by_place = self.host.scopes().filter(|scope| scope.plugin == ALARM);
+        let moves: Vec<_> =
+            by_place.filter_map(|old| Some((old.clone(), self.named(old)?))).collect();
+        for (old, (named, name)) in moves {
+            let is_this = |change: &&Message| {
+                let sensor = change.observation().map(|body| &body.sensor);
+                (&change.network, &change.station, sensor)
+                    == (&old.network, &old.station, Some(&name))
+            };
+            let shown = raised.iter().find(is_this);
+            watched_here.extend(shown.map(Message::key));
+            let mut state = self.host.replace_state(&old, [].into());
+            state.insert(SHOWN_KEY.into(), vec![shown.is_some().into()]);
+            self.host.replace_state(&named, state);
+        }
+        for change in raised {
+            let is_own = !change.is_relayed() || watched_here.contains(&change.key());
+            self.register.adopt(change, if is_own { Author::Own } else { Author::Site });
+            self.unsaved.push(StateEntry {
+                owner: OLD_OWNER.into(),
+                key: change.key(),
+                value: None,
+            });
+        }
+    }
+
+    /// Whether there is state for [`Self::upgrade_alarms`] to move.
+    pub(super) fn has_alarms_by_place(&self) -> bool {
+        let is_by_place =
+            |scope: &Scope| scope.sensor.as_ref().is_some_and(|(slot, _)| !slot.starts_with(NAMED));
+        self.host.scopes().any(|scope| scope.plugin == ALARM && is_by_place(scope))
+    }
+
+    /// The scope and the name of the alarm that is now at the place that an old scope stands for.
+    fn named(&self, old: &Scope) -> Option<(Scope, String)> {
+        let (sensor_id, place) = old.sensor.as_ref()?;
+        let sensor = self.stations.sensor(&old.network, &old.station, sensor_id)?;
+        let step = sensor.transforms.iter().filter(|step| step.watch.is_some()).nth(*place)?;
+        let named = Scope { sensor: Some(step.slot(sensor_id)), ..old.clone() };
+        Some((named, step.watch.as_ref()?.name.clone()))
+    }
+
+    /// Whether this configuration still has whatever raised an alarm.
+    fn makes(&self, alarm: &Alarm, plugin: &str) -> bool {
+        let Some(plugin) = self.host.find(plugin) else { return false };
+        let mut steps = self.stations.transforms(&alarm.network, &alarm.station);
+        self.host.manifest(plugin).kind == Kind::Decoder
+            || steps.any(|step| {
+                step.plugin == plugin && step.watch.as_ref().is_none_or(|it| it.name == alarm.name)
+            })
+    }
+
+    fn removal(&self, alarm: &Alarm, plugin: &str) -> Message {
+        let time = self.now - self.now.rem_euclid(SECOND);
+        let mut clearing = Draft::clearing(&alarm.network, &alarm.station, &alarm.name, time);
+        clearing.add_flags([flag::REMOVED]);
+        let mut source = Source::of_tick(&self.site, self.now);
+        source.provenance.plugin = Some(plugin.into());
+        source.station_name.clone_from(&alarm.station_name);
+        self.observation(clearing, &source)
+    }
+}
