@@ -10,7 +10,7 @@ use crate::gateway::{Plan, Service};
 /// The pipeline that a configuration describes.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
     let is_hub = crate::connectors::configured(config).any(|connector| connector.relays);
-    Pipeline::new(config, library, Options { networks: crate::networks::all(), is_hub })
+    Pipeline::new(config, library, Options { networks: freshet_networks::all(), is_hub })
 }
 
 /// The whole gateway that a configuration describes.

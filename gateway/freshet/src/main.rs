@@ -16,10 +16,7 @@ mod health;
 mod inputs;
 mod link;
 mod logging;
-mod networks;
 mod outputs;
-#[cfg(test)]
-mod pipeline_tests;
 mod resource;
 mod signals;
 mod software_ind;

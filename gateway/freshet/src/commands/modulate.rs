@@ -13,9 +13,9 @@ use freshet_config::text;
 use freshet_model::text::counted;
 use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
+use freshet_networks::audio::settings::Rate;
 use hound::{SampleFormat, WavSpec, WavWriter};
 
-use crate::networks::audio::settings::Rate;
 use crate::terminal::note;
 
 const LARGEST_INPUT: usize = 16 << 20;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use freshet_config::{Address, Error, Section, Span};
 use freshet_goes::damsnt::Reader;
+use freshet_networks::Origin;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tokio::io::AsyncReadExt;
@@ -15,7 +16,6 @@ use super::{Context, Input, findings};
 use crate::gateway::block_on;
 use crate::health::{Health, Profile};
 use crate::link::{Link, Stream, Talker};
-use crate::networks::Origin;
 
 /// A demodulator sends a keep-alive after ten idle seconds.
 const USUAL_SILENCE: Span = Span::seconds(30);

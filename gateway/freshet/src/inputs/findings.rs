@@ -1,9 +1,9 @@
 //! Taking the messages out of what a feed or a file held, and accounting for the rest.
 
 use freshet_model::{Finding, Message};
+use freshet_networks::Origin;
 
 use crate::health::Health;
-use crate::networks::Origin;
 
 /// The messages among what a feed gave, with their provenance. The rest is reported and counted.
 pub fn messages(

@@ -46,14 +46,14 @@ pub(crate) fn payload(encoder: &Encoder, message: &Message, health: &Health) -> 
 /// The `shef` keys of every station and sensor in a whole file.
 pub fn shef_codes(whole: &Section) -> Result<ShefCodes, Error> {
     let mut codes = ShefCodes {
-        default_id: |network, station| crate::networks::all().get(network).shef_id(station),
+        default_id: |network, station| freshet_networks::all().get(network).shef_id(station),
         ..ShefCodes::default()
     };
     for (key, station) in stations_in(whole)? {
         let section = whole.at("stations").at(&key);
         let (network, id) = key.split_once('/').unwrap_or_default();
         let id =
-            crate::networks::all().get(network).parse_station(id).unwrap_or_else(|_| id.into());
+            freshet_networks::all().get(network).parse_station(id).unwrap_or_else(|_| id.into());
         let key = format!("{network}/{id}");
         if let Some(id) = &station.shef {
             if !ShefCodes::is_id(id) {

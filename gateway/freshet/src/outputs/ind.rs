@@ -8,6 +8,8 @@ use freshet_alert2::mant::{PORT_CONCENTRATION, Pdu};
 use freshet_config::{Error, List, Section};
 use freshet_model::flag::{self, doubts};
 use freshet_model::{Message, network};
+use freshet_networks::alert::legacy_reading;
+use freshet_networks::alert2::{mant_pdu, reception_of};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -15,8 +17,6 @@ use super::{Context, Output, Selection};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
 use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};
-use crate::networks::alert::legacy_reading;
-use crate::networks::alert2::{mant_pdu, reception_of};
 
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 
 use freshet_config::text;
-
-use crate::networks::alert2::PAUSE;
+use freshet_networks::alert2::PAUSE;
 
 const CHUNK_SIZE: usize = 1 << 16;
 const CHUNKS_AHEAD: usize = 4;

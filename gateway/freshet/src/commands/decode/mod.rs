@@ -17,14 +17,14 @@ use freshet_config::{Config, text};
 use freshet_encode::Encoding;
 use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
+use freshet_networks::audio::AudioOptions;
+use freshet_networks::{Ending, Format, LocalTime, Recording, argos};
 use freshet_pipeline::{self, Library, Pipeline};
 use jiff::Timestamp;
 use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
-use crate::networks::audio::AudioOptions;
-use crate::networks::{self, Ending, Format, LocalTime, Recording, argos};
 use crate::terminal::{self, note};
 use crate::{assembly, clock};
 
@@ -141,7 +141,7 @@ struct Reading {
 impl Reading {
     fn has_heard(&mut self, message: &Message) -> bool {
         let is_advice = |reason: &&String| {
-            crate::networks::all().get(&message.network).decoder_advice(message).as_ref()
+            freshet_networks::all().get(&message.network).decoder_advice(message).as_ref()
                 == Some(reason)
         };
         let advice = message.rejected.as_ref().filter(is_advice);
@@ -170,9 +170,9 @@ impl Run<'_> {
             advice: HashSet::new(),
         };
         let Decode { format, audio, .. } = self.options;
-        let mut recording = Recording::new(networks::Options {
+        let mut recording = Recording::new(freshet_networks::Options {
             format: if *format == Format::AUTO && audio.raw_layout().is_some() {
-                crate::networks::alert2::PCM
+                freshet_networks::alert2::PCM
             } else {
                 *format
             },

@@ -6,10 +6,10 @@ use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
 use freshet_modem::noise::Noise;
 use freshet_modem::pcm::{Encoding, Layout};
+use freshet_networks::audio::radios::{Radios, Tuning};
 
 use super::storm::{Sent, Transmission};
 use crate::health::Level;
-use crate::networks::audio::radios::{Radios, Tuning};
 
 const LAYOUT: Layout = Layout { rate: 16_000, channels: 1, encoding: Encoding::F32 };
 const NOISE_RMS: f32 = 0.02;

@@ -6,14 +6,14 @@ use fastrand::Rng;
 use freshet_alert2::ind::{Reception, TimeTag};
 use freshet_model::time::{SECOND, timestamp};
 use freshet_model::{Body, Frame, Message};
+use freshet_networks::alert2::Receiver;
+use freshet_networks::{LocalTime, Origin};
 
 use super::faults::{Faults, error_at};
 use super::gauges::{Gauge, Kind, Signal, Transmission};
 use super::node::Node;
 use super::weather::{CALM_FROM, END};
 use super::{MINUTE, Sabotage, chance, time_of};
-use crate::networks::alert2::Receiver;
-use crate::networks::{LocalTime, Origin};
 
 /// The alarms' thresholds: millimetres in an hour, and hundredths of a foot.
 pub const HEAVY_RAIN: i64 = 25;

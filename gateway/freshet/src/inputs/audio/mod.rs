@@ -9,6 +9,8 @@ use freshet_config::{Error, Expanded, List, Parsed, Section, Span};
 use freshet_modem::Listen;
 use freshet_modem::legacy::Tones;
 use freshet_modem::pcm::{Layout, MOST_CHANNELS};
+use freshet_networks::audio::radios::Tuning;
+use freshet_networks::audio::settings::{Channel, Rate, Samples};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use session::Session;
@@ -18,8 +20,6 @@ use super::{Context, Input, LONGEST_QUIET, RECORDS};
 use crate::backoff::Backoff;
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
-use crate::networks::audio::radios::Tuning;
-use crate::networks::audio::settings::{Channel, Rate, Samples};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.

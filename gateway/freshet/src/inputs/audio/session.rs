@@ -5,6 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail};
 use freshet_modem::level::Meter;
 use freshet_modem::pcm::{self, Layout};
+use freshet_networks::LocalTime;
+use freshet_networks::alert2::Receiver;
+use freshet_networks::audio::radios::{self, Hearing, Radios, SILENT};
 use tokio::time::timeout;
 use tracing::info;
 
@@ -13,9 +16,6 @@ use super::source::{Flow, Piece, Source};
 use crate::backoff::Backoff;
 use crate::health::{Level, SILENCE};
 use crate::inputs::Context;
-use crate::networks::LocalTime;
-use crate::networks::alert2::Receiver;
-use crate::networks::audio::radios::{self, Hearing, Radios, SILENT};
 
 /// With no samples for this long, a pipe's squelch has closed.
 const PIPE_PAUSE: Duration = Duration::from_secs(1);

@@ -13,6 +13,7 @@ use freshet_config::{Address, Expanded};
 use freshet_goes::dds::{self, Form, Hash, Meaning, Refusal, Request};
 use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Finding, Message, Place};
+use freshet_networks::Origin;
 use serde::Deserialize;
 use tracing::info;
 
@@ -21,7 +22,6 @@ use crate::backoff::Backoff;
 use crate::clock;
 use crate::gateway::block_on;
 use crate::health::Profile;
-use crate::networks::Origin;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// A search starts this long before the cursor, since servers receive in slightly different orders.

@@ -15,6 +15,8 @@ use std::time::{Duration, Instant};
 use freshet_argos::DateOrder;
 use freshet_config::text::Stamp;
 use freshet_config::{Error, Expanded, Parsed, Section, Span};
+use freshet_networks::audio::AudioOptions;
+use freshet_networks::{Format, LocalTime, Options, Recording};
 use progress::Progress;
 use reading::{Account, Bookmark, Reading};
 use serde::Deserialize;
@@ -24,8 +26,6 @@ use tracing::{info, warn};
 use super::{Context, Input};
 use crate::gateway::block_on;
 use crate::health::{Counter, Profile};
-use crate::networks::audio::AudioOptions;
-use crate::networks::{Format, LocalTime, Options, Recording};
 
 const POLL: Duration = Duration::from_millis(500);
 /// A large folder is listed less often, so that listing takes a twentieth of the time at most.

@@ -6,12 +6,12 @@ use std::os::unix::fs::FileExt;
 
 use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
+use freshet_networks::{Ending, Recording};
 use freshet_pipeline::Delivery;
 use tracing::info;
 
 use super::progress::Progress;
 use crate::inputs::{Context, findings};
-use crate::networks::{Ending, Recording};
 
 const CHUNK_SIZE: usize = 1 << 16;
 /// The lines of one mail's heading and signature.
@@ -138,7 +138,7 @@ impl Reading<'_> {
             };
             if self.progress.admits(*count, &message) {
                 // Nothing proves when a log's radio traffic was on the air.
-                if crate::networks::all().get(&message.network).delivery() == Delivery::Live {
+                if freshet_networks::all().get(&message.network).delivery() == Delivery::Live {
                     message.add_flag(flag::RECORDED);
                 }
                 messages.push(message);

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use freshet_alert2::ind::{Content, Event, EventKind, Reader, Reception, TimeTag, control};
 use freshet_model::time::{SECOND, clock_is_set};
+use freshet_networks::LocalTime;
+use freshet_networks::alert2::{PAUSE, Receiver};
 use humantime::{FormattedDuration, format_duration};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -17,8 +19,6 @@ use crate::clock;
 use crate::health::Health;
 use crate::inputs::Context;
 use crate::link::{LAST_LOOK, Stream, Talker};
-use crate::networks::LocalTime;
-use crate::networks::alert2::{PAUSE, Receiver};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.

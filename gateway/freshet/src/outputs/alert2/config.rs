@@ -8,6 +8,7 @@ use freshet_alert2::ind::control::{Api, Settings};
 use freshet_alert2::send::{AddressList, Field, Limits};
 use freshet_config::{Error, Expanded, List, Map, Parsed, Section, Span};
 use freshet_model::key;
+use freshet_networks::audio::settings::{Channel, Rate};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -19,7 +20,6 @@ use super::traffic::Roles;
 use super::{Alert2, Transmitter};
 use crate::clock::Judge;
 use crate::link::{Link, settings_with_link};
-use crate::networks::audio::settings::{Channel, Rate};
 use crate::outputs::{Output, Selection};
 use crate::software_ind::SoftwareInd;
 

@@ -9,14 +9,14 @@ use freshet_alert2::send::{Clock, Fate, Now, Quantity, Report, Sender};
 use freshet_model::flag::{self, doubts};
 use freshet_model::time::timestamp;
 use freshet_model::{Message, ValueKind};
+use freshet_networks::alert::legacy_reading;
+use freshet_networks::alert2::mant_pdu;
 use tokio::sync::watch;
 use tokio::time::sleep_until;
 use tokio_util::sync::CancellationToken;
 
 use crate::clock;
 use crate::health::Health;
-use crate::networks::alert::legacy_reading;
-use crate::networks::alert2::mant_pdu;
 use crate::outputs::{Context, Feed};
 use crate::software_ind::SoftwareInd;
 
