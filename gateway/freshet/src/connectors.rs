@@ -1,9 +1,10 @@
 //! The list of connectors.
 
 use freshet_config::{Config, Configured, Error, Registered};
+use freshet_runtime::input::Input;
+use freshet_runtime::output::Output;
 
-use crate::inputs::{self, Input};
-use crate::outputs::{self, Output};
+use crate::{inputs, outputs};
 
 /// A kind of peer, and the types of input and output that reach it.
 pub struct Connector {

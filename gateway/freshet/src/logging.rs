@@ -1,15 +1,11 @@
 //! The log, on standard error.
 
-use std::fmt::Display;
 use std::io::IsTerminal;
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
 
+use freshet_runtime::Throttle;
 use tracing_subscriber::filter::{DynFilterFn, FilterExt, LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
-
-const PERIOD: Duration = Duration::from_secs(60);
-const LINES_IN_PERIOD: u32 = 10;
 
 /// Of all plugins together.
 const PLUGIN_LINES_IN_PERIOD: u32 = 60;
@@ -43,34 +39,5 @@ pub fn start(format: Format) {
             || plugins.lock().is_ok_and(|mut throttle| throttle.admits(PLUGIN_LINES_IN_PERIOD))
     });
     let lines = lines.with_filter(only_ours.and(not_floods));
-    tracing_subscriber::registry().with(lines).with(crate::link::zenoh::layer()).init();
-}
-
-/// Holds one source of warnings to ten lines a minute.
-#[derive(Default)]
-pub struct Throttle {
-    period_start: Option<Instant>,
-    logged: u32,
-    left_out: u64,
-}
-
-impl Throttle {
-    fn admits(&mut self, most: u32) -> bool {
-        if self.period_start.is_none_or(|start| start.elapsed() >= PERIOD) {
-            (self.period_start, self.logged) = (Some(Instant::now()), 0);
-        }
-        self.logged = self.logged.saturating_add(1);
-        self.logged <= most
-    }
-
-    pub fn warn(&mut self, line: impl Display) {
-        if !self.admits(LINES_IN_PERIOD) {
-            self.left_out += 1;
-            return;
-        }
-        match std::mem::take(&mut self.left_out) {
-            0 => tracing::warn!("{line}"),
-            left_out => tracing::warn!("{line} (after {left_out} warnings that were not logged)"),
-        }
-    }
+    tracing_subscriber::registry().with(lines).with(crate::zenoh_session::layer()).init();
 }

@@ -4,25 +4,21 @@
 //! gives each of them a thread, and the [`commands`] put them together.
 
 mod assembly;
-mod backoff;
-mod clock;
 mod commands;
 #[cfg(test)]
 mod config_tests;
 mod connectors;
 mod console;
-mod gateway;
-mod health;
+mod ind_clock;
 mod inputs;
-mod link;
 mod logging;
 mod outputs;
-mod resource;
-mod signals;
+#[cfg(test)]
+mod simulation;
 mod software_ind;
 mod sound;
-mod status;
 mod terminal;
+mod zenoh_session;
 
 use std::process::ExitCode;
 

@@ -5,7 +5,7 @@ use freshet_alert2::ind::control::parameters::PADDING;
 use freshet_alert2::send::Now;
 use tokio::sync::watch;
 
-use crate::clock::{self, Judge};
+use crate::ind_clock::{self, Judge};
 
 /// A handle to them.
 #[derive(Clone, Default)]
@@ -23,6 +23,6 @@ impl SoftwareInd {
 
     /// A clock is good enough for a slot if its error fits in the slot's padding.
     pub fn now(&self) -> Now {
-        clock::judged(self.judge, self.current.borrow().span(PADDING))
+        ind_clock::judged(self.judge, self.current.borrow().span(PADDING))
     }
 }

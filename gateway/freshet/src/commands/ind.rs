@@ -10,11 +10,11 @@ use freshet_alert2::ind::control::parameters::{self, *};
 use freshet_alert2::ind::control::{self, Api, Command, Value};
 use freshet_alert2::ind::{EventKind, Expect, NAK, Options, Reader};
 use freshet_config::suggestion;
+use freshet_runtime::block_on;
+use freshet_runtime::link::{Link, Serial};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, timeout_at};
 
-use crate::gateway::block_on;
-use crate::link::{Link, Serial};
 use crate::outputs::alert2::range;
 
 /// Saving to flash takes a while.

@@ -138,7 +138,7 @@ fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
 }
 
 fn history(config: &Config) -> Result<History> {
-    let folder = crate::gateway::control::folder_in_use(&config.data_dir()?);
+    let folder = freshet_runtime::gateway::control::folder_in_use(&config.data_dir()?);
     ensure!(
         folder.try_exists().unwrap_or(true),
         "there is no journal in {}; no gateway has run there yet",

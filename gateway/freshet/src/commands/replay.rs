@@ -9,12 +9,12 @@ use freshet_journal::Order;
 use freshet_model::text::counted;
 use freshet_model::{Message, flag};
 use freshet_pipeline::{Library, Pipeline};
+use freshet_runtime::gateway::control;
+use freshet_runtime::output::Selection;
 use jiff::Timestamp;
 
 use super::{ConfigFile, parse_time};
 use crate::assembly;
-use crate::gateway::control;
-use crate::outputs::Selection;
 use crate::terminal::{self, note};
 
 /// How many observations are handed to the gateway at once.

@@ -9,12 +9,12 @@ use freshet_config::suggestion;
 use freshet_journal::{History, Order};
 use freshet_model::text::counted;
 use freshet_model::time::SECOND;
+use freshet_runtime::gateway::control;
+use freshet_runtime::health::Role;
 use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::ConfigFile;
-use crate::gateway::control;
-use crate::status::Role;
 
 /// A message may have been stored this long before its own time.
 const MAX_AHEAD: i64 = 86_400 * SECOND;

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use freshet_model::text::printable;
+use freshet_runtime::gateway::control;
+use freshet_runtime::status::Status;
 
 use super::{ConfigFile, Listing};
-use crate::gateway::control;
-use crate::status::Status;
 
 /// The gateway runs, and has a problem.
 const TROUBLE: u8 = 3;

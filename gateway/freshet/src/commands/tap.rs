@@ -6,10 +6,10 @@ use std::time::Duration;
 use anyhow::Result;
 use freshet_encode::Encoding;
 use freshet_journal::Order;
+use freshet_runtime::gateway::control;
+use freshet_runtime::output::Selection;
 
 use super::ConfigFile;
-use crate::gateway::control;
-use crate::outputs::Selection;
 use crate::terminal::{self, note};
 
 const POLL: Duration = Duration::from_millis(100);

@@ -13,6 +13,9 @@ use std::time::Duration;
 
 use access::Access;
 use freshet_config::{Address, Error, Expanded, Section};
+use freshet_runtime::gateway::Service;
+use freshet_runtime::status::Board;
+use freshet_runtime::{block_on, link};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -22,10 +25,6 @@ use tokio::sync::Semaphore;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tracing::info;
-
-use crate::gateway::{Service, block_on};
-use crate::link;
-use crate::status::Board;
 
 const MOST_CONNECTIONS: usize = 64;
 /// The most pages that search the journal at once. Others wait their turn.
@@ -76,7 +75,7 @@ impl Console {
 
     async fn serve(self, board: Board, stop: CancellationToken) {
         let Some(listener) = link::listen(&self.address, &board.health, &stop).await else {
-            board.health.mend(crate::backoff::TOPIC);
+            board.health.mend(freshet_runtime::health::LINK);
             return;
         };
         if let Ok(address) = listener.local_addr() {

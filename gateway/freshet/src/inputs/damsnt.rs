@@ -6,16 +6,17 @@ use std::time::Duration;
 use freshet_config::{Address, Error, Section, Span};
 use freshet_goes::damsnt::Reader;
 use freshet_networks::Origin;
+use freshet_runtime::block_on;
+use freshet_runtime::health::{Health, Profile};
+use freshet_runtime::input::{Context, Input};
+use freshet_runtime::link::{Link, Stream, Talker};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tokio::io::AsyncReadExt;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::{Context, Input, findings};
-use crate::gateway::block_on;
-use crate::health::{Health, Profile};
-use crate::link::{Link, Stream, Talker};
+use super::findings;
 
 /// A demodulator sends a keep-alive after ten idle seconds.
 const USUAL_SILENCE: Span = Span::seconds(30);

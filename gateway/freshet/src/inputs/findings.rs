@@ -2,8 +2,7 @@
 
 use freshet_model::{Finding, Message};
 use freshet_networks::Origin;
-
-use crate::health::Health;
+use freshet_runtime::health::Health;
 
 /// The messages among what a feed gave, with their provenance. The rest is reported and counted.
 pub fn messages(

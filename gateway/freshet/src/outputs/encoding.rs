@@ -3,8 +3,7 @@
 use freshet_config::{Error, Section, stations_in, suggestion};
 use freshet_encode::{Encoder, LeftOut, ShefCodes, Use};
 use freshet_model::Message;
-
-use crate::health::{Counter, Health};
+use freshet_runtime::health::{Counter, Health};
 
 pub(crate) const UNENCODABLE: Counter = Counter::of_unsent(
     "dropped_as_unencodable",

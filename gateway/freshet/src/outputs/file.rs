@@ -10,15 +10,13 @@ use freshet_config::{Error, Expanded, List, Section, Size, Span};
 use freshet_encode::{Encoder, Form, Printer, SHEF, Use};
 use freshet_journal::Delivery;
 use freshet_model::time::timestamp;
+use freshet_runtime::health::{Counter, Profile};
+use freshet_runtime::output::{Context, Output, Selection};
+use freshet_runtime::{Backoff, block_on, clock};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::encoding::{self, UNENCODABLE};
-use super::{Context, Output, Selection};
-use crate::backoff::Backoff;
-use crate::clock;
-use crate::gateway::block_on;
-use crate::health::{Counter, Profile};
 
 /// SHEF has a counter of its own, which monitors of the first release know.
 const NO_SHEF_CODE: Counter =
@@ -83,7 +81,7 @@ impl Output for Folder {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[NO_SHEF_CODE, UNENCODABLE],
-            patience: Some(super::PATIENCE),
+            patience: Some(freshet_runtime::output::PATIENCE),
             advice: "check the disk or the share that `dir` is on",
         }
     }

@@ -10,13 +10,12 @@ use freshet_model::flag::{self, doubts};
 use freshet_model::{Message, network};
 use freshet_networks::alert::legacy_reading;
 use freshet_networks::alert2::{mant_pdu, reception_of};
+use freshet_runtime::health::{Counter, Profile};
+use freshet_runtime::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY};
+use freshet_runtime::output::{Context, Output, Selection};
+use freshet_runtime::{block_on, settings_with_link};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-
-use super::{Context, Output, Selection};
-use crate::gateway::block_on;
-use crate::health::{Counter, Profile};
-use crate::link::{CLOSED_AS_IDLE, Link, Outlet, TURNED_AWAY, settings_with_link};
 
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);
@@ -106,7 +105,7 @@ impl Output for Ind {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
-            patience: Some(super::PATIENCE),
+            patience: Some(freshet_runtime::output::PATIENCE),
             advice: "check that the base station is running and connected",
         }
     }

@@ -6,11 +6,11 @@ use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use freshet_journal::Delivery;
+use freshet_runtime::health::{Counter, Health, REFUSALS};
+use freshet_runtime::output::Feed;
 
-use super::Feed;
 use super::pace::Pace;
 use super::retries::{Fault, Retries, Verdict};
-use crate::health::{Counter, Health, REFUSALS};
 
 /// Messages that have been put off for this long are a problem.
 const GRACE: Duration = Duration::from_secs(1);

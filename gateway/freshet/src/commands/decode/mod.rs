@@ -20,13 +20,14 @@ use freshet_model::{Body, Finding, Message, flag};
 use freshet_networks::audio::AudioOptions;
 use freshet_networks::{Ending, Format, LocalTime, Recording, argos};
 use freshet_pipeline::{self, Library, Pipeline};
+use freshet_runtime::clock;
 use jiff::Timestamp;
 use outliers::Outliers;
 use progress::Progress;
 
 use super::parse_time;
+use crate::assembly;
 use crate::terminal::{self, note};
-use crate::{assembly, clock};
 
 /// The most complaints printed about one file. All are counted.
 const MOST_COMPLAINTS: u64 = 100;

@@ -7,9 +7,9 @@ use freshet_modem::legacy::{self, Tones};
 use freshet_modem::noise::Noise;
 use freshet_modem::pcm::{Encoding, Layout};
 use freshet_networks::audio::radios::{Radios, Tuning};
+use freshet_runtime::health::Level;
 
 use super::storm::{Sent, Transmission};
-use crate::health::Level;
 
 const LAYOUT: Layout = Layout { rate: 16_000, channels: 1, encoding: Encoding::F32 };
 const NOISE_RMS: f32 = 0.02;
@@ -47,6 +47,6 @@ pub fn carry(
     let hearings = hearings.into_iter().chain(radios.finish());
     (
         hearings.filter_map(|hearing| hearing.into_content().ok()).collect(),
-        levels.iter().map(Level::of).collect(),
+        levels.iter().map(crate::inputs::audio::level::level_of).collect(),
     )
 }

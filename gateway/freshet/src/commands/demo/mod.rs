@@ -15,19 +15,20 @@ use freshet_modem::noise::Noise;
 use freshet_networks::LocalTime;
 use freshet_networks::alert2::Receiver;
 use freshet_pipeline::Library;
+use freshet_runtime::gateway::{Gateway, Plan, Service};
+use freshet_runtime::health::Profile;
+use freshet_runtime::input::{self, Input};
+use freshet_runtime::output::{self, Output, Selection};
+use freshet_runtime::signals::Endings;
+use freshet_runtime::status::Board;
+use freshet_runtime::{block_on, clock};
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
+use crate::assembly;
 use crate::console::Console;
-use crate::gateway::{Gateway, Plan, Service, block_on};
-use crate::health::Profile;
-use crate::inputs::{self, Input};
 use crate::outputs::encoding::shef_codes;
-use crate::outputs::{self, Output, Selection};
-use crate::signals::Endings;
-use crate::status::Board;
 use crate::terminal::{self, note};
-use crate::{assembly, clock};
 
 const USUAL_PORT: u16 = 8470;
 
@@ -108,7 +109,7 @@ impl Input for Gauges {
         Profile::default()
     }
 
-    fn run(self: Box<Self>, context: inputs::Context) -> Result<()> {
+    fn run(self: Box<Self>, context: input::Context) -> Result<()> {
         let (mut receiver, mut noise) =
             (Receiver::new(&context.site, &context.name), Noise::new(1));
         let mut hear = async |transmission: Transmission| {
@@ -163,10 +164,7 @@ impl Output for Screen {
         &self.selection
     }
 
-    fn run(
-        self: Box<Self>,
-        outputs::Context { mut feed, stop, .. }: outputs::Context,
-    ) -> Result<()> {
+    fn run(self: Box<Self>, output::Context { mut feed, stop, .. }: output::Context) -> Result<()> {
         let mut printer = Printer::document(self.encoder, io::stdout());
         block_on(async {
             loop {

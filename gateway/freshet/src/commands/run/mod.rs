@@ -8,6 +8,10 @@ use std::time::Duration;
 use anyhow::Result;
 use freshet_config::Config;
 use freshet_pipeline::Library;
+use freshet_runtime::block_on;
+use freshet_runtime::gateway::{Gateway, ReloadError, is_mended};
+use freshet_runtime::signals::Endings;
+use freshet_runtime::status::Board;
 use reloader::{Change, Reloader, Request};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
@@ -16,9 +20,6 @@ use tokio::time::{Instant, interval, sleep_until};
 use tracing::info;
 
 use crate::assembly;
-use crate::gateway::{Gateway, ReloadError, block_on, is_mended};
-use crate::signals::Endings;
-use crate::status::Board;
 
 const MAX_FILES: u64 = 65_536;
 /// How long a disk that cannot be written is left alone at first. It doubles after each try of the

@@ -7,12 +7,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use freshet_config::Config;
 use freshet_pipeline::{Library, Pipeline};
+use freshet_runtime::gateway::Plan;
+use freshet_runtime::health::Health;
 use tokio::sync::{mpsc as tokio_mpsc, oneshot};
 use tracing::info;
 
 use crate::assembly;
-use crate::gateway::Plan;
-use crate::health::Health;
 
 const SCAN_INTERVAL: Duration = Duration::from_secs(1);
 

@@ -9,11 +9,11 @@ use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, Observation};
 use freshet_pipeline::COPY_OF;
+use freshet_runtime::status::{Board, signal_of};
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
 use crate::console::routes::Query;
-use crate::status::{Board, signal_of};
 
 /// How far before a message its parent is looked for, and how far after it its copies.
 const PARENT_REACH: u64 = 20_000;

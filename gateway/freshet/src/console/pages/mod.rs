@@ -9,15 +9,14 @@ mod traffic;
 use freshet_encode::Cells;
 use freshet_model::time::{SECOND, timestamp};
 use freshet_model::{Message, flag};
+use freshet_runtime::clock;
+use freshet_runtime::status::Board;
 use maud::{DOCTYPE, Markup, html};
 pub(super) use message::message;
 pub(super) use overview::overview;
 pub(super) use station::station;
 pub(super) use stations::stations;
 pub(super) use traffic::traffic;
-
-use crate::clock;
-use crate::status::Board;
 
 const TABS: [(&str, &str); 3] =
     [("Overview", "/"), ("Stations", "/stations"), ("Traffic", "/traffic")];

@@ -1,10 +1,11 @@
 //! Whether all is well, and each part's state.
 
 use freshet_model::text::counted;
+use freshet_runtime::health::{Part, Role};
+use freshet_runtime::status::{Board, Status};
 use maud::{Markup, html};
 
 use super::{ago, duration, page, station_link, stations};
-use crate::status::{Board, Part, Role, Status};
 
 const STATIONS_SHOWN: usize = 8;
 const UNHEARD_SHOWN: usize = 20;

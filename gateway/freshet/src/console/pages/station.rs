@@ -5,14 +5,14 @@ use std::ops::Range;
 use anyhow::Result;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, flag, key};
+use freshet_runtime::clock;
+use freshet_runtime::status::Board;
 use maud::{Markup, PreEscaped, html};
 
 use super::{address, ago, page, value_of};
-use crate::clock;
 use crate::console::plot;
 use crate::console::routes::Query;
 use crate::console::series::{self, Series};
-use crate::status::Board;
 
 const SPANS: [(i64, &str); 5] =
     [(3, "3 h"), (12, "12 h"), (48, "2 days"), (168, "week"), (720, "month")];

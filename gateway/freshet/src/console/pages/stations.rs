@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
+use freshet_runtime::status::Board;
 use maud::{Markup, html};
 
 use super::{ago, page, search_box, station_link};
 use crate::console::routes::Query;
-use crate::status::Board;
 
 const MOST_SHOWN: usize = 200;
 

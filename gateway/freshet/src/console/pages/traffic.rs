@@ -6,11 +6,11 @@ use anyhow::Result;
 use freshet_journal::Order;
 use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
+use freshet_runtime::status::Board;
 use maud::{Markup, html};
 
 use super::{page, search_box, station_of, value_of};
 use crate::console::routes::Query;
-use crate::status::Board;
 
 const MOST_SHOWN: usize = 60;
 const MOST_SEARCHED: u64 = 200_000;

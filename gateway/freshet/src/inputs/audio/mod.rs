@@ -1,5 +1,6 @@
 //! The `audio` input: radios on a sound card or a pipe, heard by our own modem.
 
+pub mod level;
 mod session;
 mod source;
 
@@ -11,15 +12,15 @@ use freshet_modem::legacy::Tones;
 use freshet_modem::pcm::{Layout, MOST_CHANNELS};
 use freshet_networks::audio::radios::Tuning;
 use freshet_networks::audio::settings::{Channel, Rate, Samples};
+use freshet_runtime::health::{Counter, Profile};
+use freshet_runtime::input::{Context, Input};
+use freshet_runtime::{Backoff, block_on};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use session::Session;
 use source::Source;
 
-use super::{Context, Input, LONGEST_QUIET, RECORDS};
-use crate::backoff::Backoff;
-use crate::gateway::block_on;
-use crate::health::{Counter, Profile};
+use super::{LONGEST_QUIET, RECORDS};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.

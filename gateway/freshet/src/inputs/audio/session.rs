@@ -8,14 +8,14 @@ use freshet_modem::pcm::{self, Layout};
 use freshet_networks::LocalTime;
 use freshet_networks::alert2::Receiver;
 use freshet_networks::audio::radios::{self, Hearing, Radios, SILENT};
+use freshet_runtime::Backoff;
+use freshet_runtime::health::SILENCE;
+use freshet_runtime::input::Context;
 use tokio::time::timeout;
 use tracing::info;
 
 use super::Audio;
 use super::source::{Flow, Piece, Source};
-use crate::backoff::Backoff;
-use crate::health::{Level, SILENCE};
-use crate::inputs::Context;
 
 /// With no samples for this long, a pipe's squelch has closed.
 const PIPE_PAUSE: Duration = Duration::from_secs(1);
@@ -135,7 +135,7 @@ impl<'a> Session<'a> {
 
     fn watch_levels(&mut self, levels: &[(u16, Meter)]) {
         let health = &self.context.health;
-        health.show_levels(levels.iter().map(Level::of).collect());
+        health.show_levels(levels.iter().map(crate::inputs::audio::level::level_of).collect());
         if !std::mem::replace(&mut self.has_told_level, true) {
             for (channel, meter) in levels {
                 if meter.is_silent() {

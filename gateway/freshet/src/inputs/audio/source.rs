@@ -10,9 +10,10 @@ use cpal::ErrorKind;
 use cpal::traits::{DeviceTrait, StreamTrait};
 use freshet_config::text;
 use freshet_modem::pcm::Layout;
+use freshet_runtime::clock;
 use tokio::sync::mpsc;
 
-use crate::{clock, sound};
+use crate::sound;
 
 /// A card hands over this share of a second at a time.
 const PERIODS_IN_SECOND: u32 = 20;

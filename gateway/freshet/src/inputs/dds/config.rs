@@ -5,12 +5,12 @@ use std::time::Duration;
 use freshet_config::{Address, Error, Expanded, List, Section, Span, stations_in};
 use freshet_goes::dds::{Form, LONGEST_CRITERIA, MOST_ADDRESSES};
 use freshet_model::network;
+use freshet_runtime::input::Input;
+use freshet_runtime::link::tls;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::{Dds, Encryption};
-use crate::inputs::Input;
-use crate::link::tls;
 
 const LONGEST_USER: usize = 80;
 

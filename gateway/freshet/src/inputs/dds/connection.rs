@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use freshet_goes::dds::{HEADER, Meaning, Refusal, Request};
+use freshet_runtime::link::{self, Stream};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
 use super::{Dds, Encryption};
-use crate::link::{self, Stream};
 
 /// A server may take 55 seconds to say that it has nothing.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(90);

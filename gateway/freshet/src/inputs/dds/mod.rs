@@ -14,14 +14,13 @@ use freshet_goes::dds::{self, Form, Hash, Meaning, Refusal, Request};
 use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Finding, Message, Place};
 use freshet_networks::Origin;
+use freshet_runtime::health::Profile;
+use freshet_runtime::input::{Context, Input};
+use freshet_runtime::{Backoff, block_on, clock};
 use serde::Deserialize;
 use tracing::info;
 
-use super::{Context, Input, findings};
-use crate::backoff::Backoff;
-use crate::clock;
-use crate::gateway::block_on;
-use crate::health::Profile;
+use super::findings;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// A search starts this long before the cursor, since servers receive in slightly different orders.

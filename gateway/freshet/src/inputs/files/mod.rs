@@ -17,15 +17,14 @@ use freshet_config::text::Stamp;
 use freshet_config::{Error, Expanded, Parsed, Section, Span};
 use freshet_networks::audio::AudioOptions;
 use freshet_networks::{Format, LocalTime, Options, Recording};
+use freshet_runtime::block_on;
+use freshet_runtime::health::{Counter, Profile};
+use freshet_runtime::input::{Context, Input};
 use progress::Progress;
 use reading::{Account, Bookmark, Reading};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tracing::{info, warn};
-
-use super::{Context, Input};
-use crate::gateway::block_on;
-use crate::health::{Counter, Profile};
 
 const POLL: Duration = Duration::from_millis(500);
 /// A large folder is listed less often, so that listing takes a twentieth of the time at most.

@@ -8,10 +8,11 @@ use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
 use freshet_networks::{Ending, Recording};
 use freshet_pipeline::Delivery;
+use freshet_runtime::input::Context;
 use tracing::info;
 
 use super::progress::Progress;
-use crate::inputs::{Context, findings};
+use crate::inputs::findings;
 
 const CHUNK_SIZE: usize = 1 << 16;
 /// The lines of one mail's heading and signature.

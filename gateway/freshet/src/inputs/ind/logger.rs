@@ -10,8 +10,8 @@ use freshet_alert2::ind::control::parameters::{self, *};
 use freshet_alert2::ind::control::{Api, Command, Settings, Value};
 use freshet_alert2::mant::Pdu;
 use freshet_alert2::send::originate;
+use freshet_runtime::input::Context;
 
-use crate::inputs::Context;
 use crate::software_ind::SoftwareInd;
 
 /// The sets of parameters that can be saved. The first is the one in force after a start.

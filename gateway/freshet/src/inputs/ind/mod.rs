@@ -8,13 +8,14 @@ use std::time::Duration;
 
 use freshet_alert2::ind::{Expect, Options};
 use freshet_config::{Error, Section, Span};
+use freshet_runtime::health::{Counter, Profile};
+use freshet_runtime::input::{Context, Input};
+use freshet_runtime::link::{CLOSED_AS_IDLE, Link, TURNED_AWAY};
+use freshet_runtime::{block_on, settings_with_link};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::{Context, DAMAGED_RECORDS, Input, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
-use crate::gateway::block_on;
-use crate::health::{Counter, Profile};
-use crate::link::{CLOSED_AS_IDLE, Link, TURNED_AWAY, settings_with_link};
+use super::{DAMAGED_RECORDS, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
 
 const COUNTERS: &[Counter] = &[
     RECORDS,

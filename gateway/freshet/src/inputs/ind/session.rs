@@ -7,6 +7,10 @@ use freshet_alert2::ind::{Content, Event, EventKind, Reader, Reception, TimeTag,
 use freshet_model::time::{SECOND, clock_is_set};
 use freshet_networks::LocalTime;
 use freshet_networks::alert2::{PAUSE, Receiver};
+use freshet_runtime::clock;
+use freshet_runtime::health::Health;
+use freshet_runtime::input::Context;
+use freshet_runtime::link::{LAST_LOOK, Stream, Talker};
 use humantime::{FormattedDuration, format_duration};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -15,10 +19,6 @@ use tracing::{debug, info};
 
 use super::logger::{Connection, Logger, Outcome};
 use super::{Clock, Settings};
-use crate::clock;
-use crate::health::Health;
-use crate::inputs::Context;
-use crate::link::{LAST_LOOK, Stream, Talker};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.

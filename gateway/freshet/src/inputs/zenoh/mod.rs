@@ -8,13 +8,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use freshet_config::{Error, Section};
+use freshet_runtime::Backoff;
+use freshet_runtime::health::{Counter, Health, Profile, SILENCE};
+use freshet_runtime::input::{Context, Input};
 use sites::Sites;
 use zenoh::Wait;
 
-use super::{Context, Input};
-use crate::backoff::Backoff;
-use crate::health::{Counter, Health, Profile, SILENCE};
-use crate::link::zenoh::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
+use crate::zenoh_session::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// With no site found for this long, the hub has a problem.

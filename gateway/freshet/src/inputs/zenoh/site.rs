@@ -5,6 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
 use freshet_model::{JournalCursor, JournalPage};
+use freshet_runtime::health::SILENCE;
+use freshet_runtime::input::Context;
 use prost::Message as _;
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -13,9 +15,7 @@ use zenoh::Session;
 use zenoh::qos::CongestionControl;
 
 use super::page::Hop;
-use crate::health::SILENCE;
-use crate::inputs::Context;
-use crate::link::zenoh::{JOURNAL, UNNAMED, plain};
+use crate::zenoh_session::{JOURNAL, UNNAMED, plain};
 
 const RETRY: Duration = Duration::from_secs(2);
 const REPLY_TIMEOUT: Duration = Duration::from_secs(30);

@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use freshet_model::key::is_plain;
+use freshet_runtime::health::SILENCE;
+use freshet_runtime::input::Context;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tracing::{Instrument, Span};
@@ -12,9 +14,7 @@ use zenoh::sample::{Sample, SampleKind};
 use zenoh::{Session, Wait};
 
 use super::site::Site;
-use crate::health::SILENCE;
-use crate::inputs::Context;
-use crate::link::zenoh::{JOURNAL, NEWS};
+use crate::zenoh_session::{JOURNAL, NEWS};
 
 const MAX_SITES: usize = 1000;
 /// The most outputs of one site that are fetched from.

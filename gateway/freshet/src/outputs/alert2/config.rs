@@ -9,6 +9,9 @@ use freshet_alert2::send::{AddressList, Field, Limits};
 use freshet_config::{Error, Expanded, List, Map, Parsed, Section, Span};
 use freshet_model::key;
 use freshet_networks::audio::settings::{Channel, Rate};
+use freshet_runtime::link::Link;
+use freshet_runtime::output::{Output, Selection};
+use freshet_runtime::settings_with_link;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -18,9 +21,7 @@ use super::ptt::{HARD_LIMIT, Line, Wire};
 use super::radio::Radio;
 use super::traffic::Roles;
 use super::{Alert2, Transmitter};
-use crate::clock::Judge;
-use crate::link::{Link, settings_with_link};
-use crate::outputs::{Output, Selection};
+use crate::ind_clock::Judge;
 use crate::software_ind::SoftwareInd;
 
 #[derive(Deserialize)]

@@ -1,7 +1,7 @@
 //! What the `alert2` output counts.
 
-use crate::health::Counter;
-use crate::link::{CLOSED_AS_IDLE, TURNED_AWAY};
+use freshet_runtime::health::Counter;
+use freshet_runtime::link::{CLOSED_AS_IDLE, TURNED_AWAY};
 
 pub(super) const ALL: &[Counter] = &[
     Counter::new("taken_to_send", "Messages that were taken for a slot."),

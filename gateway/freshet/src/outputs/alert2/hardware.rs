@@ -7,9 +7,9 @@ use freshet_alert2::ind::control::parameters::*;
 use freshet_alert2::ind::control::{self, Api, Command, Settings};
 use freshet_alert2::ind::{EventKind, Expect, NAK, Options, Reader, TimeTag, forward};
 use freshet_alert2::send::{Clock, Handover, Now};
+use freshet_runtime::link::{Link, Outlet};
 
 use super::traffic::Traffic;
-use crate::link::{Link, Outlet};
 
 /// What the IND is told before each PDU of ours, as far as they have been given.
 const HEADER_PARAMETERS: [&Parameter; 8] =

@@ -13,12 +13,11 @@ use std::sync::Arc;
 
 pub use config::{configure, range};
 use freshet_alert2::send::{Limits, Sender};
+use freshet_runtime::health::Profile;
+use freshet_runtime::output::{Context, Output, Selection};
+use freshet_runtime::{Resource, block_on};
 use traffic::{Roles, Traffic};
 
-use super::{Context, Output, Selection};
-use crate::gateway::block_on;
-use crate::health::Profile;
-use crate::resource::Resource;
 use crate::software_ind::SoftwareInd;
 
 struct Alert2 {

@@ -15,15 +15,14 @@ use std::process::{Child, Command};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use freshet_runtime::block_on;
+use freshet_runtime::link::Serial;
+use freshet_runtime::signals::Endings;
 use gpiocdev::line::Value;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep_until};
 use tokio_serial::{SerialPort, SerialStream};
-
-use crate::gateway::block_on;
-use crate::link::Serial;
-use crate::signals::Endings;
 
 /// The name of the hidden command that runs the guard.
 pub const COMMAND: &str = "ptt-guard";

@@ -9,14 +9,14 @@ use freshet_alert2::ind::control::parameters::{AGC, CARRIER, FEC_MODE, INVERT, T
 use freshet_alert2::mant::Pdu;
 use freshet_alert2::send::{Burst, Next};
 use freshet_modem::alert2::Keying;
+use freshet_runtime::Backoff;
 use tokio::time::sleep_until;
 use tracing::info;
 
 use super::player::{Card, Player};
 use super::ptt::{Line, Ptt};
 use super::traffic::Traffic;
-use crate::backoff::Backoff;
-use crate::clock;
+use crate::ind_clock;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// How late a burst may be when there is no slot to keep.
@@ -103,7 +103,7 @@ impl Radio {
             .modulate(&frame.bytes, player.rate().into())
             .into_iter()
             .map(|sample| sample * self.level);
-        let (due, slack) = (clock::instant(burst.start), burst.slack.unwrap_or(ALOHA_SLACK));
+        let (due, slack) = (ind_clock::instant(burst.start), burst.slack.unwrap_or(ALOHA_SLACK));
         let Some(start) = player.play(audio.collect(), due, slack).await else { return Ok(false) };
 
         let (underruns, end) = (player.underruns(), start + burst.length);

@@ -11,13 +11,13 @@ use freshet_model::time::timestamp;
 use freshet_model::{Message, ValueKind};
 use freshet_networks::alert::legacy_reading;
 use freshet_networks::alert2::mant_pdu;
+use freshet_runtime::health::Health;
+use freshet_runtime::output::{Context, Feed};
 use tokio::sync::watch;
 use tokio::time::sleep_until;
 use tokio_util::sync::CancellationToken;
 
-use crate::clock;
-use crate::health::Health;
-use crate::outputs::{Context, Feed};
+use crate::ind_clock;
 use crate::software_ind::SoftwareInd;
 
 const BATCH: usize = 256;
@@ -126,7 +126,7 @@ impl Traffic {
             () = self.stop.cancelled() => {}
             () = self.feed.more() => {}
             _ = self.changes.changed() => {}
-            () = sleep_until(until.map_or(latest, clock::instant).min(latest).into()) => {}
+            () = sleep_until(until.map_or(latest, ind_clock::instant).min(latest).into()) => {}
         }
         !self.stop.is_cancelled()
     }

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use freshet_config::{Error, Expanded, List, Section, Size, Span};
 use freshet_encode::{THINGSBOARD, Use};
+use freshet_runtime::link::tls;
+use freshet_runtime::output::{Output, Selection};
 use humantime::format_duration;
 use percent_encoding::percent_decode_str;
 use rumqttc::{Proxy, ProxyAuth, ProxyType, TlsConfiguration, Transport};
@@ -14,9 +16,8 @@ use url::{Position, Url};
 
 use super::broker::{Broker, Version};
 use super::{Mqtt, Template};
-use crate::link::tls;
+use crate::outputs::encoding;
 use crate::outputs::pace::Pace;
-use crate::outputs::{Output, Selection, encoding};
 
 /// The most that MQTT's length field can say.
 const LARGEST_PACKET: u64 = 268_435_455;

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use freshet_journal::Delivery;
 use freshet_model::Message;
+use freshet_runtime::clock;
+use freshet_runtime::output::Context;
 use tokio::time::{sleep_until, timeout};
 use tracing::{info, warn};
 
@@ -17,9 +19,8 @@ use super::reasons::Reason;
 use super::retained::Publication;
 use super::window::Window;
 use super::{Memory, Mqtt};
-use crate::clock;
+use crate::outputs::encoding;
 use crate::outputs::retries::Fault;
-use crate::outputs::{Context, encoding};
 
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
@@ -162,7 +163,7 @@ impl<'a> Connection<'a> {
         while self.window.room() > 0 && !self.holds_lone_message() {
             let Some(delivery) = self.next_alone.take().or_else(|| self.next_in_queue()) else {
                 if self.window.is_empty() && self.memory.queue.is_idle() {
-                    self.context.health.mend(crate::backoff::TOPIC);
+                    self.context.health.mend(freshet_runtime::health::LINK);
                     self.memory.suspects.clear();
                 }
                 return self.memory.queue.next_look();
@@ -260,7 +261,7 @@ impl<'a> Connection<'a> {
             return self.memory.queue.accepted(feed, *delivery);
         };
         // The link works, and the queue now tells what is wrong.
-        self.context.health.mend(crate::backoff::TOPIC);
+        self.context.health.mend(freshet_runtime::health::LINK);
         let cause = format!("the broker refused it: {reason}");
         self.memory.queue.refused(feed, *delivery, reason.fault(), cause, now);
     }

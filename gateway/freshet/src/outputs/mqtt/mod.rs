@@ -19,6 +19,9 @@ use broker::{Broker, Version};
 pub use config::configure;
 use connection::Connection;
 use freshet_encode::{Encoder, THINGSBOARD};
+use freshet_runtime::health::Profile;
+use freshet_runtime::output::{Context, Output, PATIENCE, Selection};
+use freshet_runtime::{Backoff, block_on};
 use retained::Retained;
 use tokio::time::{Instant, sleep_until};
 use topic::Template;
@@ -26,10 +29,6 @@ use topic::Template;
 use super::encoding::UNENCODABLE;
 use super::pace::Pace;
 use super::queue::{self, Queue};
-use super::{Context, Output, PATIENCE, Selection};
-use crate::backoff::Backoff;
-use crate::gateway::block_on;
-use crate::health::Profile;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(10);
 /// AWS allows a client one connection a second.

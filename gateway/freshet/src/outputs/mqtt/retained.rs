@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 
 use freshet_model::{Message, flag};
-
-use crate::status::{Newest, Stations};
+use freshet_runtime::status::{Newest, Stations};
 
 /// Past this many, a topic's fresh messages are retained and its backlog is not.
 const MAX_TOPICS: usize = 100_000;

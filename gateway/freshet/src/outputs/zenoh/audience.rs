@@ -3,11 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use freshet_runtime::output::Selection;
 use tokio::sync::Notify;
 use zenoh::pubsub::Publisher;
 use zenoh::{Session, Wait};
-
-use crate::outputs::Selection;
 
 pub(super) struct Audience {
     /// They put nothing. Only a publisher can ask about subscribers.

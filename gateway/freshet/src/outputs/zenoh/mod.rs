@@ -10,6 +10,10 @@ use std::time::{Duration, Instant};
 use freshet_config::{Error, List, Section};
 use freshet_encode::{Encoder, Use};
 use freshet_model::JournalCursor;
+use freshet_runtime::health::{Health, Profile, SILENCE};
+use freshet_runtime::output::{Context, Feed, Output, Selection};
+use freshet_runtime::status::Board;
+use freshet_runtime::{Backoff, runtime};
 use pages::Pages;
 use prost::Message as _;
 use puts::Puts;
@@ -21,14 +25,9 @@ use zenoh::{Session, Wait};
 
 use super::encoding::{self, UNENCODABLE};
 use super::pace::Pace;
-use super::{Context, Feed, Output, Selection};
-use crate::backoff::Backoff;
-use crate::gateway::runtime;
-use crate::health::{Health, Profile, SILENCE};
-use crate::link::zenoh::{
+use crate::zenoh_session::{
     JOURNAL, LEASES_BETWEEN_POLLS, NEWS, Settings, UNNAMED, settings_with_session,
 };
-use crate::status::Board;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// How long, at a stop, waiting messages are still sent.
@@ -67,7 +66,9 @@ impl Output for Zenoh {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[UNENCODABLE],
-            patience: Some(self.proof_time() + super::PATIENCE + self.pace.interval()),
+            patience: Some(
+                self.proof_time() + freshet_runtime::output::PATIENCE + self.pace.interval(),
+            ),
             advice: "check the link, and that the hub or the subscriber is running",
         }
     }

@@ -4,8 +4,7 @@
 //! never overtaken: those in the backlog come before anything newer.
 
 use freshet_model::{JournalCursor, JournalPage, Span};
-
-use crate::outputs::Feed;
+use freshet_runtime::output::Feed;
 
 const PAGE_SIZES: std::ops::RangeInclusive<usize> = 1 << 10..=1 << 20;
 /// Of a longer gap, this many of the newest messages are sent first.

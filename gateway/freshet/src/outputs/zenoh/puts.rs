@@ -8,15 +8,16 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use freshet_journal::Receipt;
+use freshet_runtime::health::Health;
+use freshet_runtime::output::Feed;
 use tracing::{info, warn};
 use zenoh::qos::CongestionControl;
 use zenoh::{Session, Wait};
 
 use super::Zenoh;
 use super::audience::Audience;
-use crate::health::Health;
+use crate::outputs::encoding;
 use crate::outputs::pace::Pace;
-use crate::outputs::{Feed, encoding};
 
 /// A dead link is noticed within a lease, and this.
 const MARGIN: Duration = Duration::from_secs(2);

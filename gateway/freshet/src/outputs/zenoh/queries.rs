@@ -5,13 +5,12 @@ use std::ops::{ControlFlow, Range};
 use freshet_encode::Encoder;
 use freshet_journal::{Filter, Order};
 use freshet_model::key;
+use freshet_runtime::clock;
+use freshet_runtime::status::Board;
 use jiff::Timestamp;
 use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
 use zenoh::query::{Parameters, Query};
-
-use crate::clock;
-use crate::status::Board;
 
 const USUAL_LIMIT: usize = 10_000;
 const HIGHEST_LIMIT: usize = 1_000_000;

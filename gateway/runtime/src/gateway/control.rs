@@ -1,0 +1,146 @@
+//! A Unix socket in the data folder, by which commands reach the running gateway.
+//!
+//! A request is one line. `status` is answered with the status as JSON. `publish` is followed by a
+//! replayed message in hex on each line, and is answered with their number once they are committed.
+//! `resend` has an output's name and any numbers of messages after it, and is answered with how many
+//! the output owes again, or with why it cannot.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use freshet_model::Message;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+use super::engine::Errands;
+use crate::status::{Board, Status};
+
+const FILE_NAME: &str = "control.sock";
+const LARGEST_REQUEST: u64 = 32 << 20;
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A socket's path can have only about 100 bytes, so it is reached through the open folder.
+fn through_folder<T>(folder: &Path, reach: impl FnOnce(PathBuf) -> io::Result<T>) -> io::Result<T> {
+    let folder = File::open(folder)?;
+    reach(format!("/proc/self/fd/{}/{FILE_NAME}", folder.as_raw_fd()).into())
+}
+
+/// The folder that a gateway is using for a configured one, which is another if that cannot be written.
+pub fn folder_in_use(data_dir: &Path) -> PathBuf {
+    let stand_in = super::store::stand_in(data_dir);
+    if through_folder(&stand_in, net::UnixStream::connect).is_ok() {
+        stand_in
+    } else {
+        data_dir.into()
+    }
+}
+
+/// The status of the gateway that runs on a data folder.
+pub fn status(data_dir: &Path) -> Result<Status> {
+    Ok(serde_json::from_str(&ask(data_dir, "status\n")?)?)
+}
+
+/// Gives replayed messages to the gateway that runs on a data folder.
+pub fn publish(data_dir: &Path, messages: &[Message]) -> Result<()> {
+    let lines: String =
+        messages.iter().map(|message| hex::encode(message.to_protobuf()) + "\n").collect();
+    let answer = ask(data_dir, &format!("publish\n{lines}"))?;
+    ensure!(answer == messages.len().to_string(), "the gateway did not take the messages");
+    Ok(())
+}
+
+/// See [`freshet_journal::Journal::resend`].
+pub fn resend(data_dir: &Path, output: &str, others: &[u64]) -> Result<u64> {
+    let others: String = others.iter().map(|seq| format!(" {seq}")).collect();
+    let answer = ask(data_dir, &format!("resend {output}{others}\n"))?;
+    answer.parse().map_err(|_| anyhow!("the gateway cannot send them again: {answer}"))
+}
+
+fn ask(data_dir: &Path, request: &str) -> Result<String> {
+    let mut stream =
+        through_folder(&folder_in_use(data_dir), net::UnixStream::connect).map_err(|error| {
+            match error.kind() {
+                io::ErrorKind::PermissionDenied => {
+                    anyhow!("{} is closed to this user; try sudo", data_dir.display())
+                }
+                _ => anyhow!("no gateway is running on {}", data_dir.display()),
+            }
+        })?;
+    let mut answer = String::new();
+    stream.set_read_timeout(Some(PATIENCE * 6))?;
+    stream.write_all(request.as_bytes())?;
+    stream.shutdown(std::net::Shutdown::Write)?;
+    stream.read_to_string(&mut answer).context("the gateway does not answer")?;
+    Ok(answer)
+}
+
+pub(super) struct Socket(io::Result<net::UnixListener>);
+
+impl Socket {
+    /// The journal's lock is held, so a socket that is there already is a dead one.
+    pub(super) fn bind(board: &Board) -> Self {
+        let _ = std::fs::remove_file(board.folder.join(FILE_NAME));
+        let listener = through_folder(&board.folder, net::UnixListener::bind);
+        Self(listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener)))
+    }
+
+    pub(super) async fn serve(self, board: Board, errands: Errands, stop: CancellationToken) {
+        let listener = match self.0.and_then(UnixListener::from_std) {
+            Ok(listener) => listener,
+            Err(error) => {
+                board.health.warn(format_args!(
+                    "`freshet status` will not work: cannot make {FILE_NAME}: {error}"
+                ));
+                return stop.cancelled().await;
+            }
+        };
+        while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+            match accepted {
+                // A command that gives up needs no answer.
+                Ok((stream, _)) => drop(
+                    stop.run_until_cancelled(timeout(PATIENCE, answer(stream, &board, &errands)))
+                        .await,
+                ),
+                Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
+            }
+        }
+        let _ = std::fs::remove_file(board.folder.join(FILE_NAME));
+    }
+}
+
+async fn answer(mut stream: UnixStream, board: &Board, errands: &Errands) -> Result<()> {
+    let mut request = String::new();
+    (&mut stream).take(LARGEST_REQUEST).read_to_string(&mut request).await?;
+    let answer = match request.split_once([' ', '\n']) {
+        Some(("publish", lines)) => take_messages(lines, board, errands)?.to_string(),
+        Some(("resend", words)) => match reopen(words, errands) {
+            Ok(count) => count.to_string(),
+            Err(error) => format!("{error:#}"),
+        },
+        _ => serde_json::to_string(&board.status())?,
+    };
+    Ok(stream.write_all(answer.as_bytes()).await?)
+}
+
+fn take_messages(lines: &str, board: &Board, errands: &Errands) -> Result<usize> {
+    let message = |line| Ok(Message::from_protobuf(&hex::decode(line)?)?);
+    let messages: Vec<Message> = lines.lines().map(message).collect::<Result<_>>()?;
+    let count = messages.len();
+    errands.run(|engine| engine.commit(messages, Vec::new()))?;
+    board.health.count("replayed", count as u64);
+    Ok(count)
+}
+
+fn reopen(words: &str, errands: &Errands) -> Result<u64> {
+    let mut words = words.split_whitespace();
+    let output = words.next().unwrap_or_default().to_owned();
+    let others: Vec<u64> = words.map(str::parse).collect::<Result<_, _>>()?;
+    errands.run(move |engine| engine.resend(&output, &others))?
+}

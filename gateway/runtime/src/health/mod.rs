@@ -1,0 +1,230 @@
+//! How one input or output is doing. It reports here, and the log is written from here.
+
+mod outcome;
+mod part;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+pub use outcome::Flow;
+use outcome::Outcome;
+pub use part::{Level, Part, Role};
+use tracing::info;
+
+use crate::throttle::Throttle;
+
+/// How often a trouble that lasts is logged again.
+const REMINDER: Duration = Duration::from_secs(600);
+
+/// The topic of a part whose port or peer cannot be reached.
+pub const LINK: &str = "link";
+/// The topic of a part that hears nothing, or that nobody listens to. A topic may go on to name a peer.
+pub const SILENCE: &str = "silence";
+/// The topic of an output whose far side refuses messages.
+pub const REFUSALS: &str = "refusals";
+/// The topic of what [`Health::judge`] finds.
+const OUTCOME: &str = "outcome";
+const MOST_TROUBLES: usize = 100;
+
+/// Something that a part counts.
+#[derive(Clone, Copy)]
+pub struct Counter {
+    /// A plural, in snake case.
+    pub name: &'static str,
+    /// What it counts, for the metrics.
+    pub help: &'static str,
+    is_of_unsent: bool,
+}
+
+impl Counter {
+    /// A counter of any events.
+    pub const fn new(name: &'static str, help: &'static str) -> Self {
+        Self { name, help, is_of_unsent: false }
+    }
+
+    /// A counter of messages that an output has settled and not sent, and so has not delivered.
+    pub const fn of_unsent(name: &'static str, help: &'static str) -> Self {
+        Self { name, help, is_of_unsent: true }
+    }
+}
+
+/// What a part tells of itself, so that it can be counted and judged.
+#[derive(Clone, Copy, Default)]
+pub struct Profile {
+    /// Those of its own. They are shown from the start, so that a monitor sees the first event.
+    pub counters: &'static [Counter],
+    /// How long it may pass nothing before that is a problem. None is for ever.
+    pub patience: Option<Duration>,
+    /// What a person should then do.
+    pub advice: &'static str,
+}
+
+/// A handle that any of the component's threads can hold.
+#[derive(Clone, Default)]
+pub struct Health(Arc<Mutex<State>>);
+
+#[derive(Default)]
+struct State {
+    /// What is wrong now, by topic, and when that was last logged.
+    troubles: BTreeMap<String, (String, Instant)>,
+    counts: BTreeMap<&'static str, u64>,
+    counters: BTreeMap<&'static str, Counter>,
+    profile: Profile,
+    outcome: Outcome,
+    warnings: Throttle,
+    last_error: Option<String>,
+    levels: Vec<Level>,
+}
+
+impl Health {
+    /// For a part with this profile, and the counters that all of its role have.
+    pub fn new(profile: Profile, common: &[Counter]) -> Self {
+        let all = common.iter().chain(profile.counters);
+        let counters: BTreeMap<_, _> = all.map(|&counter| (counter.name, counter)).collect();
+        let counts = counters.keys().map(|&name| (name, 0)).collect();
+        Self(Arc::new(Mutex::new(State { counts, counters, profile, ..State::default() })))
+    }
+
+    /// Adds to one of the part's counters.
+    pub fn count(&self, name: &'static str, more: u64) {
+        if more == 0 {
+            return;
+        }
+        let mut state = self.state();
+        debug_assert!(state.counters.contains_key(name), "the counter {name} is in no profile");
+        *state.counts.entry(name).or_default() += more;
+    }
+
+    /// One of the part's counts.
+    pub fn counted(&self, name: &str) -> u64 {
+        self.state().counts.get(name).copied().unwrap_or(0)
+    }
+
+    /// How many messages an output has settled and not sent.
+    pub fn unsent(&self) -> u64 {
+        let state = self.state();
+        let of_unsent = state.counters.values().filter(|counter| counter.is_of_unsent);
+        of_unsent.filter_map(|counter| state.counts.get(counter.name)).sum()
+    }
+
+    /// A message has reached the far side. Only a part that calls [`Self::lost`] need say so.
+    pub fn passed(&self) {
+        self.state().outcome.note_passed();
+    }
+
+    /// A message that should have passed has been given up. `cause` also says what to do.
+    pub fn lost(&self, cause: impl Display) {
+        self.state().outcome.note_lost(cause.to_string());
+    }
+
+    /// Makes a problem of a part that passes nothing, unless it has already said what is wrong.
+    pub fn judge(&self, flow: Flow, uptime: Duration) {
+        let mut state = self.state();
+        let State { outcome, profile, troubles, .. } = &mut *state;
+        let is_explained =
+            [LINK, SILENCE, REFUSALS].iter().any(|topic| troubles.contains_key(*topic));
+        let problem = outcome.judge(flow, profile, uptime).filter(|_| !is_explained);
+        drop(state);
+        match problem {
+            Some(problem) => self.trouble(OUTCOME, problem),
+            None => drop(self.mend(OUTCOME)),
+        }
+    }
+
+    /// For a part whose patience depends on its far side.
+    pub fn set_patience(&self, patience: Option<Duration>) {
+        self.state().profile.patience = patience;
+    }
+
+    /// Goes on judging where the part's last run left off, so that a reload hides no problem.
+    pub fn continue_from(&self, earlier: &Self) {
+        let mut earlier = earlier.state();
+        let mut state = self.state();
+        state.outcome = std::mem::take(&mut earlier.outcome);
+        state.troubles.extend(earlier.troubles.remove_entry(OUTCOME));
+    }
+
+    /// Takes over what an earlier run had not heard from, since starting again has heard nothing.
+    pub fn keep_silences_of(&self, earlier: &Self) {
+        let troubles = earlier.state().troubles.clone();
+        self.state()
+            .troubles
+            .extend(troubles.into_iter().filter(|(topic, _)| topic.starts_with(SILENCE)));
+    }
+
+    /// Something went wrong once.
+    pub fn warn(&self, line: impl Display) {
+        let mut state = self.state();
+        state.warnings.warn(&line);
+        state.last_error = Some(line.to_string());
+    }
+
+    /// Something is wrong until [`Self::mend`] is called for the same topic.
+    pub fn trouble(&self, topic: &str, line: impl Display) {
+        let (line, mut state) = (line.to_string(), self.state());
+        let is_news =
+            |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
+        if state.troubles.get(topic).map_or(state.troubles.len() < MOST_TROUBLES, is_news) {
+            state.warnings.warn(&line);
+            state.last_error = Some(line.clone());
+            state.troubles.insert(topic.into(), (line, Instant::now()));
+        }
+    }
+
+    /// Returns whether there was trouble on this topic.
+    pub fn mend(&self, topic: &str) -> bool {
+        self.state().troubles.remove(topic).is_some()
+    }
+
+    /// Whether something is wrong on this topic.
+    pub fn has_trouble(&self, topic: &str) -> bool {
+        self.state().troubles.contains_key(topic)
+    }
+
+    /// Whether nothing is wrong on any topic.
+    pub fn is_well(&self) -> bool {
+        self.state().troubles.is_empty()
+    }
+
+    /// Shows how loud each channel of the part's audio is.
+    pub fn show_levels(&self, levels: Vec<Level>) {
+        self.state().levels = levels;
+    }
+
+    /// The part as the status shows it.
+    pub fn part(&self, role: Role, name: &str, r#type: &str) -> Part {
+        let state = self.state();
+        Part {
+            role,
+            name: name.into(),
+            r#type: r#type.into(),
+            problems: state.troubles.values().map(|(line, _)| line.clone()).collect(),
+            last_error: state.last_error.clone(),
+            counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
+            help: state.counters.values().map(|counter| (counter.name, counter.help)).collect(),
+            waiting: None,
+            levels: if state.troubles.contains_key(LINK) {
+                Vec::new()
+            } else {
+                state.levels.clone()
+            },
+        }
+    }
+
+    /// Logs each count that is not 0.
+    pub fn log_totals(&self) {
+        let total = |(name, count): (&&str, &u64)| format!("{} {count}", name.replace('_', " "));
+        let totals: Vec<String> =
+            self.state().counts.iter().filter(|(_, count)| **count > 0).map(total).collect();
+        if !totals.is_empty() {
+            info!("totals: {}", totals.join(", "));
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        // Counts are worth having even after a thread has panicked among them.
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,172 @@
+//! The latest word from each station.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use freshet_model::{Message, Signal, flag};
+use freshet_pipeline::{CLOCK_TOLERANCE, Network, Networks, Pipeline, TICK};
+
+use super::Newest;
+
+/// What a battery is called, on any network.
+const BATTERY_NAMES: [&str; 4] = ["battery", "VB", "BL", "YB"];
+const MOST_STATIONS: usize = 20_000;
+const MOST_SENSORS: usize = 100_000;
+const MOST_SENSORS_OF_ONE: usize = 256;
+const MOST_LISTENERS: usize = 32;
+
+/// The stations that have been heard.
+#[derive(Default)]
+pub struct Stations {
+    /// By `network/id`.
+    stations: HashMap<Arc<str>, Arc<Station>>,
+    sensors: usize,
+    /// The configured stations, for which there is always room.
+    reserved: HashSet<String>,
+    networks: Networks,
+}
+
+#[derive(Clone, Default)]
+pub struct Station {
+    pub name: Option<String>,
+    pub heard: i64,
+    /// The signal-to-noise ratio or the strength, and its unit.
+    pub signal: Option<(f64, &'static str)>,
+    pub battery: Option<f64>,
+    /// The sites that have heard it, on a hub.
+    pub listeners: Vec<String>,
+    pub sensors: Vec<Sensor>,
+}
+
+/// Where a sensor's newest observation is in the journal.
+#[derive(Clone)]
+pub struct Sensor {
+    pub name: Box<str>,
+    pub newest: Newest,
+}
+
+impl Stations {
+    /// Takes note of a pipeline's networks and configured stations.
+    pub fn configure(&mut self, pipeline: &Pipeline) {
+        self.reserved = pipeline.configured_stations();
+        self.networks = pipeline.networks();
+    }
+
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.stations.len()
+    }
+
+    /// Every station as it is now. This is quick, and can be searched while the pipeline goes on.
+    pub fn snapshot(&self) -> Vec<(Arc<str>, Arc<Station>)> {
+        self.stations.iter().map(|(key, station)| (Arc::clone(key), Arc::clone(station))).collect()
+    }
+
+    /// A station, by `network/id`.
+    pub fn get(&self, key: &str) -> Option<&Station> {
+        self.stations.get(key).map(Arc::as_ref)
+    }
+
+    /// The newest observation of the sensor that a message is of, if that sensor is known.
+    pub fn newest_of(&self, message: &Message) -> Option<Newest> {
+        let name = &message.observation()?.sensor;
+        let station = self.get(&[&message.network, "/", &message.station].concat())?;
+        station.sensors.iter().find(|sensor| *sensor.name == *name).map(|sensor| sensor.newest)
+    }
+
+    /// Takes note of the journal's message with this number.
+    pub fn note(&mut self, seq: u64, message: &Message, now: i64) {
+        if message.has_flag(flag::REPLAYED) || message.has_flag(flag::NOTICE) {
+            return;
+        }
+        let key = [&message.network, "/", &message.station].concat();
+        let has_room = self.stations.len() < MOST_STATIONS || self.reserved.contains(&key);
+        if has_room && !self.stations.contains_key(key.as_str()) {
+            self.stations.insert(key.as_str().into(), Arc::default());
+        }
+        let Some(station) = self.stations.get_mut(key.as_str()).map(Arc::make_mut) else { return };
+        station.hear(message, now);
+        let has_room = self.sensors < MOST_SENSORS || self.reserved.contains(&key);
+        let network = self.networks.get(&message.network);
+        self.sensors += usize::from(station.read(seq, message, network, has_room, now));
+    }
+}
+
+impl Station {
+    fn hear(&mut self, message: &Message, now: i64) {
+        // What a tick makes, such as an alarm of silence, is no word from the station.
+        let is_word = |origin: &&freshet_model::Provenance| {
+            !message.has_flag(flag::ALARM) && (origin.input != TICK || origin.parent.is_some())
+        };
+        let Some(origin) = message.provenance.as_ref().filter(is_word) else { return };
+        if message.station_name.is_some() && self.name != message.station_name {
+            self.name.clone_from(&message.station_name);
+        }
+        if !origin.via.is_empty()
+            && !self.listeners.contains(&origin.site)
+            && self.listeners.len() < MOST_LISTENERS
+        {
+            self.listeners.push(origin.site.clone());
+        }
+        if origin.received_micros >= self.heard || self.heard > now + CLOCK_TOLERANCE {
+            self.heard = origin.received_micros;
+            self.signal = signal_of(message).or(self.signal);
+        }
+    }
+
+    /// Returns whether a sensor was added.
+    fn read(
+        &mut self,
+        seq: u64,
+        message: &Message,
+        network: &dyn Network,
+        has_room: bool,
+        now: i64,
+    ) -> bool {
+        let Some(body) = message.observation().filter(|_| !message.has_flag(flag::DUPLICATE))
+        else {
+            return false;
+        };
+        let count = self.sensors.len();
+        if let Some(sensor) = self.sensors.iter_mut().find(|sensor| *sensor.name == body.sensor) {
+            if !sensor.newest.advance(seq, message, now) {
+                return false;
+            }
+        } else if has_room && count < MOST_SENSORS_OF_ONE {
+            let newest = Newest::of(seq, message);
+            self.sensors.push(Sensor { name: body.sensor.as_str().into(), newest });
+        }
+        if BATTERY_NAMES.contains(&body.sensor.as_str()) || network.is_battery(&body.sensor) {
+            self.battery = message.number().or(self.battery);
+        }
+        self.sensors.len() > count
+    }
+}
+
+/// How well a message was heard, and the unit of that figure.
+pub fn signal_of(message: &Message) -> Option<(f64, &'static str)> {
+    match (message.provenance.as_ref()?.signal.as_deref(), &message.body) {
+        (Some(Signal { snr_db: Some(ratio), .. }), _) => Some((*ratio, "dB SNR")),
+        (Some(Signal { rssi_dbm: Some(strength), .. }), _) => Some((*strength, "dBm")),
+        (Some(Signal { noise_level: Some(noise), .. }), _) => Some(((*noise).into(), "noise")),
+        (_, Some(freshet_model::Body::Frame(frame))) => {
+            Some((frame.details.get("signal_dbm")?.as_number()?, "dBm"))
+        }
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_configured_station_is_shown_however_many_others_there_are() {
+        let mut stations = Stations { reserved: ["net/mine".into()].into(), ..Stations::default() };
+        for station in (0..MOST_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
+            stations.note(0, &Message { network: "net".into(), station, ..Message::default() }, 0);
+        }
+        assert!(stations.get("net/mine").is_some());
+        assert_eq!(stations.count(), MOST_STATIONS + 1);
+    }
+}
