@@ -8,7 +8,7 @@ RELEASED := dedce43
 PLUGINS := --manifest-path plugins/Cargo.toml
 FUZZ := --manifest-path tests/fuzz/Cargo.toml
 PYTHON_SOURCES := tests/peers tests/bench plugins/sdk-python plugins/templates/python
-SCRIPT := gateway/freshet/src/console/assets/live.js
+SCRIPT := gateway/console/src/assets/live.js
 MYPY := $(VENV)/bin/mypy --strict --cache-dir=$(CACHE)/mypy
 
 .PHONY: help demo install deb deb-arm64 test lint soak simulate compatibility fuzz plugins bench bench-modem build-tools test-tools

@@ -2,10 +2,9 @@
 
 use anyhow::Result;
 use freshet_config::Config;
+use freshet_console::Console;
 use freshet_pipeline::{Library, Options, Pipeline};
 use freshet_runtime::gateway::{Plan, Service};
-
-use crate::console::Console;
 
 /// The pipeline that a configuration describes.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {

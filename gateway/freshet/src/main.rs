@@ -8,7 +8,6 @@ mod commands;
 #[cfg(test)]
 mod config_tests;
 mod connectors;
-mod console;
 mod ind_clock;
 mod inputs;
 mod logging;

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use freshet_config::{Config, Configured};
+use freshet_console::Console;
 use freshet_encode::{Encoder, Encoding, Printer, TABLE};
 use freshet_model::time::SECOND;
 use freshet_modem::noise::Noise;
@@ -26,7 +27,6 @@ use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
 use crate::assembly;
-use crate::console::Console;
 use crate::outputs::encoding::shef_codes;
 use crate::terminal::{self, note};
 

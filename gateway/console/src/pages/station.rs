@@ -10,9 +10,9 @@ use freshet_runtime::status::Board;
 use maud::{Markup, PreEscaped, html};
 
 use super::{address, ago, page, value_of};
-use crate::console::plot;
-use crate::console::routes::Query;
-use crate::console::series::{self, Series};
+use crate::plot;
+use crate::routes::Query;
+use crate::series::{self, Series};
 
 const SPANS: [(i64, &str); 5] =
     [(3, "3 h"), (12, "12 h"), (48, "2 days"), (168, "week"), (720, "month")];

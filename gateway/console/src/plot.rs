@@ -5,7 +5,7 @@ use std::ops::Range;
 use freshet_model::time::{SECOND, timestamp};
 use plotters::prelude::*;
 
-use super::series::{BARS, Series};
+use crate::series::{BARS, Series};
 
 const HOUR: i64 = 3600 * SECOND;
 /// They are legible on a light page and on a dark one.

@@ -10,7 +10,7 @@ use freshet_runtime::status::Board;
 use maud::{Markup, html};
 
 use super::{page, search_box, station_of, value_of};
-use crate::console::routes::Query;
+use crate::routes::Query;
 
 const MOST_SHOWN: usize = 60;
 const MOST_SEARCHED: u64 = 200_000;

@@ -13,7 +13,7 @@ use freshet_runtime::status::{Board, signal_of};
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
-use crate::console::routes::Query;
+use crate::routes::Query;
 
 /// How far before a message its parent is looked for, and how far after it its copies.
 const PARENT_REACH: u64 = 20_000;

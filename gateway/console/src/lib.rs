@@ -41,6 +41,7 @@ struct Config {
     token: Option<Expanded>,
 }
 
+/// A configured console, not yet started.
 pub struct Console {
     address: String,
     access: Access,
@@ -53,6 +54,7 @@ struct Server {
 }
 
 impl Console {
+    /// Reads the `console` section.
     pub fn configure(section: &Section) -> Result<Self, Error> {
         let Config { listen, password, token } = section.read()?;
         let secrets: Vec<Expanded> = password.into_iter().chain(token).collect();

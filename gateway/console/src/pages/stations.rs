@@ -6,7 +6,7 @@ use freshet_runtime::status::Board;
 use maud::{Markup, html};
 
 use super::{ago, page, search_box, station_link};
-use crate::console::routes::Query;
+use crate::routes::Query;
 
 const MOST_SHOWN: usize = 200;
 
