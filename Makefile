@@ -54,7 +54,7 @@ soak: test-tools simulate ## Run the fault tests at length
 	FRESHET_SOAK=1 cargo test --locked --workspace --test end_to_end -- faults:: twenty_sites
 
 simulate: build-tools ## Hold 10,000 simulated storms against their true weather, or so many SEEDS
-	FRESHET_SOAK=$(or $(SEEDS),1) cargo test --locked --profile soak --package freshet --bin freshet -- --nocapture simulation::
+	FRESHET_SOAK=$(or $(SEEDS),1) cargo test --locked --profile soak --package freshet-connectors --test simulation -- --nocapture
 
 compatibility: test-tools ## Run the first release beside this one, as a site and as a hub
 	rm -rf $(CACHE)/released && mkdir -p $(CACHE)/released

@@ -8,16 +8,16 @@ use freshet_runtime::gateway::{Plan, Service};
 
 /// The pipeline that a configuration describes.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
-    let is_hub = crate::connectors::configured(config).any(|connector| connector.relays);
+    let is_hub = freshet_connectors::configured(config).any(|connector| connector.relays);
     Pipeline::new(config, library, Options { networks: freshet_networks::all(), is_hub })
 }
 
 /// The whole gateway that a configuration describes.
 pub fn plan(config: &Config, library: &Library) -> Result<Plan> {
     // They are the stations' settings, whether or not anything uses them yet.
-    crate::outputs::encoding::shef_codes(&config.root())?;
-    let inputs = crate::connectors::inputs(config)?;
-    let outputs = crate::connectors::outputs(config)?;
+    freshet_connectors::shef_codes(&config.root())?;
+    let inputs = freshet_connectors::inputs(config)?;
+    let outputs = freshet_connectors::outputs(config)?;
     let console = config.console().as_ref().map(Console::configure).transpose()?;
     let services = Vec::from_iter(console.map(|console| Box::new(console) as Box<dyn Service>));
     config.required_site()?;
@@ -28,7 +28,7 @@ pub fn plan(config: &Config, library: &Library) -> Result<Plan> {
 /// Compiles the decoders of the networks that a configuration names, by a station or by a feed, so
 /// that no first frame waits for that.
 pub fn precompile(config: &Config, library: &Library) {
-    let of_feeds = crate::connectors::configured(config).filter_map(|connector| connector.network);
+    let of_feeds = freshet_connectors::configured(config).filter_map(|connector| connector.network);
     let mut networks: std::collections::BTreeSet<&str> = config.station_networks().collect();
     for network in of_feeds {
         networks.insert(network);

@@ -39,5 +39,5 @@ pub fn start(format: Format) {
             || plugins.lock().is_ok_and(|mut throttle| throttle.admits(PLUGIN_LINES_IN_PERIOD))
     });
     let lines = lines.with_filter(only_ours.and(not_floods));
-    tracing_subscriber::registry().with(lines).with(crate::zenoh_session::layer()).init();
+    tracing_subscriber::registry().with(lines).with(freshet_connectors::zenoh::layer()).init();
 }

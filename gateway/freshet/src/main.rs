@@ -1,23 +1,12 @@
 //! Freshet: a gateway for flood-warning and environmental telemetry.
 //!
-//! A message goes one way: [`inputs`] ─► [`pipeline`] ─► journal ─► [`outputs`]. The [`gateway`]
-//! gives each of them a thread, and the [`commands`] put them together.
+//! This crate is the commands. They put a gateway together from the other crates, which
+//! docs/architecture.md lists.
 
 mod assembly;
 mod commands;
-#[cfg(test)]
-mod config_tests;
-mod connectors;
-mod ind_clock;
-mod inputs;
 mod logging;
-mod outputs;
-#[cfg(test)]
-mod simulation;
-mod software_ind;
-mod sound;
 mod terminal;
-mod zenoh_session;
 
 use std::process::ExitCode;
 
@@ -25,7 +14,7 @@ use clap::Parser;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 fn main() -> ExitCode {
-    sound::prepare();
+    freshet_connectors::alert2::sound::prepare();
     let cli = commands::Cli::parse();
     logging::start(cli.log_format);
     cli.run().unwrap_or_else(|error| {

@@ -6,9 +6,8 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use anyhow::Result;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use freshet_config::Config;
+use freshet_connectors::shef_codes;
 use freshet_encode::{Encoder, Encoding, Printer, Use};
-
-use crate::outputs::encoding::shef_codes;
 
 pub type StdoutPrinter = Printer<BufWriter<StdoutLock<'static>>>;
 

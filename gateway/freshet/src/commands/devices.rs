@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use cpal::DeviceDirection;
 use cpal::traits::DeviceTrait;
-
-use crate::sound;
+use freshet_connectors::alert2::sound;
 
 /// ALSA's converters and surround layouts, which are never where a radio is.
 const NOT_FOR_RADIOS: [&str; 16] = [

@@ -10,12 +10,11 @@ use freshet_alert2::ind::control::parameters::{self, *};
 use freshet_alert2::ind::control::{self, Api, Command, Value};
 use freshet_alert2::ind::{EventKind, Expect, NAK, Options, Reader};
 use freshet_config::suggestion;
+use freshet_connectors::alert2::range;
 use freshet_runtime::block_on;
 use freshet_runtime::link::{Link, Serial};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, timeout_at};
-
-use crate::outputs::alert2::range;
 
 /// Saving to flash takes a while.
 const PATIENCE: Duration = Duration::from_secs(5);

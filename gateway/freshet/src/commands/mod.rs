@@ -21,13 +21,13 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use freshet_config::Config;
+use freshet_connectors::alert2::ptt;
 use freshet_journal::History;
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use crate::logging;
-use crate::outputs::alert2::ptt;
 use crate::terminal::note;
 
 /// Where the package puts the configuration.

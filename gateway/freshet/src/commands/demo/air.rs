@@ -47,6 +47,6 @@ pub fn carry(
     let hearings = hearings.into_iter().chain(radios.finish());
     (
         hearings.filter_map(|hearing| hearing.into_content().ok()).collect(),
-        levels.iter().map(crate::inputs::audio::level::level_of).collect(),
+        levels.iter().map(freshet_connectors::alert2::level_of).collect(),
     )
 }

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use freshet_config::{Config, Configured};
+use freshet_connectors::shef_codes;
 use freshet_console::Console;
 use freshet_encode::{Encoder, Encoding, Printer, TABLE};
 use freshet_model::time::SECOND;
@@ -27,7 +28,6 @@ use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
 use crate::assembly;
-use crate::outputs::encoding::shef_codes;
 use crate::terminal::{self, note};
 
 const USUAL_PORT: u16 = 8470;

@@ -1,0 +1,177 @@
+//! Listening to one open source, and watching its level.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, bail};
+use freshet_modem::level::Meter;
+use freshet_modem::pcm::{self, Layout};
+use freshet_networks::LocalTime;
+use freshet_networks::alert2::Receiver;
+use freshet_networks::audio::radios::{self, Hearing, Radios, SILENT};
+use freshet_runtime::Backoff;
+use freshet_runtime::health::SILENCE;
+use freshet_runtime::input::Context;
+use tokio::time::timeout;
+use tracing::info;
+
+use super::Audio;
+use super::source::{Flow, Piece, Source};
+
+/// With no samples for this long, a pipe's squelch has closed.
+const PIPE_PAUSE: Duration = Duration::from_secs(1);
+/// With none for this long, a card has hung.
+const CARD_PAUSE: Duration = Duration::from_secs(5);
+/// The level is judged over so many seconds of audio.
+const LEVEL_PERIOD: f64 = 1.0;
+/// Clipping is over when there has been none for this long. Bursts may be minutes apart.
+const CLIPPING_MEMORY: Duration = Duration::from_secs(900);
+
+pub(super) struct Session<'a> {
+    audio: &'a Audio,
+    context: &'a Context,
+    receiver: Receiver,
+    last_sound: Instant,
+    last_clipping: Instant,
+    has_told_level: bool,
+}
+
+/// Audio with no gap in it.
+struct Stretch {
+    radios: Radios,
+    /// When its latest sample came in.
+    arrived: i64,
+    level_due: f64,
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(audio: &'a Audio, context: &'a Context) -> Self {
+        let (receiver, now) = (Receiver::new(&context.site, &context.name), Instant::now());
+        Self {
+            audio,
+            context,
+            receiver,
+            last_sound: now,
+            last_clipping: now,
+            has_told_level: false,
+        }
+    }
+
+    /// Returns without an error when the gateway stops.
+    pub(super) async fn listen(&mut self, mut flow: Flow, backoff: &mut Backoff) -> Result<()> {
+        let is_card = matches!(self.audio.source, Source::Card { .. });
+        let (mut decoder, mut stretch) = (pcm::Decoder::new(flow.layout), None);
+        self.has_told_level = false;
+        let (mut is_flowing, health) = (false, &self.context.health);
+        loop {
+            let next = timeout(if is_card { CARD_PAUSE } else { PIPE_PAUSE }, flow.pieces.recv());
+            let piece = self.context.stop.run_until_cancelled(next).await;
+            if let Some(Ok(Some(Piece::Audio { bytes, arrived }))) = piece {
+                if !std::mem::replace(&mut is_flowing, true) {
+                    info!("hearing {} at {} Hz", self.audio.source, flow.layout.rate);
+                    backoff.reset();
+                }
+                let mut current = stretch.take().map_or_else(|| self.stretch(flow.layout), Ok)?;
+                current.arrived = arrived;
+                self.hear(&mut current, &decoder.push(&bytes)).await?;
+                stretch = Some(current);
+                continue;
+            }
+            // Bits from the two sides of a gap must not be joined.
+            if let Some(Stretch { radios, arrived, .. }) = stretch.take() {
+                let seconds = radios.seconds();
+                self.submit(radios.finish(), seconds, arrived).await?;
+            }
+            match piece {
+                None => return Ok(()),
+                Some(Ok(Some(Piece::Ended(cause)))) => return Err(cause),
+                Some(Ok(None)) => bail!("it has stopped"),
+                Some(Ok(Some(_))) => {
+                    health.count("overruns", 1);
+                    health.warn("some audio was lost because this computer fell behind; look for a busy processor, a slow disk or a poor USB link");
+                }
+                Some(Err(_)) if is_card => bail!("the sound card has stopped giving audio"),
+                Some(Err(_)) => self.watch_silence(),
+            }
+        }
+    }
+
+    fn stretch(&self, layout: Layout) -> Result<Stretch> {
+        let radios = Radios::new(layout, &self.audio.tuning).map_err(|cause| anyhow!(cause))?;
+        Ok(Stretch { radios, arrived: 0, level_due: LEVEL_PERIOD })
+    }
+
+    async fn hear(&mut self, stretch: &mut Stretch, samples: &[f32]) -> Result<()> {
+        let hearings = stretch.radios.push(samples);
+        let seconds = stretch.radios.seconds();
+        if seconds >= stretch.level_due {
+            stretch.level_due = seconds + LEVEL_PERIOD;
+            self.watch_levels(&stretch.radios.take_levels());
+        }
+        self.submit(hearings, seconds, stretch.arrived).await
+    }
+
+    /// The audio reached `seconds` at the time `arrived`.
+    async fn submit(&mut self, hearings: Vec<Hearing>, seconds: f64, arrived: i64) -> Result<()> {
+        let (mut messages, health) = (Vec::new(), &self.context.health);
+        for hearing in hearings {
+            let ended =
+                LocalTime::Live(arrived - radios::micros(seconds - hearing.event.seconds.end));
+            match hearing.into_content() {
+                Ok((content, reception)) => {
+                    health.count("records", 1);
+                    messages.extend(self.receiver.messages(content, reception, ended));
+                }
+                Err(lost) => {
+                    health.count(lost.counter, 1);
+                    health.warn(lost.words);
+                }
+            }
+        }
+        if !self.context.inlet.submit(messages).await {
+            bail!("the pipeline has stopped");
+        }
+        Ok(())
+    }
+
+    fn watch_levels(&mut self, levels: &[(u16, Meter)]) {
+        let health = &self.context.health;
+        health.show_levels(levels.iter().map(crate::alert2::audio::level::level_of).collect());
+        if !std::mem::replace(&mut self.has_told_level, true) {
+            for (channel, meter) in levels {
+                if meter.is_silent() {
+                    info!("channel {channel} is silent; if a radio should be there, {SILENT}");
+                } else {
+                    info!(
+                        "channel {channel} is at {:.0} dBFS, with peaks of {:.0}",
+                        meter.rms_dbfs(),
+                        meter.peak_dbfs()
+                    );
+                }
+            }
+        }
+        if let Some((channel, _)) = levels.iter().find(|(_, meter)| meter.clipping().is_some()) {
+            self.last_clipping = Instant::now();
+            health.trouble("clipping", radios::clipping(*channel));
+        } else if self.last_clipping.elapsed() >= CLIPPING_MEMORY && health.mend("clipping") {
+            info!("the audio has stopped clipping");
+        }
+        if levels.iter().any(|(_, meter)| !meter.is_silent()) {
+            self.last_sound = Instant::now();
+            if health.mend(SILENCE) {
+                info!("there is sound again");
+            }
+        }
+        self.watch_silence();
+    }
+
+    fn watch_silence(&self) {
+        if let Some(limit) = self.audio.silence.filter(|&limit| self.last_sound.elapsed() >= limit)
+        {
+            let limit = humantime::format_duration(limit);
+            self.context.health.trouble(
+                SILENCE,
+                format_args!("the audio has been silent for over {limit}; {SILENT}"),
+            );
+        }
+    }
+}

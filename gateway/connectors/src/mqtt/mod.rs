@@ -1,0 +1,120 @@
+//! The `mqtt` output: QoS 1 through rumqttc, with the journal as the only memory of what is owed.
+//!
+//! Each connection has a clean session, since a broker can lose a stored one without a word.
+
+mod broker;
+mod client;
+mod config;
+mod connection;
+mod failure;
+mod reasons;
+mod retained;
+mod topic;
+mod window;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use broker::{Broker, Version};
+use connection::Connection;
+use freshet_encode::{Encoder, THINGSBOARD};
+use freshet_runtime::health::Profile;
+use freshet_runtime::output::{Context, Output, PATIENCE, Selection};
+use freshet_runtime::{Backoff, block_on};
+pub use retained::{Publication, Retained};
+use tokio::time::{Instant, sleep_until};
+use topic::Template;
+
+use crate::connector::Connector;
+use crate::encoding::UNENCODABLE;
+use crate::outbox::pace::Pace;
+use crate::outbox::queue::{self, Queue};
+
+pub(crate) const CONNECTOR: Connector =
+    Connector { outputs: &[("mqtt", config::configure)], ..Connector::EMPTY };
+
+const MAX_BACKOFF: Duration = Duration::from_secs(10);
+/// AWS allows a client one connection a second.
+const CONNECT_INTERVAL: Duration = Duration::from_millis(1100);
+/// How often in a row MQTT 5 must be turned down before 3.1.1 is tried in its place.
+const TRIES_OF_VERSION_5: u32 = 3;
+
+struct Mqtt {
+    broker: Broker,
+    /// None leaves it to the encoding.
+    version: Option<Version>,
+    client_id: Option<String>,
+    selection: Selection,
+    encoder: Encoder,
+    topic: Template,
+    status_topic: Option<Template>,
+    retain: bool,
+    max_message_size: usize,
+    pace: Pace,
+}
+
+/// What outlasts a connection.
+struct Memory {
+    backoff: Backoff,
+    queue: Queue,
+    /// The numbers of the messages that were unanswered when the broker hung up.
+    suspects: BTreeSet<u64>,
+    retained: Retained,
+}
+
+impl Output for Mqtt {
+    fn profile(&self) -> Profile {
+        Profile {
+            counters: &[queue::REFUSALS_COUNTER, UNENCODABLE],
+            patience: Some(PATIENCE.max(self.broker.timeout / 3) + self.pace.interval()),
+            advice: "the broker acknowledges nothing, so check the link, the broker's log and `max_rate`",
+        }
+    }
+
+    fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
+    fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
+        block_on(self.keep_connected(context))
+    }
+}
+
+impl Mqtt {
+    async fn keep_connected(&self, mut context: Context) {
+        let mut memory = Memory {
+            backoff: Backoff::new(MAX_BACKOFF, &context.health),
+            queue: Queue::new(self.pace, &mut context.feed, &context.health),
+            suspects: BTreeSet::new(),
+            retained: Retained::new(context.feed.settled_end()),
+        };
+        let mut turned_down = 0;
+        loop {
+            let started = Instant::now();
+            let version = self.version(turned_down);
+            let Err(failure) = Connection::run(self, version, &mut context, &mut memory).await
+            else {
+                return;
+            };
+            turned_down = if failure.may_be_of_version() { turned_down + 1 } else { 0 };
+            memory.backoff.retry_after(format!("{}: {failure}", self.broker), &context.stop).await;
+            let interval = sleep_until(started + CONNECT_INTERVAL);
+            if context.stop.run_until_cancelled(interval).await.is_none() {
+                return;
+            }
+            memory.queue.rewind(&mut context.feed);
+        }
+    }
+
+    fn is_for_thingsboard(&self) -> bool {
+        *self.encoder.encoding == THINGSBOARD
+    }
+
+    /// The version to try, after MQTT 5 has been turned down so many times in a row.
+    ///
+    /// ThingsBoard tells of a reading that it drops only under MQTT 5, which its older releases lack.
+    fn version(&self, turned_down: u32) -> Version {
+        let wants_5 = self.is_for_thingsboard() && turned_down < TRIES_OF_VERSION_5;
+        self.version.unwrap_or(if wants_5 { Version::Five } else { Version::Three })
+    }
+}
