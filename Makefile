@@ -44,7 +44,7 @@ lint: test-tools ## Check formatting, lints and types, with warnings denied
 	$(VENV)/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	$(VENV)/bin/ruff format --no-cache --check $(PYTHON_SOURCES)
 	rm -rf $(CACHE)/bindings
-	$(VENV)/bin/componentize-py --quiet --wit-path wit --world decoder-plugin bindings $(CACHE)/bindings
+	$(VENV)/bin/componentize-py --quiet --wit-path wit --world planning-transform-plugin bindings $(CACHE)/bindings
 	MYPYPATH=$(CACHE)/bindings $(MYPY) --follow-imports=silent $(PYTHON_SOURCES)
 	$(NODE)/node_modules/.bin/eslint --config $(NODE)/eslint.config.mjs --max-warnings 0 $(SCRIPT)
 	$(NODE)/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleDetection force $(SCRIPT)

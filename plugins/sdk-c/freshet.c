@@ -6,6 +6,7 @@
 #else
 #define INTERFACE "freshet:plugin/decoder@1.0.0#"
 #endif
+#define PLANNING "freshet:plugin/planning@1.0.0#"
 #define EXPORT(name) __attribute__((export_name(name)))
 #define IMPORT(name) __attribute__((import_module("freshet:plugin/host@1.0.0"), import_name(name)))
 
@@ -53,11 +54,11 @@ EXPORT("cabi_realloc") void *reallocate(void *old, size_t old_size, size_t align
 }
 
 /* The host calls these when it has read a result. */
-#define FORGET_AFTER(name)                                          \
-    EXPORT("cabi_post_" INTERFACE #name) void forget_##name(void *returned) { \
-        (void)returned;                                             \
-        memset(&result, 0, sizeof result);                          \
-        heap_used = capacity = 0;                                   \
+#define FORGET_AFTER(interface, name, function)                    \
+    EXPORT("cabi_post_" interface name) void function(void *returned) { \
+        (void)returned;                                            \
+        memset(&result, 0, sizeof result);                         \
+        heap_used = capacity = 0;                                  \
     }
 
 static freshet_text text_of(const char *string) {
@@ -146,24 +147,23 @@ EXPORT(INTERFACE "check") void *check(const freshet_setting *items, size_t count
     refusal.value = result.refusal.reason;
     return &refusal;
 }
-FORGET_AFTER(check)
+FORGET_AFTER(INTERFACE, "check", forget_check)
 
-/* Few enough values that each is passed by itself. */
-EXPORT(INTERFACE "tick")
-void *tick(const char *network, size_t network_length, const char *id, size_t id_length,
-           int has_sensor, const char *sensor, size_t sensor_length,
-           const freshet_setting *settings, size_t count, uint32_t settings_id, freshet_time now) {
-    plugin_tick(&(freshet_context){
-        {{network, network_length}, {id, id_length}},
-        {has_sensor, {sensor, sensor_length}},
-        {settings, count},
-        settings_id,
-        now,
-    });
+/* Where a call has few enough values, each of a context's is passed by itself. */
+#define CONTEXT_PARAMETERS                                                              \
+    const char *network, size_t network_length, const char *id, size_t id_length,       \
+    int has_sensor, const char *sensor, size_t sensor_length,                           \
+    const freshet_setting *settings, size_t count, uint32_t settings_id, freshet_time now
+#define CONTEXT                                                                         \
+    (&(freshet_context){{{network, network_length}, {id, id_length}},                   \
+                        {has_sensor, {sensor, sensor_length}}, {settings, count}, settings_id, now})
+
+EXPORT(INTERFACE "tick") void *tick(CONTEXT_PARAMETERS) {
+    plugin_tick(CONTEXT);
     if (result.is_refused) memset(&result, 0, sizeof result);
     return &result.made;
 }
-FORGET_AFTER(tick)
+FORGET_AFTER(INTERFACE, "tick", forget_tick)
 
 #ifdef FRESHET_TRANSFORM
 typedef struct { freshet_context context; freshet_observation reading; } arguments;
@@ -172,7 +172,42 @@ EXPORT(INTERFACE "apply") void *apply(const arguments *given) {
     plugin_apply(&given->context, &given->reading);
     return &result;
 }
-FORGET_AFTER(apply)
+FORGET_AFTER(INTERFACE, "apply", forget_apply)
+
+__attribute__((weak))
+bool plugin_plan_step(const freshet_context *context, freshet_limits limits, freshet_plan *plan) {
+    (void)context, (void)limits, (void)plan;
+    return false;
+}
+__attribute__((weak)) freshet_styles plugin_styles(void) { return (freshet_styles){0}; }
+__attribute__((weak)) bool plugin_next_tick(const freshet_context *context, freshet_time *time) {
+    (void)context, (void)time;
+    return true;
+}
+
+EXPORT(PLANNING "plan-step")
+void *freshet_export_plan_step(CONTEXT_PARAMETERS, const freshet_limit *limits, size_t limit_count) {
+    static FRESHET_OPTION(freshet_plan) plan;
+    memset(&plan, 0, sizeof plan);
+    plan.is_some = plugin_plan_step(CONTEXT, (freshet_limits){limits, limit_count}, &plan.value);
+    return &plan;
+}
+FORGET_AFTER(PLANNING, "plan-step", freshet_forget_plan_step)
+
+EXPORT(PLANNING "styles") void *freshet_export_styles(void) {
+    static freshet_styles styles;
+    styles = plugin_styles();
+    return &styles;
+}
+FORGET_AFTER(PLANNING, "styles", freshet_forget_styles)
+
+EXPORT(PLANNING "next-tick") void *freshet_export_next_tick(CONTEXT_PARAMETERS) {
+    static FRESHET_OPTION(freshet_time) time;
+    time.value = now;
+    time.is_some = plugin_next_tick(CONTEXT, &time.value);
+    return &time;
+}
+FORGET_AFTER(PLANNING, "next-tick", freshet_forget_next_tick)
 #else
 typedef struct { freshet_context context; freshet_packet packet; } arguments;
 
@@ -180,5 +215,5 @@ EXPORT(INTERFACE "decode") void *decode(const arguments *given) {
     plugin_decode(&given->context, &given->packet);
     return &result;
 }
-FORGET_AFTER(decode)
+FORGET_AFTER(INTERFACE, "decode", forget_decode)
 #endif

@@ -108,12 +108,37 @@ typedef struct {
     freshet_time now;
 } freshet_context;
 
+typedef struct { freshet_text sensor; double lowest, highest; freshet_text cause; } freshet_limit;
+typedef FRESHET_LIST(freshet_limit) freshet_limits;
+typedef struct { freshet_text sensor; FRESHET_OPTION(freshet_text) advice; } freshet_need;
+typedef struct { freshet_text name, input, source; bool is_of_silence; } freshet_alarm;
+
+typedef struct {
+    FRESHET_LIST(freshet_need) needs;
+    FRESHET_LIST(freshet_text) makes;
+    bool converts;
+    FRESHET_OPTION(freshet_alarm) alarm;
+    freshet_limits limits;
+    FRESHET_LIST(freshet_text) warnings;
+} freshet_plan;
+
+enum { FRESHET_PLOT_LINE, FRESHET_PLOT_BARS, FRESHET_PLOT_THRESHOLD };
+
+typedef struct { freshet_text suffix; uint8_t plot; bool is_replayed; } freshet_style;
+typedef FRESHET_LIST(freshet_style) freshet_styles;
+
 /* What a plugin defines. plugin_check and plugin_tick may be left out. */
 const freshet_manifest *plugin_describe(void);
 void plugin_decode(const freshet_context *context, const freshet_packet *packet);
 void plugin_apply(const freshet_context *context, const freshet_observation *reading);
 void plugin_check(freshet_settings settings);
 void plugin_tick(const freshet_context *context);
+
+/* A transform may define these too. plugin_plan_step fills in a plan that is all zeros, and
+ * plugin_next_tick may change a time that is now. Each returns false to give none. */
+bool plugin_plan_step(const freshet_context *context, freshet_limits limits, freshet_plan *plan);
+freshet_styles plugin_styles(void);
+bool plugin_next_tick(const freshet_context *context, freshet_time *time);
 
 /* Its answers. Text is not copied. A refusal drops the observations and the state of the call. */
 void freshet_emit(const freshet_observation *observation);

@@ -10,6 +10,11 @@ It may also have these:
     def check(settings: dict[str, Any]) -> None    # raises Broken if they are wrong
     def tick(context: Context) -> list[Observation]
 
+A transform may also have a list `STYLES`, and these:
+
+    def plan_step(context: Context, limits: list[Limit]) -> Plan
+    def next_tick(context: Context) -> datetime | None
+
 What it prints goes to the gateway's log. This module is plain Python, so a plugin can be
 imported and tested anywhere.
 """
@@ -119,3 +124,54 @@ class Context:
     """Anything that JSON can hold. It is kept for each station, or each sensor of a transform."""
     warnings: list[str] = field(default_factory=list)
     """A decoder adds what it could not read, when it could read the rest."""
+
+
+@dataclass
+class Limit:
+    """The values that a sensor can have at some point of its chain, and still be believed."""
+
+    sensor: str
+    lowest: float
+    highest: float
+    cause: str
+    """What limits them, in words that go before "anything above 20"."""
+
+
+@dataclass
+class Need:
+    """A sensor that a step reads, and what to tell a user whose chain lacks it."""
+
+    sensor: str
+    advice: str | None = None
+
+
+@dataclass
+class Alarm:
+    """An alarm's own sensor, and the only one whose readings its step is given."""
+
+    name: str
+    input: str
+    source: str | None = None
+    """The sensor that `input` is derived from, if it is."""
+    is_of_silence: bool = False
+
+
+@dataclass
+class Plan:
+    """What one step of a chain does, with its settings."""
+
+    needs: list[Need | str] = field(default_factory=list)
+    makes: list[str] = field(default_factory=list)
+    converts: bool = False
+    alarm: Alarm | None = None
+    limits: list[Limit] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Style:
+    """How the derived sensors whose names end with `suffix` are plotted and replayed."""
+
+    suffix: str
+    plot: Literal["line", "bars", "threshold"] = "line"
+    is_replayed: bool = True

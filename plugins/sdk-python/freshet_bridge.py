@@ -70,12 +70,15 @@ def observation_from(given: wit.Observation) -> freshet.Observation:
     )
 
 
-def observation_to(made: freshet.Observation, usual_time: int) -> wit.Observation:
-    time = made.time and made.time.replace(tzinfo=made.time.tzinfo or UTC)
+def time_to(time: datetime) -> int:
+    return (time.replace(tzinfo=time.tzinfo or UTC) - EPOCH) // MICROSECOND
+
+
+def observation_to(made: freshet.Observation, default_time: int) -> wit.Observation:
     return wit.Observation(
         station=wit.Station(*map(str, made.station)) if made.station else None,
         sensor=str(made.sensor),
-        time=(time - EPOCH) // MICROSECOND if time else usual_time,
+        time=time_to(made.time) if made.time else default_time,
         value=value_to(made.value),
         unit=None if made.unit is None else str(made.unit),
         raw=None if made.raw is None else value_to(made.raw),
@@ -129,20 +132,24 @@ def rejection(is_not_mine: bool, reason: str) -> wit.Rejection:
     return wit.Rejection_NotMine(reason) if is_not_mine else wit.Rejection_Broken(reason)
 
 
+def context_from(given: wit.Context, stored: bytes | None) -> freshet.Context:
+    return freshet.Context(
+        network=given.station.network,
+        station=given.station.id,
+        now=EPOCH + given.now * MICROSECOND,
+        sensor=given.sensor,
+        settings=settings_from(given.settings),
+        state=json.loads(stored or b"{}"),
+    )
+
+
 def run(
     given: wit.Context,
     time: int,
     call: Callable[[freshet.Context], list[freshet.Observation] | None],
 ) -> wit.Decoded:
     stored = host.get_state(STATE) or b"{}"
-    context = freshet.Context(
-        network=given.station.network,
-        station=given.station.id,
-        now=EPOCH + given.now * MICROSECOND,
-        sensor=given.sensor,
-        settings=settings_from(given.settings),
-        state=json.loads(stored),
-    )
+    context = context_from(given, stored)
     observations = [observation_to(made, time) for made in call(context) or []]
     state = json.dumps(context.state).encode()
     if state != stored:

@@ -45,11 +45,21 @@ fn follow_tutorial(language: &str) -> Site {
     site
 }
 
+/// Holds that the gateway has heard from a template's transform that it makes `peak`.
+fn assert_plan_is_checked(site: &Site, plugin: &str) {
+    let sensor = format!("{{transforms: [{plugin}, alarm: {{of: peek, above: 1}}]}}");
+    let stations = format!("stations: {{alert2/9: {{sensors: {{7: {sensor}}}}}}}");
+    site.configure("ridge", &format!("plugins_dir: {plugin}\n{stations}"));
+    let checked = site.freshet("check");
+    assert!(checked.stderr.contains("makes `peek`; did you mean `peak`?"), "{checked:?}");
+}
+
 #[test]
 fn the_tutorial_works_in_rust_and_so_does_a_transform() {
     let site = follow_tutorial("rust");
     site.freshet("plugin new peak --kind transform").text();
     assert_eq!(site.freshet("plugin test peak").text().matches("ok  ").count(), 2);
+    assert_plan_is_checked(&site, "peak");
 }
 
 #[test]
@@ -114,6 +124,7 @@ def apply(context, reading):
         "{outcome:?}"
     );
     assert!(outcome.code == 1 && outcome.stderr.contains("plugin nosy: applying"), "{outcome:?}");
+    assert_plan_is_checked(&site, "nosy");
 }
 
 #[test]
@@ -124,6 +135,7 @@ fn c_plugins_work_and_a_case_that_fails_shows_what_came() {
         let outcome = site.freshet(&format!("plugin test {kind}"));
         assert!(outcome.code == 0 && !outcome.stderr.contains("warning"), "{outcome:?}");
     }
+    assert_plan_is_checked(&site, "transform");
     site.append(
         "decoder/cases.yaml",
         "- {name: wrong, payload: 00 01 02, expect: [value: 1, value: 0.2]}",

@@ -5,6 +5,7 @@ mod alarms;
 mod clocks;
 mod hub;
 mod interim;
+mod planning;
 
 use std::sync::LazyLock;
 

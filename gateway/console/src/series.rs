@@ -6,6 +6,7 @@ use std::ops::{ControlFlow, Range};
 use freshet_journal::{History, Order};
 use freshet_model::Message;
 use freshet_model::flag::{self, doubts};
+use freshet_plugin_host::{Plot, Styles};
 
 /// A line keeps the lowest and the highest reading of each of this many steps.
 const STEPS: i64 = 400;
@@ -36,6 +37,7 @@ pub(super) fn gather(
     history: &History,
     prefix: &str,
     times: &Range<i64>,
+    styles: &Styles,
 ) -> anyhow::Result<BTreeMap<String, Series>> {
     let mut all = BTreeMap::<String, Series>::new();
     let wanted = |key: &str, time| key.starts_with(prefix) && times.contains(&time);
@@ -58,7 +60,7 @@ pub(super) fn gather(
             .zip(message.number())
             .filter(|(sensor, _)| all.len() < MOST_SENSORS || all.contains_key(sensor))
         {
-            all.entry(sensor).or_default().add(&message, value, times);
+            all.entry(sensor).or_default().add(&message, value, styles.of(&message).plot, times);
         }
         ControlFlow::Continue(())
     })?;
@@ -66,7 +68,7 @@ pub(super) fn gather(
 }
 
 impl Series {
-    fn add(&mut self, message: &Message, value: f64, times: &Range<i64>) {
+    fn add(&mut self, message: &Message, value: f64, plot: Plot, times: &Range<i64>) {
         let Some(body) = message.observation() else { return };
         let (time, span) = (message.time_micros, times.end - times.start);
         let step = time.div_euclid(span / STEPS);
@@ -75,7 +77,7 @@ impl Series {
                 let is_raised =
                     message.has_flag(flag::RAISED) || message.has_flag(flag::PAST) && value > 0.0;
                 self.alarms.entry((body.sensor.clone(), time)).or_insert(is_raised);
-                let is_level = body.sensor.ends_with("_high") || body.sensor.ends_with("_low");
+                let is_level = plot == Plot::Threshold;
                 let threshold =
                     body.details.get("threshold").and_then(|threshold| threshold.as_number());
                 self.thresholds.extend(
@@ -84,7 +86,7 @@ impl Series {
             }
         } else if message.has_any_flag(doubts::OFF_THE_LINE) {
             self.doubted.insert(step, (time, value));
-        } else if body.sensor.ends_with("_increment") {
+        } else if plot == Plot::Bars {
             // A replay gives again what may have been counted live.
             let depth = if message.has_flag(flag::REPLAYED) { 0.0 } else { value };
             self.is_rain = true;

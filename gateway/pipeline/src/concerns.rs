@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use freshet_model::StateEntry;
 use freshet_model::flag::{self, doubts};
 use freshet_model::time::SECOND;
+use freshet_plugin_host::Watch;
 
 use crate::draft::Draft;
-use crate::stations::{ANY_STATION, Stations, Watch};
+use crate::stations::{ANY_STATION, Stations};
 
 /// The owner, in the journal's state, of the configured sensors that have been heard.
 pub(crate) const OWNER: &str = "heard";
@@ -60,7 +61,7 @@ impl Concerns {
                 return false;
             };
             let mut steps = stations.transforms(network, station);
-            steps.any(|step| step.watch.as_ref().is_some_and(|watch| watch.subject == sensor))
+            steps.any(|step| step.watch.as_ref().is_some_and(|watch| watch.source == sensor))
         });
     }
 
@@ -88,13 +89,11 @@ impl Concerns {
 
     /// Notes what has come out of a chain that has an alarm on one of its sensors.
     pub(crate) fn watch(&mut self, watch: &Watch, drafts: &[Draft], has_waited: bool) {
-        let is_of = |draft: &&Draft, suffix| {
-            draft.reading.observation.sensor.strip_suffix(suffix) == Some(&watch.subject)
-        };
-        let readings = || drafts.iter().filter(|draft| is_of(draft, ""));
-        let has_rain = watch.is_of_rain && drafts.iter().any(|draft| is_of(&draft, "_increment"));
-        let key = |draft: &Draft| [&draft.network, &draft.station, &*watch.subject].join("/");
-        if has_rain || readings().any(|reading| why_unusable(reading).is_none()) {
+        let readings = || drafts.iter().filter(|it| it.reading.observation.sensor == watch.source);
+        let has_derived_input = watch.input != watch.source
+            && drafts.iter().any(|draft| draft.reading.observation.sensor == watch.input);
+        let key = |draft: &Draft| [&draft.network, &draft.station, &*watch.source].join("/");
+        if has_derived_input || readings().any(|reading| why_unusable(reading).is_none()) {
             if let Some(any) = drafts.first().filter(|_| !self.ignored.is_empty()) {
                 self.ignored.remove(&key(any));
             }

@@ -5,6 +5,7 @@
 //!                                                      observations ◄─ register of alarms ◄─┘
 //! ```
 
+mod agenda;
 mod chain;
 mod clocks;
 mod concerns;
@@ -13,15 +14,15 @@ mod draft;
 mod duplicates;
 mod jobs;
 mod library;
-mod lint;
 mod network;
 mod packet;
+mod plans;
 mod register;
 mod relayed;
 mod seen;
 mod stages;
 mod stations;
-mod wiring;
+mod warnings;
 
 pub use clocks::TOLERANCE as CLOCK_TOLERANCE;
 pub use counts::{Counts, PluginCounts};

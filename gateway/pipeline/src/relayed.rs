@@ -11,9 +11,6 @@ use freshet_model::{Effect, Observation};
 
 use crate::stations::{Sensor, Step};
 
-/// The standard transforms that change a value. Only for sites that do not say what they have run.
-const CONVERTERS: [&str; 2] = ["scale", "rain"];
-
 /// How a hub's entry for a sensor was found.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Entry {
@@ -76,7 +73,7 @@ fn of_older_site(sensor: &Sensor, observation: &Observation, entry: Entry) -> Re
         return Remaining::default();
     }
     let steps = &sensor.transforms;
-    let converted_at = steps.iter().rposition(|step| CONVERTERS.contains(&step.role.as_str()));
+    let converted_at = steps.iter().rposition(|step| step.converts);
     let is_named = observation.sensor_id.is_some();
     let is_skipped = |(position, step): (usize, &Step)| {
         let is_past = converted_at.is_some_and(|last| position <= last);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use freshet_model::Effect;
-use freshet_plugin_host::{Host, PluginId, Scope, Settings};
+use freshet_plugin_host::{Host, PluginId, Scope, Settings, Watch};
 
 use crate::clocks::TOLERANCE;
 
@@ -51,16 +51,10 @@ pub(crate) struct Step {
     pub(crate) keeps_order: bool,
     /// Whether it also takes ticks, and so can put off its conclusions until a backlog has ended.
     pub(crate) settles: bool,
-    /// Present if the step is a standard alarm.
+    /// Whether it has said that it changes the sensor's value.
+    pub(crate) converts: bool,
+    /// Present if it has said that it is an alarm.
     pub(crate) watch: Option<Watch>,
-}
-
-/// What a standard alarm is called, and what it watches.
-pub(crate) struct Watch {
-    pub(crate) name: String,
-    pub(crate) subject: String,
-    pub(crate) is_of_rain: bool,
-    pub(crate) is_of_silence: bool,
 }
 
 impl Step {
@@ -74,10 +68,7 @@ impl Step {
 
     /// Whether it is an alarm that goes by the readings of this sensor.
     pub(crate) fn watches(&self, sensor: &str) -> bool {
-        self.watch.as_ref().is_some_and(|watch| {
-            let suffix = if watch.is_of_rain { "_increment" } else { "" };
-            sensor.strip_suffix(suffix) == Some(&watch.subject)
-        })
+        self.watch.as_ref().is_some_and(|watch| watch.input == sensor)
     }
 
     /// How a message says that it has had this step.

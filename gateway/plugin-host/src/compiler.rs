@@ -10,7 +10,7 @@ use wasmtime::{Config, Engine};
 use crate::bindings::DecoderPlugin;
 use crate::cache::Cache;
 use crate::convert::{self, remark};
-use crate::plugin::{Instance, Runner, Template};
+use crate::plugin::{Runner, Template};
 use crate::sandbox::Loan;
 use crate::standard::STANDARD;
 use crate::{Limits, Manifest, wasi};
@@ -95,8 +95,10 @@ impl Compiler {
         wasi::grant_nothing(&mut linker, component)?;
         let template = Template::new(linker.instantiate_pre(component)?)?;
         let manifest = Runner::new("", template.clone())
-            .call(&self.limits, &mut Loan::default(), Instance::describe)
-            .and_then(|manifest| convert::manifest(manifest, template.kind()))
+            .call(&self.limits, &mut Loan::default(), |instance| {
+                Ok((instance.describe()?, instance.styles()?))
+            })
+            .and_then(|(manifest, styles)| convert::manifest(manifest, styles, template.kind()))
             .map_err(LoadError)?;
         Ok(Compiled { manifest: manifest.into(), template })
     }

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use freshet_model::time::SECOND;
 use freshet_model::{Observation, Position, Value, ValueKind, flag};
 
+use crate::bindings::planning;
+use crate::planning::{Need, Plot, SensorLimit, StepPlan, Style, Watch};
 use crate::{
     Call, Channel, Decoded, Failure, Kind, Limits, Manifest, Packet, Reading, bindings as wit,
 };
@@ -107,7 +109,11 @@ impl From<wit::Rejection> for Failure {
     }
 }
 
-pub(crate) fn manifest(manifest: wit::Manifest, kind: Kind) -> Checked<Manifest> {
+pub(crate) fn manifest(
+    manifest: wit::Manifest,
+    styles: Vec<planning::Style>,
+    kind: Kind,
+) -> Checked<Manifest> {
     let allowed =
         |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || b"-_".contains(&byte);
     if manifest.name.is_empty() || !manifest.name.bytes().all(allowed) {
@@ -123,6 +129,48 @@ pub(crate) fn manifest(manifest: wit::Manifest, kind: Kind) -> Checked<Manifest>
         claims,
         tick_seconds: manifest.tick_seconds.map(|seconds| seconds.max(1)),
         settings: manifest.settings,
+        styles: at_most(MOST_LABELS, "styles", styles, style)?,
+    })
+}
+
+fn style(
+    planning::Style { suffix, plot, is_replayed }: planning::Style,
+) -> Checked<(String, Style)> {
+    let plot = match plot {
+        planning::Plot::Line => Plot::Line,
+        planning::Plot::Bars => Plot::Bars,
+        planning::Plot::Threshold => Plot::Threshold,
+    };
+    Ok((name(suffix)?, Style { plot, is_replayed }))
+}
+
+impl From<&SensorLimit> for planning::Limit {
+    fn from(limit: &SensorLimit) -> Self {
+        let SensorLimit { sensor, lowest, highest, cause } = limit.clone();
+        Self { sensor, lowest, highest, cause }
+    }
+}
+
+pub(crate) fn plan(plan: planning::Plan) -> Checked<StepPlan> {
+    let need = |planning::Need { sensor, advice }| {
+        Ok(Need { sensor, advice: advice.as_deref().map(remark) })
+    };
+    let limit = |planning::Limit { sensor, lowest, highest, cause }| {
+        Ok(SensorLimit { sensor, lowest, highest, cause: remark(&cause) })
+    };
+    let watch = |planning::Alarm { name, input, source, is_of_silence }| Watch {
+        name,
+        input,
+        source,
+        is_of_silence,
+    };
+    Ok(StepPlan {
+        needs: at_most(MOST_LABELS, "needs", plan.needs, need)?,
+        makes: at_most(MOST_LABELS, "sensors", plan.makes, Ok)?,
+        converts: plan.converts,
+        watch: plan.alarm.map(watch),
+        limits: at_most(MOST_LABELS, "limits", plan.limits, limit)?,
+        warnings: at_most(MOST_LABELS, "warnings", plan.warnings, |words| Ok(remark(&words)))?,
     })
 }
 

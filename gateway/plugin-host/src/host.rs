@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::bindings as wit;
 use crate::budget::Budget;
 use crate::convert::{self, remark};
 use crate::plugin::{Instance, Runner};
@@ -13,8 +12,11 @@ use crate::sandbox::Loan;
 use crate::settings::ReadFile;
 use crate::standard::STANDARD;
 use crate::state::States;
-use crate::{Call, Channel, Compiled, Compiler, Decoded, Failure, Limits, LoadError, Manifest};
-use crate::{Packet, Reading, Scope, SettingError, Settings, StateChange};
+use crate::{
+    Call, Channel, Compiled, Compiler, Decoded, Failure, Limits, LoadError, Manifest, Packet,
+    Reading, Scope, SensorLimit, SettingError, Settings, StateChange, StepPlan, Styles,
+    bindings as wit,
+};
 
 /// A plugin of a host. It stays the same when the plugin is replaced by one of the same name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,6 +40,15 @@ impl From<Compiled> for Plugin {
             budget: Some(Budget::default()),
         }
     }
+}
+
+/// Why a plugin is called about a station.
+#[derive(Clone, Copy, PartialEq, Hash)]
+enum Purpose {
+    Data,
+    Tick,
+    /// It is asked something, and may change nothing.
+    Question,
 }
 
 /// Holds the plugins and their state.
@@ -150,7 +161,8 @@ impl Host {
     ) -> Result<Decoded, Failure> {
         self.run(
             id,
-            (call, false),
+            Purpose::Data,
+            call,
             |instance, context| instance.decode(context, &packet.into()),
             convert::decoded,
         )
@@ -165,7 +177,8 @@ impl Host {
     ) -> Result<Vec<Reading>, Failure> {
         self.run(
             id,
-            (call, false),
+            Purpose::Data,
+            call,
             |instance, context| instance.apply(context, &reading.into()),
             convert::readings,
         )
@@ -175,10 +188,45 @@ impl Host {
     pub fn tick(&mut self, id: PluginId, call: Call) -> Result<Vec<Reading>, Failure> {
         self.run(
             id,
-            (call, true),
+            Purpose::Tick,
+            call,
             |instance, context| instance.tick(context).map(Ok),
             convert::readings,
         )
+    }
+
+    /// Asks a transform what it does with a call's settings, if it says. `limits` are those that
+    /// earlier steps of its chain have set.
+    pub fn plan_step(
+        &mut self,
+        id: PluginId,
+        call: Call,
+        limits: &[SensorLimit],
+    ) -> Result<Option<StepPlan>, Failure> {
+        let mut loan = Loan { settings: call.settings.clone(), ..Loan::default() };
+        let context = convert::context(&call);
+        let limits: Vec<_> = limits.iter().map(Into::into).collect();
+        self.call(id, &mut loan, |instance| instance.plan_step(&context, &limits))
+            .and_then(|plan| plan.map(convert::plan).transpose())
+            .map_err(Failure::Stopped)
+    }
+
+    /// Asks a transform when it next wants a tick for one sensor. One that does not say wants it now.
+    pub fn next_tick(&mut self, id: PluginId, call: Call) -> Result<Option<i64>, Failure> {
+        let ask = |instance: &mut Instance, context: &_| instance.next_tick(context).map(Ok);
+        self.run(id, Purpose::Question, call, ask, |time, _| Ok(time))
+    }
+
+    /// How the sensors that its plugins derive are plotted and replayed.
+    pub fn styles(&self) -> Styles {
+        let manifests = self.plugins.iter().map(|plugin| &plugin.manifest);
+        let known = manifests.filter(|manifest| !manifest.styles.is_empty()).cloned().collect();
+        Styles { known, compiler: Some(self.compiler.clone()) }
+    }
+
+    /// Whether a scope holds state.
+    pub fn has_state(&self, scope: &Scope) -> bool {
+        self.states.has(scope)
     }
 
     /// Every scope that holds state.
@@ -208,7 +256,8 @@ impl Host {
     fn run<Returned, T>(
         &mut self,
         id: PluginId,
-        (call, is_tick): (Call, bool),
+        purpose: Purpose,
+        call: Call,
         invoke: impl FnOnce(
             &mut Instance,
             &wit::Context,
@@ -216,7 +265,8 @@ impl Host {
         check: impl FnOnce(Returned, &Limits) -> Result<T, String>,
     ) -> Result<T, Failure> {
         // A tick that goes well says nothing of the calls that do not.
-        let (station, now) = ((call.scope, is_tick), call.now_micros);
+        let station = (call.scope, purpose);
+        let now = call.now_micros;
         if let Some(seconds) = self.plugins[id.0].rests.seconds_left(station, now) {
             return Err(Failure::Resting(seconds));
         }
@@ -233,7 +283,7 @@ impl Host {
         if let Some((budget, started)) = self.plugins[id.0].budget.as_mut().zip(started) {
             budget.charge(started, Instant::now());
         }
-        self.states.close(call.scope, loan.state, outcome.is_ok());
+        self.states.close(call.scope, loan.state, outcome.is_ok() && purpose != Purpose::Question);
         self.plugins[id.0].rests.note(station, matches!(outcome, Err(Failure::Stopped(_))), now);
         outcome
     }

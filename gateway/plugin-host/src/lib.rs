@@ -10,12 +10,14 @@ mod cache;
 mod compiler;
 mod convert;
 mod host;
+mod planning;
 mod plugin;
 mod rest;
 mod sandbox;
 mod settings;
 mod standard;
 mod state;
+mod styles;
 #[cfg(test)]
 mod tests;
 mod wasi;
@@ -25,8 +27,10 @@ use std::time::Duration;
 pub use compiler::{Compiled, Compiler, LoadError, fingerprint};
 use freshet_model::Observation;
 pub use host::{Host, PluginId};
+pub use planning::{Need, Plot, SensorLimit, StepPlan, Style, Watch};
 pub use settings::{SettingError, SettingHelp, Settings};
 pub use state::{Scope, StateChange};
+pub use styles::Styles;
 
 /// What a plugin may use.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,6 +107,8 @@ pub struct Manifest {
     /// How often it wants a tick.
     pub tick_seconds: Option<u32>,
     settings: Vec<bindings::SettingSpec>,
+    /// Each with the end of the names of the sensors that it is for.
+    styles: Vec<(String, Style)>,
 }
 
 /// Where packets come from.

@@ -4,11 +4,11 @@ use wasmtime::component::InstancePre;
 use wasmtime::{Result, Store, Trap, bail};
 
 use crate::bindings::{
-    self as wit, DecoderPlugin, DecoderPluginPre, TransformPlugin, TransformPluginPre,
+    DecoderPlugin, DecoderPluginPre, TransformPlugin, TransformPluginPre, planning,
 };
 use crate::convert::remark;
 use crate::sandbox::{Loan, START_FACTOR, Sandbox};
-use crate::{Kind, Limits};
+use crate::{Kind, Limits, bindings as wit};
 
 /// Any call may be the one that reads a table. Reading its numbers takes about 150 for each byte.
 const FUEL_PER_FILE_BYTE: u64 = 500;
@@ -27,12 +27,14 @@ pub(crate) struct Runner {
 #[derive(Clone)]
 pub(crate) enum Template {
     Decoder(DecoderPluginPre<Sandbox>),
-    Transform(TransformPluginPre<Sandbox>),
+    /// With the place of the optional interface, if the component has it.
+    Transform(TransformPluginPre<Sandbox>, Option<planning::GuestIndices>),
 }
 
 pub(crate) struct Instance {
     store: Store<Sandbox>,
     exports: Exports,
+    planning: Option<planning::Guest>,
 }
 
 enum Exports {
@@ -42,19 +44,22 @@ enum Exports {
 
 impl Template {
     pub(crate) fn new(linked: InstancePre<Sandbox>) -> Result<Self> {
-        match (DecoderPluginPre::new(linked.clone()), TransformPluginPre::new(linked)) {
-            (Ok(decoder), _) => Ok(Self::Decoder(decoder)),
-            (_, Ok(transform)) => Ok(Self::Transform(transform)),
-            _ => bail!(
-                "it exports neither the decoder nor the transform interface of freshet:plugin 1.0"
-            ),
+        if let Ok(decoder) = DecoderPluginPre::new(linked.clone()) {
+            return Ok(Self::Decoder(decoder));
         }
+        let planning = planning::GuestIndices::new(&linked).ok();
+        let Ok(transform) = TransformPluginPre::new(linked) else {
+            bail!(
+                "it exports neither the decoder nor the transform interface of freshet:plugin 1.0"
+            );
+        };
+        Ok(Self::Transform(transform, planning))
     }
 
     pub(crate) fn kind(&self) -> Kind {
         match self {
             Self::Decoder(_) => Kind::Decoder,
-            Self::Transform(_) => Kind::Transform,
+            Self::Transform(..) => Kind::Transform,
         }
     }
 }
@@ -90,18 +95,25 @@ impl Runner {
     fn start(&self, limits: &Limits) -> Result<Instance> {
         let engine = match &self.template {
             Template::Decoder(template) => template.engine(),
-            Template::Transform(template) => template.engine(),
+            Template::Transform(template, _) => template.engine(),
         };
         let mut store = Store::new(engine, Sandbox::new(&self.name, limits));
         store.limiter(|sandbox| sandbox);
         store.set_hostcall_fuel(limits.output);
         store.set_max_component_handles(MOST_HANDLES);
         store.set_fuel(limits.fuel.saturating_mul(START_FACTOR.into()))?;
-        let exports = match &self.template {
-            Template::Decoder(template) => Exports::Decoder(template.instantiate(&mut store)?),
-            Template::Transform(template) => Exports::Transform(template.instantiate(&mut store)?),
-        };
-        Ok(Instance { store, exports })
+        match &self.template {
+            Template::Decoder(template) => {
+                let exports = Exports::Decoder(template.instantiate(&mut store)?);
+                Ok(Instance { store, exports, planning: None })
+            }
+            Template::Transform(template, planning) => {
+                let instance = template.instance_pre().instantiate(&mut store)?;
+                let exports = Exports::Transform(TransformPlugin::new(&mut store, &instance)?);
+                let planning = planning.as_ref().map(|at| at.load(&mut store, &instance));
+                Ok(Instance { store, exports, planning: planning.transpose()? })
+            }
+        }
     }
 }
 
@@ -137,6 +149,25 @@ impl Instance {
                 plugin.freshet_plugin_transform().call_tick(&mut self.store, context)
             }
         }
+    }
+
+    pub(crate) fn styles(&mut self) -> Result<Vec<planning::Style>> {
+        let Some(planning) = &self.planning else { return Ok(Vec::new()) };
+        planning.call_styles(&mut self.store)
+    }
+
+    pub(crate) fn plan_step(
+        &mut self,
+        context: &wit::Context,
+        limits: &[planning::Limit],
+    ) -> Result<Option<planning::Plan>> {
+        let Some(planning) = &self.planning else { return Ok(None) };
+        planning.call_plan_step(&mut self.store, context, limits)
+    }
+
+    pub(crate) fn next_tick(&mut self, context: &wit::Context) -> Result<Option<i64>> {
+        let Some(planning) = &self.planning else { return Ok(Some(context.now)) };
+        planning.call_next_tick(&mut self.store, context)
     }
 
     pub(crate) fn decode(

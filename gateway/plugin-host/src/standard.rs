@@ -5,8 +5,8 @@ use crate::{Channel, Kind, Manifest};
 /// A standard plugin, with as much of its manifest as must be known before it is compiled. A site
 /// pays time and memory only for those that it uses.
 pub(crate) struct Standard {
-    name: &'static str,
-    kind: Kind,
+    pub(crate) name: &'static str,
+    pub(crate) kind: Kind,
     claim: fn() -> Option<Channel>,
     pub(crate) component: &'static [u8],
 }
@@ -57,6 +57,7 @@ impl Standard {
             claims: Vec::from_iter((self.claim)()),
             tick_seconds: None,
             settings: Vec::new(),
+            styles: Vec::new(),
         }
     }
 }

@@ -92,6 +92,10 @@ impl States {
         &mut self.total_sizes[usize::from(is_standard(&scope.plugin))]
     }
 
+    pub(crate) fn has(&self, scope: &Scope) -> bool {
+        self.scopes.contains_key(scope)
+    }
+
     pub(crate) fn scopes(&self) -> impl Iterator<Item = &Scope> {
         self.scopes.keys()
     }

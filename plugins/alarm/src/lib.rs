@@ -1,6 +1,7 @@
 //! Alarms. Each is a sensor of its own, which reads 1 when it is raised and 0 when it is cleared.
 
 mod notes;
+mod planning;
 mod rule;
 mod sample;
 mod silence;
@@ -14,7 +15,10 @@ use common::state::{self, STATE_LOST, Unreadable};
 use common::timeline::{Admission, Timeline, declare_horizon};
 use common::{CORRECTED, LATE, MORE, TOO_LATE, span_detail};
 use freshet_sdk::SettingKind::{Number, Text};
-use freshet_sdk::{Context, Manifest, Observation, Rejection, Settings, Transform, host, manifest};
+use freshet_sdk::{
+    Context, Limit, Manifest, Observation, Plan, Rejection, Settings, Style, Timestamp, Transform,
+    host, manifest,
+};
 use notes::Notes;
 use rule::{Kind, Rule};
 use sample::Sample;
@@ -54,8 +58,7 @@ impl Transform for Alarm {
 
     fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {
         let rule = cached(context, Rule::read)?;
-        let suffix = if rule.kind == Kind::Rain { "_increment" } else { "" };
-        if reading.sensor.strip_suffix(suffix) != Some(common::subject(context)) {
+        if reading.sensor.strip_suffix(rule.input_suffix()) != Some(common::subject(context)) {
             return Err(Rejection::NotMine(String::new()));
         }
         let sample = Sample::of(&reading, rule.kind).filter(|_| common::is_trusted(&reading));
@@ -87,6 +90,23 @@ impl Transform for Alarm {
         let change = silence::judge(&mut notes, has_heard, &rule, context);
         notes.save();
         Vec::from_iter(change)
+    }
+
+    fn plan_step(context: &Context, limits: &[Limit]) -> Option<Plan> {
+        let rule = cached(context, Rule::read).ok()?;
+        Some(planning::plan(&rule, context, limits))
+    }
+
+    fn styles() -> Vec<Style> {
+        planning::styles()
+    }
+
+    /// Only the clock can raise an alarm of silence, so that one takes every tick.
+    fn next_tick(context: &Context) -> Option<Timestamp> {
+        let rule = cached(context, Rule::read).ok()?;
+        let is_due = rule.kind == Kind::Silence
+            || open(&rule, context).is_ok_and(|notes| may_change_unheard(&notes, &rule));
+        is_due.then_some(context.now)
     }
 }
 
@@ -168,12 +188,17 @@ fn take(
     Ok([reading].into_iter().chain(changes).collect())
 }
 
+/// Whether an alarm can have something to say with no further reading.
+fn may_change_unheard(notes: &Notes, rule: &Rule) -> bool {
+    let may_lapse = rule.kind == Kind::Rain && notes.ends_raised;
+    may_lapse || notes.unsent_from.is_some()
+}
+
 /// Sends what was held back during a backlog, and ends an alarm of rain when the rain has.
 fn tick_watch(rule: &Rule, context: &Context) -> Result<Vec<Observation>, Unreadable> {
     let mut notes = open(rule, context)?;
-    let may_lapse = rule.kind == Kind::Rain && notes.ends_raised;
     let mut changes = Vec::new();
-    if may_lapse || notes.unsent_from.is_some() {
+    if may_change_unheard(&notes, rule) {
         let mut watch = Watch { notes: &mut notes, samples: Timeline::open()?, rule, context };
         changes = watch.changes(true);
         watch.save()?;

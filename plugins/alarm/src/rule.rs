@@ -1,6 +1,6 @@
 //! An alarm's condition, and how it is measured on a timeline of readings.
 
-use common::rainfall::Fall;
+use common::rainfall::{Fall, INCREMENT};
 use common::settings::span;
 use common::timeline::{self, Entry, Timeline};
 use common::{MINUTE, linear};
@@ -18,6 +18,19 @@ pub enum Kind {
     Rise,
     Rain,
     Silence,
+}
+
+impl Kind {
+    /// How the name of such an alarm ends, unless it is given one.
+    pub fn suffix(self) -> &'static str {
+        match self {
+            Self::High => "_high",
+            Self::Low => "_low",
+            Self::Rise => "_rise",
+            Self::Rain => "_intensity",
+            Self::Silence => "_silence",
+        }
+    }
 }
 
 pub struct Rule {
@@ -60,8 +73,12 @@ impl Rule {
         if let Some(name) = context.settings().text("name") {
             return format!("alarm_{name}");
         }
-        let ending = ["high", "low", "rise", "intensity", "silence"][self.kind as usize];
-        format!("alarm_{}_{ending}", common::subject(context))
+        format!("alarm_{}{}", common::subject(context), self.kind.suffix())
+    }
+
+    /// What follows the subject's name in that of the sensor whose readings the alarm goes by.
+    pub fn input_suffix(&self) -> &'static str {
+        if self.kind == Kind::Rain { INCREMENT } else { "" }
     }
 
     /// For how long after its time a reading is part of the measure.

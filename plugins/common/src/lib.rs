@@ -5,6 +5,9 @@ pub mod missing;
 pub mod rainfall;
 pub mod settings;
 pub mod state;
+
+use freshet_sdk::Plan;
+
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 pub mod timeline;
@@ -45,6 +48,11 @@ pub fn with_subject(manifest: Manifest) -> Manifest {
 /// The name of the sensor that a transform acts on.
 pub fn subject(context: &Context) -> &str {
     context.settings().text("of").or(context.sensor.as_deref()).unwrap_or_default()
+}
+
+/// The plan of a transform that reads its [`subject`], and so far does nothing else.
+pub fn plan(context: &Context) -> Plan {
+    Plan::default().needing(subject(context))
 }
 
 /// The observation's value, if it is a number and of the sensor with this name.

@@ -2,6 +2,9 @@
 
 use freshet_sdk::Timestamp;
 
+/// How the name ends of the sensor that gives the rain since a gauge's report before.
+pub const INCREMENT: &str = "_increment";
+
 /// Rain that fell between two reports.
 #[derive(Clone, Copy)]
 pub struct Fall {

@@ -10,12 +10,16 @@ mod tests;
 mod totals;
 mod upgrade;
 
+use common::rainfall::INCREMENT;
 use common::settings::cached;
 use common::state::{STATE_LOST, Unreadable};
 use common::timeline::{Admission, declare_horizon};
 use common::{LATE, MORE, TOO_LATE};
 use freshet_sdk::SettingKind::{Number, Structured, Text};
-use freshet_sdk::{Context, Manifest, Observation, Rejection, Settings, Transform, flag, manifest};
+use freshet_sdk::{
+    Context, Limit, Manifest, Observation, Plan, Plot, Rejection, Settings, Style, Timestamp,
+    Transform, flag, manifest,
+};
 use gauge::{Gauge, Outcome};
 use report::{Kind, Origin, Report};
 use settings::Setup;
@@ -23,6 +27,8 @@ use totals::Writer;
 
 /// The gateway also ticks a sensor soon after a late report, which is when there is work to do.
 const TICK_SECONDS: u32 = 3600;
+/// How the name ends of the sensor that gives all the rain since the gauge was first heard.
+const TOTAL: &str = "_total";
 
 struct Rain;
 
@@ -78,6 +84,24 @@ impl Transform for Rain {
         let sensor = common::subject(context);
         let totals = Writer { gauge: &mut gauge, setup: &setup, sensor }.stale_totals();
         gauge.save(&setup).map(|()| totals).unwrap_or_default()
+    }
+
+    fn plan_step(context: &Context, _: &[Limit]) -> Option<Plan> {
+        let setup = cached(context, Setup::read).ok()?;
+        let sensor = common::subject(context);
+        let rolling = setup.totals.iter().map(|(name, _)| format!("{sensor}_{name}"));
+        let running = [INCREMENT, TOTAL].map(|suffix| format!("{sensor}{suffix}"));
+        let makes = running.into_iter().chain(rolling).collect();
+        Some(Plan { makes, converts: true, ..common::plan(context).limiting(Limit::none(sensor)) })
+    }
+
+    /// A total that starts with a replay is not the gauge's.
+    fn styles() -> Vec<Style> {
+        vec![Style::new(INCREMENT, Plot::Bars), Style::new(TOTAL, Plot::Line).not_replayed()]
+    }
+
+    fn next_tick(context: &Context) -> Option<Timestamp> {
+        Gauge::has_stale_totals().then_some(context.now)
     }
 }
 

@@ -7,11 +7,13 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
+
 use columns::Choice;
 use common::settings::cached_by_size;
 use freshet_sdk::SettingKind::{File, Number, Structured, Text};
 use freshet_sdk::{
-    Context, Manifest, Observation, Rejection, Settings, Transform, Value, manifest,
+    Context, Limit, Manifest, Observation, Plan, Rejection, Settings, Transform, Value, manifest,
 };
 use table::Table;
 
@@ -63,13 +65,12 @@ impl Transform for Rating {
     }
 
     fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {
-        let (settings, stage) =
-            (context.settings(), common::number_of(&reading, common::subject(context))?);
-        let shifted = common::linear(stage, 1.0, settings.number("shift").unwrap_or(0.0));
-        let table = cached_by_size(context, read, |table| size_of_val(table.points.as_slice()))?;
+        let settings = context.settings();
+        let shifted = shifted(common::number_of(&reading, common::subject(context))?, settings);
+        let table = table(context)?;
         let discharge = table.discharge(shifted);
         let mut derived = Observation::new(
-            settings.text("name").unwrap_or("discharge"),
+            name(settings),
             reading.time,
             discharge.map_or(Value::Missing, Value::Number),
         );
@@ -80,6 +81,36 @@ impl Transform for Rating {
         }
         Ok(vec![reading, derived.with_flags(discharge.err())])
     }
+
+    fn plan_step(context: &Context, limits: &[Limit]) -> Option<Plan> {
+        let settings = context.settings();
+        let table = table(context).ok()?;
+        let stages = Limit::on(common::subject(context), limits);
+        // Outside the table, the discharge at its nearer end stands.
+        let rated = |stage: f64| {
+            let shifted = shifted(stage.clamp(-1e12, 1e12), settings);
+            table.discharge(shifted).ok().or(table.bound(shifted).map(|(_, bound)| bound))
+        };
+        Some(common::plan(context).making(name(settings)).limiting(Limit {
+            sensor: name(settings).into(),
+            lowest: rated(stages.lowest).unwrap_or(f64::MIN),
+            highest: rated(stages.highest).unwrap_or(f64::MAX),
+            cause: "the rating, with any limits on the stage, never gives".into(),
+        }))
+    }
+}
+
+fn table(context: &Context) -> Result<Rc<Table>, Rejection> {
+    cached_by_size(context, read, |table| size_of_val(table.points.as_slice()))
+}
+
+/// The derived sensor.
+fn name(settings: Settings<'_>) -> &str {
+    settings.text("name").unwrap_or("discharge")
+}
+
+fn shifted(stage: f64, settings: Settings) -> f64 {
+    common::linear(stage, 1.0, settings.number("shift").unwrap_or(0.0))
 }
 
 freshet_sdk::export_transform!(Rating);

@@ -2,7 +2,7 @@
 
 use freshet_sdk::SettingKind::{Number, Text};
 use freshet_sdk::{
-    Context, Manifest, Observation, Rejection, Settings, Transform, Value, manifest,
+    Context, Limit, Manifest, Observation, Plan, Rejection, Settings, Transform, Value, manifest,
 };
 
 struct Scale;
@@ -30,11 +30,7 @@ impl Transform for Scale {
         let settings = context.settings();
         if reading.value != Value::Missing || reading.sensor != common::subject(context) {
             let number = common::number_of(&reading, common::subject(context))?;
-            let scaled = common::linear(
-                number,
-                settings.number("multiply").unwrap_or(1.0),
-                settings.number("add").unwrap_or(0.0),
-            );
+            let scaled = calibrated(number, settings);
             let rounded = settings
                 .number("decimals")
                 .map(|places| 10f64.powf(places).round())
@@ -44,6 +40,21 @@ impl Transform for Scale {
         reading.unit = settings.text("unit").map(String::from).or(reading.unit);
         Ok(vec![reading])
     }
+
+    fn plan_step(context: &Context, limits: &[Limit]) -> Option<Plan> {
+        let subject = common::subject(context);
+        let before = Limit::on(subject, limits);
+        let one = calibrated(before.lowest, context.settings());
+        let other = calibrated(before.highest, context.settings());
+        let limit = Limit { lowest: one.min(other), highest: one.max(other), ..before };
+        let converts = context.sensor.as_deref() == Some(subject);
+        Some(Plan { converts, ..common::plan(context).limiting(limit) })
+    }
+}
+
+fn calibrated(number: f64, settings: Settings) -> f64 {
+    let factor = settings.number("multiply").unwrap_or(1.0);
+    common::linear(number, factor, settings.number("add").unwrap_or(0.0))
 }
 
 freshet_sdk::export_transform!(Scale);

@@ -1,7 +1,7 @@
 //! The code generated from the WIT, and the bridge from the SDK's traits to it.
 
 use crate::{Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection};
-use crate::{Setting, Settings, Transform};
+use crate::{Limit, Plan, Setting, Settings, Style, Timestamp, Transform};
 
 #[allow(clippy::all, clippy::pedantic, clippy::restriction, reason = "generated code")]
 pub mod decoder {
@@ -18,9 +18,10 @@ pub mod decoder {
 pub mod transform {
     wit_bindgen::generate!({
         path: "../../wit",
-        world: "transform-plugin",
+        world: "planning-transform-plugin",
         pub_export_macro: true,
         export_macro_name: "export_transform_world",
+        additional_derives: [PartialEq],
         with: {
             "freshet:plugin/types@1.0.0": crate::bindings::decoder::freshet::plugin::types,
             "freshet:plugin/host@1.0.0": crate::bindings::decoder::freshet::plugin::host,
@@ -61,5 +62,19 @@ impl<T: Transform> transform::exports::freshet::plugin::transform::Guest for T {
 
     fn tick(context: Context) -> Vec<Observation> {
         <T as Transform>::tick(&context)
+    }
+}
+
+impl<T: Transform> transform::exports::freshet::plugin::planning::Guest for T {
+    fn plan_step(context: Context, limits: Vec<Limit>) -> Option<Plan> {
+        <T as Transform>::plan_step(&context, &limits)
+    }
+
+    fn styles() -> Vec<Style> {
+        <T as Transform>::styles()
+    }
+
+    fn next_tick(context: Context) -> Option<Timestamp> {
+        <T as Transform>::next_tick(&context)
     }
 }

@@ -32,12 +32,16 @@
 pub mod bindings;
 mod builders;
 pub mod host;
+mod planning;
 mod reader;
 mod settings;
 
 pub use bindings::decoder::freshet::plugin::types::{
     Channel, Context, Decoded, Detail, Manifest, Observation, Packet, Position, Rejection, Setting,
     SettingKind, SettingSpec, SettingValue, Station, Timestamp, Value,
+};
+pub use bindings::transform::exports::freshet::plugin::planning::{
+    Alarm, Limit, Need, Plan, Plot, Style,
 };
 pub use reader::Reader;
 pub use settings::Settings;
@@ -90,6 +94,23 @@ pub trait Transform {
     /// Called as often as the manifest asks.
     fn tick(_context: &Context) -> Vec<Observation> {
         Vec::new()
+    }
+
+    /// What it needs and makes with a sensor's settings, so that the gateway can check a chain.
+    /// `limits` are those that earlier steps have set. Start from [`Plan::default`].
+    fn plan_step(_context: &Context, _limits: &[Limit]) -> Option<Plan> {
+        None
+    }
+
+    /// How the sensors that it derives are plotted and replayed.
+    fn styles() -> Vec<Style> {
+        Vec::new()
+    }
+
+    /// When it next wants [`Self::tick`], or none if not before its next reading. Only a step that
+    /// has a plan is asked.
+    fn next_tick(context: &Context) -> Option<Timestamp> {
+        Some(context.now)
     }
 }
 

@@ -30,3 +30,17 @@ void plugin_apply(const freshet_context *context, const freshet_observation *rea
         freshet_emit_number("peak", reading->time, value, NULL);
     }
 }
+
+/* Lets the gateway check the steps that follow, such as an alarm on `peak`. */
+bool plugin_plan_step(const freshet_context *context, freshet_limits limits, freshet_plan *plan) {
+    static const freshet_text makes[] = {FRESHET_TEXT("peak")};
+    (void)context, (void)limits;
+    *plan = (freshet_plan){.makes = FRESHET_ALL(makes)};
+    return true;
+}
+
+/* A replay does not know the peaks from before its start. */
+freshet_styles plugin_styles(void) {
+    static const freshet_style styles[] = {{FRESHET_TEXT("peak"), FRESHET_PLOT_LINE, false}};
+    return (freshet_styles)FRESHET_ALL(styles);
+}

@@ -1,6 +1,6 @@
 """Reports each new highest value of a sensor as `peak`."""
 
-from freshet import Context, Manifest, NotMine, Observation, Setting
+from freshet import Context, Limit, Manifest, NotMine, Observation, Plan, Setting, Style
 
 MANIFEST = Manifest(
     name="example-plugin",
@@ -8,6 +8,13 @@ MANIFEST = Manifest(
     description="What example-plugin does, in a line",
     settings=[Setting("above", "number", "Only a value above this is a peak")],
 )
+# A replay does not know the peaks from before its start.
+STYLES = [Style("peak", is_replayed=False)]
+
+
+def plan_step(context: Context, limits: list[Limit]) -> Plan:
+    """Lets the gateway check the steps that follow, such as an alarm on `peak`."""
+    return Plan(makes=["peak"])
 
 
 def apply(context: Context, reading: Observation) -> list[Observation]:

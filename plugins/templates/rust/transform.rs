@@ -1,7 +1,7 @@
 //! Reports each new highest value of a sensor as `peak`.
 
 use freshet_sdk::{Context, Manifest, Observation, Rejection, SettingKind, Transform};
-use freshet_sdk::{flag, host, manifest};
+use freshet_sdk::{Limit, Plan, Plot, Style, flag, host, manifest};
 
 struct Peak;
 
@@ -24,6 +24,16 @@ impl Transform for Peak {
         host::set_state("peak", Some(&value.to_le_bytes()));
         let peak = Observation::new("peak", reading.time, value);
         Ok(vec![reading, peak])
+    }
+
+    /// Lets the gateway check the steps that follow, such as an alarm on `peak`.
+    fn plan_step(_: &Context, _: &[Limit]) -> Option<Plan> {
+        Some(Plan::default().making("peak"))
+    }
+
+    /// A replay does not know the peaks from before its start.
+    fn styles() -> Vec<Style> {
+        vec![Style::new("peak", Plot::Line).not_replayed()]
     }
 }
 

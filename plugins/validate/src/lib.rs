@@ -11,8 +11,10 @@ use common::settings::span;
 use common::state::{STATE_LOST, Unreadable};
 use common::timeline::{Timeline, declare_horizon, horizon};
 use freshet_sdk::SettingKind::{Number, Text};
-use freshet_sdk::{Context, Manifest, Observation, Rejection, Settings, Transform};
-use freshet_sdk::{flag, host, manifest};
+use freshet_sdk::{
+    Context, Limit, Manifest, Observation, Plan, Rejection, Settings, Transform, flag, host,
+    manifest,
+};
 use history::History;
 
 struct Validate;
@@ -72,6 +74,17 @@ impl Transform for Validate {
             history.take(reading.with_flags([STATE_LOST]), value)
         });
         Ok(observations?)
+    }
+
+    fn plan_step(context: &Context, limits: &[Limit]) -> Option<Plan> {
+        let settings = context.settings();
+        let before = Limit::on(common::subject(context), limits);
+        Some(common::plan(context).limiting(Limit {
+            lowest: settings.number("min").unwrap_or(f64::MIN).max(before.lowest),
+            highest: settings.number("max").unwrap_or(f64::MAX).min(before.highest),
+            cause: "`validate` before it doubts".into(),
+            ..before
+        }))
     }
 }
 

@@ -37,7 +37,8 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let history = board.history()?;
     let (network, station_id) = id.split_once('/').unwrap_or_default();
     let prefix = key::observation_prefix(network, station_id);
-    let series = series::gather(&history, &prefix, &times)?;
+    let styles = board.postings().styles.clone();
+    let series = series::gather(&history, &prefix, &times, &styles)?;
     let mut latest: Vec<_> = station
         .sensors
         .iter()

@@ -130,12 +130,12 @@ fn replayed(
     messages: Vec<Message>,
 ) -> impl Iterator<Item = Message> + use<> {
     pipeline.take_state_changes();
-    // An old alarm is no alarm, and a total that starts with the replay is not the gauge's.
-    let is_true = |message: &Message| {
-        let maker = message.provenance.as_ref().and_then(|origin| origin.plugin.as_deref());
-        let is_total = |sensor: &str| maker == Some("rain") && sensor.ends_with("_total");
-        !message.has_any_flag(&[flag::ALARM, flag::PAST, flag::DUPLICATE])
-            && message.observation().is_some_and(|body| !is_total(&body.sensor))
+    let styles = pipeline.styles();
+    // An old alarm is no alarm.
+    let is_true = move |message: &Message| {
+        message.observation().is_some()
+            && !message.has_any_flag(&[flag::ALARM, flag::PAST, flag::DUPLICATE])
+            && styles.of(message).is_replayed
     };
     messages.into_iter().filter(is_true).map(|mut message| {
         message.add_flag(flag::REPLAYED);

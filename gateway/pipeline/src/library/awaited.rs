@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
 use freshet_config::text;
-use freshet_plugin_host::Manifest;
+use freshet_plugin_host::{Channel, Manifest};
 use serde::{Deserialize, Serialize};
 
 const FILE_NAME: &str = "plugin-claims.json";
@@ -18,14 +18,25 @@ const MAX_FILE_SIZE: usize = 1 << 20;
 pub struct Awaited {
     /// Their names, and those of their files, by which a new one is usually called.
     pub names: HashSet<String>,
-    /// The channels that they claimed, as text.
-    pub claims: HashSet<String>,
+    /// The channels that they claimed.
+    pub claims: HashSet<Channel>,
 }
 
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 struct Note {
     name: String,
-    claims: Vec<String>,
+    claims: Vec<Claim>,
+}
+
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Claim(#[serde(with = "StoredChannel")] Channel);
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Channel", rename_all = "snake_case")]
+enum StoredChannel {
+    Network(String),
+    MantPort(u8),
+    ReportType(u8),
 }
 
 /// By the stem of each plugin's file.
@@ -41,7 +52,7 @@ impl Awaited {
         for stem in files.map(stem) {
             let note = notes.remove(&stem).unwrap_or(Note { name: stem, claims: Vec::new() });
             awaited.names.insert(note.name);
-            awaited.claims.extend(note.claims);
+            awaited.claims.extend(note.claims.into_iter().map(|Claim(channel)| channel));
         }
         awaited
     }
@@ -51,7 +62,7 @@ impl Awaited {
 pub(super) fn note<'a>(plugins: impl Iterator<Item = (&'a Path, &'a Manifest)>, data_dir: &Path) {
     let note = |manifest: &Manifest| Note {
         name: manifest.name.clone(),
-        claims: manifest.claims.iter().map(ToString::to_string).collect(),
+        claims: manifest.claims.iter().cloned().map(Claim).collect(),
     };
     let notes: Notes = plugins.map(|(file, manifest)| (stem(file), note(manifest))).collect();
     if notes != read(data_dir) {

@@ -1,18 +1,17 @@
 //! Passing on the changes of alarms, and keeping alarms true to a configuration that changes.
 
 use freshet_model::time::SECOND;
-use freshet_model::{Message, StateEntry, flag};
+use freshet_model::{Message, StateEntry, flag, key};
 use freshet_plugin_host::{Kind, Scope};
 
 use super::Pipeline;
 use crate::draft::{Draft, Source};
 use crate::register::{Alarm, Author, Ruling, rule_of};
 use crate::stations::NAMED;
-use crate::wiring::ALARM;
 
 /// The owner, in the journal's state, under which release 0.1 kept the alarms that were raised.
 pub(super) const OLD_OWNER: &str = "alarms";
-/// The key under which the `alarm` plugin is told what that release last showed.
+/// The key under which an alarm whose state has been moved is told whether it was shown as raised.
 const SHOWN_KEY: &str = "shown";
 
 impl Pipeline {
@@ -65,13 +64,12 @@ impl Pipeline {
         }
     }
 
-    /// Moves state that release 0.1 kept by an alarm's place in its chain to the alarm's name.
-    /// `raised` is what that release had as raised.
+    /// Moves state that is kept by an alarm's place in its chain to the alarm's name. Such state is
+    /// from release 0.1, or from before a plugin had plans. `raised` is what that release had raised.
     pub(super) fn upgrade_alarms(&mut self, raised: &[Message]) {
         let mut watched_here = Vec::new();
-        let by_place = self.host.scopes().filter(|scope| scope.plugin == ALARM);
         let moves: Vec<_> =
-            by_place.filter_map(|old| Some((old.clone(), self.named(old)?))).collect();
+            self.host.scopes().filter_map(|old| Some((old.clone(), self.named(old)?))).collect();
         for (old, (named, name)) in moves {
             let is_this = |change: &&Message| {
                 let sensor = change.observation().map(|body| &body.sensor);
@@ -81,8 +79,12 @@ impl Pipeline {
             let shown = raised.iter().find(is_this);
             watched_here.extend(shown.map(Message::key));
             let mut state = self.host.replace_state(&old, [].into());
-            state.insert(SHOWN_KEY.into(), vec![shown.is_some().into()]);
-            self.host.replace_state(&named, state);
+            let known = self.register.get(&key::of_sensor(&old.network, &old.station, &name));
+            let is_raised = shown.is_some() || known.is_some_and(Alarm::is_raised_here);
+            state.entry(SHOWN_KEY.into()).or_insert(vec![is_raised.into()]);
+            if !self.host.has_state(&named) {
+                self.host.replace_state(&named, state);
+            }
         }
         for change in raised {
             let is_own = !change.is_relayed() || watched_here.contains(&change.key());
@@ -95,18 +97,12 @@ impl Pipeline {
         }
     }
 
-    /// Whether there is state for [`Self::upgrade_alarms`] to move.
-    pub(super) fn has_alarms_by_place(&self) -> bool {
-        let is_by_place =
-            |scope: &Scope| scope.sensor.as_ref().is_some_and(|(slot, _)| !slot.starts_with(NAMED));
-        self.host.scopes().any(|scope| scope.plugin == ALARM && is_by_place(scope))
-    }
-
     /// The scope and the name of the alarm that is now at the place that an old scope stands for.
     fn named(&self, old: &Scope) -> Option<(Scope, String)> {
         let (sensor_id, place) = old.sensor.as_ref()?;
         let sensor = self.stations.sensor(&old.network, &old.station, sensor_id)?;
-        let step = sensor.transforms.iter().filter(|step| step.watch.is_some()).nth(*place)?;
+        let plugin = self.host.find(&old.plugin)?;
+        let step = sensor.transforms.iter().filter(|step| step.plugin == plugin).nth(*place)?;
         let named = Scope { sensor: Some(step.slot(sensor_id)), ..old.clone() };
         Some((named, step.watch.as_ref()?.name.clone()))
     }

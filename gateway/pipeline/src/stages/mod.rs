@@ -5,6 +5,7 @@ mod confine;
 mod decode;
 mod intake;
 mod restating;
+mod rounds;
 mod schedule;
 mod setup;
 mod site_alarms;
@@ -16,13 +17,14 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use confine::Confined;
 use freshet_model::{Body, Message, StateEntry, flag};
-use freshet_plugin_host::{Host, PluginId};
+use freshet_plugin_host::{Host, PluginId, Styles};
 pub use intake::COPY_OF;
 use schedule::Interim;
 pub use setup::Options;
 use site_alarms::Judged;
 use tick::{Ticks, Unsettled};
 
+use crate::agenda::Agenda;
 use crate::clocks::Clocks;
 use crate::concerns::Concerns;
 use crate::counts::Counts;
@@ -58,6 +60,8 @@ pub struct Pipeline {
     ticks_due: HashMap<PluginId, i64>,
     /// The transforms that put readings in order of time.
     ordered_plugins: HashSet<PluginId>,
+    /// Of each transform that has plans.
+    agendas: HashMap<PluginId, Agenda>,
     unsettled: Unsettled,
     /// The ticks that are due, apart by whether their plugin is held up.
     quick_ticks: Ticks,
@@ -106,6 +110,11 @@ impl Pipeline {
     /// The networks that it was made with.
     pub fn networks(&self) -> Networks {
         self.networks
+    }
+
+    /// How the sensors that its transforms derive are plotted and replayed.
+    pub fn styles(&self) -> Styles {
+        self.host.styles()
     }
 
     /// The name of the site that it runs at.

@@ -10,7 +10,7 @@
 use std::collections::HashSet;
 
 use freshet_model::{Body, Message, flag};
-use freshet_plugin_host::{Failure, PluginId, Reading, Scope};
+use freshet_plugin_host::{Channel, Failure, PluginId, Reading, Scope};
 
 use super::{Pipeline, complaints};
 use crate::chain::Chain;
@@ -116,8 +116,9 @@ impl Pipeline {
         }
         let Ok(Some(packet)) = packet_of(message, self.networks) else { return false };
         // A decoder offers a part only to those that claim it, so a claim on one must be known first.
-        let is_part_claimed = plugins.claims.iter().any(|claim| claim.starts_with("report type"));
-        plugins.claims.contains(&packet.channel.to_string())
+        let is_part_claimed =
+            plugins.claims.iter().any(|claim| matches!(claim, Channel::ReportType(_)));
+        plugins.claims.contains(&packet.channel)
             || is_part_claimed && matches!(message.body, Some(Body::Pdu(_)))
             || self.candidates(message, &packet.channel, true).is_empty()
     }

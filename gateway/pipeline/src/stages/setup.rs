@@ -8,20 +8,21 @@ use anyhow::{Result, anyhow};
 use freshet_config::{
     Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
 };
-use freshet_plugin_host::{Host, Kind, SettingError};
+use freshet_plugin_host::{Call, Host, Kind, PluginId, Scope, SettingError, StepPlan};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Pipeline;
 use super::confine::Confined;
 use super::schedule::Interim;
+use crate::agenda::Agenda;
 use crate::concerns::Concerns;
 use crate::counts::Counts;
 use crate::duplicates::Duplicates;
 use crate::library::Library;
-use crate::lint::Warnings;
 use crate::network::{Network, Networks, SensorError};
+use crate::plans::ChainCheck;
 use crate::stations::{ANY_STATION, Sensor, Station, Stations, Step};
-use crate::wiring::{self, Wiring};
+use crate::warnings::Warnings;
 
 /// The setting by which a transform says that it puts readings in order of time.
 const HORIZON: &str = "horizon";
@@ -55,7 +56,7 @@ impl Pipeline {
                 Some(unusable) => anyhow!("{error} (and {unusable})"),
                 None => error.into(),
             })?;
-        let Builder { warnings, ordered_plugins, interim, .. } = builder;
+        let Builder { warnings, ordered_plugins, agendas, interim, .. } = builder;
         Ok(Self {
             site: config.site().unwrap_or_default().into(),
             networks: options.networks,
@@ -73,6 +74,7 @@ impl Pipeline {
             leapt_at: None,
             ticks_due: HashMap::new(),
             ordered_plugins,
+            agendas,
             unsettled: Default::default(),
             quick_ticks: Default::default(),
             slow_ticks: Default::default(),
@@ -126,7 +128,8 @@ struct Builder<'a> {
     /// The plugins from `plugins_dir`, which may have networks and sensors of their own.
     foreign: HashSet<&'a str>,
     horizon: Duration,
-    ordered_plugins: HashSet<freshet_plugin_host::PluginId>,
+    ordered_plugins: HashSet<PluginId>,
+    agendas: HashMap<PluginId, Agenda>,
     warnings: Warnings,
     interim: Option<Interim>,
 }
@@ -144,6 +147,7 @@ impl<'a> Builder<'a> {
             foreign,
             horizon,
             ordered_plugins: HashSet::new(),
+            agendas: HashMap::new(),
             warnings: Warnings::default(),
             interim: None,
         }
@@ -179,7 +183,7 @@ impl<'a> Builder<'a> {
             if self.foreign.is_empty() && !self.options.is_hub {
                 self.check_sensor_ids(network, station, &section)?;
             }
-            let built = match (self.station(station, &section), &mut self.interim) {
+            let built = match (self.station([network, &id], station, &section), &mut self.interim) {
                 // A true mistake is found again, once every plugin is there.
                 (Err(_), Some(interim)) => {
                     interim.stations.insert((network.into(), id));
@@ -260,26 +264,28 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn station(&mut self, station: &StationConfig, section: &Section) -> Result<Station, Error> {
+    fn station(
+        &mut self,
+        key: [&str; 2],
+        station: &StationConfig,
+        section: &Section,
+    ) -> Result<Station, Error> {
         let decoder = station
             .decoder
             .as_ref()
             .map(|used| self.step(used, Kind::Decoder, &section.at("decoder")))
             .transpose()?;
         let mut sensors = BTreeMap::new();
-        let (mut names, mut wiring) = (HashSet::new(), Wiring::default());
+        let mut names = HashSet::new();
+        let mut derived = HashSet::new();
         for (id, sensor) in station.sensors.iter() {
             let section = section.at("sensors").at(id);
             let name = sensor.name.as_ref().unwrap_or(id);
             if !names.insert(name) {
                 return Err(section.error("another sensor of this station has the same name"));
             }
-            let built = self.sensor(name, sensor, &section)?;
-            let is_standard = |step: &&PluginUse| !self.foreign.contains(step.name.as_str());
-            let steps = sensor.transforms.iter().take_while(is_standard);
-            let section = section.at("transforms");
-            wiring.add(name, steps.clone(), &section)?;
-            self.warnings.check_alarms(name, &built, steps, self.host, &section);
+            let check = ChainCheck::new(name, &mut derived);
+            let built = self.sensor(key, name, sensor, check, &section)?;
             sensors.insert(id.clone(), Arc::new(built));
         }
         let max_ahead = station.decoder.as_ref().and_then(|used| used.number("max_ahead_minutes"));
@@ -296,8 +302,10 @@ impl<'a> Builder<'a> {
 
     fn sensor(
         &mut self,
+        station: [&str; 2],
         called: &str,
         SensorConfig { name, unit, transforms, .. }: &SensorConfig,
+        mut check: ChainCheck,
         section: &Section,
     ) -> Result<Sensor, Error> {
         if name.iter().chain(unit).any(|label| label.len() > LONGEST_LABEL) {
@@ -307,10 +315,11 @@ impl<'a> Builder<'a> {
         }
         let mut steps: Vec<Step> = Vec::new();
         for (position, used) in transforms.iter().enumerate() {
-            let mut step =
-                self.step(used, Kind::Transform, &section.at("transforms").item(position))?;
-            step.watch =
-                wiring::watch(used, called).filter(|_| !self.foreign.contains(&*used.name));
+            let section = section.at("transforms").item(position);
+            let mut step = self.step(used, Kind::Transform, &section)?;
+            let plan = self.plan(station, called, &step, &mut check, &section)?;
+            step.converts = plan.converts;
+            step.watch = plan.watch;
             let name_of = |step: &Step| step.watch.as_ref().map(|watch| watch.name.clone());
             let is_twin = |earlier: &&Step| {
                 earlier.plugin == step.plugin && name_of(earlier) == name_of(&step)
@@ -319,6 +328,33 @@ impl<'a> Builder<'a> {
             steps.push(step);
         }
         Ok(Sensor { name: name.clone(), unit: unit.clone(), transforms: steps })
+    }
+
+    /// Asks a step what it does, and checks that against the steps before it.
+    fn plan(
+        &mut self,
+        [network, station]: [&str; 2],
+        sensor: &str,
+        step: &Step,
+        check: &mut ChainCheck,
+        section: &Section,
+    ) -> Result<StepPlan, Error> {
+        let manifest = self.host.manifest(step.plugin);
+        let takes_ticks = manifest.tick_seconds.is_some();
+        let plugin = manifest.name.clone();
+        let scope =
+            Scope { plugin, network: network.into(), station: station.into(), sensor: None };
+        let call =
+            Call { scope: &scope, sensor: Some(sensor), settings: &step.settings, now_micros: 0 };
+        let plan = self.host.plan_step(step.plugin, call, check.limits());
+        let plan = plan.map_err(|failure| section.error(failure))?;
+        check.follow(plan.as_ref()).map_err(|cause| section.error(cause))?;
+        let Some(plan) = plan else { return Ok(StepPlan::default()) };
+        plan.warnings.iter().for_each(|warning| self.warnings.add(section, warning));
+        if takes_ticks {
+            self.agendas.entry(step.plugin).or_default();
+        }
+        Ok(plan)
     }
 
     fn step(&mut self, used: &PluginUse, kind: Kind, section: &Section) -> Result<Step, Error> {
@@ -372,6 +408,7 @@ impl<'a> Builder<'a> {
             digest: digest(used),
             keeps_order,
             settles,
+            converts: false,
             watch: None,
         })
     }

@@ -33,9 +33,8 @@ impl Pipeline {
         self.now = earlier.now;
         self.counts = earlier.counts;
         self.counts.plugins.values_mut().for_each(|plugin| plugin.is_failing = false);
-        if let Some(raised) = earlier.interim.and_then(|interim| interim.upgrade) {
-            self.upgrade_alarms(&raised);
-        }
+        let raised = earlier.interim.and_then(|interim| interim.upgrade);
+        self.upgrade_alarms(&raised.unwrap_or_default());
     }
 
     /// Takes note of a message from before a restart, so that a late copy of it is known.
@@ -89,9 +88,8 @@ impl Pipeline {
                 self.unsaved.push(StateEntry { owner, key, value: None });
             }
         }
-        let needs_upgrade = !raised_before_upgrade.is_empty() || self.has_alarms_by_place();
-        match &mut self.interim {
-            Some(interim) => interim.upgrade = needs_upgrade.then_some(raised_before_upgrade),
+        match self.interim.as_mut().filter(|_| !raised_before_upgrade.is_empty()) {
+            Some(interim) => interim.upgrade = Some(raised_before_upgrade),
             None => self.upgrade_alarms(&raised_before_upgrade),
         }
     }

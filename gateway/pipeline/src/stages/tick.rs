@@ -1,6 +1,6 @@
 //! Telling plugins that time has passed, or that a run of late readings has ended.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use freshet_model::time::SECOND;
 use freshet_model::{Effect, Message, Treatment, flag};
@@ -16,8 +16,6 @@ pub(super) const FRESH: i64 = 10 * SECOND;
 const QUIET: i64 = SECOND * 7 / 10;
 /// However long a backlog is, no alarm waits for its end for longer than this.
 const MAX_WAIT: i64 = 20 * SECOND;
-/// After a restart nothing says which transforms were waiting, so all are soon ticked.
-const MAX_FIRST_WAIT: i64 = 5 * SECOND;
 /// The most messages that one round of settling makes, so that a commit stays small.
 const MAX_SETTLED: usize = 5000;
 /// After the clock leaps ahead by more than the first of these, ticks wait for as long as the
@@ -114,7 +112,7 @@ impl Pipeline {
         let due = self.unsettled.due(self.now);
         self.settle(due, out, &mut failures);
         for plugin in self.due_plugins(now) {
-            self.scopes_of(plugin).into_iter().for_each(|scope| self.quick_ticks.push(scope));
+            self.due_scopes(plugin, now).into_iter().for_each(|scope| self.quick_ticks.push(scope));
         }
         self.run_quick_ticks(now, out, &mut failures);
         failures
@@ -134,7 +132,10 @@ impl Pipeline {
                 continue;
             }
             let Some(plugin) = self.plugin_to_tick(&scope) else { continue };
-            let now = if self.ordered_plugins.contains(&plugin) { self.now } else { now };
+            let now = self.time_for(plugin, now);
+            if !self.wants_tick(plugin, &scope, now) {
+                continue;
+            }
             // A plugin that loops would do so for every station.
             if let Err(failure) = self.tick_one(plugin, &scope, now, out) {
                 failures.push(failure);
@@ -153,9 +154,10 @@ impl Pipeline {
         let Some(scope) = self.slow_ticks.pop() else { return };
         let Some(plugin) = self.host.find(&scope.plugin) else { return };
         self.has_turn = false;
-        match self.ordered_plugins.contains(&plugin) {
-            true => self.settle_one(plugin, scope, out, failures),
-            false => failures.extend(self.tick_one(plugin, &scope, now, out).err()),
+        if self.ordered_plugins.contains(&plugin) {
+            self.settle_one(plugin, scope, out, failures);
+        } else if self.wants_tick(plugin, &scope, now) {
+            failures.extend(self.tick_one(plugin, &scope, now, out).err());
         }
     }
 
@@ -213,49 +215,6 @@ impl Pipeline {
         }
     }
 
-    /// The plugins whose time has come.
-    fn due_plugins(&mut self, now: i64) -> Vec<PluginId> {
-        let mut due = Vec::new();
-        for (plugin, manifest) in self.host.plugins() {
-            let Some(seconds) = manifest.tick_seconds else { continue };
-            let period = i64::from(seconds) * SECOND;
-            let keeps_order = self.ordered_plugins.contains(&plugin);
-            let now = if keeps_order { self.now } else { now };
-            let first_wait = if keeps_order { period.min(MAX_FIRST_WAIT) } else { period };
-            let next = self.ticks_due.entry(plugin).or_insert(now + first_wait);
-            // After the clock steps back, the wait must not grow by the step.
-            *next = (now + period).min(*next);
-            if now >= *next {
-                *next = now + period;
-                due.push(plugin);
-            }
-        }
-        due
-    }
-
-    /// Where a plugin is configured or has state.
-    fn scopes_of(&self, plugin: PluginId) -> BTreeSet<Scope> {
-        let name = &self.host.manifest(plugin).name;
-        let mut scopes: BTreeSet<Scope> =
-            self.host.scopes().filter(|scope| scope.plugin == *name).cloned().collect();
-        for (network, station, entry) in self.stations.listed() {
-            let scope = |sensor| Scope {
-                plugin: name.clone(),
-                network: network.into(),
-                station: station.into(),
-                sensor,
-            };
-            scopes.extend(
-                entry.decoder.iter().filter(|step| step.plugin == plugin).map(|_| scope(None)),
-            );
-            for (id, sensor) in &entry.sensors {
-                let steps = sensor.transforms.iter().filter(|step| step.plugin == plugin);
-                scopes.extend(steps.map(|step| scope(Some(step.slot(id)))));
-            }
-        }
-        scopes
-    }
-
     fn tick_one(
         &mut self,
         plugin: PluginId,
@@ -267,6 +226,7 @@ impl Pipeline {
             None => self.tick_decoder(plugin, scope, now),
             Some(_) => self.tick_transform(plugin, scope, now),
         };
+        self.note_called(plugin, scope);
         match outcome {
             Ok(drafts) if drafts.is_empty() => {}
             Ok(drafts) => {

@@ -66,8 +66,8 @@ impl Pipeline {
         let mut drafts = self.transform(vec![draft], chain);
 
         let mut watches: Vec<_> = sensor.transforms.iter().flat_map(|step| &step.watch).collect();
-        watches.sort_by_key(|watch| (&watch.subject, !watch.is_of_rain));
-        watches.dedup_by_key(|watch| &watch.subject);
+        watches.sort_by_key(|watch| (&watch.source, watch.input == watch.source));
+        watches.dedup_by_key(|watch| &watch.source);
         for watch in watches {
             self.concerns.watch(watch, &drafts, waited > STALE_AFTER);
         }
@@ -169,6 +169,7 @@ impl Pipeline {
             }
             let mut outcome =
                 refusal.map_or_else(|| self.host.apply(step.plugin, call, &draft.reading), Err);
+            self.note_called(step.plugin, &scope);
             if let Ok(readings) = &mut outcome {
                 draft.warnings.extend(self.confine(&scope.plugin, &scope, readings));
             }

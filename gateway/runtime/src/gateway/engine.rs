@@ -151,7 +151,7 @@ impl Engine {
         self.pipeline.succeed(earlier);
         let mut postings = self.board.postings();
         postings.unheard.clear();
-        postings.stations.configure(&self.pipeline);
+        postings.configure(&self.pipeline);
         notices::post_alarms(&self.pipeline, &mut postings);
         drop(postings);
         self.keep_house();

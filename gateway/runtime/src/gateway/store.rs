@@ -154,7 +154,7 @@ impl Store {
     /// Gives a new pipeline and the status what the journal holds of the last run.
     pub fn recall(&self, pipeline: &mut Pipeline, now: i64) {
         let mut postings = self.board.postings();
-        postings.stations.configure(pipeline);
+        postings.configure(pipeline);
         let recalled = self.board.history().and_then(|history| {
             let end = history.span()?.end;
             history.walk(

@@ -11,7 +11,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use freshet_journal::{Account, History};
-use freshet_pipeline::Counts;
+use freshet_pipeline::{Counts, Pipeline};
+use freshet_plugin_host::Styles;
 pub use newest::Newest;
 pub use report::{Alarm, Status};
 pub use stations::{Stations, signal_of};
@@ -42,6 +43,8 @@ pub struct Postings {
     pub counts: Counts,
     /// The latest word from each station.
     pub stations: Stations,
+    /// How derived sensors are plotted.
+    pub styles: Styles,
     /// The alarms that are raised, by key.
     pub alarms: BTreeMap<String, Alarm>,
     /// What the pipeline finds wrong with clocks, sensors and saved state.
@@ -70,6 +73,12 @@ pub struct Component {
 }
 
 impl Postings {
+    /// Takes note of a pipeline that has come into force.
+    pub(crate) fn configure(&mut self, pipeline: &Pipeline) {
+        self.stations.configure(pipeline);
+        self.styles = pipeline.styles();
+    }
+
     /// Shows a part that has been started, in place of any earlier run of it.
     pub fn post(&mut self, part: Component) {
         let is_same = |other: &&mut Component| other.role == part.role && other.name == part.name;

@@ -1,8 +1,7 @@
 //! A transform that scales readings and keeps their total, so that tests can see settings, state
 //! and ticks at work.
 
-use freshet_sdk::{Context, Manifest, Observation, Rejection, SettingKind, Settings, Transform};
-use freshet_sdk::{host, manifest};
+use freshet_sdk::{Context, Manifest, Observation, Rejection, SettingKind, Settings, Transform, host, manifest, Limit, Plan, SECOND, Timestamp};
 
 struct Probe;
 
@@ -11,6 +10,7 @@ impl Transform for Probe {
         manifest!()
             .required("factor", SettingKind::Number, "multiplies each reading")
             .optional("spins", SettingKind::Number, "how long to dawdle in each call")
+            .optional("tick_at", SettingKind::Number, "gives it a plan, and a second to wait for")
             .tick_every(60)
     }
 
@@ -40,6 +40,20 @@ impl Transform for Probe {
     fn tick(context: &Context) -> Vec<Observation> {
         dawdle(context);
         vec![Observation::new("total", context.now, total())]
+    }
+
+    fn plan_step(context: &Context, _: &[Limit]) -> Option<Plan> {
+        context.settings().number("tick_at")?;
+        Some(Plan::default().making("total"))
+    }
+
+    /// It wants no tick until it has a total. The state that it writes here must be discarded.
+    #[expect(clippy::cast_possible_truncation, reason = "tests give whole seconds")]
+    fn next_tick(context: &Context) -> Option<Timestamp> {
+        let Some(second) = context.settings().number("tick_at") else { return Some(context.now) };
+        let has_total = total() > 0.0;
+        host::set_state("total", Some(&1000_f64.to_be_bytes()));
+        has_total.then_some(second as Timestamp * SECOND)
     }
 }
 

@@ -116,18 +116,14 @@ fn cargo() -> Result<Command> {
 }
 
 fn python(project: &Project, output: &Path) -> Result<Vec<u8>> {
+    let bridge = match project.kind {
+        Kind::Decoder => "freshet_bridge",
+        Kind::Transform => "freshet_planning_bridge",
+    };
     let mut tool = Command::new("componentize-py");
     tool.args(["--quiet", "--wit-path", &format!("{SDK}/wit"), "--world", project.world()]);
-    tool.args([
-        "componentize",
-        "freshet_bridge",
-        "--python-path",
-        SDK,
-        "--python-path",
-        ".",
-        "--output",
-    ])
-    .arg(output);
+    tool.args(["componentize", bridge, "--python-path", SDK, "--python-path", ".", "--output"])
+        .arg(output);
     run(&mut tool, project, INSTALL_PYTHON)?;
     Ok(fs::read(output)?)
 }

@@ -25,18 +25,20 @@ macro_rules! embedded {
 pub(super) use embedded;
 
 /// The Rust SDK finds the WIT two folders above itself.
-const RUST_SDK: [(&str, &str); 7] = [
+const RUST_SDK: [(&str, &str); 8] = [
     ("rust/freshet-sdk/Cargo.toml", embedded!("templates/rust/sdk.toml")),
     ("rust/freshet-sdk/src/bindings.rs", embedded!("sdk/src/bindings.rs")),
     ("rust/freshet-sdk/src/builders.rs", embedded!("sdk/src/builders.rs")),
     ("rust/freshet-sdk/src/host.rs", embedded!("sdk/src/host.rs")),
     ("rust/freshet-sdk/src/lib.rs", embedded!("sdk/src/lib.rs")),
+    ("rust/freshet-sdk/src/planning.rs", embedded!("sdk/src/planning.rs")),
     ("rust/freshet-sdk/src/reader.rs", embedded!("sdk/src/reader.rs")),
     ("rust/freshet-sdk/src/settings.rs", embedded!("sdk/src/settings.rs")),
 ];
-const PYTHON_SDK: [(&str, &str); 2] = [
+const PYTHON_SDK: [(&str, &str); 3] = [
     ("freshet.py", embedded!("sdk-python/freshet.py")),
     ("freshet_bridge.py", embedded!("sdk-python/freshet_bridge.py")),
+    ("freshet_planning_bridge.py", embedded!("sdk-python/freshet_planning_bridge.py")),
 ];
 const C_SDK: [(&str, &str); 2] =
     [("freshet.h", embedded!("sdk-c/freshet.h")), ("freshet.c", embedded!("sdk-c/freshet.c"))];
@@ -83,7 +85,7 @@ impl Project {
     }
 
     pub(super) fn world(&self) -> &'static str {
-        if self.kind == Kind::Decoder { "decoder-plugin" } else { "transform-plugin" }
+        if self.kind == Kind::Decoder { "decoder-plugin" } else { "planning-transform-plugin" }
     }
 
     pub(super) fn is_stale(&self) -> bool {

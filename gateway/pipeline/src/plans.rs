@@ -1,0 +1,56 @@
+//! Checking that a station's transforms fit together, by what each says that it needs and makes.
+//!
+//! An alarm that watches a sensor which nothing makes would never be raised, and two of one name
+//! would clear each other. Nothing is known of a chain after a step that has no plan.
+
+use std::collections::HashSet;
+
+use freshet_config::suggestion;
+use freshet_plugin_host::{SensorLimit, StepPlan};
+
+/// What is known of one sensor's chain, up to the step that is next.
+pub(crate) struct ChainCheck<'a> {
+    /// The sensors that reach the next step, unless an earlier one had no plan.
+    available: Option<Vec<String>>,
+    limits: Vec<SensorLimit>,
+    /// What all the chains of the station derive.
+    derived: &'a mut HashSet<String>,
+}
+
+impl<'a> ChainCheck<'a> {
+    pub(crate) fn new(sensor: &str, derived: &'a mut HashSet<String>) -> Self {
+        Self { available: Some(vec![sensor.into()]), limits: Vec::new(), derived }
+    }
+
+    /// The limits that the steps so far have set.
+    pub(crate) fn limits(&self) -> &[SensorLimit] {
+        &self.limits
+    }
+
+    /// Takes the next step. An error says why it does not fit.
+    pub(crate) fn follow(&mut self, plan: Option<&StepPlan>) -> Result<(), String> {
+        let Some(plan) = plan else {
+            self.available = None;
+            self.limits.clear();
+            return Ok(());
+        };
+        self.limits.retain(|old| plan.limits.iter().all(|new| new.sensor != old.sensor));
+        self.limits.extend_from_slice(&plan.limits);
+
+        let Some(available) = &mut self.available else { return Ok(()) };
+        if let Some(need) = plan.needs.iter().find(|need| !available.contains(&need.sensor)) {
+            let hint = suggestion(&need.sensor, available.iter().map(String::as_str));
+            let cause = format!("no earlier step makes `{}`; {hint}", need.sensor);
+            return Err(need.advice.clone().unwrap_or(cause));
+        }
+        for name in &plan.makes {
+            if !self.derived.insert(name.clone()) {
+                return Err(format!(
+                    "another step of this station also makes `{name}`; give one a `name`"
+                ));
+            }
+            available.push(name.clone());
+        }
+        Ok(())
+    }
+}
