@@ -78,7 +78,7 @@ fn a_string_is_acknowledged_only_once_it_is_in_the_journal() {
     let site = Site::new();
     let gateway = site.run("inputs: {lan: {type: ind, listen: '127.0.0.1:0', ack: true}}");
     let mut receiver = gateway.connect();
-    receiver.set_read_timeout(Some(PATIENCE)).unwrap();
+    receiver.set_read_timeout(Some(TIMEOUT)).unwrap();
     let mut exchange = |body: &str| {
         receiver.write_all(&[&b"ALERT2B"[..], &bytes(body)].concat()).unwrap();
         let mut answer = [0; 14];

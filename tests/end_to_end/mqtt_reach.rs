@@ -147,7 +147,7 @@ fn an_idle_connection_under_3_1_1_is_pinged() {
     let port = listener.local_addr().unwrap().port();
     let _gateway = site.run_to_mqtt(port, "keep_alive: 5s, status: false");
     let (mut stream, _) = listener.accept().unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
     let mut packet = [0; 256];
     assert!(stream.read(&mut packet).unwrap() > 12);
     assert_eq!(packet[10..12], [0, 5]);

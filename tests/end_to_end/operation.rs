@@ -120,7 +120,7 @@ fn tap_shows_what_matches_and_a_second_gateway_is_refused() {
 fn systemd_is_told_of_readiness_and_life_and_the_log_can_be_json() {
     let site = Site::new();
     let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
-    systemd.set_read_timeout(Some(PATIENCE)).unwrap();
+    systemd.set_read_timeout(Some(TIMEOUT)).unwrap();
     site.configure("ridge", INPUT);
     let mut command = std::process::Command::new("sh");
     command.args([

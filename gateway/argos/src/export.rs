@@ -8,7 +8,7 @@ use crate::table::{Line, Table, Tally};
 use crate::xml::{CUT_SHORT, Xml};
 
 /// Longer lines are skipped, unless they are XML.
-const LONGEST_LINE: usize = 1 << 16;
+const MAX_LINE_LENGTH: usize = 1 << 16;
 /// How XML's first line can begin, or what it holds.
 const XML_STARTS: [&str; 5] = ["<?xml", "<data>", "<data ", ":data ", ":Envelope"];
 /// The heading of the totals at the end of Wildlife Computers' `-RawArgos.csv`.
@@ -81,7 +81,7 @@ impl Reader {
                 text = &text[1..];
             }
             let (piece, rest) = text.split_at(text.find(['\n', '\r']).unwrap_or(text.len()));
-            let was_short = self.line.len() <= LONGEST_LINE;
+            let was_short = self.line.len() <= MAX_LINE_LENGTH;
             self.line += if was_short { piece } else { "" };
             text = rest;
             if self.line.trim_start().starts_with('<')
@@ -167,11 +167,11 @@ impl Reader {
         let line = std::mem::take(&mut self.line);
         self.lines += u64::from(is_whole);
         let place = Place::Line(self.lines + u64::from(!is_whole));
-        if line.len() > LONGEST_LINE {
+        if line.len() > MAX_LINE_LENGTH {
             self.listing.finish(found);
             return found.push(Finding::Damaged(
                 place,
-                format!("the line is longer than {LONGEST_LINE} bytes"),
+                format!("the line is longer than {MAX_LINE_LENGTH} bytes"),
             ));
         }
         match self.table.as_mut().map(|table| table.line(place, &line, is_whole, found)) {

@@ -10,10 +10,10 @@
 use freshet_model::{Finding, Place};
 
 use crate::cells::{self, DateOrder};
-use crate::record::{Field, Fields, MOST_VALUES, Radix};
+use crate::record::{Field, Fields, MAX_VALUES, Radix};
 
 /// A satellite is in view for a quarter of an hour, and a platform sends about once a minute.
-const MOST_MESSAGES: usize = 1000;
+const MAX_MESSAGES: usize = 1000;
 const VALUES_ON_LINE: usize = 4;
 /// No two messages of one pass are further apart.
 const MAX_PASS_SECONDS: u64 = 1800;
@@ -155,8 +155,8 @@ impl Pass {
             [date, clock, compression, values @ ..] if !self.is_diag && is_time(date, clock) => {
                 if !is_digits(compression, 1..=3)
                     || !are_values(values)
-                    || values.len() > MOST_VALUES
-                    || self.messages.len() == MOST_MESSAGES
+                    || values.len() > MAX_VALUES
+                    || self.messages.len() == MAX_MESSAGES
                     || self.lines_left == 0 && self.is_far_from(&format!("{date} {clock}"))
                 {
                     return false;
@@ -185,7 +185,7 @@ impl Pass {
                 let Some(sent) = self
                     .messages
                     .last_mut()
-                    .filter(|sent| sent.values.len() + words.len() <= MOST_VALUES)
+                    .filter(|sent| sent.values.len() + words.len() <= MAX_VALUES)
                 else {
                     return false;
                 };

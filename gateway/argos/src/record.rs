@@ -9,7 +9,7 @@ use freshet_model::{
 use crate::cells::{self, DateOrder, degrees, number, tidy};
 
 /// The most values in one message. An Argos-4 message has up to 576 bytes.
-pub(crate) const MOST_VALUES: usize = 2048;
+pub(crate) const MAX_VALUES: usize = 2048;
 
 /// How a platform's values are printed.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,11 +4,11 @@ use freshet_model::{Finding, Place};
 use quick_xml::events::Event;
 
 use crate::columns;
-use crate::record::{Field, Fields, MOST_VALUES, Radix};
+use crate::record::{Field, Fields, MAX_VALUES, Radix};
 
 /// The longest tag, comment or CDATA section.
-const LONGEST_MARKUP: usize = 16 << 20;
-const LONGEST_TEXT: usize = 8192;
+const MAX_MARKUP_LENGTH: usize = 16 << 20;
+const MAX_TEXT_LENGTH: usize = 8192;
 
 pub(crate) const CUT_SHORT: &str =
     "the service cut this reply short; ask for fewer platforms or a shorter time";
@@ -49,7 +49,7 @@ impl Xml {
             done += self.read(&pending[done..whole], payload, found);
             let is_broken = pending[done..whole].contains('>')
                 && !pending[done..].starts_with("<!")
-                || pending.len() - done > LONGEST_MARKUP;
+                || pending.len() - done > MAX_MARKUP_LENGTH;
             if !is_broken {
                 break;
             }
@@ -97,7 +97,7 @@ impl Xml {
             };
             match words {
                 Some(words) if self.is_in_return || self.is_after_document => *payload += &words,
-                Some(words) if self.text.len() < LONGEST_TEXT => self.text += &words,
+                Some(words) if self.text.len() < MAX_TEXT_LENGTH => self.text += &words,
                 _ => {}
             }
             let position = usize::try_from(reader.buffer_position()).unwrap_or(text.len());
@@ -159,7 +159,7 @@ impl Xml {
             "value" | "valueStr"
                 if self.formats == 1
                     && !text.trim().is_empty()
-                    && fields.values.len() < MOST_VALUES =>
+                    && fields.values.len() < MAX_VALUES =>
             {
                 fields.values.push(text.trim().into())
             }

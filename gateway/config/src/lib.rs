@@ -20,7 +20,7 @@ pub use suggestion::suggestion;
 pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 
 /// The smallest journal that has room for its own tables and some messages.
-const SMALLEST_JOURNAL: u64 = 64_000;
+const MIN_JOURNAL_SIZE: u64 = 64_000;
 
 const DAY: Duration = Duration::from_secs(86_400);
 const DEFAULT_HORIZON_DAYS: u32 = 7;
@@ -224,7 +224,7 @@ impl Config {
     pub fn journal_limits(&self) -> Result<JournalLimits, Error> {
         let JournalConfig { max_size: Size(size), max_age: Span(age) } = self.file.journal;
         let journal = self.root().at("journal");
-        if size < SMALLEST_JOURNAL {
+        if size < MIN_JOURNAL_SIZE {
             return Err(journal.at("max_size").error("must be at least 64 KB"));
         }
         if age.is_zero() {

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use crate::{Error, List, Map, Section, Size, Span};
 
 /// The pipeline's thread has room for this much and more.
-const LARGEST_STACK: u64 = 1 << 20;
+const MAX_STACK_SIZE: u64 = 1 << 20;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "`pins`, `limits` and `confine`")]
@@ -50,7 +50,7 @@ impl PluginsConfig {
             fuel: given.instructions.unwrap_or(usual.fuel),
             time: given.time.map_or(usual.time, |span| span.0),
             memory: size("memory", given.memory, usual.memory, 1 << 31)?,
-            stack: size("stack", given.stack, usual.stack, LARGEST_STACK)?,
+            stack: size("stack", given.stack, usual.stack, MAX_STACK_SIZE)?,
             output: size("output", given.output, usual.output, 1 << 30)?,
             results: given.observations.unwrap_or(usual.results),
             state: size("state", given.state, usual.state, 1 << 30)?,

@@ -12,8 +12,8 @@ use crate::yaml::{self, Step};
 use crate::{suggestion, text};
 
 /// Room for tens of thousands of stations.
-const LARGEST_FILE: usize = 16 << 20;
-const LARGEST_TABLE: usize = 16 << 20;
+const MAX_FILE_SIZE: usize = 16 << 20;
+const MAX_TABLE_SIZE: usize = 16 << 20;
 
 /// What is wrong with a configuration, and where.
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +50,7 @@ impl Source {
 
     /// Reads a file, and the `environment` file beside it.
     pub fn load(file: &Path) -> Result<Self, Error> {
-        let bytes = text::read_limited(file, LARGEST_FILE).map_err(|cause| {
+        let bytes = text::read_limited(file, MAX_FILE_SIZE).map_err(|cause| {
             let hint = if cause.kind() == std::io::ErrorKind::NotFound {
                 "; `freshet init` writes one"
             } else {
@@ -148,7 +148,7 @@ impl Section<'_> {
         if let Some(known) = tables.get(&path) {
             return Ok(Arc::clone(known));
         }
-        let content = text::read_limited(&path, LARGEST_TABLE)
+        let content = text::read_limited(&path, MAX_TABLE_SIZE)
             .map_err(|cause| format!("{}: {cause}", path.display()))?;
         Ok(Arc::clone(tables.entry(path).or_insert(text::tidy(content).into())))
     }

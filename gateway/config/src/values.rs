@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
-const LONGEST_NAME: usize = 64;
+const MAX_NAME_LENGTH: usize = 64;
 
 /// Reads a scalar's text with `parse`. Done inside the visitor, an error keeps the scalar's line.
 fn scalar<'de, D: Deserializer<'de>, T>(
@@ -101,11 +101,11 @@ fn expand(mut text: &str) -> Result<String, String> {
 }
 
 fn name(text: String) -> Result<String, String> {
-    if freshet_model::key::is_plain(&text) && text.len() <= LONGEST_NAME {
+    if freshet_model::key::is_plain(&text) && text.len() <= MAX_NAME_LENGTH {
         return Ok(text);
     }
     Err(format!(
-        "{text:?} cannot be a name; use up to {LONGEST_NAME} letters, digits, `-`, `_` and `.`"
+        "{text:?} cannot be a name; use up to {MAX_NAME_LENGTH} letters, digits, `-`, `_` and `.`"
     ))
 }
 
@@ -128,7 +128,7 @@ pub struct Span(pub Duration);
 
 impl Span {
     /// Timers cannot be set much further off.
-    const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
+    const MAX: Duration = Duration::from_secs(100 * 366 * 86_400);
 
     /// So many seconds.
     pub const fn seconds(seconds: u64) -> Self {
@@ -139,7 +139,7 @@ impl Span {
 impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         scalar(deserializer, "a length of time", |text| match humantime::parse_duration(text) {
-            Ok(span) if span <= Self::LONGEST => Ok(Self(span)),
+            Ok(span) if span <= Self::MAX => Ok(Self(span)),
             Ok(_) => Err("must be no more than 100 years".into()),
             Err(_) => Err(format!(
                 "{text:?} is not a length of time; write it as 30s, 15min, 2h or 90days"

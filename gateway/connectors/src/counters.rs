@@ -11,4 +11,4 @@ pub(crate) const DAMAGED_RECORDS: Counter =
 pub(crate) const SKIPPED_LINES: Counter =
     Counter::new("skipped_lines", "Lines that held no record.");
 /// Even in dry weather, a gauge reports at least once in this time.
-pub(crate) const LONGEST_QUIET: Duration = Duration::from_secs(24 * 3600);
+pub(crate) const MAX_SILENCE: Duration = Duration::from_secs(24 * 3600);

@@ -26,12 +26,12 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tracing::info;
 
-const MOST_CONNECTIONS: usize = 64;
+const MAX_CONNECTIONS: usize = 64;
 /// The most pages that search the journal at once. Others wait their turn.
-const MOST_SEARCHES: usize = 2;
-const LARGEST_REQUEST: usize = 16 << 10;
+const MAX_SEARCHES: usize = 2;
+const MAX_REQUEST_SIZE: usize = 16 << 10;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-const LONGEST_CONNECTION: Duration = Duration::from_secs(300);
+const MAX_CONNECTION_AGE: Duration = Duration::from_secs(300);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "`listen`, and a `password` or a `token`")]
@@ -86,7 +86,7 @@ impl Console {
         let server = Arc::new(Server {
             board,
             access: self.access,
-            searches: Semaphore::new(MOST_SEARCHES).into(),
+            searches: Semaphore::new(MAX_SEARCHES).into(),
         });
         let mut tasks = JoinSet::new();
         let mut connections = VecDeque::<AbortHandle>::new();
@@ -98,7 +98,7 @@ impl Console {
             while tasks.try_join_next().is_some() {}
             connections.retain(|connection| !connection.is_finished());
             // The oldest gives way, so that idle connections cannot shut out a monitor.
-            if connections.len() >= MOST_CONNECTIONS {
+            if connections.len() >= MAX_CONNECTIONS {
                 connections.pop_front().inspect(AbortHandle::abort);
             }
             connections.push_back(tasks.spawn(Arc::clone(&server).talk(stream)));
@@ -124,10 +124,10 @@ impl Server {
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())
             .header_read_timeout(REQUEST_TIMEOUT)
-            .max_buf_size(LARGEST_REQUEST);
+            .max_buf_size(MAX_REQUEST_SIZE);
         // A browser that goes away is no news.
         let _ = tokio::time::timeout(
-            LONGEST_CONNECTION,
+            MAX_CONNECTION_AGE,
             http.serve_connection(TokioIo::new(stream), service),
         )
         .await;

@@ -14,7 +14,7 @@ const ALARM: RGBColor = RGBColor(222, 72, 60);
 const DOUBT: RGBColor = RGBColor(214, 146, 20);
 const INK: RGBColor = RGBColor(122, 134, 148);
 /// Beyond this an axis cannot be laid out.
-const LARGEST: f64 = 1e15;
+const MAX_VALUE: f64 = 1e15;
 
 pub(super) fn svg(
     series: &Series,
@@ -41,7 +41,7 @@ fn draw(
     labels: u32,
 ) -> Result<(), Box<dyn std::error::Error>> {
     let line: Vec<_> =
-        series.line().into_iter().filter(|(_, value)| value.abs() < LARGEST).collect();
+        series.line().into_iter().filter(|(_, value)| value.abs() < MAX_VALUE).collect();
     let values =
         line.iter().map(|(_, value)| value).chain(series.bars.values()).chain(&series.thresholds);
     let levels = axis(values.copied(), series.is_rain).ok_or("there is nothing to draw")?;
@@ -108,7 +108,7 @@ fn draw(
 
 /// Room for all the values, and a margin.
 fn axis(values: impl Iterator<Item = f64>, from_zero: bool) -> Option<Range<f64>> {
-    let range = values.filter(|value| value.abs() < LARGEST).map(|value| value..value);
+    let range = values.filter(|value| value.abs() < MAX_VALUE).map(|value| value..value);
     let Range { start, end } =
         range.reduce(|all, one| all.start.min(one.start)..all.end.max(one.end))?;
     let margin = ((end - start) * 0.1).max(end.abs() * 1e-3).max(0.005);

@@ -12,8 +12,8 @@ use freshet_plugin_host::{Plot, Styles};
 const STEPS: i64 = 400;
 /// Rain is summed in this many.
 pub(super) const BARS: i64 = 48;
-const MOST_SENSORS: usize = 64;
-const MOST_ALARMS: usize = 1000;
+const MAX_SENSORS: usize = 64;
+const MAX_ALARMS: usize = 1000;
 const MAX_CORRECTIONS: usize = 200_000;
 
 type Point = (i64, f64);
@@ -58,7 +58,7 @@ pub(super) fn gather(
         });
         if let Some((sensor, value)) = subject
             .zip(message.number())
-            .filter(|(sensor, _)| all.len() < MOST_SENSORS || all.contains_key(sensor))
+            .filter(|(sensor, _)| all.len() < MAX_SENSORS || all.contains_key(sensor))
         {
             all.entry(sensor).or_default().add(&message, value, styles.of(&message).plot, times);
         }
@@ -73,7 +73,7 @@ impl Series {
         let (time, span) = (message.time_micros, times.end - times.start);
         let step = time.div_euclid(span / STEPS);
         if message.has_any_flag(&[flag::ALARM, flag::PAST]) {
-            if self.alarms.len() < MOST_ALARMS {
+            if self.alarms.len() < MAX_ALARMS {
                 let is_raised =
                     message.has_flag(flag::RAISED) || message.has_flag(flag::PAST) && value > 0.0;
                 self.alarms.entry((body.sensor.clone(), time)).or_insert(is_raised);

@@ -23,7 +23,7 @@ pub(crate) const GEOJSON: Encoding = Encoding {
 
 const OPENING: &str = r#"{"type":"FeatureCollection","features":["#;
 /// The lines are drawn through at most this many positions, which take 24 MB.
-const MOST_POSITIONS: usize = 1_000_000;
+const MAX_POSITIONS: usize = 1_000_000;
 /// So many locations that may yet be revised are held, which take about 100 MB.
 const MAX_REVISABLE: usize = 100_000;
 
@@ -66,8 +66,8 @@ impl Document for Tracks {
                 "a revision more than {MAX_REVISABLE} locations later may not replace its own"
             ));
         }
-        if self.points > MOST_POSITIONS {
-            remarks.push(format!("the tracks join only the first {MOST_POSITIONS} positions"));
+        if self.points > MAX_POSITIONS {
+            remarks.push(format!("the tracks join only the first {MAX_POSITIONS} positions"));
         }
         for ((network, station), mut track) in std::mem::take(&mut self.tracks) {
             // Of two positions for one time, the later is the revision.
@@ -100,7 +100,7 @@ impl Tracks {
         self.write_feature(out, &point)?;
         // Class Z is a location that the service rejected.
         let is_doubted = at.class.as_deref() == Some("Z") || message.has_flag(flag::SUSPECT);
-        if !is_doubted && self.points <= MOST_POSITIONS {
+        if !is_doubted && self.points <= MAX_POSITIONS {
             let track =
                 self.tracks.entry((message.network.clone(), message.station.clone())).or_default();
             track.push((message.time_micros, [at.lon, at.lat]));

@@ -8,8 +8,8 @@ const MESSAGE: &[u8; 4] = b"SM\r\n";
 const MISSED: &[u8; 4] = b"MM\r\n";
 const HEADER: usize = 55;
 const MISSED_BLOCK: usize = 51;
-const LONGEST_PAYLOAD: usize = 16_384;
-const LONGEST_LINE: usize = 128;
+const MAX_PAYLOAD_LENGTH: usize = 16_384;
+const MAX_LINE_LENGTH: usize = 128;
 
 const PARITY_ERRORS: u8 = 0x01;
 const BINARY: u8 = 0x02;
@@ -118,7 +118,7 @@ fn header(header: &[u8; HEADER]) -> Option<(Dcp, u8, usize)> {
     let flags = u8::from_str_radix(letters(&header[32..34])?, 16).ok()?;
     let length = usize::try_from(decimal(&header[50..])?)
         .ok()
-        .filter(|&length| length <= LONGEST_PAYLOAD)?;
+        .filter(|&length| length <= MAX_PAYLOAD_LENGTH)?;
     let mut details = dcp::signal_details(header[26..].first_chunk()?);
     channel_details(&mut details, header);
     let code = if flags & (PARITY_ERRORS | BIT_ERRORS | NO_END) == 0 { 'G' } else { '?' };
@@ -159,14 +159,14 @@ fn message(bytes: &[u8], has_ended: bool) -> Step {
     for kind in [CARRIER_LINE, STATISTICS_LINE].into_iter().filter(|kind| flags & kind != 0) {
         // A line that was promised and is not there must not swallow the next record.
         let can_be_line = rest.first().is_none_or(|first| !first.is_ascii_alphabetic());
-        match memchr::memmem::find(&rest[..rest.len().min(LONGEST_LINE)], b"\r\n")
+        match memchr::memmem::find(&rest[..rest.len().min(MAX_LINE_LENGTH)], b"\r\n")
             .filter(|_| can_be_line)
         {
             Some(end) => {
                 line_details(&mut dcp.details, kind, &String::from_utf8_lossy(&rest[..end]));
                 rest = &rest[end + 2..];
             }
-            None if can_be_line && rest.len() < LONGEST_LINE && !has_ended => return Step::Wait,
+            None if can_be_line && rest.len() < MAX_LINE_LENGTH && !has_ended => return Step::Wait,
             None => {}
         }
     }

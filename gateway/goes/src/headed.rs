@@ -13,7 +13,7 @@ const HEADER: usize = 37;
 /// What closes a message in EDDN's downloads, and in files that open each with a 0x01.
 const ENDINGS: [&[u8]; 3] = [b"\r\n//END", b"\n//END", b"\x02"];
 const FRAMING: [&[u8]; 4] = [b"//START", b"//END", b"<PRE>", b"</PRE>"];
-const LONGEST_OTHER_LINE: usize = 200;
+const MAX_OTHER_LINE_LENGTH: usize = 200;
 
 /// The message that a header begins, with no payload yet, and the payload's length.
 fn header(bytes: &[u8]) -> Option<(Dcp, usize)> {
@@ -92,7 +92,7 @@ impl Reader {
             let Some((dcp, length)) = header(&pending[at..]) else {
                 match pending[at] {
                     b'\n' | b'\r' => self.end_line(place, found),
-                    byte if byte > b' ' && self.other_line.len() < LONGEST_OTHER_LINE => {
+                    byte if byte > b' ' && self.other_line.len() < MAX_OTHER_LINE_LENGTH => {
                         self.other_line.push(byte)
                     }
                     _ => {}

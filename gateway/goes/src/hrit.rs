@@ -9,7 +9,10 @@ use crate::dcp::{self, Dcp, decimal, letters};
 use crate::headed;
 
 /// Real files have about 8 KB.
-pub const LARGEST_FILE: usize = 16 << 20;
+pub const MAX_FILE_SIZE: usize = 16 << 20;
+/// The first release's name of [`MAX_FILE_SIZE`].
+#[deprecated(note = "use `MAX_FILE_SIZE`")]
+pub const LARGEST_FILE: usize = MAX_FILE_SIZE;
 
 const FILE_CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 const BLOCK_CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);

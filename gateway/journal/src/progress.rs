@@ -9,7 +9,7 @@ use rusqlite::{Connection, OptionalExtension};
 use crate::set_aside::{self, Unsaved};
 
 /// The most ranges stored for an output. Forgetting a short one costs only a second sending.
-const MOST_RANGES: usize = 256;
+const MAX_RANGES: usize = 256;
 
 /// Says whether an output wants the message with a key.
 pub type Filter = Arc<dyn Fn(&str) -> bool + Send + Sync>;
@@ -130,7 +130,7 @@ impl Progress {
     pub(crate) fn store(&self, database: &Connection, name: &str) -> rusqlite::Result<()> {
         let mut ranges: Vec<_> = self.settled.iter().collect();
         ranges.sort_by_key(|range| std::cmp::Reverse(range.end - range.start));
-        let bounds = ranges.iter().take(MOST_RANGES).flat_map(|range| [range.start, range.end]);
+        let bounds = ranges.iter().take(MAX_RANGES).flat_map(|range| [range.start, range.end]);
         let settled: Vec<u8> = bounds.flat_map(u64::to_be_bytes).collect();
         database
             .prepare_cached("INSERT OR REPLACE INTO outputs VALUES (?, ?, ?, ?)")?

@@ -8,7 +8,7 @@ use crate::Limits;
 use crate::database::PAGE_SIZE;
 
 /// The most messages removed in one transaction, so that a lowered limit does not stall input.
-const MOST_AT_ONCE: u64 = 50_000;
+const MAX_AT_ONCE: u64 = 50_000;
 /// More than a usual message takes, so that a step removes too little and not too much.
 const GENEROUS_ROW_SIZE: u64 = 512;
 const HOUR: i64 = 3_600_000_000;
@@ -33,7 +33,7 @@ pub(crate) fn enforce(
     removing: &mut dyn FnMut(u64, &str),
 ) -> rusqlite::Result<Option<u64>> {
     let mut remove = |count: u64, stored_before: i64| {
-        remove_oldest(database, count.min(MOST_AT_ONCE), stored_before, keep_from, removing)
+        remove_oldest(database, count.min(MAX_AT_ONCE), stored_before, keep_from, removing)
     };
     let mut floor = None;
 
@@ -46,10 +46,10 @@ pub(crate) fn enforce(
         .optional()?
         .is_some_and(|stored| stored < cutoff.saturating_sub(HOUR.min(age / 100)))
     {
-        floor = remove(MOST_AT_ONCE, cutoff)?;
+        floor = remove(MAX_AT_ONCE, cutoff)?;
     }
 
-    let mut budget = MOST_AT_ONCE;
+    let mut budget = MAX_AT_ONCE;
     while let Some(excess @ 1..) =
         used_size(database)?.checked_sub(limits.size).filter(|_| budget > 0)
     {

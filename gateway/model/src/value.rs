@@ -5,7 +5,7 @@ use std::fmt;
 use crate::{Value, ValueKind};
 
 /// Every whole number up to this one is exact in an `f64`.
-const LARGEST_EXACT: u64 = 1 << 53;
+const MAX_EXACT: u64 = 1 << 53;
 
 impl Value {
     /// A number without the dust of binary arithmetic, or none if it is not finite.
@@ -30,7 +30,7 @@ impl Value {
     /// A whole number, kept exactly.
     pub fn unsigned(number: u64) -> Self {
         match number {
-            0..=LARGEST_EXACT => ValueKind::Number(number as f64).into(),
+            0..=MAX_EXACT => ValueKind::Number(number as f64).into(),
             _ => ValueKind::LargePositive(number).into(),
         }
     }
@@ -39,9 +39,7 @@ impl Value {
     pub fn signed(number: i64) -> Self {
         match u64::try_from(number) {
             Ok(positive) => Self::unsigned(positive),
-            Err(_) if number.unsigned_abs() <= LARGEST_EXACT => {
-                ValueKind::Number(number as f64).into()
-            }
+            Err(_) if number.unsigned_abs() <= MAX_EXACT => ValueKind::Number(number as f64).into(),
             Err(_) => ValueKind::LargeNegative(number).into(),
         }
     }
@@ -75,7 +73,7 @@ impl fmt::Display for Value {
 /// The number as an integer, if it is exactly one.
 #[expect(clippy::cast_possible_truncation, reason = "the range is checked")]
 pub(crate) fn whole(number: f64) -> Option<i64> {
-    (number.fract() == 0.0 && number.abs() <= LARGEST_EXACT as f64).then_some(number as i64)
+    (number.fract() == 0.0 && number.abs() <= MAX_EXACT as f64).then_some(number as i64)
 }
 
 /// A short way for most readings. Below 4096, no two thousandths are the same `f32`.

@@ -18,7 +18,10 @@ pub enum Encoding {
 }
 
 /// The most channels that are read.
-pub const MOST_CHANNELS: u16 = 16;
+pub const MAX_CHANNELS: u16 = 16;
+/// The first release's name of [`MAX_CHANNELS`].
+#[deprecated(note = "use `MAX_CHANNELS`")]
+pub const MOST_CHANNELS: u16 = MAX_CHANNELS;
 
 /// How a stream of samples is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

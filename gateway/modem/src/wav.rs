@@ -4,11 +4,11 @@
 //! some huge value. Such a file is read to its end.
 
 use crate::RATES;
-use crate::pcm::{Decoder, Encoding, Layout, MOST_CHANNELS};
+use crate::pcm::{Decoder, Encoding, Layout, MAX_CHANNELS};
 
 const RIFF_HEADER: usize = 12;
 const CHUNK_HEADER: usize = 8;
-const LONGEST_FORMAT: u64 = 1024;
+const MAX_FORMAT_LENGTH: u64 = 1024;
 /// Writers that do not know the length give about 2 or 4 GiB.
 const UNKNOWN_FROM: u64 = 0x7FFF_0000;
 
@@ -40,7 +40,7 @@ pub enum Error {
     #[error("its sample rate is {0} Hz, and must be from {low} to {high}", low = RATES.start(), high = RATES.end())]
     Rate(u32),
     /// There are no channels, or too many.
-    #[error("it has {0} channels, and must have from 1 to {MOST_CHANNELS}")]
+    #[error("it has {0} channels, and must have from 1 to {MAX_CHANNELS}")]
     Channels(u16),
     /// It ends in its header.
     #[error("it ends before its audio begins")]
@@ -118,7 +118,7 @@ impl Reader {
         };
         let length = u64::from(u32::from_le_bytes([a, b, c, d]));
         match &name {
-            b"fmt " if length > LONGEST_FORMAT => return Err(Error::NoFormat),
+            b"fmt " if length > MAX_FORMAT_LENGTH => return Err(Error::NoFormat),
             b"fmt " => match body.get(..length as usize) {
                 Some(format) => self.layout = Some(read_format(format)?),
                 None => return Ok(None),
@@ -155,7 +155,7 @@ fn read_format(format: &[u8]) -> Result<Layout, Error> {
     if !RATES.contains(&rate) {
         return Err(Error::Rate(rate));
     }
-    if !(1..=MOST_CHANNELS).contains(&channels) {
+    if !(1..=MAX_CHANNELS).contains(&channels) {
         return Err(Error::Channels(channels));
     }
     // 24 bits in four bytes can be at either end of them, and the header does not say which.

@@ -7,7 +7,7 @@ use freshet_model::time::SECOND;
 use freshet_model::{Body, Message, Observation, Position, ValueKind};
 use freshet_pipeline::{DuplicateFilter, Sample, Seen, content_of};
 
-const MOST_REVISIONS: u32 = 64;
+const MAX_REVISIONS: u32 = 64;
 /// DS and DIAG round a location's time each in its own way.
 const LISTINGS_APART: i64 = 1;
 /// A satellite is in view for less than this, and does not come back for several times as long.
@@ -104,7 +104,7 @@ fn is_outdated(
     let revision =
         details.get("revision").and_then(|number| number.to_string().parse::<u32>().ok());
     let Some((id, revision)) = id.zip(revision) else { return false };
-    for earlier in 0..revision.min(MOST_REVISIONS) {
+    for earlier in 0..revision.min(MAX_REVISIONS) {
         seen.insert((station, &id, earlier));
     }
     seen.contains((station, &id, revision))

@@ -18,7 +18,7 @@ use crate::{Limits, Manifest, wasi};
 /// How every component's file begins, and no core module's.
 const COMPONENT_PREAMBLE: &[u8] = b"\0asm\x0d\0\x01\0";
 /// A smaller component compiles in under a second, and is not worth the disk.
-const SMALLEST_CACHED: usize = 1 << 20;
+const MIN_CACHED_SIZE: usize = 1 << 20;
 
 /// Why a file is not a usable plugin.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -74,7 +74,7 @@ impl Compiler {
         if !bytes.starts_with(COMPONENT_PREAMBLE) {
             return Err(LoadError("it is not a WebAssembly component".into()));
         }
-        let component = match self.cache.as_ref().filter(|_| bytes.len() >= SMALLEST_CACHED) {
+        let component = match self.cache.as_ref().filter(|_| bytes.len() >= MIN_CACHED_SIZE) {
             Some(cache) => cache.component(&self.engine, bytes)?,
             None => Component::from_binary(&self.engine, bytes)?,
         };
@@ -83,7 +83,7 @@ impl Compiler {
 
     /// Like [`Self::compile`], but gives none if that would take more than about a second.
     pub fn compile_if_quick(&self, bytes: &[u8]) -> Option<Result<Compiled, LoadError>> {
-        if bytes.len() < SMALLEST_CACHED || !bytes.starts_with(COMPONENT_PREAMBLE) {
+        if bytes.len() < MIN_CACHED_SIZE || !bytes.starts_with(COMPONENT_PREAMBLE) {
             return Some(self.compile(bytes));
         }
         Some(self.link(&self.cache.as_ref()?.find(&self.engine, bytes)?))

@@ -12,11 +12,11 @@ use crate::{
 };
 
 /// The longest station, sensor, unit, flag or name, in bytes.
-const LONGEST_NAME: usize = 128;
+const MAX_NAME_LENGTH: usize = 128;
 /// The most flags or details on one observation.
-const MOST_LABELS: usize = 64;
+const MAX_LABELS: usize = 64;
 /// The most characters kept of a reason, a warning or a log line.
-const LONGEST_REMARK: usize = 1024;
+const MAX_REMARK_LENGTH: usize = 1024;
 /// The years 1900 to 2999.
 const TIMES: std::ops::Range<i64> = -2_208_988_800 * SECOND..32_503_680_000 * SECOND;
 
@@ -129,7 +129,7 @@ pub(crate) fn manifest(
         claims,
         tick_seconds: manifest.tick_seconds.map(|seconds| seconds.max(1)),
         settings: manifest.settings,
-        styles: at_most(MOST_LABELS, "styles", styles, style)?,
+        styles: at_most(MAX_LABELS, "styles", styles, style)?,
     })
 }
 
@@ -165,12 +165,12 @@ pub(crate) fn plan(plan: planning::Plan) -> Checked<StepPlan> {
         is_of_silence,
     };
     Ok(StepPlan {
-        needs: at_most(MOST_LABELS, "needs", plan.needs, need)?,
-        makes: at_most(MOST_LABELS, "sensors", plan.makes, Ok)?,
+        needs: at_most(MAX_LABELS, "needs", plan.needs, need)?,
+        makes: at_most(MAX_LABELS, "sensors", plan.makes, Ok)?,
         converts: plan.converts,
         watch: plan.alarm.map(watch),
-        limits: at_most(MOST_LABELS, "limits", plan.limits, limit)?,
-        warnings: at_most(MOST_LABELS, "warnings", plan.warnings, |words| Ok(remark(&words)))?,
+        limits: at_most(MAX_LABELS, "limits", plan.limits, limit)?,
+        warnings: at_most(MAX_LABELS, "warnings", plan.warnings, |words| Ok(remark(&words)))?,
     })
 }
 
@@ -193,7 +193,7 @@ pub(crate) fn readings(
 
 /// A plugin's words, made fit for one line of a log or a terminal.
 pub(crate) fn remark(text: &str) -> String {
-    text.chars().take(LONGEST_REMARK).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    text.chars().take(MAX_REMARK_LENGTH).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
 fn reading(observation: wit::Observation) -> Checked<Reading> {
@@ -202,7 +202,7 @@ fn reading(observation: wit::Observation) -> Checked<Reading> {
         None => None,
     };
     let value = value(observation.value)?;
-    let mut flags = at_most(MOST_LABELS, "flags", observation.flags, name)?;
+    let mut flags = at_most(MAX_LABELS, "flags", observation.flags, name)?;
     flags.retain(|present| present != flag::MISSING);
     flags.extend(value.is_none().then(|| flag::MISSING.to_owned()));
     let body = Observation {
@@ -221,7 +221,7 @@ fn packet(packet: wit::Packet) -> Checked<Packet> {
         channel: packet.channel.into(),
         payload: packet.payload,
         time_micros: time(packet.time)?,
-        flags: at_most(MOST_LABELS, "flags", packet.flags, name)?,
+        flags: at_most(MAX_LABELS, "flags", packet.flags, name)?,
         details: details(packet.details)?,
     })
 }
@@ -229,7 +229,7 @@ fn packet(packet: wit::Packet) -> Checked<Packet> {
 fn details(details: Vec<wit::Detail>) -> Checked<BTreeMap<String, Value>> {
     let entry =
         |detail: wit::Detail| Ok((name(detail.name)?, value(detail.value)?.unwrap_or_default()));
-    Ok(at_most(MOST_LABELS, "details", details, entry)?.into_iter().collect())
+    Ok(at_most(MAX_LABELS, "details", details, entry)?.into_iter().collect())
 }
 
 fn value(value: wit::Value) -> Checked<Option<Value>> {
@@ -259,10 +259,10 @@ fn time(micros: i64) -> Checked<i64> {
 }
 
 fn name(text: String) -> Checked<String> {
-    if text.len() <= LONGEST_NAME {
+    if text.len() <= MAX_NAME_LENGTH {
         Ok(text)
     } else {
-        Err(format!("it returned a name longer than {LONGEST_NAME} bytes"))
+        Err(format!("it returned a name longer than {MAX_NAME_LENGTH} bytes"))
     }
 }
 

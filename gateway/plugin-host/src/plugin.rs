@@ -14,7 +14,7 @@ use crate::{Kind, Limits, bindings as wit};
 const FUEL_PER_FILE_BYTE: u64 = 500;
 const MAX_FUEL_FOR_FILES: u64 = 1_000_000_000;
 
-const MOST_HANDLES: usize = 1000;
+const MAX_HANDLES: usize = 1000;
 
 pub(crate) struct Runner {
     /// What it logs under.
@@ -100,7 +100,7 @@ impl Runner {
         let mut store = Store::new(engine, Sandbox::new(&self.name, limits));
         store.limiter(|sandbox| sandbox);
         store.set_hostcall_fuel(limits.output);
-        store.set_max_component_handles(MOST_HANDLES);
+        store.set_max_component_handles(MAX_HANDLES);
         store.set_fuel(limits.fuel.saturating_mul(START_FACTOR.into()))?;
         match &self.template {
             Template::Decoder(template) => {

@@ -10,8 +10,8 @@ const STATION_STRIKES: u32 = 3;
 /// Stops in a row, at whatever stations, after which it rests for all that it has not served well.
 const PLUGIN_STRIKES: u32 = 10;
 const FIRST_REST: i64 = 5 * SECOND;
-const LONGEST_REST: i64 = 600 * SECOND;
-const MOST_STATIONS: usize = 20_000;
+const MAX_REST: i64 = 600 * SECOND;
+const MAX_STATIONS: usize = 20_000;
 
 /// One plugin's record.
 #[derive(Default)]
@@ -30,7 +30,7 @@ struct Strikes {
 impl Strikes {
     /// The rest doubles with each stop. A clock that steps back ends it.
     fn rest_left(self, allowed: u32, now: i64) -> Option<i64> {
-        let rest = (FIRST_REST << self.count.checked_sub(allowed)?.min(16)).min(LONGEST_REST);
+        let rest = (FIRST_REST << self.count.checked_sub(allowed)?.min(16)).min(MAX_REST);
         (self.last..self.last + rest).contains(&now).then(|| self.last + rest - now)
     }
 }
@@ -55,7 +55,7 @@ impl Rests {
         let station = self.stations.hasher().hash_one(station);
         if let Some(strikes) = self.stations.get_mut(&station) {
             *strikes = after(*strikes);
-        } else if self.stations.len() < MOST_STATIONS {
+        } else if self.stations.len() < MAX_STATIONS {
             self.stations.insert(station, after(Strikes::default()));
         }
     }

@@ -14,10 +14,10 @@ use crate::{Channel, Limits, Settings};
 /// Starting an instance may cost this many calls, since an interpreter has much to set up.
 pub(crate) const START_FACTOR: u32 = 10;
 /// The most core instances, memories and tables, each. A Python component has a few dozen.
-const MOST_PARTS: usize = 200;
+const MAX_PARTS: usize = 200;
 
 /// The most bytes kept of a line that a plugin prints.
-const LONGEST_PRINTED_LINE: usize = 1024;
+const MAX_PRINTED_LINE_LENGTH: usize = 1024;
 
 /// What one call is lent.
 #[derive(Default)]
@@ -67,7 +67,7 @@ impl Sandbox {
         for byte in bytes {
             match byte {
                 b'\n' => self.end_line(),
-                _ if self.printed.len() < LONGEST_PRINTED_LINE => self.printed.push(byte),
+                _ if self.printed.len() < MAX_PRINTED_LINE_LENGTH => self.printed.push(byte),
                 _ => {}
             }
         }
@@ -122,15 +122,15 @@ impl ResourceLimiter for Sandbox {
     }
 
     fn instances(&self) -> usize {
-        MOST_PARTS
+        MAX_PARTS
     }
 
     fn tables(&self) -> usize {
-        MOST_PARTS
+        MAX_PARTS
     }
 
     fn memories(&self) -> usize {
-        MOST_PARTS
+        MAX_PARTS
     }
 }
 

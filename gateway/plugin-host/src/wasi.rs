@@ -10,7 +10,7 @@ use wasmtime::{AsContextMut, Result, StoreContextMut, bail};
 use crate::sandbox::Sandbox;
 
 /// The most bytes that can be written, or asked for at random, at once.
-const MOST_AT_ONCE: u64 = 4096;
+const MAX_AT_ONCE: u64 = 4096;
 
 /// Every WASI resource: a stream, a network, a thing to wait for.
 struct Nothing;
@@ -58,7 +58,7 @@ fn answer(
     {
         ("exit" | "exit-with-code", _) => bail!("it tried to exit"),
         ("subscribe-duration" | "subscribe-instant" | "poll", _) => bail!("it tried to sleep"),
-        ("check-write", _) => succeeded(Some(Val::U64(MOST_AT_ONCE))),
+        ("check-write", _) => succeeded(Some(Val::U64(MAX_AT_ONCE))),
         ("flush" | "blocking-flush", _) => succeeded(None),
         ("write" | "blocking-write-and-flush", [_, Val::List(bytes)]) => {
             let byte = |value: &Val| if let Val::U8(byte) = value { Some(*byte) } else { None };
@@ -67,7 +67,7 @@ fn answer(
         }
         ("get-random-bytes" | "get-insecure-random-bytes", [Val::U64(count)]) => {
             // The same each time, so that a replay gives the same readings.
-            let count = usize::try_from(MOST_AT_ONCE.min(*count))?;
+            let count = usize::try_from(MAX_AT_ONCE.min(*count))?;
             Some(Val::List((0..=u8::MAX).cycle().take(count).map(Val::U8).collect()))
         }
         _ => None,

@@ -11,10 +11,10 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 /// Stations share few tables and layouts, and each takes little memory.
-const MOST_KEPT: usize = 256;
+const MAX_KEPT: usize = 256;
 /// Under half of a plugin's usual memory, which must hold a file while it is read too.
 const MAX_KEPT_BYTES: usize = 24 << 20;
-const LONGEST_SPAN: f64 = 400.0 * 86_400.0;
+const MAX_SPAN: f64 = 400.0 * 86_400.0;
 
 /// A length of time in the unit of a [`Timestamp`], written as `30s`, `15min`, `2h` or `1d`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,7 +34,7 @@ impl std::str::FromStr for Span {
             _ => f64::NAN,
         };
         let seconds = number.trim().parse().map_or(f64::NAN, |number: f64| number * seconds);
-        let span = (0.0..=LONGEST_SPAN)
+        let span = (0.0..=MAX_SPAN)
             .contains(&seconds)
             .then(|| Self((seconds * SECOND as f64).round() as i64));
         span.ok_or(format!("{text:?} is not a length of time; write it as 30s, 15min, 2h or 1d"))
@@ -104,7 +104,7 @@ pub fn cached_by_size<T: 'static>(
     if context.settings_id != 0 {
         KEPT.with_borrow_mut(|kept| {
             let bytes: usize = kept.values().map(|(_, size)| size).sum();
-            if kept.len() == MOST_KEPT || bytes > MAX_KEPT_BYTES {
+            if kept.len() == MAX_KEPT || bytes > MAX_KEPT_BYTES {
                 kept.clear();
             }
             kept.insert(context.settings_id, (made.clone(), size(&made)));

@@ -11,7 +11,7 @@ use freshet_sdk::{
 
 /// What a receiver puts for a character whose parity was wrong.
 const BAD: char = '$';
-const LONGEST_LABEL: usize = 32;
+const MAX_LABEL_LENGTH: usize = 32;
 /// What loggers commonly send for no value, unless the station says otherwise.
 const DEFAULT_MISSING: [f64; 2] = [-9999.0, -99_999.0];
 
@@ -117,7 +117,7 @@ impl Block {
             None => Self::single(text)?,
         };
         if block.label.contains(BAD)
-            || block.label.len() > LONGEST_LABEL
+            || block.label.len() > MAX_LABEL_LENGTH
             || block.label.contains(char::is_control)
         {
             return Err("has a damaged label");

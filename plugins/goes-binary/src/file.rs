@@ -8,13 +8,13 @@ use common::state;
 use freshet_sdk::{Decoded, Observation, Reader, Rejection, SECOND, Timestamp, host};
 use serde::{Deserialize, Serialize};
 
-const LARGEST_FILE: usize = 128 << 10;
-const MOST_PARTS: usize = 1024;
+const MAX_FILE_SIZE: usize = 128 << 10;
+const MAX_PARTS: usize = 1024;
 /// With more under way, the one that was heard of longest ago is given up.
-const MOST_FILES: usize = 4;
+const MAX_FILES: usize = 4;
 /// Ids are used again, so old parts must not wait for a later file.
 const PATIENCE: Timestamp = 7 * 86_400 * SECOND;
-const LONGEST_NAME: usize = 64;
+const MAX_NAME_LENGTH: usize = 64;
 const KEY: &str = "files";
 
 /// A file that is not yet whole. Each part's data has a key of its own.
@@ -35,10 +35,10 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
         .transpose()?
         .map(|name| safe(&name));
     let data = body.rest();
-    if start.saturating_add(data.len()) > LARGEST_FILE {
+    if start.saturating_add(data.len()) > MAX_FILE_SIZE {
         return Err(Rejection::Broken(format!(
             "file {id} is larger than {} KiB",
-            LARGEST_FILE >> 10
+            MAX_FILE_SIZE >> 10
         )));
     }
 
@@ -50,8 +50,8 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
         .unwrap_or_default();
     let is_another = |file: &Partial| {
         let differs = host::get_state(&part_key(id, start)).is_some_and(|known| known != data);
-        let is_full = file.parts.len() == MOST_PARTS
-            || file.parts.values().sum::<usize>() + data.len() > LARGEST_FILE;
+        let is_full = file.parts.len() == MAX_PARTS
+            || file.parts.values().sum::<usize>() + data.len() > MAX_FILE_SIZE;
         differs
             || is_full
             || time - file.heard > PATIENCE
@@ -61,7 +61,7 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
         .iter()
         .min_by_key(|(_, file)| file.heard)
         .map(|(&id, _)| id)
-        .filter(|_| files.len() == MOST_FILES);
+        .filter(|_| files.len() == MAX_FILES);
     if let Some(unfinished) = files.get(&id).map_or(stalest, |file| is_another(file).then_some(id))
     {
         take(&mut files, unfinished);
@@ -106,7 +106,7 @@ fn part_key(id: u8, start: usize) -> String {
 /// A name that cannot leave a folder, hide, or pass for an option.
 fn safe(name: &str) -> String {
     let last = name.rsplit(['/', '\\']).next().unwrap_or_default().trim_start_matches(['.', '-']);
-    let plain = last.chars().take(LONGEST_NAME).map(|letter| {
+    let plain = last.chars().take(MAX_NAME_LENGTH).map(|letter| {
         if letter.is_ascii_alphanumeric() || ".-".contains(letter) { letter } else { '_' }
     });
     Some(plain.collect::<String>()).filter(|name| !name.is_empty()).unwrap_or("unnamed".into())

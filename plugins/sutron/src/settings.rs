@@ -7,7 +7,7 @@ use freshet_sdk::{Manifest, Settings};
 use serde::Deserialize;
 
 /// More than a message has room for.
-const MOST_VALUES: usize = 6000;
+const MAX_VALUES: usize = 6000;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -112,8 +112,8 @@ impl Platform {
         }) {
             return Err(format!("{} has several values, so it needs an `interval`", sensor.name));
         }
-        if sensors().map(|sensor| usize::from(sensor.count)).sum::<usize>() > MOST_VALUES {
-            return Err(format!("a message cannot have more than {MOST_VALUES} values"));
+        if sensors().map(|sensor| usize::from(sensor.count)).sum::<usize>() > MAX_VALUES {
+            return Err(format!("a message cannot have more than {MAX_VALUES} values"));
         }
         Ok(platform)
     }

@@ -31,11 +31,11 @@ pub use subscriber::{Sample, Subscriber};
 pub use wire::Wire;
 
 /// Far longer than anything takes. Only a failing test waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(45);
+pub const TIMEOUT: Duration = Duration::from_secs(45);
 
 /// Polls until `probe` finds something.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         if let Some(found) = probe() {
             return found;

@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{PATIENCE, eventually};
+use super::{TIMEOUT, eventually};
 
 pub struct Process {
     child: Child,
@@ -46,7 +46,7 @@ impl Process {
         let (lines, _) = self
             .lines
             .1
-            .wait_timeout_while(self.lines.0.lock().unwrap(), PATIENCE, not_yet)
+            .wait_timeout_while(self.lines.0.lock().unwrap(), TIMEOUT, not_yet)
             .unwrap();
         let last_lines = lines[lines.len().saturating_sub(20)..].join("\n");
         drop(lines);

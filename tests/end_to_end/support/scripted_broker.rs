@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use super::{PATIENCE, Sample, eventually};
+use super::{Sample, TIMEOUT, eventually};
 
 pub struct ScriptedBroker(TcpListener);
 
@@ -30,7 +30,7 @@ impl ScriptedBroker {
         let (stream, _) = eventually("the gateway to connect", || self.0.accept().ok());
         stream
             .set_nonblocking(false)
-            .and_then(|()| stream.set_read_timeout(Some(PATIENCE)))
+            .and_then(|()| stream.set_read_timeout(Some(TIMEOUT)))
             .unwrap();
         let mut session = ScriptedSession(stream);
         assert_eq!(session.packet().0, 0x10);

@@ -3,13 +3,13 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 
-use super::{PATIENCE, eventually};
+use super::{TIMEOUT, eventually};
 
 pub struct Wire(BufReader<TcpStream>);
 
 impl From<TcpStream> for Wire {
     fn from(stream: TcpStream) -> Self {
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         Self(BufReader::new(stream))
     }
 }

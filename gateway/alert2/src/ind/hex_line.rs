@@ -5,7 +5,7 @@ use super::text::without_terminal_marks;
 /// What a space becomes on its way through a web page or a PDF.
 const NO_BREAK_SPACE: char = '\u{A0}';
 /// The fewest bytes that make a line a dump, unless something else shows that it is one.
-const FEWEST_BYTES: usize = 4;
+const MIN_BYTES: usize = 4;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct HexLine {
@@ -37,15 +37,13 @@ pub(super) fn parse(line: &str, after: After) -> Option<HexLine> {
     }
     let line = line.split_once('#').map_or(line, |(before, _comment)| before);
     let bytes = match groups(line) {
-        Some(bytes)
-            if bytes.len() >= FEWEST_BYTES || (after != After::Other && !bytes.is_empty()) =>
-        {
+        Some(bytes) if bytes.len() >= MIN_BYTES || (after != After::Other && !bytes.is_empty()) => {
             bytes
         }
         _ => line
             .split('\t')
             .filter_map(after_prefix)
-            .filter(|bytes| bytes.len() >= FEWEST_BYTES)
+            .filter(|bytes| bytes.len() >= MIN_BYTES)
             .max_by_key(Vec::len)?,
     };
     Some(HexLine { bytes, continuous: false })
@@ -62,13 +60,13 @@ pub(super) fn is_spoilt(line: &str) -> bool {
     let words = line.split_whitespace();
     let pairs = words.clone().filter(|word| word.len() == 2 && is_hex(word)).count();
     line == "*"
-        || (!line.starts_with('#') && pairs >= FEWEST_BYTES - 1 && pairs * 4 >= words.count() * 3)
+        || (!line.starts_with('#') && pairs >= MIN_BYTES - 1 && pairs * 4 >= words.count() * 3)
 }
 
 /// Whether what follows this start of a line is in a dump tool's column of characters.
 pub(super) fn leads_to_characters(start: &[u8]) -> bool {
     let bytes = str::from_utf8(start).ok().and_then(|start| after_offset(start, After::Offset));
-    bytes.is_some_and(|bytes| bytes.len() >= FEWEST_BYTES)
+    bytes.is_some_and(|bytes| bytes.len() >= MIN_BYTES)
 }
 
 /// The bytes between a dump tool's offset and its column of characters.

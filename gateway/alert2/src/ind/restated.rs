@@ -8,7 +8,7 @@ use crate::legacy::{self, Reading};
 use crate::mant::{MAX_PAYLOAD, PORT_CONCENTRATION, Pdu};
 
 /// More PDUs than one frame can hold.
-const MOST_PDUS: usize = 256;
+const MAX_PDUS: usize = 256;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Restated {
@@ -106,7 +106,7 @@ impl Restated {
     }
 
     fn remember(&mut self, printed: Printed) {
-        if self.pdus.len() == MOST_PDUS {
+        if self.pdus.len() == MAX_PDUS {
             self.pdus.remove(0);
         }
         self.pdus.push(printed);

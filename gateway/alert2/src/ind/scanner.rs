@@ -8,7 +8,7 @@ use super::{Dialect, Place, hex_line};
 /// The longest line, in bytes. The longest that a receiver can print is about 13,000.
 pub const MAX_LINE: usize = 65_536;
 /// Enough of a stream's end to hold the unfinished opening of a binary string.
-const LONGEST_OPENING: usize = 16;
+const MAX_OPENING_LENGTH: usize = 16;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Unit<'a> {
@@ -95,7 +95,7 @@ impl Scanner {
                 (_, Some(end)) => (end, true),
                 (_, None) if flow == Flow::Ended && !rest.is_empty() => (rest.len(), false),
                 (_, None) if rest.len() > MAX_LINE => {
-                    self.start += rest.len() - LONGEST_OPENING;
+                    self.start += rest.len() - MAX_OPENING_LENGTH;
                     return (!std::mem::replace(&mut self.in_long_line, true))
                         .then_some((place, Unit::LongLine));
                 }

@@ -8,7 +8,7 @@ use super::{Format, Found, Message, Resync};
 /// A stream with no pause is judged in blocks of this many bytes.
 const BLOCK: usize = 256;
 /// Ten messages, the most that one burst on the air holds.
-const LONGEST_BURST: usize = 40;
+const MAX_BURST_LENGTH: usize = 40;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Detector {
@@ -80,7 +80,7 @@ fn is_convincing(bytes: &[u8]) -> bool {
     if is_text(bytes) {
         let fits = |chunk: &[u8]| {
             telling(chunk).is_some_and(|message| {
-                message.format == Format::Ascii || bytes.len() <= LONGEST_BURST
+                message.format == Format::Ascii || bytes.len() <= MAX_BURST_LENGTH
             })
         };
         return !bytes.is_empty() && bytes.chunks(4).all(fits);

@@ -14,7 +14,7 @@ const LOOK_AHEAD: usize = 16;
 /// Messages in a row that are proof by themselves.
 const CONVINCING_RUN: usize = 4;
 /// After noise with more would-be first bytes than this, a lone message is likely noise too.
-const MOST_CHANCES: usize = 8;
+const MAX_CHANCES: usize = 8;
 const KNOWN_IDS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
 /// What the next bytes turned out to be.
@@ -115,7 +115,7 @@ impl Resync {
             }
         }
         let borne_out = front.run > 1 || front.ends_cleanly;
-        let noisy = self.chances > MOST_CHANCES;
+        let noisy = self.chances > MAX_CHANCES;
         if noisy && !borne_out && !front.starts_cleanly {
             return Err(1);
         }

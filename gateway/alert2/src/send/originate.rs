@@ -15,8 +15,8 @@ const STATUS_FIELDS: u8 = 0b1_1001;
 /// Sensor 255 with a POSIX time, which dates the readings after it.
 const TIME_STAMP: [u8; 2] = [0xFF, 0xF4];
 /// The most that a report's one-byte length can say.
-const LONGEST_REPORT: usize = 127;
-const LONGEST_TEXT: usize = 15;
+const MAX_REPORT_LENGTH: usize = 127;
+const MAX_TEXT_LENGTH: usize = 15;
 
 /// A reading to send as a self-report.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,8 +63,9 @@ impl Quantity {
 
     /// Text of 1 to 15 bytes.
     pub fn text(text: &str) -> Option<Self> {
-        let length =
-            u8::try_from(text.len()).ok().filter(|_| (1..=LONGEST_TEXT).contains(&text.len()))?;
+        let length = u8::try_from(text.len())
+            .ok()
+            .filter(|_| (1..=MAX_TEXT_LENGTH).contains(&text.len()))?;
         Some(Self([&[0x40 | length], text.as_bytes()].concat()))
     }
 }
@@ -88,7 +89,7 @@ pub(super) fn self_report(reports: &[&Report]) -> Option<Vec<u8>> {
         dated = second;
         body.extend([&[report.sensor], report.quantity.0.as_slice()].concat());
     }
-    let length = u8::try_from(body.len()).ok().filter(|_| body.len() <= LONGEST_REPORT)?;
+    let length = u8::try_from(body.len()).ok().filter(|_| body.len() <= MAX_REPORT_LENGTH)?;
     let mut payload = [control(None), vec![GENERAL_REPORT, length], body].concat();
     payload[0] |= if reports.first()?.test { TEST } else { 0 };
     Some(payload)

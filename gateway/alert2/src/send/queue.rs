@@ -11,7 +11,7 @@ use crate::ind::control::parameters::CONCENTRATION_TEST;
 use crate::legacy::Reading;
 use crate::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
 
-const MOST_WAITING: usize = 1024;
+const MAX_WAITING: usize = 1024;
 /// The most that a concentration PDU can say of a message's age, less what rounding may add.
 const OLDEST_LEGACY: Duration = Duration::from_secs(254);
 
@@ -60,7 +60,7 @@ impl Queue {
     }
 
     pub(super) fn push(&mut self, item: Item, since: Duration) {
-        if self.waiting.len() == MOST_WAITING {
+        if self.waiting.len() == MAX_WAITING {
             self.waiting.pop_front();
             self.fates.push(Fate::QueueFull);
         }

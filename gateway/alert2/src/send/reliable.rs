@@ -10,7 +10,7 @@ use crate::ind::control::parameters::{HOP_LIMIT, RETRIES, RETRY_DELAY};
 use crate::mant::{PROTOCOL_RELIABLE, Pdu};
 
 /// Half of the ids, so that a late acknowledgement is not taken for a newer datagram's.
-const MOST_UNACKNOWLEDGED: usize = 128;
+const MAX_UNACKNOWLEDGED: usize = 128;
 
 /// Our datagrams that have not been acknowledged.
 pub(super) struct Reliable {
@@ -44,7 +44,7 @@ impl Reliable {
         }
         pdu.pdu_id = Some(self.next_id);
         self.next_id = self.next_id.wrapping_add(1);
-        if self.waiting.len() == MOST_UNACKNOWLEDGED {
+        if self.waiting.len() == MAX_UNACKNOWLEDGED {
             self.waiting.pop_front();
             queue.fates.push(Fate::Unacknowledged);
         }

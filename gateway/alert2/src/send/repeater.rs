@@ -13,7 +13,7 @@ use crate::ind::control::parameters::{ADDRESS, ECHO_SUPPRESSION, FORCE_PATH, FRA
 use crate::mant::{PROTOCOL_RELIABLE, Pdu};
 
 const UNLIMITED_HOPS: u8 = 7;
-const LONGEST_PATH: usize = 6;
+const MAX_PATH_LENGTH: usize = 6;
 /// How many different contents are remembered, and how many transmissions of each.
 const CONTENTS: NonZeroUsize = NonZeroUsize::new(8192).unwrap();
 const EACH: usize = 8;
@@ -85,7 +85,7 @@ pub(super) fn repeated(mut pdu: Pdu, settings: &Settings, heard: Now) -> Pdu {
     if settings.is(FORCE_PATH) || settings.is(ECHO_SUPPRESSION) {
         pdu.path.get_or_insert_default();
     }
-    if let Some(path) = pdu.path.as_mut().filter(|path| path.len() < LONGEST_PATH) {
+    if let Some(path) = pdu.path.as_mut().filter(|path| path.len() < MAX_PATH_LENGTH) {
         path.push(settings.get(ADDRESS));
     }
     if let Some(stamp) = heard.stamp().filter(|_| pdu.stamp_request) {
@@ -137,7 +137,7 @@ impl Sent {
     fn is_sent_again_as(&self, pdu: &Pdu, now: Duration, turn: Duration) -> bool {
         let is_retry = pdu.protocol == PROTOCOL_RELIABLE;
         let later = now.saturating_sub(self.at);
-        let route_is_known = pdu.path.as_ref().is_some_and(|path| path.len() < LONGEST_PATH);
+        let route_is_known = pdu.path.as_ref().is_some_and(|path| path.len() < MAX_PATH_LENGTH);
         // Without a path, repeaters look alike. An echo that has a hop limit at least dies out.
         let is_apart = match route_is_known {
             true => later > SAME_BURST,

@@ -21,7 +21,7 @@ const PACKING_LEAD: Duration = Duration::from_millis(100);
 /// What comes in together waits this long, so that it goes out together.
 const GATHERING: Duration = Duration::from_millis(100);
 /// The largest PDU of ours that is handed to an IND: it fits the default slot in any mode.
-const LARGEST_HANDOVER: usize = 160;
+const MAX_HANDOVER_SIZE: usize = 160;
 
 /// What a transmitter should do next.
 #[derive(Debug)]
@@ -197,7 +197,7 @@ impl Sender {
         let mut handovers = Vec::new();
         while self.queue.oldest().is_some() {
             let room =
-                if self.queue.starts_with_whole_pdu() { MAX_PAYLOAD } else { LARGEST_HANDOVER };
+                if self.queue.starts_with_whole_pdu() { MAX_PAYLOAD } else { MAX_HANDOVER_SIZE };
             let Ok(Packed { pdu, is_own, since }) =
                 self.queue.take(0, room, room, &self.settings, now)
             else {

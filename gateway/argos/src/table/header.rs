@@ -3,7 +3,7 @@
 use super::kind::Kind;
 use crate::cells::{self, DateOrder};
 use crate::columns;
-use crate::record::{Field, Fields, MOST_VALUES, Radix};
+use crate::record::{Field, Fields, MAX_VALUES, Radix};
 
 pub(super) const TIMES: [Field; 3] = [Field::MessageTime, Field::LocationTime, Field::GpsTime];
 /// The web service gives an order, a name, a type, a value and a text for each sensor.
@@ -217,7 +217,7 @@ impl Header {
             }
         };
         let given = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);
-        let values = values.into_iter().take(given.min(MOST_VALUES));
+        let values = values.into_iter().take(given.min(MAX_VALUES));
         fields.values = values.map(|value| cells::whole(value).into()).collect();
         self.forget_unreadable(&mut fields);
         fields

@@ -19,7 +19,7 @@ use serde::de::IgnoredAny;
 
 /// How long, at a stop, waiting messages are still sent.
 const LAST_WRITES: Duration = Duration::from_secs(1);
-const LONGEST_AGENCY: usize = 64;
+const MAX_AGENCY_LENGTH: usize = 64;
 
 const COUNTERS: &[Counter] = &[
     Counter::of_unsent("dropped_with_no_string", "Messages that none of the strings can carry."),
@@ -72,12 +72,12 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     let config: Config = section.read()?;
     let link = config.link(section, 9600)?;
     let agency = config.agency.unwrap_or("NONE".into());
-    if !(1..=LONGEST_AGENCY).contains(&agency.len())
+    if !(1..=MAX_AGENCY_LENGTH).contains(&agency.len())
         || agency.bytes().any(|byte| byte == b',' || !matches!(byte, b' '..=b'~'))
     {
         return Err(section
             .at("agency")
-            .error(format!("must be 1 to {LONGEST_AGENCY} ASCII characters, and no comma")));
+            .error(format!("must be 1 to {MAX_AGENCY_LENGTH} ASCII characters, and no comma")));
     }
     let is_legacy = |letter: &Letter| matches!(letter, Letter::C | Letter::A);
     if matches!(config.dialect, Spoken::Binary) && config.strings.iter().flatten().any(is_legacy) {
@@ -105,7 +105,7 @@ impl Output for Ind {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
-            patience: Some(freshet_runtime::output::PATIENCE),
+            patience: Some(freshet_runtime::output::STALL_TIMEOUT),
             advice: "check that the base station is running and connected",
         }
     }

@@ -14,11 +14,11 @@ use cpal::{
     SupportedStreamConfigRange,
 };
 use freshet_modem::RATES;
-use freshet_modem::pcm::{Encoding, Layout, MOST_CHANNELS};
+use freshet_modem::pcm::{Encoding, Layout, MAX_CHANNELS};
 use rustix::io::Errno;
 
 /// What every card can do, and ample for the modems.
-pub const USUAL_RATE: u32 = 48_000;
+pub const DEFAULT_RATE: u32 = 48_000;
 
 /// The best first.
 const FORMATS: [(SampleFormat, Encoding); 4] = [
@@ -118,14 +118,14 @@ pub fn choose(
     let usable = |range: SupportedStreamConfigRange| {
         let rank = FORMATS.iter().position(|(format, _)| *format == range.sample_format())?;
         let nearest =
-            rate.unwrap_or(USUAL_RATE).min(range.max_sample_rate()).max(range.min_sample_rate());
+            rate.unwrap_or(DEFAULT_RATE).min(range.max_sample_rate()).max(range.min_sample_rate());
         let distance = (
-            nearest.abs_diff(rate.unwrap_or(USUAL_RATE)),
+            nearest.abs_diff(rate.unwrap_or(DEFAULT_RATE)),
             range.channels() < channels,
             range.channels().abs_diff(channels),
             rank,
         );
-        (RATES.contains(&nearest) && range.channels() <= MOST_CHANNELS)
+        (RATES.contains(&nearest) && range.channels() <= MAX_CHANNELS)
             .then_some((distance, nearest, range))
     };
     let Some(((.., rank), nearest, range)) =

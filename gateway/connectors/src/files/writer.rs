@@ -22,7 +22,7 @@ use crate::encoding::{self, UNENCODABLE};
 const NO_SHEF_CODE: Counter =
     Counter::of_unsent("dropped_with_no_shef_code", "Messages that SHEF has no way to write.");
 const BATCH: usize = 1000;
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const MAX_WAIT: Duration = Duration::from_secs(10);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -81,7 +81,7 @@ impl Output for Folder {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[NO_SHEF_CODE, UNENCODABLE],
-            patience: Some(freshet_runtime::output::PATIENCE),
+            patience: Some(freshet_runtime::output::STALL_TIMEOUT),
             advice: "check the disk or the share that `dir` is on",
         }
     }
@@ -91,7 +91,7 @@ impl Output for Folder {
     }
 
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
-        let (mut backoff, mut current) = (Backoff::new(LONGEST_WAIT, &context.health), None);
+        let (mut backoff, mut current) = (Backoff::new(MAX_WAIT, &context.health), None);
         block_on(async {
             loop {
                 let (is_last_round, deliveries) =

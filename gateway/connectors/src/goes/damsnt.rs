@@ -19,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 use crate::findings;
 
 /// A demodulator sends a keep-alive after ten idle seconds.
-const USUAL_SILENCE: Span = Span::seconds(30);
+const DEFAULT_SILENCE: Span = Span::seconds(30);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -46,7 +46,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
         })
     };
     let silence =
-        Some(config.silence.unwrap_or(USUAL_SILENCE).0).filter(|silence| !silence.is_zero());
+        Some(config.silence.unwrap_or(DEFAULT_SILENCE).0).filter(|silence| !silence.is_zero());
     Ok(Box::new(DamsNt {
         address: config.connect.to_string(),
         silence: silence.unwrap_or(Duration::MAX),

@@ -7,7 +7,7 @@ use freshet_model::network;
 use freshet_runtime::health::Profile;
 
 use crate::connector::Connector;
-use crate::counters::{DAMAGED_RECORDS, LONGEST_QUIET, SKIPPED_LINES};
+use crate::counters::{DAMAGED_RECORDS, MAX_SILENCE, SKIPPED_LINES};
 
 pub(crate) const CONNECTOR: Connector = Connector {
     inputs: &[("damsnt", damsnt::configure), ("dds", dds::configure)],
@@ -18,6 +18,6 @@ pub(crate) const CONNECTOR: Connector = Connector {
 /// The profile of a feed of GOES messages.
 const PROFILE: Profile = Profile {
     counters: &[DAMAGED_RECORDS, SKIPPED_LINES],
-    patience: Some(LONGEST_QUIET),
+    patience: Some(MAX_SILENCE),
     advice: "check the platforms' addresses and channels, and the ground station",
 };

@@ -20,7 +20,7 @@ use crate::encoding;
 use crate::outbox::pace::Pace;
 
 /// The most that MQTT's length field can say.
-const LARGEST_PACKET: u64 = 268_435_455;
+const MAX_PACKET_SIZE: u64 = 268_435_455;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -70,7 +70,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
         return Err(section.at("client_id").error("cannot be empty or start with a space"));
     }
     let max_message_size =
-        config.max_message_size.map_or(128 << 10, |Size(size)| size.min(LARGEST_PACKET));
+        config.max_message_size.map_or(128 << 10, |Size(size)| size.min(MAX_PACKET_SIZE));
     Ok(Box::new(Mqtt {
         selection: Selection::new(config.r#match.clone(), &["observation/**"], section)?,
         broker: broker(&config, keep_alive, timeout, section)?,

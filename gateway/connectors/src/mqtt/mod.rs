@@ -19,7 +19,7 @@ use broker::{Broker, Version};
 use connection::Connection;
 use freshet_encode::{Encoder, THINGSBOARD};
 use freshet_runtime::health::Profile;
-use freshet_runtime::output::{Context, Output, PATIENCE, Selection};
+use freshet_runtime::output::{Context, Output, STALL_TIMEOUT, Selection};
 use freshet_runtime::{Backoff, block_on};
 pub use retained::{Publication, Retained};
 use tokio::time::{Instant, sleep_until};
@@ -66,7 +66,7 @@ impl Output for Mqtt {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[queue::REFUSALS_COUNTER, UNENCODABLE],
-            patience: Some(PATIENCE.max(self.broker.timeout / 3) + self.pace.interval()),
+            patience: Some(STALL_TIMEOUT.max(self.broker.timeout / 3) + self.pace.interval()),
             advice: "the broker acknowledges nothing, so check the link, the broker's log and `max_rate`",
         }
     }

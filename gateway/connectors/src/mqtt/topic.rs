@@ -4,7 +4,7 @@ use freshet_config::suggestion;
 use freshet_model::Message;
 use freshet_model::key::push_level;
 
-const LONGEST_TEMPLATE: usize = 1024;
+const MAX_TEMPLATE_LENGTH: usize = 1024;
 const FIELDS: [(&str, Field); 6] = [
     ("site", Field::Site),
     ("key", Field::Key),
@@ -37,8 +37,8 @@ impl Template {
     }
 
     fn parse(text: &str, fields: &[(&str, Field)]) -> Result<Self, String> {
-        if text.is_empty() || text.len() > LONGEST_TEMPLATE {
-            return Err(format!("a topic must have from 1 to {LONGEST_TEMPLATE} characters"));
+        if text.is_empty() || text.len() > MAX_TEMPLATE_LENGTH {
+            return Err(format!("a topic must have from 1 to {MAX_TEMPLATE_LENGTH} characters"));
         }
         if text.contains(|c: char| c.is_control() || "+#".contains(c)) {
             return Err("a topic cannot hold +, # or a control character".into());

@@ -18,7 +18,7 @@ use crate::routes::Query;
 /// How far before a message its parent is looked for, and how far after it its copies.
 const PARENT_REACH: u64 = 20_000;
 const COPY_REACH: u64 = 500_000;
-const MOST_LINKS: usize = 4;
+const MAX_LINKS: usize = 4;
 
 pub fn message(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let history = board.history()?;
@@ -84,7 +84,7 @@ fn ancestors(history: &History, seq: u64, message: &Message) -> Result<Vec<Messa
                 sought = parent_of(&earlier);
                 ancestors.push(earlier);
             }
-            if sought.is_some() && ancestors.len() < MOST_LINKS {
+            if sought.is_some() && ancestors.len() < MAX_LINKS {
                 ControlFlow::Continue(())
             } else {
                 ControlFlow::Break(())

@@ -91,12 +91,12 @@ fn station_of(message: &Message) -> Markup {
 
 /// An observation's value and unit, or a payload, with its flags.
 fn value_of(message: &Message) -> Markup {
-    const LONGEST: usize = 60;
+    const MAX_SHOWN_LENGTH: usize = 60;
     let Cells { value, unit, .. } = Cells::of(message);
     let shown: String = value
         .chars()
-        .take(LONGEST)
-        .chain((value.chars().count() > LONGEST).then_some('…'))
+        .take(MAX_SHOWN_LENGTH)
+        .chain((value.chars().count() > MAX_SHOWN_LENGTH).then_some('…'))
         .collect();
     html! {
         span.value.bytes[message.observation().is_none()] { (shown) @if !unit.is_empty() { " " small { (unit) } } }

@@ -16,16 +16,13 @@ use crate::series::{self, Series};
 
 const SPANS: [(i64, &str); 5] =
     [(3, "3 h"), (12, "12 h"), (48, "2 days"), (168, "week"), (720, "month")];
-const LONGEST_SPAN: i64 = 20 * 366 * 24;
+const MAX_SPAN: i64 = 20 * 366 * 24;
 
 pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let Some(id) = query.get("id") else { return Ok(None) };
     let Some(station) = board.postings().stations.get(id).cloned() else { return Ok(None) };
-    let hours = query
-        .get("hours")
-        .and_then(|hours| hours.parse().ok())
-        .unwrap_or(12)
-        .clamp(1, LONGEST_SPAN);
+    let hours =
+        query.get("hours").and_then(|hours| hours.parse().ok()).unwrap_or(12).clamp(1, MAX_SPAN);
     let span = hours * 3600 * SECOND;
     // A station that has been silent for longer is shown up to its last reading.
     let (now, newest) =

@@ -8,11 +8,11 @@ use maud::{Markup, html};
 use super::{ago, page, search_box, station_link};
 use crate::routes::Query;
 
-const MOST_SHOWN: usize = 200;
+const MAX_SHOWN: usize = 200;
 
 pub fn stations(board: &Board, query: &Query) -> Markup {
     let find = query.get("find").map_or("", String::as_str);
-    page(board, "Stations", 10, search_box(find, "Name or address"), table(board, find, MOST_SHOWN))
+    page(board, "Stations", 10, search_box(find, "Name or address"), table(board, find, MAX_SHOWN))
 }
 
 pub(super) fn table(board: &Board, find: &str, most: usize) -> Markup {
@@ -37,7 +37,7 @@ pub(super) fn table(board: &Board, find: &str, most: usize) -> Markup {
                     }
                 }
             }
-            @if most == MOST_SHOWN && stations.len() > most { p.empty { "And " (stations.len() - most) " more. Search to find them." } }
+            @if most == MAX_SHOWN && stations.len() > most { p.empty { "And " (stations.len() - most) " more. Search to find them." } }
         }
     }
 }

@@ -12,8 +12,8 @@ use maud::{Markup, html};
 use super::{page, search_box, station_of, value_of};
 use crate::routes::Query;
 
-const MOST_SHOWN: usize = 60;
-const MOST_SEARCHED: u64 = 200_000;
+const MAX_SHOWN: usize = 60;
+const MAX_SEARCHED: u64 = 200_000;
 
 pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let find = query.get("find").map_or("", |find| find.trim());
@@ -21,12 +21,12 @@ pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
     let end = history.span()?.end;
     let wanted = |key: &str, _| !key.starts_with(COPY) && key.contains(find);
     history.walk(
-        end.saturating_sub(MOST_SEARCHED)..end,
+        end.saturating_sub(MAX_SEARCHED)..end,
         Order::NewestFirst,
         wanted,
         |seq, message| {
             messages.push((seq, message));
-            if messages.len() < MOST_SHOWN {
+            if messages.len() < MAX_SHOWN {
                 ControlFlow::Continue(())
             } else {
                 ControlFlow::Break(())

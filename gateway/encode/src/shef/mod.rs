@@ -13,7 +13,7 @@ use crate::encoding::{Encoding, Form, LeftOut, ShefCodes};
 const LABELS: &str =
     "HG HP HT HF HB HD HH HL HM HW PC PP SD SW QR QD QI QS QT TA TD TS TW US UG UP PA VB XR";
 /// Sensors that need no code in the configuration, so long as their unit is known.
-const USUAL_NAMES: [(&str, &str); 6] = [
+const DEFAULT_NAMES: [(&str, &str); 6] = [
     ("stage", "HG"),
     ("rain", "PC"),
     ("rain_1h", "PPH"),
@@ -61,7 +61,7 @@ impl ShefCodes {
             .into_iter()
             .find_map(|station| self.configured.get(&format!("{network}/{station}/{sensor}")));
         let usual = || {
-            USUAL_NAMES
+            DEFAULT_NAMES
                 .iter()
                 .find(|(name, _)| *name == sensor && body.unit.is_some())
                 .map(|(_, code)| *code)

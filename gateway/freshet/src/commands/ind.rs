@@ -17,7 +17,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, timeout_at};
 
 /// Saving to flash takes a while.
-const PATIENCE: Duration = Duration::from_secs(5);
+const STALL_TIMEOUT: Duration = Duration::from_secs(5);
 /// After an answer, the rest of it comes within this.
 const MORE: Duration = Duration::from_millis(500);
 
@@ -142,7 +142,7 @@ impl Port {
                 ..Options::default()
             });
             let (mut answers, mut deadline, mut buffer) =
-                (BTreeMap::new(), Instant::now() + PATIENCE, [0; 4096]);
+                (BTreeMap::new(), Instant::now() + STALL_TIMEOUT, [0; 4096]);
             while kinds.is_empty() || kinds.iter().any(|kind| !answers.contains_key(kind)) {
                 let Ok(Ok(count @ 1..)) = timeout_at(deadline, stream.read(&mut buffer)).await
                 else {

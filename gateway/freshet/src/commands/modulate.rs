@@ -18,12 +18,12 @@ use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::terminal::note;
 
-const LARGEST_INPUT: usize = 16 << 20;
-const MOST_LEGACY_MESSAGES: usize = 100;
+const MAX_INPUT_SIZE: usize = 16 << 20;
+const MAX_LEGACY_MESSAGES: usize = 100;
 /// A WAV file cannot say that it is larger than 4 GiB.
-const MOST_SAMPLES: usize = 2_000_000_000;
+const MAX_SAMPLES: usize = 2_000_000_000;
 /// A pipe's WAV file is made in memory, because its header comes first and holds its length.
-const MOST_PIPED_SAMPLES: usize = 100_000_000;
+const MAX_PIPED_SAMPLES: usize = 100_000_000;
 
 #[derive(clap::Args)]
 pub struct Modulate {
@@ -68,7 +68,7 @@ fn parse_gap(text: &str) -> Result<Duration, &'static str> {
 impl Modulate {
     pub fn run(self) -> Result<()> {
         let name = text::name_of(&self.file);
-        let lines = text::read_limited(&self.file, LARGEST_INPUT)
+        let lines = text::read_limited(&self.file, MAX_INPUT_SIZE)
             .with_context(|| format!("cannot read {name}"))?;
         let (mut bursts, mut left_out) = (Vec::new(), 0);
         for (line, number) in
@@ -95,13 +95,13 @@ impl Modulate {
 
         let samples = if self.output == *"-" {
             let mut file = Cursor::new(Vec::new());
-            let samples = self.write(&bursts, &mut file, MOST_PIPED_SAMPLES)?;
+            let samples = self.write(&bursts, &mut file, MAX_PIPED_SAMPLES)?;
             io::stdout().write_all(file.get_ref())?;
             samples
         } else {
             let written = std::fs::File::create(&self.output).map_err(Into::into);
-            let written = written
-                .and_then(|file| self.write(&bursts, io::BufWriter::new(file), MOST_SAMPLES));
+            let written =
+                written.and_then(|file| self.write(&bursts, io::BufWriter::new(file), MAX_SAMPLES));
             written.with_context(|| format!("cannot write {}", self.output.display()))?
         };
         let seconds = samples as f64 / f64::from(self.rate.0);
@@ -180,8 +180,8 @@ fn legacy_burst(line: &str) -> Burst {
     } else {
         hex_bytes(line).ok_or("the line is neither hex bytes nor readings such as 3067=1022")?
     };
-    if bytes.len() > 4 * MOST_LEGACY_MESSAGES {
-        return Err(format!("a burst holds up to {MOST_LEGACY_MESSAGES} messages"));
+    if bytes.len() > 4 * MAX_LEGACY_MESSAGES {
+        return Err(format!("a burst holds up to {MAX_LEGACY_MESSAGES} messages"));
     }
     let is_sound = bytes.chunks(4).all(|message| Message::at_start_of(message).is_some());
     Ok((bytes, (!is_sound).then(|| "its bytes are not all legacy messages".into())))

@@ -12,7 +12,7 @@ use crate::dcp::{self, Dcp};
 use crate::headed;
 
 /// The most that an extended block may unpack to.
-const LARGEST_XML: u64 = 4 << 20;
+const MAX_XML_SIZE: u64 = 4 << 20;
 const BINARY: u32 = 0x200;
 const NO_END: u32 = 0x10_0000;
 
@@ -57,7 +57,7 @@ fn extended(
     messages: &mut Vec<Result<Message, String>>,
 ) -> Result<(), Box<dyn std::error::Error>> {
     let mut xml = String::new();
-    flate2::read::GzDecoder::new(body).take(LARGEST_XML).read_to_string(&mut xml)?;
+    flate2::read::GzDecoder::new(body).take(MAX_XML_SIZE).read_to_string(&mut xml)?;
     let mut reader = quick_xml::Reader::from_str(&xml);
     let (mut fields, mut element, mut flags) = (HashMap::<Vec<u8>, String>::new(), Vec::new(), 0);
     loop {

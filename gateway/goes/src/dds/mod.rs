@@ -14,11 +14,17 @@ use crate::dcp::decimal;
 /// `FAF0`, the type, and five digits of length.
 pub const HEADER: usize = 10;
 /// The most addresses that can be asked for.
-pub const MOST_ADDRESSES: usize = 11_000;
+pub const MAX_ADDRESSES: usize = 11_000;
+/// The first release's name of [`MAX_ADDRESSES`].
+#[deprecated(note = "use `MAX_ADDRESSES`")]
+pub const MOST_ADDRESSES: usize = MAX_ADDRESSES;
 /// The most bytes of further criteria.
-pub const LONGEST_CRITERIA: usize = 4000;
+pub const MAX_CRITERIA_LENGTH: usize = 4000;
+/// The first release's name of [`MAX_CRITERIA_LENGTH`].
+#[deprecated(note = "use `MAX_CRITERIA_LENGTH`")]
+pub const LONGEST_CRITERIA: usize = MAX_CRITERIA_LENGTH;
 /// With more, the criteria would be too long, and they go in a list.
-const MOST_IN_CRITERIA: usize = 500;
+const MAX_IN_CRITERIA: usize = 500;
 const LIST_NAME: &str = "freshet.nl";
 const VERSION: u32 = 14;
 
@@ -67,7 +73,7 @@ impl Request {
     pub fn search(addresses: &[String], further: &[String], since: Timestamp) -> Vec<Self> {
         let mut criteria = format!("{:50}DRS_SINCE: {}\n", "", since.strftime("%Y/%j %H:%M:%S"));
         let mut requests = Vec::new();
-        if addresses.len() > MOST_IN_CRITERIA {
+        if addresses.len() > MAX_IN_CRITERIA {
             // Padded with spaces, as the specification has it, the name is not found again.
             let list = format!("{LIST_NAME:\0<64}{}\n", addresses.join("\n"));
             requests.push(Self { kind: b'j', body: list.into() });
@@ -211,7 +217,7 @@ mod tests {
             &text(&search(1)[0])[60..],
             "DRS_SINCE: 2022/105 05:20:00\nDCP_ADDRESS: CE344292\nCHANNEL: 49\n"
         );
-        let [list, criteria] = &search(MOST_ADDRESSES)[..] else { panic!() };
+        let [list, criteria] = &search(MAX_ADDRESSES)[..] else { panic!() };
         assert!(
             text(list).starts_with("FAF0j99064freshet.nl\0\0")
                 && text(criteria).contains("\nNETWORK_LIST: freshet.nl\n")

@@ -11,7 +11,7 @@ use crate::tape::Tape;
 use crate::{Event, Found, Quality, decibels};
 
 /// The standard allows 3%.
-const MOST_CLOCK_ERROR: f64 = 0.034;
+const MAX_CLOCK_ERROR: f64 = 0.034;
 /// How far the clock error that decoded the first block can be from the true one.
 const CLOCK_DOUBT: f64 = 0.001;
 /// In weak audio the true clock's tone may not be the strongest, so this many are tried.
@@ -94,7 +94,7 @@ impl Demodulator {
 
 impl Waiting {
     fn new(preamble: Preamble) -> Self {
-        let until = end_of(&preamble, Coding::of(preamble.mode).bits_on_air(0), -MOST_CLOCK_ERROR);
+        let until = end_of(&preamble, Coding::of(preamble.mode).bits_on_air(0), -MAX_CLOCK_ERROR);
         Self { preamble, first: None, until }
     }
 }
@@ -117,7 +117,7 @@ impl Burst<'_> {
     fn first_block(&self) -> Option<FirstBlock> {
         let coding = Coding::of(self.preamble.mode);
         let tone = ClockTone::new(self.audio, f32::INFINITY);
-        let peaks = tone.peaks(-MOST_CLOCK_ERROR..MOST_CLOCK_ERROR);
+        let peaks = tone.peaks(-MAX_CLOCK_ERROR..MAX_CLOCK_ERROR);
         // Most clocks are crystals, so no error at all is always worth trying.
         let mut clock_errors: Vec<f64> = peaks.into_iter().take(CLOCKS_TRIED).collect();
         clock_errors.insert(clock_errors.len().min(1), 0.0);

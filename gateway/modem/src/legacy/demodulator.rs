@@ -21,9 +21,9 @@ const GATE: usize = 24 * SLICES_PER_BIT;
 const MARGIN: usize = 12 * SLICES_PER_BIT;
 const MESSAGE: usize = MESSAGE_BITS * SLICES_PER_BIT;
 /// A gate open for this long is read so far, and the end of it again later.
-const LONGEST_BURST: usize = 4 * BAUD as usize * SLICES_PER_BIT;
+const MAX_BURST_LENGTH: usize = 4 * BAUD as usize * SLICES_PER_BIT;
 /// Messages further apart than this may be from different transmitters.
-const LONGEST_GAP: usize = 30 * SLICES_PER_BIT;
+const MAX_GAP: usize = 30 * SLICES_PER_BIT;
 
 /// The least chance of being right with which a message is passed on.
 const SURE: f32 = 0.97;
@@ -84,7 +84,7 @@ impl Demodulator {
             if self.slice > end + MARGIN {
                 self.read(start..self.slice, self.slice, events);
                 self.burst = None;
-            } else if self.slice > start + LONGEST_BURST {
+            } else if self.slice > start + MAX_BURST_LENGTH {
                 let done = self.read(start..self.slice, self.slice - 3 * MESSAGE, events);
                 self.burst = Some(done..end);
             }
@@ -124,7 +124,7 @@ impl Demodulator {
             ((slices.start + slice).saturating_sub(GATE + MARGIN) * SLICE) as f64 / RATE as f64
         };
         let is_near = |one: &(Placed, _), next: &(Placed, _)| {
-            next.0.slices.start < one.0.slices.end + LONGEST_GAP
+            next.0.slices.start < one.0.slices.end + MAX_GAP
         };
         for burst in readings.chunk_by(is_near) {
             let weight = |format| -> f32 {

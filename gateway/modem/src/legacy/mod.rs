@@ -31,7 +31,7 @@ const BYTE_BITS: usize = 10;
 const MESSAGE_BITS: usize = 4 * BYTE_BITS;
 
 const TONE_RANGE: RangeInclusive<f64> = 600.0..=3400.0;
-const LEAST_SHIFT: f64 = 150.0;
+const MIN_SHIFT: f64 = 150.0;
 
 /// A pair of tones, in hertz. The receiver takes them either way round.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,10 +69,10 @@ impl FromStr for Tones {
             )?,
         };
         let in_range = TONE_RANGE.contains(&tones.mark) && TONE_RANGE.contains(&tones.space);
-        if !in_range || (tones.mark - tones.space).abs() < LEAST_SHIFT {
+        if !in_range || (tones.mark - tones.space).abs() < MIN_SHIFT {
             let (lowest, highest) = TONE_RANGE.into_inner();
             return Err(format!(
-                "tones must be from {lowest} to {highest} Hz, and at least {LEAST_SHIFT} Hz apart"
+                "tones must be from {lowest} to {highest} Hz, and at least {MIN_SHIFT} Hz apart"
             ));
         }
         Ok(tones)

@@ -16,7 +16,7 @@ use crate::Quality;
 /// What some transmitters' alternating preamble spells.
 const PREAMBLE: [u8; 4] = [0x55, 0x55, 0xD5, 0xD5];
 /// The most that one tone's amplitude can exceed the other's. De-emphasis gives up to 1.7.
-const MOST_TWIST: f32 = 3.0;
+const MAX_TWIST: f32 = 3.0;
 /// Below this Es/N0, in dB, nothing can be read, and what seems to be is noise or speech.
 const WEAKEST: f32 = 4.0;
 /// Above this, one start is enough.
@@ -48,7 +48,7 @@ pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Optio
     let timing = best_timing(&audio, rough, guess, rough_levels);
     let levels = audio.levels(timing, audio.stronger_tones(timing));
     let (quality, [zero, one]) = (levels.quality(), levels.amplitude);
-    if quality.snr_db < WEAKEST || zero.max(one) > MOST_TWIST * zero.min(one) {
+    if quality.snr_db < WEAKEST || zero.max(one) > MAX_TWIST * zero.min(one) {
         return None;
     }
 

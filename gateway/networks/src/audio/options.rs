@@ -2,7 +2,7 @@
 
 use freshet_modem::Listen;
 use freshet_modem::legacy::Tones;
-use freshet_modem::pcm::{Layout, MOST_CHANNELS};
+use freshet_modem::pcm::{Layout, MAX_CHANNELS};
 
 use super::radios::Tuning;
 use super::settings::{Channel, Rate, Samples};
@@ -21,7 +21,7 @@ pub struct AudioOptions {
     #[arg(long, value_name = "HZ", required_if_eq_any = [("format", "pcm"), ("format", "raw")])]
     rate: Option<Rate>,
     /// The channels in raw samples [default: 1]
-    #[arg(long, requires = "rate", value_parser = clap::value_parser!(u16).range(1..=i64::from(MOST_CHANNELS)))]
+    #[arg(long, requires = "rate", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_CHANNELS)))]
     channels: Option<u16>,
     /// How raw samples are written [default: s16]
     #[arg(long, value_enum, requires = "rate")]

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use freshet_modem::RATES;
-use freshet_modem::pcm::{Encoding, MOST_CHANNELS};
+use freshet_modem::pcm::{Encoding, MAX_CHANNELS};
 use serde::Deserialize;
 
 /// A channel of the audio, counted from 1.
@@ -17,8 +17,8 @@ impl FromStr for Channel {
         match (text, text.parse()) {
             ("left", _) => Ok(Self(1)),
             ("right", _) => Ok(Self(2)),
-            (_, Ok(number @ 1..=MOST_CHANNELS)) => Ok(Self(number)),
-            _ => Err(format!("must be left, right, or a number from 1 to {MOST_CHANNELS}")),
+            (_, Ok(number @ 1..=MAX_CHANNELS)) => Ok(Self(number)),
+            _ => Err(format!("must be left, right, or a number from 1 to {MAX_CHANNELS}")),
         }
     }
 }

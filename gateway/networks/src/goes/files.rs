@@ -64,16 +64,16 @@ struct Hrit(Vec<u8>);
 
 impl Reader for Hrit {
     fn push(&mut self, bytes: &[u8], _: &mut Vec<Finding>) {
-        if self.0.len() <= hrit::LARGEST_FILE {
+        if self.0.len() <= hrit::MAX_FILE_SIZE {
             self.0.extend(bytes);
         }
     }
 
     fn finish(self: Box<Self>, found: &mut Vec<Finding>) -> Result<(), String> {
-        if self.0.len() > hrit::LARGEST_FILE {
+        if self.0.len() > hrit::MAX_FILE_SIZE {
             return Err(format!(
                 "is larger than an HRIT file can be, {} MiB",
-                hrit::LARGEST_FILE >> 20
+                hrit::MAX_FILE_SIZE >> 20
             ));
         }
         hrit::read(&self.0, found)

@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::reader::{Format, Reader};
 
 /// The most bytes in a record, and in what surrounds the records.
-const LARGEST_RECORD: usize = 1 << 20;
+const MAX_RECORD_SIZE: usize = 1 << 20;
 
 pub(super) const FORMAT: Format =
     Format::new("json", "A reply from NOAA's DADDS or the CLS API", |_| Box::<Reply>::default())
@@ -60,7 +60,7 @@ impl Reply {
             }
         }
         let text = self.record.as_mut().map_or(&mut self.envelope, |record| &mut record.text);
-        if text.len() <= LARGEST_RECORD {
+        if text.len() <= MAX_RECORD_SIZE {
             text.push(letter);
         }
         match letter {
@@ -81,7 +81,7 @@ impl Reply {
     fn read(&mut self, text: &str, place: Place, is_record: bool, found: &mut Vec<Finding>) {
         let mut damaged = |cause: String| found.push(Finding::Damaged(place, cause));
         let value: Value = match serde_json::from_str(text) {
-            _ if text.len() > LARGEST_RECORD => {
+            _ if text.len() > MAX_RECORD_SIZE => {
                 return damaged("a record is larger than 1 MiB".into());
             }
             Ok(value) => value,

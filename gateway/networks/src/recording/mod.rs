@@ -19,7 +19,7 @@ use crate::{LocalTime, Origin};
 /// Enough to tell an archive, a WAV file and UTF-16, and to say what another file seems to be.
 const OPENING: usize = 512;
 /// How far into a recording its first GOES or Argos record is looked for.
-const LONGEST_HEAD: usize = 1 << 20;
+const MAX_HEAD_LENGTH: usize = 1 << 20;
 
 /// The reader of a file that is of another kind altogether.
 struct Refused(String);
@@ -198,7 +198,7 @@ impl Recording {
         if let Some(trial) = &mut self.trial {
             trial.head.extend(&*bytes);
             // Looking only when it has doubled keeps the work in proportion.
-            if trial.head.len() >= (trial.looked_at * 2).min(LONGEST_HEAD) && self.look(found) {
+            if trial.head.len() >= (trial.looked_at * 2).min(MAX_HEAD_LENGTH) && self.look(found) {
                 return;
             }
         }
@@ -225,7 +225,7 @@ impl Recording {
         if let Some(trial) = &mut self.trial {
             let has_message = found.iter().any(|finding| matches!(finding, Finding::Message(..)));
             trial.found.append(&mut found);
-            if has_message || trial.head.len() >= LONGEST_HEAD {
+            if has_message || trial.head.len() >= MAX_HEAD_LENGTH {
                 found = self.trial.take().unwrap_or_default().found;
             }
         }

@@ -12,7 +12,7 @@ use freshet_config::Config;
 use freshet_config::text::{self, Stamp};
 use freshet_plugin_host::{Channel, Compiled, Compiler, Host, fingerprint};
 
-const MOST_FILES: usize = 256;
+const MAX_FILES: usize = 256;
 const CACHE_FOLDER: &str = "plugin-cache";
 
 /// The compiled plugins. Cheap to clone.
@@ -213,13 +213,13 @@ impl Library {
                 .flatten()
                 .map(|entry| entry.path())
                 .filter(is_plugin)
-                .take(MOST_FILES + 1)
+                .take(MAX_FILES + 1)
                 .collect(),
             Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
             Err(error) => return Err(format!("cannot read {}: {error}", folder.display())),
         };
-        if paths.len() > MOST_FILES {
-            return Err(format!("{} holds more than {MOST_FILES} plugins", folder.display()));
+        if paths.len() > MAX_FILES {
+            return Err(format!("{} holds more than {MAX_FILES} plugins", folder.display()));
         }
         Ok(paths)
     }

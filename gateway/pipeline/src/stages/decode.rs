@@ -10,10 +10,10 @@ use crate::jobs::{Job, Part};
 use crate::packet::packet_of;
 
 /// How deep parts may lie within parts.
-const DEEPEST_PART: usize = 3;
+const MAX_PART_DEPTH: usize = 3;
 /// The most calls for one message. A PDU has room for about 2,000 reports.
-const MOST_PACKETS: usize = 2048;
-const MOST_WARNINGS: usize = 16;
+const MAX_PACKETS: usize = 2048;
+const MAX_WARNINGS: usize = 16;
 
 impl Pipeline {
     /// A message's readings. Why there are none, or not all, is written into the message.
@@ -48,7 +48,7 @@ impl Pipeline {
         now: i64,
     ) -> Vec<Draft> {
         let mut drafts = Vec::new();
-        for _ in 0..MOST_PACKETS {
+        for _ in 0..MAX_PACKETS {
             let Some((packet, mut authors)) = waiting.pop() else { break };
             let candidates = self.candidates(message, &packet.channel, authors.is_empty());
             let slow = candidates.iter().copied().find(|&decoder| self.is_held_up(decoder));
@@ -95,8 +95,8 @@ impl Pipeline {
             if parts.is_empty() {
                 continue;
             }
-            if authors.len() == DEEPEST_PART {
-                message.warnings.push(format!("parts lie more than {DEEPEST_PART} deep"));
+            if authors.len() == MAX_PART_DEPTH {
+                message.warnings.push(format!("parts lie more than {MAX_PART_DEPTH} deep"));
                 continue;
             }
             authors.push(scope.plugin);
@@ -105,9 +105,9 @@ impl Pipeline {
                 waiting.push((part, authors.clone()));
             }
         }
-        message.warnings.truncate(MOST_WARNINGS);
+        message.warnings.truncate(MAX_WARNINGS);
         if !waiting.is_empty() {
-            message.warnings.push(format!("it has more than {MOST_PACKETS} parts"));
+            message.warnings.push(format!("it has more than {MAX_PACKETS} parts"));
         }
         drafts
     }

@@ -27,7 +27,7 @@ use crate::warnings::Warnings;
 /// The setting by which a transform says that it puts readings in order of time.
 const HORIZON: &str = "horizon";
 /// The longest sensor name or unit, in bytes. Plugins may return no longer.
-const LONGEST_LABEL: usize = 128;
+const MAX_LABEL_LENGTH: usize = 128;
 
 /// What a pipeline needs to know besides its configuration.
 #[derive(Clone, Copy, Default)]
@@ -308,10 +308,9 @@ impl<'a> Builder<'a> {
         mut check: ChainCheck,
         section: &Section,
     ) -> Result<Sensor, Error> {
-        if name.iter().chain(unit).any(|label| label.len() > LONGEST_LABEL) {
-            return Err(
-                section.error(format!("a name or a unit can be up to {LONGEST_LABEL} bytes long"))
-            );
+        if name.iter().chain(unit).any(|label| label.len() > MAX_LABEL_LENGTH) {
+            return Err(section
+                .error(format!("a name or a unit can be up to {MAX_LABEL_LENGTH} bytes long")));
         }
         let mut steps: Vec<Step> = Vec::new();
         for (position, used) in transforms.iter().enumerate() {

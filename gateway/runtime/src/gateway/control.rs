@@ -23,8 +23,8 @@ use super::engine::Errands;
 use crate::status::{Board, Status};
 
 const FILE_NAME: &str = "control.sock";
-const LARGEST_REQUEST: u64 = 32 << 20;
-const PATIENCE: Duration = Duration::from_secs(10);
+const MAX_REQUEST_SIZE: u64 = 32 << 20;
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A socket's path can have only about 100 bytes, so it is reached through the open folder.
 fn through_folder<T>(folder: &Path, reach: impl FnOnce(PathBuf) -> io::Result<T>) -> io::Result<T> {
@@ -74,7 +74,7 @@ fn ask(data_dir: &Path, request: &str) -> Result<String> {
             }
         })?;
     let mut answer = String::new();
-    stream.set_read_timeout(Some(PATIENCE * 6))?;
+    stream.set_read_timeout(Some(TIMEOUT * 6))?;
     stream.write_all(request.as_bytes())?;
     stream.shutdown(std::net::Shutdown::Write)?;
     stream.read_to_string(&mut answer).context("the gateway does not answer")?;
@@ -105,7 +105,7 @@ impl Socket {
             match accepted {
                 // A command that gives up needs no answer.
                 Ok((stream, _)) => drop(
-                    stop.run_until_cancelled(timeout(PATIENCE, answer(stream, &board, &errands)))
+                    stop.run_until_cancelled(timeout(TIMEOUT, answer(stream, &board, &errands)))
                         .await,
                 ),
                 Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
@@ -117,7 +117,7 @@ impl Socket {
 
 async fn answer(mut stream: UnixStream, board: &Board, errands: &Errands) -> Result<()> {
     let mut request = String::new();
-    (&mut stream).take(LARGEST_REQUEST).read_to_string(&mut request).await?;
+    (&mut stream).take(MAX_REQUEST_SIZE).read_to_string(&mut request).await?;
     let answer = match request.split_once([' ', '\n']) {
         Some(("publish", lines)) => take_messages(lines, board, errands)?.to_string(),
         Some(("resend", words)) => match reopen(words, errands) {

@@ -24,7 +24,7 @@ const MAX_OLDER_SENSORS: usize = 100_000;
 /// Where a journal goes when its own disk cannot be written: a folder in memory.
 const MEMORY: &str = "/dev/shm";
 /// For its messages, beside the state that it starts with.
-const LARGEST_IN_MEMORY: u64 = 32 << 20;
+const MAX_SIZE_IN_MEMORY: u64 = 32 << 20;
 /// A disk is mended when it has room for twice the stand-in, and this.
 const SPARE_ROOM: u64 = 1 << 20;
 
@@ -112,7 +112,7 @@ impl Store {
         // A row takes about twice its value.
         let state: usize =
             journal.state().iter().flat_map(|entry| &entry.value).map(Vec::len).sum();
-        let size = limits.size.min(LARGEST_IN_MEMORY + 2 * state as u64);
+        let size = limits.size.min(MAX_SIZE_IN_MEMORY + 2 * state as u64);
         journal.set_limits(Limits { size, ..limits });
         let advice =
             "messages are kept in memory until the disk is mended, so free some room or replace it";

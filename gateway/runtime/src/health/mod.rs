@@ -26,7 +26,7 @@ pub const SILENCE: &str = "silence";
 pub const REFUSALS: &str = "refusals";
 /// The topic of what [`Health::judge`] finds.
 const OUTCOME: &str = "outcome";
-const MOST_TROUBLES: usize = 100;
+const MAX_PROBLEMS: usize = 100;
 
 /// Something that a part counts.
 #[derive(Clone, Copy)]
@@ -166,7 +166,7 @@ impl Health {
         let (line, mut state) = (line.to_string(), self.state());
         let is_news =
             |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
-        if state.troubles.get(topic).map_or(state.troubles.len() < MOST_TROUBLES, is_news) {
+        if state.troubles.get(topic).map_or(state.troubles.len() < MAX_PROBLEMS, is_news) {
             state.warnings.warn(&line);
             state.last_error = Some(line.clone());
             state.troubles.insert(topic.into(), (line, Instant::now()));

@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{Instrument, debug, info};
 
-use super::{LONGEST_WAIT, Talker, listen, tune};
+use super::{MAX_WAIT, Talker, listen, tune};
 use crate::backoff::Backoff;
 use crate::health::{Counter, SILENCE};
 
@@ -57,7 +57,7 @@ pub(super) async fn keep_listening(talker: &Rc<impl Talker>, address: &str) {
     let Some(port) = listen(address, health, stop).await else { return };
     info!("listening on {}", port.local_addr().map_or(address.into(), |bound| bound.to_string()));
 
-    let mut backoff = Backoff::new(LONGEST_WAIT, health);
+    let mut backoff = Backoff::new(MAX_WAIT, health);
     let mut listener = Listener {
         talker: Rc::clone(talker),
         tasks: JoinSet::new(),

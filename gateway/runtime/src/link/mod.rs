@@ -24,7 +24,7 @@ use crate::backoff::Backoff;
 use crate::health::Health;
 
 /// A receiver buffers little or nothing, so the wait for it stays short.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// Finds a peer that lost power, and so never closed its connection, in about two minutes.
 const KEEPALIVE: TcpKeepalive =
@@ -98,7 +98,7 @@ impl Link {
     }
 
     async fn keep_open(&self, talker: &impl Talker) {
-        let (mut backoff, name) = (Backoff::new(LONGEST_WAIT, talker.health()), self.name());
+        let (mut backoff, name) = (Backoff::new(MAX_WAIT, talker.health()), self.name());
         let mut is_news = true;
         while let Some(opened) = talker.stop().run_until_cancelled(self.open()).await {
             let failure = match opened {
@@ -146,7 +146,7 @@ pub async fn listen(
     health: &Health,
     stop: &CancellationToken,
 ) -> Option<TcpListener> {
-    let mut backoff = Backoff::new(LONGEST_WAIT, health);
+    let mut backoff = Backoff::new(MAX_WAIT, health);
     loop {
         match TcpListener::bind(address).await {
             Ok(listener) => {

@@ -13,7 +13,7 @@ use tokio_rustls::TlsConnector;
 
 use super::Stream;
 
-const LARGEST_PEM_FILE: usize = 4 << 20;
+const MAX_PEM_FILE_SIZE: usize = 4 << 20;
 
 /// The `tls` section of an input or an output.
 #[derive(Clone, Default, Deserialize)]
@@ -108,7 +108,7 @@ fn read(file: &str, section: &Section) -> Result<String, Error> {
         return Err(section.error("give the name of a file here, and not its content"));
     }
     let path = section.resolve(file);
-    let bytes = text::read_limited(&path, LARGEST_PEM_FILE)
+    let bytes = text::read_limited(&path, MAX_PEM_FILE_SIZE)
         .map_err(|cause| section.error(format!("cannot read {}: {cause}", path.display())))?;
     Ok(text::decode(&bytes))
 }

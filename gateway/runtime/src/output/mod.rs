@@ -35,7 +35,7 @@ pub const COUNTERS: &[Counter] = &[
     ),
 ];
 /// How long messages may usually wait with none getting through.
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const STALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A configured output, not yet started.
 pub trait Output: Send {

@@ -10,10 +10,10 @@ use super::Newest;
 
 /// What a battery is called, on any network.
 const BATTERY_NAMES: [&str; 4] = ["battery", "VB", "BL", "YB"];
-const MOST_STATIONS: usize = 20_000;
-const MOST_SENSORS: usize = 100_000;
-const MOST_SENSORS_OF_ONE: usize = 256;
-const MOST_LISTENERS: usize = 32;
+const MAX_STATIONS: usize = 20_000;
+const MAX_SENSORS: usize = 100_000;
+const MAX_SENSORS_PER_STATION: usize = 256;
+const MAX_LISTENERS: usize = 32;
 
 /// The stations that have been heard.
 #[derive(Default)]
@@ -80,13 +80,13 @@ impl Stations {
             return;
         }
         let key = [&message.network, "/", &message.station].concat();
-        let has_room = self.stations.len() < MOST_STATIONS || self.reserved.contains(&key);
+        let has_room = self.stations.len() < MAX_STATIONS || self.reserved.contains(&key);
         if has_room && !self.stations.contains_key(key.as_str()) {
             self.stations.insert(key.as_str().into(), Arc::default());
         }
         let Some(station) = self.stations.get_mut(key.as_str()).map(Arc::make_mut) else { return };
         station.hear(message, now);
-        let has_room = self.sensors < MOST_SENSORS || self.reserved.contains(&key);
+        let has_room = self.sensors < MAX_SENSORS || self.reserved.contains(&key);
         let network = self.networks.get(&message.network);
         self.sensors += usize::from(station.read(seq, message, network, has_room, now));
     }
@@ -104,7 +104,7 @@ impl Station {
         }
         if !origin.via.is_empty()
             && !self.listeners.contains(&origin.site)
-            && self.listeners.len() < MOST_LISTENERS
+            && self.listeners.len() < MAX_LISTENERS
         {
             self.listeners.push(origin.site.clone());
         }
@@ -132,7 +132,7 @@ impl Station {
             if !sensor.newest.advance(seq, message, now) {
                 return false;
             }
-        } else if has_room && count < MOST_SENSORS_OF_ONE {
+        } else if has_room && count < MAX_SENSORS_PER_STATION {
             let newest = Newest::of(seq, message);
             self.sensors.push(Sensor { name: body.sensor.as_str().into(), newest });
         }
@@ -163,10 +163,10 @@ mod tests {
     #[test]
     fn a_configured_station_is_shown_however_many_others_there_are() {
         let mut stations = Stations { reserved: ["net/mine".into()].into(), ..Stations::default() };
-        for station in (0..MOST_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
+        for station in (0..MAX_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
             stations.note(0, &Message { network: "net".into(), station, ..Message::default() }, 0);
         }
         assert!(stations.get("net/mine").is_some());
-        assert_eq!(stations.count(), MOST_STATIONS + 1);
+        assert_eq!(stations.count(), MAX_STATIONS + 1);
     }
 }

@@ -1,7 +1,10 @@
 //! A transform that scales readings and keeps their total, so that tests can see settings, state
 //! and ticks at work.
 
-use freshet_sdk::{Context, Manifest, Observation, Rejection, SettingKind, Settings, Transform, host, manifest, Limit, Plan, SECOND, Timestamp};
+use freshet_sdk::{
+    Context, Limit, Manifest, Observation, Plan, Rejection, SECOND, SettingKind, Settings,
+    Timestamp, Transform, host, manifest,
+};
 
 struct Probe;
 

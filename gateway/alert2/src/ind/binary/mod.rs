@@ -167,7 +167,7 @@ pub(super) fn string(api: Api, tlvs: &[u8], checksum: Option<Checksum>) -> Vec<u
     };
     let length = version.len() + tlvs.len() + checksum.map_or(0, |_| Checksum::LENGTH);
     let mut string =
-        [prefix.as_bytes(), &tlv::write_extensible(length.try_into().unwrap_or(tlv::LONGEST))]
+        [prefix.as_bytes(), &tlv::write_extensible(length.try_into().unwrap_or(tlv::MAX_LENGTH))]
             .concat();
     let body_start = string.len();
     string.extend([version, tlvs].concat());

@@ -1,6 +1,6 @@
 //! Type, length, value. Types and lengths take one byte, or two when the top bit is set.
 
-pub(super) const LONGEST: u16 = 0x7FFF;
+pub(super) const MAX_LENGTH: u16 = 0x7FFF;
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::ind) struct Tlv<'a> {
@@ -60,7 +60,7 @@ pub(in crate::ind) fn big_endian(bytes: &[u8]) -> Option<u64> {
 
 /// One TLV. A value longer than a length can say is cut.
 pub(in crate::ind) fn write(kind: u16, value: &[u8]) -> Vec<u8> {
-    let length = u16::try_from(value.len()).unwrap_or(LONGEST).min(LONGEST);
+    let length = u16::try_from(value.len()).unwrap_or(MAX_LENGTH).min(MAX_LENGTH);
     [&write_extensible(kind), &write_extensible(length), &value[..length.into()]].concat()
 }
 

@@ -8,9 +8,9 @@ use super::parameters::{self, *};
 use super::{Api, Command, Value, tlv};
 use crate::send::{AddressList, Field, Now};
 
-const LONGEST_AGENCY: usize = 64;
+const MAX_AGENCY_LENGTH: usize = 64;
 /// A Get of so many ranges still fits in a string.
-const MOST_RANGES: usize = 4096;
+const MAX_RANGES: usize = 4096;
 const START_OF_2010: i64 = 1_262_304_000;
 
 /// The values of the parameters that have a meaning here.
@@ -91,11 +91,11 @@ impl Settings {
             parameters::of_kind(*kind, api).ok_or(format!("type {kind} is not known"))?;
         let outcome = match parameter.form {
             _ if !parameter.is_ours => Err("is not supported".into()),
-            Form::Text if (1..=LONGEST_AGENCY).contains(&bytes.len()) && bytes.is_ascii() => {
+            Form::Text if (1..=MAX_AGENCY_LENGTH).contains(&bytes.len()) && bytes.is_ascii() => {
                 self.agency = Some(String::from_utf8_lossy(bytes).into());
                 Ok(())
             }
-            Form::Text => Err(format!("must be 1 to {LONGEST_AGENCY} ASCII characters")),
+            Form::Text => Err(format!("must be 1 to {MAX_AGENCY_LENGTH} ASCII characters")),
             Form::Addresses | Form::Ranges if parameter != LIST_RANGES => {
                 self.edit_list(parameter, bytes)
             }
@@ -115,7 +115,7 @@ impl Settings {
             AGENCY => return Some((kind, self.agency.as_deref().unwrap_or("NONE").into())),
             LIST_RANGES | LIST_ADD_RANGES => return Some((kind, ranges_of(&list))),
             LIST_ADD => {
-                let addresses = list.addresses.iter().cloned().flatten().take(2 * MOST_RANGES);
+                let addresses = list.addresses.iter().cloned().flatten().take(2 * MAX_RANGES);
                 return Some((kind, addresses.flat_map(u16::to_be_bytes).collect()));
             }
             LIST_REMOVE | LIST_REMOVE_RANGES => return None,
@@ -196,8 +196,8 @@ impl Settings {
                 addresses.remove(range)
             }
         }
-        if addresses.len() > MOST_RANGES {
-            return Err(format!("would make more than {MOST_RANGES} ranges"));
+        if addresses.len() > MAX_RANGES {
+            return Err(format!("would make more than {MAX_RANGES} ranges"));
         }
         list.addresses = addresses;
         Ok(())

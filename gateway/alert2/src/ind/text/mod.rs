@@ -12,7 +12,7 @@ use super::Dialect;
 use super::record::Record;
 
 /// The most places in one line where a record is looked for.
-const MOST_STARTS: usize = 8;
+const MAX_STARTS: usize = 8;
 
 /// A line's record or what is wrong with it, and its dialect.
 pub(super) type Parsed = (Dialect, Result<Record, String>);
@@ -21,7 +21,7 @@ pub(super) type Parsed = (Dialect, Result<Record, String>);
 pub(super) fn parse(line: &str) -> Option<Parsed> {
     let line = without_terminal_marks(line);
     let mut first_failure = None;
-    for (start, dialect) in starts(&line).take(MOST_STARTS) {
+    for (start, dialect) in starts(&line).take(MAX_STARTS) {
         let cells = split(&line[start..]);
         let mut fields = Fields::new(&cells);
         let record = match dialect {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use freshet_config::{Error, Expanded, List, Parsed, Section, Span};
 use freshet_modem::Listen;
 use freshet_modem::legacy::Tones;
-use freshet_modem::pcm::{Layout, MOST_CHANNELS};
+use freshet_modem::pcm::{Layout, MAX_CHANNELS};
 use freshet_networks::audio::radios::Tuning;
 use freshet_networks::audio::settings::{Channel, Rate, Samples};
 use freshet_runtime::health::{Counter, Profile};
@@ -20,11 +20,11 @@ use serde::de::IgnoredAny;
 use session::Session;
 use source::Source;
 
-use crate::counters::{LONGEST_QUIET, RECORDS};
+use crate::counters::{MAX_SILENCE, RECORDS};
 
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 /// Each pair of tones costs its share of the processor.
-const MOST_PAIRS: usize = 8;
+const MAX_PAIRS: usize = 8;
 
 const COUNTERS: &[Counter] = &[
     RECORDS,
@@ -65,11 +65,11 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
         (config.rate.map(|rate| rate.0.0), config.channel.map(|channel| channel.0.0));
     if config
         .channels
-        .is_some_and(|channels| !(channel.unwrap_or(1)..=MOST_CHANNELS).contains(&channels))
+        .is_some_and(|channels| !(channel.unwrap_or(1)..=MAX_CHANNELS).contains(&channels))
     {
         return Err(section
             .at("channels")
-            .error(format!("must be from {} to {MOST_CHANNELS}", channel.unwrap_or(1))));
+            .error(format!("must be from {} to {MAX_CHANNELS}", channel.unwrap_or(1))));
     }
     let source = match (config.device, config.pipe) {
         (Some(_), Some(_)) => return Err(section.error("give `device` or `pipe`, and not both")),
@@ -110,8 +110,8 @@ fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
         None => Ok(Listen::default().legacy),
         Some([only]) if only == "true" => Ok(Listen::default().legacy),
         Some([only]) if only == "false" => Ok(Vec::new()),
-        Some(pairs) if pairs.len() > MOST_PAIRS => {
-            Err(section.error(format!("at most {MOST_PAIRS} pairs of tones can be given")))
+        Some(pairs) if pairs.len() > MAX_PAIRS => {
+            Err(section.error(format!("at most {MAX_PAIRS} pairs of tones can be given")))
         }
         Some(pairs) => {
             let parse = |(index, text): (usize, &String)| {
@@ -126,13 +126,13 @@ impl Input for Audio {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
-            patience: self.silence.map(|silence| silence.max(LONGEST_QUIET)),
+            patience: self.silence.map(|silence| silence.max(MAX_SILENCE)),
             advice: "check the radio's frequency, its antenna, and that the audio is from its discriminator",
         }
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
-        let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
+        let mut backoff = Backoff::new(MAX_WAIT, &context.health);
         let mut session = Session::new(&self, &context);
         block_on(async {
             loop {

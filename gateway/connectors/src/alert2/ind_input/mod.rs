@@ -15,7 +15,7 @@ use freshet_runtime::{block_on, settings_with_link};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::counters::{DAMAGED_RECORDS, LONGEST_QUIET, RECORDS, SKIPPED_LINES};
+use crate::counters::{DAMAGED_RECORDS, MAX_SILENCE, RECORDS, SKIPPED_LINES};
 
 const COUNTERS: &[Counter] = &[
     RECORDS,
@@ -101,7 +101,7 @@ impl Input for Ind {
         Profile {
             counters: COUNTERS,
             // Its status lines keep the link alive while its radio is deaf.
-            patience: self.settings.silence.map(|silence| silence.max(LONGEST_QUIET)),
+            patience: self.settings.silence.map(|silence| silence.max(MAX_SILENCE)),
             advice: "check the receiver's frequency and its antenna",
         }
     }

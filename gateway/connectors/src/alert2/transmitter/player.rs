@@ -18,7 +18,7 @@ const MARGIN: Duration = Duration::from_millis(150);
 /// Its latency is steady after so many periods.
 const WARM_UP: u32 = 8;
 /// A card that takes no audio for this long has hung.
-const PATIENCE: Duration = Duration::from_secs(5);
+const STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Card {
     pub(super) name: String,
@@ -81,7 +81,7 @@ impl Player {
         };
         let stream = build(&device, config, card, &shared).map_err(sound::explain)?;
         stream.play().map_err(sound::explain)?;
-        timeout(PATIENCE, shared.changed.notified())
+        timeout(STALL_TIMEOUT, shared.changed.notified())
             .await
             .map_err(|_| anyhow!("it takes no audio"))?;
         let failure = shared.lock().failure.take();
@@ -120,7 +120,7 @@ impl Player {
             let periods = self.shared.lock().periods;
             tokio::select! {
                 () = self.shared.changed.notified() => {}
-                () = sleep(PATIENCE) => if self.shared.lock().periods == periods {
+                () = sleep(STALL_TIMEOUT) => if self.shared.lock().periods == periods {
                     return anyhow!("the sound card has stopped taking audio");
                 },
             }
@@ -201,7 +201,7 @@ fn build<T: SizedSample + FromSample<f32>>(
             failing.changed.notify_one();
         }
     };
-    device.build_output_stream(config, fill, on_error, Some(PATIENCE))
+    device.build_output_stream(config, fill, on_error, Some(STALL_TIMEOUT))
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ use super::ptt::{Line, Ptt};
 use super::traffic::Traffic;
 use crate::alert2::ind_clock;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 /// How late a burst may be when there is no slot to keep.
 const ALOHA_SLACK: Duration = Duration::from_secs(1);
 /// The guard's limit is this much longer than the burst, so that it acts only if we do not.
@@ -35,7 +35,7 @@ pub(super) struct Radio {
 
 impl Radio {
     pub(super) async fn run(self, traffic: &mut Traffic) {
-        let mut backoff = Backoff::new(LONGEST_WAIT, &traffic.health);
+        let mut backoff = Backoff::new(MAX_WAIT, &traffic.health);
         while let Err(failure) = self.serve(traffic, &mut backoff).await {
             if !backoff.retry_after(format!("{failure:#}"), &traffic.stop).await {
                 return;

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use freshet_config::text::Stamp;
 
-const DEEPEST: usize = 4;
-const MOST_FILES: usize = 200_000;
+const MAX_DEPTH: usize = 4;
+const MAX_FILES: usize = 200_000;
 /// How programs mark a file that they are still writing.
 const UNFINISHED: [&str; 7] =
     [".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~"];
@@ -27,14 +27,14 @@ pub(super) fn list(folder: &Path) -> io::Result<BTreeMap<PathBuf, Stamp>> {
                 continue;
             }
             if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                folders.extend((path.components().count() <= DEEPEST).then_some(path));
+                folders.extend((path.components().count() <= MAX_DEPTH).then_some(path));
             } else if let Some(found) = entry.path().metadata().ok().filter(|found| found.is_file())
             {
                 files.insert(path, Stamp::of(&found));
             }
-            if files.len() + folders.len() > MOST_FILES {
+            if files.len() + folders.len() > MAX_FILES {
                 return Err(io::Error::other(format!(
-                    "it holds more than {MOST_FILES} files; clear it, or set `after: delete`"
+                    "it holds more than {MAX_FILES} files; clear it, or set `after: delete`"
                 )));
             }
         }

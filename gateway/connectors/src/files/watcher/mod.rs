@@ -30,11 +30,11 @@ const POLL: Duration = Duration::from_millis(500);
 /// A large folder is listed less often, so that listing takes a twentieth of the time at most.
 const IDLE_FACTOR: u32 = 20;
 /// A file that never stops growing is read all the same after so many times `settle`.
-const PATIENCE_FACTOR: u32 = 5;
-const MOST_BOOKMARKS: usize = 32;
+const MAX_SETTLE_FACTOR: u32 = 5;
+const MAX_BOOKMARKS: usize = 32;
 /// How long it is remembered that a file which has gone was read. A share may be away for a while.
 const MEMORY: Duration = Duration::from_secs(24 * 3600);
-const MOST_GONE: usize = 50_000;
+const MAX_GONE: usize = 50_000;
 
 const COUNTERS: &[Counter] = &[
     Counter::new("files", "Files that were read to their end."),
@@ -187,7 +187,7 @@ impl Watcher {
         for name in self.known.keys().filter(|name| !present.contains_key(*name)) {
             self.gone.entry(name.clone()).or_insert_with(Instant::now);
         }
-        let is_crowded = self.gone.len() > MOST_GONE;
+        let is_crowded = self.gone.len() > MAX_GONE;
         for (name, _) in self.gone.extract_if(|_, since| is_crowded || since.elapsed() > MEMORY) {
             self.known.remove(&name);
             changes.push((name, None));
@@ -211,7 +211,7 @@ impl Watcher {
         }
         let settle = self.files.config.settle.unwrap_or(Span::seconds(2)).0;
         let is_complete = now - change.last >= settle;
-        if !is_complete && now - change.first < settle * PATIENCE_FACTOR {
+        if !is_complete && now - change.first < settle * MAX_SETTLE_FACTOR {
             return;
         }
         change.first = now;
@@ -270,7 +270,7 @@ impl Watcher {
         self.context.health.count("files", is_finished.into());
         if config.after == After::Keep {
             self.bookmarks.extend(bookmark.map(|bookmark| (name.into(), bookmark)));
-            self.bookmarks.drain(..self.bookmarks.len().saturating_sub(MOST_BOOKMARKS));
+            self.bookmarks.drain(..self.bookmarks.len().saturating_sub(MAX_BOOKMARKS));
             return Ok(());
         }
         if !is_finished || Stamp::of(&path.metadata()?) != stamp {

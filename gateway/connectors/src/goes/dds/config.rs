@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use freshet_config::{Address, Error, Expanded, List, Section, Span, stations_in};
-use freshet_goes::dds::{Form, LONGEST_CRITERIA, MOST_ADDRESSES};
+use freshet_goes::dds::{Form, MAX_ADDRESSES, MAX_CRITERIA_LENGTH};
 use freshet_model::network;
 use freshet_runtime::input::Input;
 use freshet_runtime::link::tls;
@@ -12,7 +12,7 @@ use serde::de::IgnoredAny;
 
 use super::{Dds, Encryption};
 
-const LONGEST_USER: usize = 80;
+const MAX_USER_LENGTH: usize = 80;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -49,13 +49,16 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     if servers.is_empty() {
         return Err(section.at("connect").error("name at least one server, as host:port"));
     }
-    if !(1..=LONGEST_USER).contains(&config.user.len()) || config.user.contains(char::is_whitespace)
+    if !(1..=MAX_USER_LENGTH).contains(&config.user.len())
+        || config.user.contains(char::is_whitespace)
     {
         return Err(section.at("user").error("must be one word"));
     }
     let criteria = config.criteria.0;
-    if criteria.iter().map(|line| line.len() + 1).sum::<usize>() > LONGEST_CRITERIA {
-        return Err(section.at("criteria").error(format!("can be up to {LONGEST_CRITERIA} bytes")));
+    if criteria.iter().map(|line| line.len() + 1).sum::<usize>() > MAX_CRITERIA_LENGTH {
+        return Err(section
+            .at("criteria")
+            .error(format!("can be up to {MAX_CRITERIA_LENGTH} bytes")));
     }
     let usual = if config.tls.is_some() { Encryption::Tls } else { Encryption::None };
     let encryption = config.encryption.unwrap_or(usual);
@@ -90,9 +93,9 @@ fn addresses(section: &Section) -> Result<Vec<String>, Error> {
         freshet_goes::address(id.as_bytes()).map(|address| format!("{address:08X}"))
     };
     let addresses: Vec<String> = stations.iter().filter_map(address).collect();
-    if addresses.len() > MOST_ADDRESSES {
+    if addresses.len() > MAX_ADDRESSES {
         return Err(
-            section.error(format!("a server can be asked for up to {MOST_ADDRESSES} stations"))
+            section.error(format!("a server can be asked for up to {MAX_ADDRESSES} stations"))
         );
     }
     Ok(addresses)

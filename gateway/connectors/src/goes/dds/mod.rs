@@ -22,7 +22,7 @@ use tracing::info;
 
 use crate::findings;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(60);
+const MAX_WAIT: Duration = Duration::from_secs(60);
 /// A search starts this long before the cursor, since servers receive in slightly different orders.
 const OVERLAP: i64 = 300 * SECOND;
 const CURSOR: &str = "cursor";
@@ -85,7 +85,7 @@ impl Input for Dds {
         let client = Client {
             dds: *self,
             origin: Origin::new(&context.site, &context.name),
-            backoff: Backoff::new(LONGEST_WAIT, &context.health),
+            backoff: Backoff::new(MAX_WAIT, &context.health),
             cursor: saved(CURSOR),
             first_attempt: saved(FIRST_ATTEMPT),
             context,

@@ -16,7 +16,7 @@ use zenoh::Wait;
 
 use crate::zenoh::session::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
 
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const MAX_WAIT: Duration = Duration::from_secs(10);
 /// With no site found for this long, the hub has a problem.
 const FIRST_CONTACT: Duration = Duration::from_secs(15);
 /// How often the hub looks at why its links fail.
@@ -51,7 +51,7 @@ impl Input for Hub {
         // Zenoh panics inside a single-threaded runtime.
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
+        let mut backoff = Backoff::new(MAX_WAIT, &context.health);
         let poll = self.0.lease * LEASES_BETWEEN_POLLS;
         let open = || {
             let session = zenoh::open(self.0.config.clone()).wait()?;

@@ -29,11 +29,11 @@ use crate::zenoh::session::{
     JOURNAL, LEASES_BETWEEN_POLLS, NEWS, Settings, UNNAMED, settings_with_session,
 };
 
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const MAX_WAIT: Duration = Duration::from_secs(10);
 /// How long, at a stop, waiting messages are still sent.
 const LAST_PUTS: Duration = Duration::from_secs(1);
 /// The most queries that wait for an answer, of each kind. Further ones get none.
-const MOST_QUERIES: usize = 64;
+const MAX_QUERIES: usize = 64;
 /// With no subscriber and no hub for this long, the output has a problem.
 const FIRST_CONTACT: Duration = Duration::from_secs(10);
 
@@ -67,7 +67,7 @@ impl Output for Zenoh {
         Profile {
             counters: &[UNENCODABLE],
             patience: Some(
-                self.proof_time() + freshet_runtime::output::PATIENCE + self.pace.interval(),
+                self.proof_time() + freshet_runtime::output::STALL_TIMEOUT + self.pace.interval(),
             ),
             advice: "check the link, and that the hub or the subscriber is running",
         }
@@ -80,7 +80,7 @@ impl Output for Zenoh {
     // Zenoh's calls block, and panic inside a single-threaded runtime. So only waits run in one.
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
         let runtime = runtime()?;
-        let mut backoff = Backoff::new(LONGEST_WAIT, &context.health);
+        let mut backoff = Backoff::new(MAX_WAIT, &context.health);
         if self.pace.is_limited() {
             context.feed.cursor.favour_newest();
         }
@@ -213,7 +213,7 @@ fn declare_queue(
     session: &Session,
     keys: impl IntoIterator<Item = String>,
 ) -> zenoh::Result<mpsc::Receiver<Query>> {
-    let (queue, queries) = mpsc::channel(MOST_QUERIES);
+    let (queue, queries) = mpsc::channel(MAX_QUERIES);
     for key in keys {
         let queue = queue.clone();
         let enqueue = move |query: Query| {

@@ -10,7 +10,7 @@ const PAGE_SIZES: std::ops::RangeInclusive<usize> = 1 << 10..=1 << 20;
 /// Of a longer gap, this many of the newest messages are sent first.
 const FRESH: u64 = 200;
 /// With more gaps than this, the backlog is filled in order until there are fewer.
-const MOST_GAPS: usize = 32;
+const MAX_GAPS: usize = 32;
 
 /// The most changes of alarms that one page takes out of the backlog.
 const MAX_ALARM_CHANGES: usize = 100;
@@ -60,7 +60,7 @@ impl Pages {
         let gaps: Vec<_> = have.gaps(&(0..head)).collect();
         let has_caught_up = is_ours && asked.has_caught_up || gaps.is_empty();
         let newest = gaps.last().map(|gap| match gaps.len() {
-            ..MOST_GAPS
+            ..MAX_GAPS
                 if has_caught_up && gap.end == head && gap.end - gap.start > self.fresh * 10 =>
             {
                 head - self.fresh..head

@@ -22,7 +22,7 @@ use crate::outbox::pace::Pace;
 /// A dead link is noticed within a lease, and this.
 const MARGIN: Duration = Duration::from_secs(2);
 /// The most messages put and not yet counted as delivered.
-const MOST_UNPROVEN: usize = 200_000;
+const MAX_UNPROVEN: usize = 200_000;
 const BATCH: usize = 64;
 const PRESENT: &str = "a subscriber is there";
 
@@ -98,7 +98,7 @@ impl<'a> Puts<'a> {
             None if present => BATCH,
             _ => 0,
         };
-        let deliveries = feed.take(batch.min(MOST_UNPROVEN - self.unproven.len()));
+        let deliveries = feed.take(batch.min(MAX_UNPROVEN - self.unproven.len()));
         let is_idle = deliveries.is_empty();
         let encoder = &self.output.encoder;
         for delivery in deliveries {

@@ -12,8 +12,8 @@ use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
 use zenoh::query::{Parameters, Query};
 
-const USUAL_LIMIT: usize = 10_000;
-const HIGHEST_LIMIT: usize = 1_000_000;
+const DEFAULT_LIMIT: usize = 10_000;
+const MAX_LIMIT: usize = 1_000_000;
 
 pub(super) struct Archive {
     pub(super) board: Board,
@@ -38,7 +38,7 @@ impl Archive {
                     .is_ok_and(|key| query.key_expr().intersects(key))
         };
         let limit =
-            query.parameters().get("limit").map_or(Ok(USUAL_LIMIT), str::parse)?.min(HIGHEST_LIMIT);
+            query.parameters().get("limit").map_or(Ok(DEFAULT_LIMIT), str::parse)?.min(MAX_LIMIT);
         let (history, mut count) = (self.board.history()?, 0);
         let (stretches, times) =
             match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {

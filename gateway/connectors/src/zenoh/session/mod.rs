@@ -23,7 +23,7 @@ const DEFAULT_LEASE: Duration = Duration::from_secs(10);
 /// Word of news can be lost, so a hub asks each site anyway, once in this many leases.
 pub const LEASES_BETWEEN_POLLS: u32 = 3;
 /// Room for a page of the journal that ends with the largest message.
-const LARGEST_MESSAGE: usize = 10 << 20;
+const MAX_MESSAGE_SIZE: usize = 10 << 20;
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -134,7 +134,7 @@ pub fn session(
         "listen": {"endpoints": listen},
         "scouting": {"multicast": {"enabled": multicast}, "gossip": {"enabled": multicast}},
         "transport": {"link": {
-            "rx": {"max_message_size": LARGEST_MESSAGE},
+            "rx": {"max_message_size": MAX_MESSAGE_SIZE},
             "tx": {"lease": lease.as_millis()},
         }},
     });

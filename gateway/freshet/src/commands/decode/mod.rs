@@ -30,7 +30,7 @@ use crate::assembly;
 use crate::terminal::{self, note};
 
 /// The most complaints printed about one file. All are counted.
-const MOST_COMPLAINTS: u64 = 100;
+const MAX_COMPLAINTS: u64 = 100;
 const BAD_USAGE: u8 = 2;
 
 #[derive(clap::Args)]
@@ -148,13 +148,13 @@ impl Reading {
         let advice = message.rejected.as_ref().filter(is_advice);
         advice.is_some_and(|advice| {
             self.advice.contains(advice)
-                || self.complaints < MOST_COMPLAINTS && !self.advice.insert(advice.clone())
+                || self.complaints < MAX_COMPLAINTS && !self.advice.insert(advice.clone())
         })
     }
 
     fn complain(&mut self, complaint: impl std::fmt::Display) {
         self.complaints += 1;
-        if self.complaints <= MOST_COMPLAINTS {
+        if self.complaints <= MAX_COMPLAINTS {
             note(format_args!("{}, {complaint}", self.name));
         }
     }
@@ -212,8 +212,8 @@ impl Run<'_> {
         reading.name.clone_from(&name);
         self.handle(findings, &mut reading)?;
 
-        if reading.complaints > MOST_COMPLAINTS {
-            note(format_args!("{name}: {} more like these", reading.complaints - MOST_COMPLAINTS));
+        if reading.complaints > MAX_COMPLAINTS {
+            note(format_args!("{name}: {} more like these", reading.complaints - MAX_COMPLAINTS));
         }
         remarks.iter().for_each(|remark| note(format_args!("{name}: {remark}")));
         let failure = failure.or(outcome.err());

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// A file read sooner than this shows no bar.
-const PATIENCE: Duration = Duration::from_millis(200);
+const STALL_TIMEOUT: Duration = Duration::from_millis(200);
 
 pub struct Progress {
     name: String,
@@ -25,7 +25,7 @@ impl Progress {
 
     pub fn advance(&mut self, bytes: usize) {
         self.read += bytes as u64;
-        let Some(length) = self.length.filter(|_| self.started.elapsed() >= PATIENCE) else {
+        let Some(length) = self.length.filter(|_| self.started.elapsed() >= STALL_TIMEOUT) else {
             return;
         };
         let bar = self.bar.get_or_insert_with(|| {

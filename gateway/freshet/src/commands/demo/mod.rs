@@ -30,7 +30,7 @@ use tokio::time::sleep;
 use crate::assembly;
 use crate::terminal::{self, note};
 
-const USUAL_PORT: u16 = 8470;
+const DEFAULT_PORT: u16 = 8470;
 
 #[derive(clap::Args)]
 pub struct Demo {
@@ -48,7 +48,7 @@ pub struct Demo {
 impl Demo {
     pub fn run(self) -> Result<()> {
         let bind = |port| TcpListener::bind(("127.0.0.1", port))?.local_addr();
-        let address = self.port.map_or_else(|| bind(USUAL_PORT).or_else(|_| bind(0)), bind)?;
+        let address = self.port.map_or_else(|| bind(DEFAULT_PORT).or_else(|_| bind(0)), bind)?;
         let config =
             Config::parse("demo", &format!("{}console: {{listen: '{address}'}}", storm::STATIONS))?;
         let folder = tempfile::tempdir()?;

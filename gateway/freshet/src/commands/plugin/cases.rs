@@ -18,7 +18,7 @@ use super::project::{CASES, Project};
 use crate::terminal::note;
 
 /// 2026-01-01, for what gives no time.
-const USUAL_TIME: Timestamp = Timestamp::constant(1_767_225_600, 0);
+const DEFAULT_TIME: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -117,7 +117,7 @@ impl Case {
             station: station.into(),
             sensor: sensor.map(|name| (name.into(), 0)),
         };
-        let time = self.time.unwrap_or(USUAL_TIME).as_microsecond();
+        let time = self.time.unwrap_or(DEFAULT_TIME).as_microsecond();
         let call = |now_micros| Call { scope: &scope, sensor, settings: &settings, now_micros };
 
         let mut results = Vec::new();

@@ -10,7 +10,7 @@ use crate::terminal::note;
 
 /// The plugin's name in the templates.
 const PLACEHOLDER: &str = "example-plugin";
-const LONGEST_NAME: usize = 64;
+const MAX_NAME_LENGTH: usize = 64;
 
 #[derive(clap::Args)]
 pub struct New {
@@ -30,7 +30,7 @@ impl New {
         };
         let name = folder.file_name().and_then(|name| name.to_str());
         let name = name
-            .filter(|name| name.starts_with(|first: char| first.is_ascii_lowercase()) && name.chars().all(is_allowed) && name.len() <= LONGEST_NAME)
+            .filter(|name| name.starts_with(|first: char| first.is_ascii_lowercase()) && name.chars().all(is_allowed) && name.len() <= MAX_NAME_LENGTH)
             .context("a plugin's name starts with a letter, and has only lower-case letters, digits, - and _")?;
         ensure!(
             !folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()),

@@ -13,7 +13,7 @@ pub(super) const DESCRIPTION: &str = "plugin.yaml";
 pub(super) const CASES: &str = "cases.yaml";
 /// Freshet writes this folder, at each build.
 pub(super) const SDK: &str = "sdk";
-const DEEPEST_SOURCE: usize = 8;
+const MAX_SOURCE_DEPTH: usize = 8;
 
 /// A file of this repository's `plugins` folder, built into the binary.
 macro_rules! embedded {
@@ -90,7 +90,7 @@ impl Project {
 
     pub(super) fn is_stale(&self) -> bool {
         let built = self.component().metadata().and_then(|file| file.modified()).ok();
-        built.is_none() || built < newest_source(&self.folder, DEEPEST_SOURCE)
+        built.is_none() || built < newest_source(&self.folder, MAX_SOURCE_DEPTH)
     }
 
     /// Files that are right already are left alone, so that nothing is compiled again for them.
