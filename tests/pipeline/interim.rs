@@ -21,7 +21,7 @@ fn finish(bench: &mut Bench, config: &Config, mut library: Library) -> Vec<Strin
     assert!(!bench.0.has_work());
     library.scan();
     let interim = std::mem::replace(&mut bench.0, new_pipeline(config, &library).unwrap());
-    bench.0.succeed(interim);
+    bench.0.take_over(interim);
     let mut out = Vec::new();
     while bench.0.has_work() {
         bench.0.work(START + 60 * SECOND, &mut out);

@@ -130,7 +130,7 @@ impl Bench {
 
     fn reload(&mut self, config: &str) {
         let earlier = std::mem::replace(&mut self.0, pipeline(config).unwrap());
-        self.0.succeed(earlier);
+        self.0.take_over(earlier);
     }
 
     fn raised(&self) -> Vec<&str> {

@@ -15,7 +15,7 @@ use freshet_pipeline::{Library, Options, Pipeline};
 use freshet_runtime::gateway::{Engine, Moment, Store};
 use freshet_runtime::health::{Health, Profile};
 use freshet_runtime::output::{self, Feed};
-use freshet_runtime::status::{Board, Status};
+use freshet_runtime::status::{Status, StatusRegistry};
 use prost::Message as _;
 use tempfile::TempDir;
 use tokio::sync::watch;
@@ -46,7 +46,7 @@ pub struct Broker {
 
 struct Running {
     engine: Engine,
-    board: Board,
+    registry: StatusRegistry,
     to_broker: Feed,
     retained: Retained,
     was_connected: bool,
@@ -88,14 +88,19 @@ impl Node {
     pub fn start(&mut self) {
         let JournalLimits { size, age } = Config::default().journal_limits().unwrap();
         let limits = Limits { size, age };
-        let store =
-            Store::open(self.name, self.folder.path(), limits, self.now(), Board::new_health())
-                .unwrap();
+        let store = Store::open(
+            self.name,
+            self.folder.path(),
+            limits,
+            self.now(),
+            StatusRegistry::new_health(),
+        )
+        .unwrap();
         let mut pipeline = self.pipeline();
         if self.sabotage != Sabotage::StateIsForgotten {
             store.recall(&mut pipeline, self.now());
         }
-        let Store { mut journal, board } = store;
+        let Store { mut journal, registry } = store;
         let commits = watch::Sender::new(());
         let mut feed = |name| {
             let cursor = journal.cursor(name, Arc::new(|key| key.starts_with("observation/")));
@@ -110,13 +115,13 @@ impl Node {
             let [now, truth] = [0, 1].map(|clock| clocks[clock].load(Ordering::Relaxed));
             Moment { now, uptime: Duration::from_micros((truth - started).cast_unsigned()) }
         };
-        let mut engine = Engine::new(pipeline, journal, board.clone(), commits, Box::new(clock));
-        engine.keep_house();
+        let mut engine = Engine::new(pipeline, journal, registry.clone(), commits, Box::new(clock));
+        engine.housekeep();
         let retained = Retained::new(to_broker.settled_end());
         let pages = Pages::new(true).with_fresh(FRESH);
         self.running = Some(Running {
             engine,
-            board,
+            registry,
             to_broker,
             retained,
             was_connected: false,
@@ -144,8 +149,8 @@ impl Node {
         }
     }
 
-    pub fn keep_house(&mut self) {
-        self.running.iter_mut().for_each(|running| running.engine.keep_house());
+    pub fn housekeep(&mut self) {
+        self.running.iter_mut().for_each(|running| running.engine.housekeep());
     }
 
     pub fn is_unsettled(&self) -> bool {
@@ -196,7 +201,7 @@ impl Node {
                 let seq = delivery.receipt.seq();
                 let publication =
                     Publication { message, seq, topic: &delivery.key, has_topic_alone: true };
-                let stations = &running.board.postings().stations;
+                let stations = &running.registry.lock().stations;
                 if running.retained.should_retain(&publication, stations, now)
                     || self.sabotage == Sabotage::LastSentIsRetained
                 {
@@ -209,7 +214,7 @@ impl Node {
     }
 
     pub fn status(&self) -> Status {
-        self.running.as_ref().unwrap().board.status()
+        self.running.as_ref().unwrap().registry.status()
     }
 
     fn pipeline(&self) -> Pipeline {

@@ -197,7 +197,7 @@ impl World {
             let is_first = second == first_second;
             for (node, _) in self.nodes() {
                 if node.is_unsettled() || is_first && minute % 5 == 0 {
-                    node.keep_house();
+                    node.housekeep();
                 }
             }
             let is_busy = self.nodes().any(|(node, _)| node.is_unsettled());

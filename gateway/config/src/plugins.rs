@@ -33,9 +33,9 @@ struct LimitsConfig {
 
 impl PluginsConfig {
     pub fn limits(&self, section: &Section) -> Result<Limits, Error> {
-        let (given, usual, section) = (&self.limits, Limits::default(), section.at("limits"));
-        let size = |key, given: Option<Size>, usual, largest: u64| match given {
-            None => Ok(usual),
+        let (given, default, section) = (&self.limits, Limits::default(), section.at("limits"));
+        let size = |key, given: Option<Size>, default, largest: u64| match given {
+            None => Ok(default),
             Some(Size(size)) => usize::try_from(size)
                 .ok()
                 .filter(|_| (1024..=largest).contains(&size))
@@ -46,16 +46,16 @@ impl PluginsConfig {
                 }),
         };
         Ok(Limits {
-            file: size("file_size", given.file_size, usual.file, 1 << 30)?,
-            fuel: given.instructions.unwrap_or(usual.fuel),
-            time: given.time.map_or(usual.time, |span| span.0),
-            memory: size("memory", given.memory, usual.memory, 1 << 31)?,
-            stack: size("stack", given.stack, usual.stack, MAX_STACK_SIZE)?,
-            output: size("output", given.output, usual.output, 1 << 30)?,
-            results: given.observations.unwrap_or(usual.results),
-            state: size("state", given.state, usual.state, 1 << 30)?,
-            total_state: size("total_state", given.total_state, usual.total_state, 1 << 31)?,
-            log_lines: given.log_lines.unwrap_or(usual.log_lines),
+            file: size("file_size", given.file_size, default.file, 1 << 30)?,
+            fuel: given.instructions.unwrap_or(default.fuel),
+            time: given.time.map_or(default.time, |span| span.0),
+            memory: size("memory", given.memory, default.memory, 1 << 31)?,
+            stack: size("stack", given.stack, default.stack, MAX_STACK_SIZE)?,
+            output: size("output", given.output, default.output, 1 << 30)?,
+            results: given.observations.unwrap_or(default.results),
+            state: size("state", given.state, default.state, 1 << 30)?,
+            total_state: size("total_state", given.total_state, default.total_state, 1 << 31)?,
+            log_lines: given.log_lines.unwrap_or(default.log_lines),
         })
     }
 

@@ -14,7 +14,7 @@ use std::time::Duration;
 use access::Access;
 use freshet_config::{Address, Error, Expanded, Section};
 use freshet_runtime::gateway::Service;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use freshet_runtime::{block_on, link};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -48,7 +48,7 @@ pub struct Console {
 }
 
 struct Server {
-    board: Board,
+    registry: StatusRegistry,
     access: Access,
     searches: Arc<Semaphore>,
 }
@@ -75,16 +75,16 @@ impl Console {
         Ok(Self { address: listen.to_string(), access: Access(secrets) })
     }
 
-    async fn serve(self, board: Board, stop: CancellationToken) {
-        let Some(listener) = link::listen(&self.address, &board.health, &stop).await else {
-            board.health.mend(freshet_runtime::health::LINK);
+    async fn serve(self, registry: StatusRegistry, stop: CancellationToken) {
+        let Some(listener) = link::listen(&self.address, &registry.health, &stop).await else {
+            registry.health.clear_problem(freshet_runtime::health::LINK);
             return;
         };
         if let Ok(address) = listener.local_addr() {
             info!("the console is at http://{address}/");
         }
         let server = Arc::new(Server {
-            board,
+            registry,
             access: self.access,
             searches: Semaphore::new(MAX_SEARCHES).into(),
         });
@@ -101,7 +101,7 @@ impl Console {
             if connections.len() >= MAX_CONNECTIONS {
                 connections.pop_front().inspect(AbortHandle::abort);
             }
-            connections.push_back(tasks.spawn(Arc::clone(&server).talk(stream)));
+            connections.push_back(tasks.spawn(Arc::clone(&server).handle(stream)));
             // It has its turn before a crowd of others can push it out.
             tokio::task::yield_now().await;
         }
@@ -113,13 +113,17 @@ impl Service for Console {
         "console"
     }
 
-    fn run(self: Box<Self>, board: Board, stop: CancellationToken) -> anyhow::Result<()> {
-        block_on(self.serve(board, stop))
+    fn run(
+        self: Box<Self>,
+        registry: StatusRegistry,
+        stop: CancellationToken,
+    ) -> anyhow::Result<()> {
+        block_on(self.serve(registry, stop))
     }
 }
 
 impl Server {
-    async fn talk(self: Arc<Self>, stream: TcpStream) {
+    async fn handle(self: Arc<Self>, stream: TcpStream) {
         let service = service_fn(move |request| Arc::clone(&self).respond(request));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new())

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use hyper::body::Incoming;
 use hyper::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
@@ -21,7 +21,7 @@ const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; i
 /// What follows the `?` in an address.
 pub(super) type Query = HashMap<String, String>;
 /// None when there is no such thing.
-type Page = fn(&Board, &Query) -> Result<Option<Markup>>;
+type Page = fn(&StatusRegistry, &Query) -> Result<Option<Markup>>;
 type Answer = (StatusCode, &'static str, String);
 
 impl Server {
@@ -52,7 +52,7 @@ impl Server {
                 (StatusCode::METHOD_NOT_ALLOWED, TEXT, "the console only reads\n".into())
             }
             // A monitor needs no password to learn that much.
-            ("/healthz", access) => match self.board.status().problems {
+            ("/healthz", access) => match self.registry.status().problems {
                 problems if problems.is_empty() => fine(TEXT, "ok\n"),
                 problems => (
                     StatusCode::SERVICE_UNAVAILABLE,
@@ -62,16 +62,16 @@ impl Server {
             },
             (_, Err((status, words))) => (status, TEXT, format!("{words}\n")),
             ("/metrics", _) => {
-                fine("text/plain; version=0.0.4; charset=utf-8", &self.board.status().metrics())
+                fine("text/plain; version=0.0.4; charset=utf-8", &self.registry.status().metrics())
             }
             ("/api/status", _) => {
-                fine("application/json", &serde_json::json!(self.board.status()).to_string())
+                fine("application/json", &serde_json::json!(self.registry.status()).to_string())
             }
             ("/style.css", _) => fine("text/css", include_str!("assets/style.css")),
             ("/live.js", _) => fine("text/javascript", include_str!("assets/live.js")),
             ("/icon.svg", _) => fine("image/svg+xml", include_str!("assets/icon.svg")),
-            ("/", _) => fine(HTML, &pages::overview(&self.board).0),
-            ("/stations", _) => fine(HTML, &pages::stations(&self.board, &query).0),
+            ("/", _) => fine(HTML, &pages::overview(&self.registry).0),
+            ("/stations", _) => fine(HTML, &pages::stations(&self.registry, &query).0),
             ("/station", _) => self.search(pages::station, query).await,
             ("/traffic", _) => self.search(pages::traffic, query).await,
             ("/message", _) => self.search(pages::message, query).await,
@@ -81,11 +81,11 @@ impl Server {
 
     async fn search(&self, page: Page, query: Query) -> Answer {
         let turn = Arc::clone(&self.searches).acquire_owned().await;
-        let board = self.board.clone();
+        let registry = self.registry.clone();
         // A search goes on when its browser has left, and keeps its turn until it ends.
         let search = move || {
             let _turn = turn;
-            page(&board, &query)
+            page(&registry, &query)
         };
         match tokio::task::spawn_blocking(search).await.unwrap_or_else(|panic| Err(panic.into())) {
             Ok(Some(page)) => (StatusCode::OK, HTML, page.0),
@@ -99,6 +99,6 @@ impl Server {
     }
 
     fn missing(&self) -> Answer {
-        (StatusCode::NOT_FOUND, HTML, pages::missing(&self.board).0)
+        (StatusCode::NOT_FOUND, HTML, pages::missing(&self.registry).0)
     }
 }

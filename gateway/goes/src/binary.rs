@@ -27,7 +27,7 @@ pub struct Data {
 }
 
 /// The data in a payload, or none if it is not framed in this way.
-pub fn unwrap(payload: &[u8]) -> Option<Result<Data, String>> {
+pub fn decode(payload: &[u8]) -> Option<Result<Data, String>> {
     let (&word, rest) = payload.split_first_chunk()?;
     let word = corrected(u32::from_be_bytes(word) >> 1)? << 1;
     let ([flags, ..], length) = (word.to_be_bytes(), (word >> 11 & 0x3FFF) as usize);
@@ -38,6 +38,12 @@ pub fn unwrap(payload: &[u8]) -> Option<Result<Data, String>> {
     let is_framed =
         flags & TYPE_BITS == BINARY && length >= 2 && matches!(extra, [] | [END_OF_TRANSMISSION]);
     is_framed.then(|| checked(sent, check_bytes))
+}
+
+/// The first release's name of [`decode`].
+#[deprecated(note = "use `decode`")]
+pub fn unwrap(payload: &[u8]) -> Option<Result<Data, String>> {
+    decode(payload)
 }
 
 fn checked(sent: &[u8], check_bytes: usize) -> Result<Data, String> {
@@ -128,11 +134,11 @@ mod tests {
                 let mut sent = wrap(&data, strength);
                 (sent[0], sent[2]) = (sent[0] ^ 0x20, sent[2] ^ 1);
                 sent.iter_mut().rev().step_by(3).take(errors).for_each(|byte| *byte ^= 0x5A);
-                unwrap(&sent).unwrap()
+                decode(&sent).unwrap()
             };
             assert_eq!(spoilt(most), Ok(Data { bytes: data.clone(), corrections: most }));
             assert!(spoilt(most + 1).is_err());
         }
-        assert_eq!(unwrap(&wrap(&data, 1)[..100]), None);
+        assert_eq!(decode(&wrap(&data, 1)[..100]), None);
     }
 }

@@ -87,7 +87,7 @@ pub(crate) fn is_binary(payload: &[u8]) -> bool {
     let is_text = |byte: &u8| matches!(byte & 0x7F, b' '..|b'\r'| b'\n' | b'\t');
     let says_so = payload.first().is_some_and(|flag| flag & TYPE_BITS == BINARY);
     says_so && !payload.iter().all(is_text)
-        || crate::binary::unwrap(payload).is_some_and(|data| data.is_ok())
+        || crate::binary::decode(payload).is_some_and(|data| data.is_ok())
 }
 
 /// Returns whether any character's parity was wrong.

@@ -52,7 +52,7 @@ impl Concerns {
     }
 
     /// Takes over what still applies from before a reload.
-    pub(crate) fn succeed(&mut self, earlier: Self, stations: &Stations) {
+    pub(crate) fn take_over(&mut self, earlier: Self, stations: &Stations) {
         self.unheard.retain(|sensor| !earlier.heard.contains(sensor));
         self.heard = earlier.heard;
         self.ignored = earlier.ignored;

@@ -11,7 +11,7 @@ use crate::bindings::DecoderPlugin;
 use crate::cache::Cache;
 use crate::convert::{self, remark};
 use crate::plugin::{Runner, Template};
-use crate::sandbox::Loan;
+use crate::sandbox::CallContext;
 use crate::standard::STANDARD;
 use crate::{Limits, Manifest, wasi};
 
@@ -95,7 +95,7 @@ impl Compiler {
         wasi::grant_nothing(&mut linker, component)?;
         let template = Template::new(linker.instantiate_pre(component)?)?;
         let manifest = Runner::new("", template.clone())
-            .call(&self.limits, &mut Loan::default(), |instance| {
+            .call(&self.limits, &mut CallContext::default(), |instance| {
                 Ok((instance.describe()?, instance.styles()?))
             })
             .and_then(|(manifest, styles)| convert::manifest(manifest, styles, template.kind()))

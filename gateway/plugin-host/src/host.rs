@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::breaker::CircuitBreaker;
 use crate::budget::Budget;
 use crate::convert::{self, remark};
 use crate::plugin::{Instance, Runner};
-use crate::rest::Rests;
-use crate::sandbox::Loan;
+use crate::sandbox::CallContext;
 use crate::settings::ReadFile;
 use crate::standard::STANDARD;
 use crate::state::States;
@@ -26,7 +26,7 @@ struct Plugin {
     manifest: Arc<Manifest>,
     /// None for a standard plugin that has not been needed yet.
     runner: Option<Runner>,
-    rests: Rests,
+    breaker: CircuitBreaker,
     /// A standard plugin has none.
     budget: Option<Budget>,
 }
@@ -36,7 +36,7 @@ impl From<Compiled> for Plugin {
         Self {
             runner: Some(Runner::new(&manifest.name, template)),
             manifest,
-            rests: Rests::default(),
+            breaker: CircuitBreaker::default(),
             budget: Some(Budget::default()),
         }
     }
@@ -66,7 +66,7 @@ impl Host {
         let dormant = |manifest: Manifest| Plugin {
             manifest: manifest.into(),
             runner: None,
-            rests: Rests::default(),
+            breaker: CircuitBreaker::default(),
             budget: None,
         };
         let mut plugins: Vec<_> =
@@ -83,8 +83,14 @@ impl Host {
     }
 
     /// Takes over the state of the host that this one replaces.
-    pub fn succeed(&mut self, earlier: Self) {
+    pub fn take_over(&mut self, earlier: Self) {
         self.states = earlier.states;
+    }
+
+    /// The first release's name of [`Self::take_over`].
+    #[deprecated(note = "use `take_over`")]
+    pub fn succeed(&mut self, earlier: Self) {
+        self.take_over(earlier);
     }
 
     /// The limits in force.
@@ -144,8 +150,8 @@ impl Host {
         self.wake(id).map_err(|cause| SettingError::Refused(cause.to_string()))?;
         self.settings_made += 1;
         let settings = Settings::new(self.settings_made, self.manifest(id), given, read_file)?;
-        let mut loan = Loan { settings: settings.clone(), ..Loan::default() };
-        match self.call(id, &mut loan, |instance| instance.check(settings.values())) {
+        let mut call_context = CallContext { settings: settings.clone(), ..CallContext::default() };
+        match self.call(id, &mut call_context, |instance| instance.check(settings.values())) {
             Ok(Ok(())) => Ok(settings),
             Ok(Err(refusal)) => Err(SettingError::Refused(remark(&refusal))),
             Err(cause) => Err(SettingError::Refused(Failure::Stopped(cause).to_string())),
@@ -203,10 +209,11 @@ impl Host {
         call: Call,
         limits: &[SensorLimit],
     ) -> Result<Option<StepPlan>, Failure> {
-        let mut loan = Loan { settings: call.settings.clone(), ..Loan::default() };
+        let mut call_context =
+            CallContext { settings: call.settings.clone(), ..CallContext::default() };
         let context = convert::context(&call);
         let limits: Vec<_> = limits.iter().map(Into::into).collect();
-        self.call(id, &mut loan, |instance| instance.plan_step(&context, &limits))
+        self.call(id, &mut call_context, |instance| instance.plan_step(&context, &limits))
             .and_then(|plan| plan.map(convert::plan).transpose())
             .map_err(Failure::Stopped)
     }
@@ -267,15 +274,19 @@ impl Host {
         // A tick that goes well says nothing of the calls that do not.
         let station = (call.scope, purpose);
         let now = call.now_micros;
-        if let Some(seconds) = self.plugins[id.0].rests.seconds_left(station, now) {
+        if let Some(seconds) = self.plugins[id.0].breaker.seconds_left(station, now) {
             return Err(Failure::Resting(seconds));
         }
         let state = self.states.open(call.scope, self.compiler.limits());
-        let mut loan =
-            Loan { state, settings: call.settings.clone(), claimed: Arc::clone(&self.claimed) };
+        let mut call_context = CallContext {
+            state,
+            settings: call.settings.clone(),
+            claimed: Arc::clone(&self.claimed),
+        };
         let context = convert::context(&call);
         let started = self.plugins[id.0].budget.is_some().then(Instant::now);
-        let outcome = match self.call(id, &mut loan, |instance| invoke(instance, &context)) {
+        let outcome = match self.call(id, &mut call_context, |instance| invoke(instance, &context))
+        {
             Ok(Ok(returned)) => check(returned, self.limits()).map_err(Failure::Stopped),
             Ok(Err(rejection)) => Err(rejection.into()),
             Err(cause) => Err(Failure::Stopped(cause)),
@@ -283,19 +294,23 @@ impl Host {
         if let Some((budget, started)) = self.plugins[id.0].budget.as_mut().zip(started) {
             budget.charge(started, Instant::now());
         }
-        self.states.close(call.scope, loan.state, outcome.is_ok() && purpose != Purpose::Question);
-        self.plugins[id.0].rests.note(station, matches!(outcome, Err(Failure::Stopped(_))), now);
+        self.states.close(
+            call.scope,
+            call_context.state,
+            outcome.is_ok() && purpose != Purpose::Question,
+        );
+        self.plugins[id.0].breaker.note(station, matches!(outcome, Err(Failure::Stopped(_))), now);
         outcome
     }
 
     fn call<T>(
         &mut self,
         id: PluginId,
-        loan: &mut Loan,
+        call_context: &mut CallContext,
         invoke: impl FnOnce(&mut Instance) -> wasmtime::Result<T>,
     ) -> Result<T, String> {
         self.wake(id).map_err(|cause| cause.to_string())?;
         let runner = self.plugins[id.0].runner.as_mut().ok_or("it is not compiled")?;
-        runner.call(self.compiler.limits(), loan, invoke)
+        runner.call(self.compiler.limits(), call_context, invoke)
     }
 }

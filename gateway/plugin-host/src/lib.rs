@@ -5,6 +5,7 @@
 //! its cache of machine code.
 
 mod bindings;
+mod breaker;
 mod budget;
 mod cache;
 mod compiler;
@@ -12,7 +13,7 @@ mod convert;
 mod host;
 mod planning;
 mod plugin;
-mod rest;
+
 mod sandbox;
 mod settings;
 mod standard;

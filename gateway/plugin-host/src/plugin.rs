@@ -7,7 +7,7 @@ use crate::bindings::{
     DecoderPlugin, DecoderPluginPre, TransformPlugin, TransformPluginPre, planning,
 };
 use crate::convert::remark;
-use crate::sandbox::{Loan, START_FACTOR, Sandbox};
+use crate::sandbox::{CallContext, START_FACTOR, Sandbox};
 use crate::{Kind, Limits, bindings as wit};
 
 /// Any call may be the one that reads a table. Reading its numbers takes about 150 for each byte.
@@ -73,7 +73,7 @@ impl Runner {
     pub(crate) fn call<T>(
         &mut self,
         limits: &Limits,
-        loan: &mut Loan,
+        call_context: &mut CallContext,
         call: impl FnOnce(&mut Instance) -> Result<T>,
     ) -> Result<T, String> {
         let mut instance = self
@@ -81,12 +81,13 @@ impl Runner {
             .take()
             .map_or_else(|| self.start(limits), Ok)
             .map_err(|error| explain(&error))?;
-        let for_files = (loan.settings.file_bytes() * FUEL_PER_FILE_BYTE).min(MAX_FUEL_FOR_FILES);
+        let for_files =
+            (call_context.settings.file_bytes() * FUEL_PER_FILE_BYTE).min(MAX_FUEL_FOR_FILES);
         let fuel = limits.fuel.saturating_add(for_files);
         instance.store.data_mut().begin_call(limits);
-        std::mem::swap(&mut instance.store.data_mut().loan, loan);
+        std::mem::swap(&mut instance.store.data_mut().call_context, call_context);
         let outcome = instance.store.set_fuel(fuel).and_then(|()| call(&mut instance));
-        std::mem::swap(&mut instance.store.data_mut().loan, loan);
+        std::mem::swap(&mut instance.store.data_mut().call_context, call_context);
         instance.store.data_mut().end_line();
         self.instance = outcome.is_ok().then_some(instance);
         outcome.map_err(|error| explain(&error))

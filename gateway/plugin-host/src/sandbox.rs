@@ -8,7 +8,7 @@ use wasmtime::{ResourceLimiter, Result, bail};
 
 use crate::bindings::{self as wit, host};
 use crate::convert::remark;
-use crate::state::Draft;
+use crate::state::StateTransaction;
 use crate::{Channel, Limits, Settings};
 
 /// Starting an instance may cost this many calls, since an interpreter has much to set up.
@@ -21,14 +21,14 @@ const MAX_PRINTED_LINE_LENGTH: usize = 1024;
 
 /// What one call is lent.
 #[derive(Default)]
-pub(crate) struct Loan {
-    pub(crate) state: Draft,
+pub(crate) struct CallContext {
+    pub(crate) state: StateTransaction,
     pub(crate) settings: Settings,
     pub(crate) claimed: Arc<HashSet<Channel>>,
 }
 
 pub(crate) struct Sandbox {
-    pub(crate) loan: Loan,
+    pub(crate) call_context: CallContext,
     log_lines_left: usize,
     deadline: Instant,
     printed: Vec<u8>,
@@ -40,7 +40,7 @@ pub(crate) struct Sandbox {
 impl Sandbox {
     pub(crate) fn new(name: &str, limits: &Limits) -> Self {
         Self {
-            loan: Loan::default(),
+            call_context: CallContext::default(),
             log_lines_left: 0,
             deadline: Instant::now() + limits.time * START_FACTOR,
             printed: Vec::new(),
@@ -139,22 +139,22 @@ impl wit::Host for Sandbox {}
 impl host::Host for Sandbox {
     fn get_state(&mut self, key: String) -> Result<Option<Vec<u8>>> {
         self.check_time()?;
-        Ok(self.loan.state.get(&key).map(<[u8]>::to_vec))
+        Ok(self.call_context.state.get(&key).map(<[u8]>::to_vec))
     }
 
     fn set_state(&mut self, key: String, value: Option<Vec<u8>>) -> Result<()> {
         self.check_time()?;
-        self.loan.state.set(key, value).map_err(wasmtime::Error::msg)
+        self.call_context.state.set(key, value).map_err(wasmtime::Error::msg)
     }
 
     fn read_file(&mut self, name: String) -> Result<Option<Vec<u8>>> {
         self.check_time()?;
-        Ok(self.loan.settings.file(&name).map(<[u8]>::to_vec))
+        Ok(self.call_context.settings.file(&name).map(<[u8]>::to_vec))
     }
 
     fn is_claimed(&mut self, channel: wit::Channel) -> Result<bool> {
         self.check_time()?;
-        Ok(self.loan.claimed.contains(&channel.into()))
+        Ok(self.call_context.claimed.contains(&channel.into()))
     }
 
     fn log(&mut self, level: host::Level, message: String) -> Result<()> {

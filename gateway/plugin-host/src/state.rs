@@ -57,20 +57,20 @@ pub(crate) struct States {
 
 impl States {
     /// Lends a scope's state to a call. [`Self::close`] must take it back.
-    pub(crate) fn open(&mut self, scope: &Scope, limits: &Limits) -> Draft {
+    pub(crate) fn open(&mut self, scope: &Scope, limits: &Limits) -> StateTransaction {
         let saved = self.scopes.remove(scope).unwrap_or_default();
         let size = size_of_entries(&saved);
         let total = self.total_size(scope);
         *total -= size;
         // State that is over a limit which has since been lowered may still change.
         let room = limits.state.min(limits.total_state.saturating_sub(*total)).max(size);
-        Draft { saved, written: BTreeMap::new(), size, room }
+        StateTransaction { saved, written: BTreeMap::new(), size, room }
     }
 
     pub(crate) fn close(
         &mut self,
         scope: &Scope,
-        Draft { mut saved, written, .. }: Draft,
+        StateTransaction { mut saved, written, .. }: StateTransaction,
         keep_changes: bool,
     ) {
         for (key, value) in written.into_iter().filter(|_| keep_changes) {
@@ -131,14 +131,14 @@ impl States {
 
 /// One scope's state during a call, with the call's writes kept apart.
 #[derive(Debug, Default)]
-pub(crate) struct Draft {
+pub(crate) struct StateTransaction {
     saved: Entries,
     written: BTreeMap<String, Option<Vec<u8>>>,
     size: usize,
     room: usize,
 }
 
-impl Draft {
+impl StateTransaction {
     pub(crate) fn get(&self, key: &str) -> Option<&[u8]> {
         self.written.get(key).map_or(self.saved.get(key), Option::as_ref).map(Vec::as_slice)
     }

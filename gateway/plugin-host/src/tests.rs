@@ -96,7 +96,7 @@ fn state_is_kept_for_each_station_across_replacement_and_restart() {
         ["count=1", "count=2", "count=1"]
     );
     let earlier = std::mem::replace(&mut bench, Bench::new(PROBE_DECODER));
-    bench.host.succeed(earlier.host);
+    bench.host.take_over(earlier.host);
     assert_eq!(bench.count("1"), "count=3");
 
     let changes = bench.host.take_state_changes();

@@ -25,17 +25,17 @@ impl Backoff {
     /// The last attempt worked, so the next failure is news.
     pub fn reset(&mut self) {
         self.next = FIRST_WAIT;
-        self.health.mend(LINK);
+        self.health.clear_problem(LINK);
     }
 
     /// Whether there has been a failure since the last attempt that worked.
     pub fn is_failing(&self) -> bool {
-        self.health.has_trouble(LINK)
+        self.health.has_problem(LINK)
     }
 
     /// Reports a failure and waits. Returns false if the gateway is stopping.
     pub async fn retry_after(&mut self, failure: impl Display, stop: &CancellationToken) -> bool {
-        self.health.trouble(LINK, format_args!("{failure}; will keep trying"));
+        self.health.set_problem(LINK, format_args!("{failure}; will keep trying"));
         // Sites that lost the same link should not all come back in the same instant.
         let wait = self.next.mul_f64(0.75 + fastrand::f64() / 4.0);
         self.next = (self.next * 2).min(self.longest);

@@ -6,14 +6,14 @@ use std::task::Poll;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 /// The signals that ask the process to stop.
-pub struct Endings(Vec<Signal>);
+pub struct ShutdownSignals(Vec<Signal>);
 
-impl Endings {
+impl ShutdownSignals {
     /// Catches them all, SIGHUP too.
     pub fn catch() -> io::Result<Self> {
-        let mut endings = Self::catch_but_hangup()?;
-        endings.0.push(signal(SignalKind::hangup())?);
-        Ok(endings)
+        let mut shutdown = Self::catch_but_hangup()?;
+        shutdown.0.push(signal(SignalKind::hangup())?);
+        Ok(shutdown)
     }
 
     /// For a command that reloads on SIGHUP.

@@ -21,5 +21,5 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         packed.write_all(bytes).unwrap();
         dds::messages(dds::Form::Extended, &packed.finish().unwrap());
     }
-    binary::unwrap(bytes);
+    binary::decode(bytes);
 });

@@ -105,7 +105,7 @@ impl Output for Ind {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
-            patience: Some(freshet_runtime::output::STALL_TIMEOUT),
+            stall_timeout: Some(freshet_runtime::output::STALL_TIMEOUT),
             advice: "check that the base station is running and connected",
         }
     }

@@ -71,21 +71,21 @@ fn have_listed(name: &str) -> Option<()> {
 }
 
 /// ALSA prints its complaints on standard error, unless each thread tells it not to.
-pub fn hush() {
+pub fn silence_alsa() {
     thread_local!(static HUSHED: bool = alsa::Output::local_error_handler().is_ok());
     HUSHED.with(|_| ());
 }
 
 /// Every device, with its ALSA name.
 pub fn devices() -> Result<Vec<(String, Device)>> {
-    hush();
+    silence_alsa();
     let named = |device: Device| Some((device.id().ok()?.id().to_owned(), device));
     Ok(cpal::default_host().devices()?.filter_map(named).collect())
 }
 
 /// The device with an ALSA name such as `hw:1` or `default`.
 pub fn find(name: &str) -> Result<Device> {
-    hush();
+    silence_alsa();
     let host = cpal::default_host();
     let found = host.device_by_id(&DeviceId::new(host.id(), name));
     let found = found.or_else(|| host.default_input_device().filter(|_| name == "default"));

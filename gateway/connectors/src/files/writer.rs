@@ -81,7 +81,7 @@ impl Output for Folder {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[NO_SHEF_CODE, UNENCODABLE],
-            patience: Some(freshet_runtime::output::STALL_TIMEOUT),
+            stall_timeout: Some(freshet_runtime::output::STALL_TIMEOUT),
             advice: "check the disk or the share that `dir` is on",
         }
     }

@@ -9,7 +9,7 @@ use freshet_networks::Origin;
 use freshet_runtime::block_on;
 use freshet_runtime::health::{Health, Profile};
 use freshet_runtime::input::{Context, Input};
-use freshet_runtime::link::{Link, Stream, Talker};
+use freshet_runtime::link::{ConnectionHandler, Link, Stream};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tokio::io::AsyncReadExt;
@@ -79,7 +79,7 @@ impl Client {
     }
 }
 
-impl Talker for Client {
+impl ConnectionHandler for Client {
     fn health(&self) -> &Health {
         &self.context.health
     }
@@ -88,7 +88,11 @@ impl Talker for Client {
         &self.context.stop
     }
 
-    async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
+    async fn handle(
+        &self,
+        mut stream: Box<dyn Stream>,
+        proven: &mut dyn FnMut(),
+    ) -> Option<String> {
         let DamsNt { silence, reader, .. } = &self.settings;
         let (mut reader, mut buffer, mut found) = (reader.clone(), vec![0; 1 << 14], Vec::new());
         let cause = loop {

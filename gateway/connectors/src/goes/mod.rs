@@ -18,6 +18,6 @@ pub(crate) const CONNECTOR: Connector = Connector {
 /// The profile of a feed of GOES messages.
 const PROFILE: Profile = Profile {
     counters: &[DAMAGED_RECORDS, SKIPPED_LINES],
-    patience: Some(MAX_SILENCE),
+    stall_timeout: Some(MAX_SILENCE),
     advice: "check the platforms' addresses and channels, and the ground station",
 };

@@ -56,8 +56,9 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     let encoder = encoding::encoder(config.encoding.as_deref(), Use::Payload, section)?;
     // ThingsBoard hangs up on a topic that it does not know.
     let is_thingsboard = *encoder.encoding == THINGSBOARD;
-    let usual_topic = if is_thingsboard { "v1/gateway/telemetry" } else { "freshet/{site}/{key}" };
-    let topic = template("topic", &config.topic, usual_topic, Template::for_messages)?;
+    let default_topic =
+        if is_thingsboard { "v1/gateway/telemetry" } else { "freshet/{site}/{key}" };
+    let topic = template("topic", &config.topic, default_topic, Template::for_messages)?;
     let status_topic = template(
         "status_topic",
         &config.status_topic,

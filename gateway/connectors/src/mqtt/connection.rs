@@ -163,7 +163,7 @@ impl<'a> Connection<'a> {
         while self.window.room() > 0 && !self.holds_lone_message() {
             let Some(delivery) = self.next_alone.take().or_else(|| self.next_in_queue()) else {
                 if self.window.is_empty() && self.memory.queue.is_idle() {
-                    self.context.health.mend(freshet_runtime::health::LINK);
+                    self.context.health.clear_problem(freshet_runtime::health::LINK);
                     self.memory.suspects.clear();
                 }
                 return self.memory.queue.next_look();
@@ -228,8 +228,8 @@ impl<'a> Connection<'a> {
             topic,
             has_topic_alone: self.mqtt.topic.tells_sensors_apart(),
         };
-        let postings = self.context.board.postings();
-        self.memory.retained.should_retain(&publication, &postings.stations, clock::now())
+        let entries = self.context.registry.lock();
+        self.memory.retained.should_retain(&publication, &entries.stations, clock::now())
     }
 
     fn handle(&mut self, event: Event) {
@@ -261,7 +261,7 @@ impl<'a> Connection<'a> {
             return self.memory.queue.accepted(feed, *delivery);
         };
         // The link works, and the queue now tells what is wrong.
-        self.context.health.mend(freshet_runtime::health::LINK);
+        self.context.health.clear_problem(freshet_runtime::health::LINK);
         let cause = format!("the broker refused it: {reason}");
         self.memory.queue.refused(feed, *delivery, reason.fault(), cause, now);
     }

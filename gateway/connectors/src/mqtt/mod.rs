@@ -66,7 +66,7 @@ impl Output for Mqtt {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[queue::REFUSALS_COUNTER, UNENCODABLE],
-            patience: Some(STALL_TIMEOUT.max(self.broker.timeout / 3) + self.pace.interval()),
+            stall_timeout: Some(STALL_TIMEOUT.max(self.broker.timeout / 3) + self.pace.interval()),
             advice: "the broker acknowledges nothing, so check the link, the broker's log and `max_rate`",
         }
     }

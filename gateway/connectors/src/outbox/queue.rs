@@ -110,7 +110,7 @@ impl Queue {
         self.retries.accepted(&delivery);
         feed.settle(delivery.receipt);
         self.health.passed();
-        self.mend();
+        self.clear_problem();
     }
 
     /// The far side has refused the message, which is put off or set aside.
@@ -144,8 +144,10 @@ impl Queue {
     /// Makes a problem of the last refusal, if its message is still put off.
     pub(crate) fn complain(&self) {
         let Some((key, cause)) = &self.last_refusal else { return };
-        self.health
-            .trouble(REFUSALS, format_args!("{key} is not getting through, and is kept; {cause}"));
+        self.health.set_problem(
+            REFUSALS,
+            format_args!("{key} is not getting through, and is kept; {cause}"),
+        );
     }
 
     /// The message is not to be sent, and has been counted.
@@ -169,12 +171,12 @@ impl Queue {
 
     fn forget(&mut self, seq: u64) {
         self.retries.forget(seq);
-        self.mend();
+        self.clear_problem();
     }
 
-    fn mend(&mut self) {
+    fn clear_problem(&mut self) {
         if self.retries.holding_since().is_none() && self.last_refusal.take().is_some() {
-            self.health.mend(REFUSALS);
+            self.health.clear_problem(REFUSALS);
         }
     }
 }

@@ -9,7 +9,7 @@ use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, Observation};
 use freshet_pipeline::COPY_OF;
-use freshet_runtime::status::{Board, signal_of};
+use freshet_runtime::status::{StatusRegistry, signal_of};
 use maud::{Markup, html};
 
 use super::{page, station_of, value_of};
@@ -20,8 +20,8 @@ const PARENT_REACH: u64 = 20_000;
 const COPY_REACH: u64 = 500_000;
 const MAX_LINKS: usize = 4;
 
-pub fn message(board: &Board, query: &Query) -> Result<Option<Markup>> {
-    let history = board.history()?;
+pub fn message(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
+    let history = registry.history()?;
     let Some(seq) = query.get("seq").and_then(|seq| seq.parse().ok()) else { return Ok(None) };
     let Some(message) = history.get(seq)? else { return Ok(None) };
     let (copies, ancestors) =
@@ -44,7 +44,7 @@ pub fn message(board: &Board, query: &Query) -> Result<Option<Markup>> {
         }
         @for ancestor in &ancestors { (facts(ancestor)) }
     };
-    Ok(Some(page(board, "Traffic", 0, html! {}, content)))
+    Ok(Some(page(registry, "Traffic", 0, html! {}, content)))
 }
 
 fn facts(message: &Message) -> Markup {

@@ -10,7 +10,7 @@ use freshet_encode::Cells;
 use freshet_model::time::{SECOND, timestamp};
 use freshet_model::{Message, flag};
 use freshet_runtime::clock;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use maud::{DOCTYPE, Markup, html};
 pub(super) use message::message;
 pub(super) use overview::overview;
@@ -22,21 +22,27 @@ const TABS: [(&str, &str); 3] =
     [("Overview", "/"), ("Stations", "/stations"), ("Traffic", "/traffic")];
 
 /// `refresh` is in seconds, and 0 is never. `controls` are left alone by a refresh.
-fn page(board: &Board, tab: &str, refresh: u32, controls: Markup, content: Markup) -> Markup {
+fn page(
+    registry: &StatusRegistry,
+    tab: &str,
+    refresh: u32,
+    controls: Markup,
+    content: Markup,
+) -> Markup {
     html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (board.site) " · Freshet" }
+                title { (registry.site) " · Freshet" }
                 link rel="icon" href="/icon.svg";
                 link rel="stylesheet" href="/style.css";
                 script type="module" src="/live.js" {}
             }
             body {
                 header {
-                    a.brand href="/" { img src="/icon.svg" alt="Freshet"; (board.site) }
+                    a.brand href="/" { img src="/icon.svg" alt="Freshet"; (registry.site) }
                     nav {
                         @for (name, address) in TABS {
                             a href=(address) aria-current=[(name == tab).then_some("page")] { (name) }
@@ -52,9 +58,9 @@ fn page(board: &Board, tab: &str, refresh: u32, controls: Markup, content: Marku
     }
 }
 
-pub(super) fn missing(board: &Board) -> Markup {
+pub(super) fn missing(registry: &StatusRegistry) -> Markup {
     page(
-        board,
+        registry,
         "",
         0,
         html! {},

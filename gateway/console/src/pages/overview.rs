@@ -2,7 +2,7 @@
 
 use freshet_model::text::counted;
 use freshet_runtime::health::{Part, Role};
-use freshet_runtime::status::{Board, Status};
+use freshet_runtime::status::{Status, StatusRegistry};
 use maud::{Markup, html};
 
 use super::{ago, duration, page, station_link, stations};
@@ -10,8 +10,8 @@ use super::{ago, duration, page, station_link, stations};
 const STATIONS_SHOWN: usize = 8;
 const UNHEARD_SHOWN: usize = 20;
 
-pub fn overview(board: &Board) -> Markup {
-    let status = board.status();
+pub fn overview(registry: &StatusRegistry) -> Markup {
+    let status = registry.status();
     let has_audio = status.parts.iter().any(|part| !part.levels.is_empty());
     let parts =
         |wanted: &'static [Role]| status.parts.iter().filter(|part| wanted.contains(&part.role));
@@ -19,13 +19,13 @@ pub fn overview(board: &Board) -> Markup {
         (verdict(&status))
         (cautions(&status))
         h2 { "Stations " small { a href="/stations" { "all " (status.stations) } } }
-        (stations::table(board, "", STATIONS_SHOWN))
+        (stations::table(registry, "", STATIONS_SHOWN))
         h2 { "Inputs and outputs" }
         div.cards { @for part in parts(&[Role::Input, Role::Pipeline, Role::Output]) { (card(part)) } }
         h2 { "Plugins" }
         div.cards { @for part in parts(&[Role::Plugin]) { (card(part)) } }
     };
-    page(board, "Overview", if has_audio { 1 } else { 3 }, html! {}, content)
+    page(registry, "Overview", if has_audio { 1 } else { 3 }, html! {}, content)
 }
 
 fn verdict(status: &Status) -> Markup {

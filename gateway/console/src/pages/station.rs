@@ -6,7 +6,7 @@ use anyhow::Result;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, flag, key};
 use freshet_runtime::clock;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, PreEscaped, html};
 
 use super::{address, ago, page, value_of};
@@ -18,9 +18,9 @@ const SPANS: [(i64, &str); 5] =
     [(3, "3 h"), (12, "12 h"), (48, "2 days"), (168, "week"), (720, "month")];
 const MAX_SPAN: i64 = 20 * 366 * 24;
 
-pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
+pub fn station(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
     let Some(id) = query.get("id") else { return Ok(None) };
-    let Some(station) = board.postings().stations.get(id).cloned() else { return Ok(None) };
+    let Some(station) = registry.lock().stations.get(id).cloned() else { return Ok(None) };
     let hours =
         query.get("hours").and_then(|hours| hours.parse().ok()).unwrap_or(12).clamp(1, MAX_SPAN);
     let span = hours * 3600 * SECOND;
@@ -31,10 +31,10 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
         newest.filter(|&newest| newest < now - span).unwrap_or(now).saturating_add(span / 100);
     let times = end.saturating_sub(span)..end;
 
-    let history = board.history()?;
+    let history = registry.history()?;
     let (network, station_id) = id.split_once('/').unwrap_or_default();
     let prefix = key::observation_prefix(network, station_id);
-    let styles = board.postings().styles.clone();
+    let styles = registry.lock().styles.clone();
     let series = series::gather(&history, &prefix, &times, &styles)?;
     let mut latest: Vec<_> = station
         .sensors
@@ -66,7 +66,7 @@ pub fn station(board: &Board, query: &Query) -> Result<Option<Markup>> {
         }
         @for (seq, message) in sensors { (sensor(*seq, message, series_of(message), &times)) }
     };
-    Ok(Some(page(board, "Stations", 15, html! {}, content)))
+    Ok(Some(page(registry, "Stations", 15, html! {}, content)))
 }
 
 fn name_of(message: &Message) -> String {

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, html};
 
 use super::{ago, page, search_box, station_link};
@@ -10,13 +10,19 @@ use crate::routes::Query;
 
 const MAX_SHOWN: usize = 200;
 
-pub fn stations(board: &Board, query: &Query) -> Markup {
+pub fn stations(registry: &StatusRegistry, query: &Query) -> Markup {
     let find = query.get("find").map_or("", String::as_str);
-    page(board, "Stations", 10, search_box(find, "Name or address"), table(board, find, MAX_SHOWN))
+    page(
+        registry,
+        "Stations",
+        10,
+        search_box(find, "Name or address"),
+        table(registry, find, MAX_SHOWN),
+    )
 }
 
-pub(super) fn table(board: &Board, find: &str, most: usize) -> Markup {
-    let mut stations = board.postings().stations.snapshot();
+pub(super) fn table(registry: &StatusRegistry, find: &str, most: usize) -> Markup {
+    let mut stations = registry.lock().stations.snapshot();
     let find = find.trim().to_lowercase();
     let holds = |text: &str| find.is_empty() || text.to_lowercase().contains(&find);
     stations.retain(|(key, station)| holds(key) || station.name.as_deref().is_some_and(holds));

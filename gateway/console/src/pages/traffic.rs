@@ -6,7 +6,7 @@ use anyhow::Result;
 use freshet_journal::Order;
 use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, html};
 
 use super::{page, search_box, station_of, value_of};
@@ -15,9 +15,9 @@ use crate::routes::Query;
 const MAX_SHOWN: usize = 60;
 const MAX_SEARCHED: u64 = 200_000;
 
-pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
+pub fn traffic(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
     let find = query.get("find").map_or("", |find| find.trim());
-    let (history, mut messages) = (board.history()?, Vec::new());
+    let (history, mut messages) = (registry.history()?, Vec::new());
     let end = history.span()?.end;
     let wanted = |key: &str, _| !key.starts_with(COPY) && key.contains(find);
     history.walk(
@@ -50,7 +50,7 @@ pub fn traffic(board: &Board, query: &Query) -> Result<Option<Markup>> {
         }
     };
     Ok(Some(page(
-        board,
+        registry,
         "Traffic",
         2,
         search_box(find, "Part of a key, as in alert2/734"),

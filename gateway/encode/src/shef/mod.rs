@@ -60,14 +60,14 @@ impl ShefCodes {
         let configured = [station, "*"]
             .into_iter()
             .find_map(|station| self.configured.get(&format!("{network}/{station}/{sensor}")));
-        let usual = || {
+        let by_name = || {
             DEFAULT_NAMES
                 .iter()
                 .find(|(name, _)| *name == sensor && body.unit.is_some())
                 .map(|(_, code)| *code)
         };
         let labelled = || LABELS.split(' ').find(|label| *label == sensor);
-        let code = configured.map(String::as_str).or_else(usual).or_else(labelled);
+        let code = configured.map(String::as_str).or_else(by_name).or_else(labelled);
         let code = code.ok_or_else(|| lacking("it has no `shef` code".into()))?;
         let converted = |number| match &body.unit {
             Some(unit) => units::convert(number, unit, code).ok_or_else(|| {

@@ -128,12 +128,13 @@ impl Port {
         let kinds: Vec<u16> = wanted.iter().map(|parameter| parameter.kind).collect();
         commands.push(if kinds.is_empty() { Command::GetAll } else { Command::Get(kinds.clone()) });
         let link = match (&self.serial, &self.connect) {
-            (Some(path), _) => {
-                Link::Serial(Serial::new(path.clone(), self.baud.unwrap_or(self.api.usual_baud())))
-            }
+            (Some(path), _) => Link::Serial(Serial::new(
+                path.clone(),
+                self.baud.unwrap_or(self.api.default_baud()),
+            )),
             (None, address) => Link::Connect(address.clone().unwrap_or_default()),
         };
-        let talk = async {
+        let handle = async {
             let mut stream = link.open().await.context("cannot open it")?;
             stream.write_all(&control::string(self.api, &commands, self.checksum)).await?;
             let mut reader = Reader::new(Options {
@@ -166,7 +167,7 @@ impl Port {
             );
             Ok(answers)
         };
-        block_on(talk)?.context(link.name())
+        block_on(handle)?.context(link.name())
     }
 }
 

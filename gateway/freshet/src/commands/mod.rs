@@ -100,8 +100,11 @@ struct ConfigFile {
 
 impl ConfigFile {
     fn path(&self) -> &Path {
-        let usual = [init::DEFAULT_FILE, INSTALLED_FILE].map(Path::new);
-        self.config.as_deref().or(usual.into_iter().find(|file| file.exists())).unwrap_or(usual[0])
+        let default = [init::DEFAULT_FILE, INSTALLED_FILE].map(Path::new);
+        self.config
+            .as_deref()
+            .or(default.into_iter().find(|file| file.exists()))
+            .unwrap_or(default[0])
     }
 
     fn load(&self) -> Result<Config> {

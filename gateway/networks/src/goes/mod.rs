@@ -33,7 +33,7 @@ impl Network for Goes {
 
     fn payload(&self, message: &Message) -> Result<Option<Payload>, String> {
         let Some(mut payload) = Payload::of_frame(message) else { return Ok(None) };
-        if let Some(data) = binary::unwrap(&payload.bytes).transpose()? {
+        if let Some(data) = binary::decode(&payload.bytes).transpose()? {
             payload.channel = Channel::Network(BINARY_CHANNEL.into());
             payload.bytes = data.bytes;
         }

@@ -51,7 +51,7 @@ impl Duplicates {
     }
 
     /// Takes over what an earlier filter knows.
-    pub(crate) fn succeed(&mut self, earlier: Self) {
+    pub(crate) fn take_over(&mut self, earlier: Self) {
         if earlier.config == self.config {
             self.filters = earlier.filters;
         }

@@ -90,7 +90,7 @@ impl Pipeline {
     }
 
     /// Sets a decoder, and networks' settings, for every station that has none.
-    pub fn assume(
+    pub fn set_fallback(
         &mut self,
         decoder: Option<&str>,
         settings: BTreeMap<String, String>,

@@ -14,13 +14,13 @@ const REVISION: (&str, &str) = ("pipeline", "revision");
 
 impl Pipeline {
     /// Takes over from the pipeline that this one replaces, so that nothing is forgotten.
-    pub fn succeed(&mut self, earlier: Self) {
-        self.duplicates.succeed(earlier.duplicates);
+    pub fn take_over(&mut self, earlier: Self) {
+        self.duplicates.take_over(earlier.duplicates);
         let renumbered =
             |(plugin, due)| Some((self.host.find(&earlier.host.manifest(plugin).name)?, due));
         self.ticks_due = earlier.ticks_due.into_iter().filter_map(renumbered).collect();
-        self.host.succeed(earlier.host);
-        self.concerns.succeed(earlier.concerns, &self.stations);
+        self.host.take_over(earlier.host);
+        self.concerns.take_over(earlier.concerns, &self.stations);
         self.clocks = earlier.clocks;
         self.register = earlier.register;
         self.judged = earlier.judged;

@@ -19,8 +19,8 @@ use tokio::net::{UnixListener, UnixStream};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::engine::Errands;
-use crate::status::{Board, Status};
+use super::engine::EngineHandle;
+use crate::status::{Status, StatusRegistry};
 
 const FILE_NAME: &str = "control.sock";
 const MAX_REQUEST_SIZE: u64 = 32 << 20;
@@ -85,17 +85,22 @@ pub(super) struct Socket(io::Result<net::UnixListener>);
 
 impl Socket {
     /// The journal's lock is held, so a socket that is there already is a dead one.
-    pub(super) fn bind(board: &Board) -> Self {
-        let _ = std::fs::remove_file(board.folder.join(FILE_NAME));
-        let listener = through_folder(&board.folder, net::UnixListener::bind);
+    pub(super) fn bind(registry: &StatusRegistry) -> Self {
+        let _ = std::fs::remove_file(registry.folder.join(FILE_NAME));
+        let listener = through_folder(&registry.folder, net::UnixListener::bind);
         Self(listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener)))
     }
 
-    pub(super) async fn serve(self, board: Board, errands: Errands, stop: CancellationToken) {
+    pub(super) async fn serve(
+        self,
+        registry: StatusRegistry,
+        engine_handle: EngineHandle,
+        stop: CancellationToken,
+    ) {
         let listener = match self.0.and_then(UnixListener::from_std) {
             Ok(listener) => listener,
             Err(error) => {
-                board.health.warn(format_args!(
+                registry.health.warn(format_args!(
                     "`freshet status` will not work: cannot make {FILE_NAME}: {error}"
                 ));
                 return stop.cancelled().await;
@@ -105,42 +110,53 @@ impl Socket {
             match accepted {
                 // A command that gives up needs no answer.
                 Ok((stream, _)) => drop(
-                    stop.run_until_cancelled(timeout(TIMEOUT, answer(stream, &board, &errands)))
-                        .await,
+                    stop.run_until_cancelled(timeout(
+                        TIMEOUT,
+                        answer(stream, &registry, &engine_handle),
+                    ))
+                    .await,
                 ),
                 Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
             }
         }
-        let _ = std::fs::remove_file(board.folder.join(FILE_NAME));
+        let _ = std::fs::remove_file(registry.folder.join(FILE_NAME));
     }
 }
 
-async fn answer(mut stream: UnixStream, board: &Board, errands: &Errands) -> Result<()> {
+async fn answer(
+    mut stream: UnixStream,
+    registry: &StatusRegistry,
+    engine_handle: &EngineHandle,
+) -> Result<()> {
     let mut request = String::new();
     (&mut stream).take(MAX_REQUEST_SIZE).read_to_string(&mut request).await?;
     let answer = match request.split_once([' ', '\n']) {
-        Some(("publish", lines)) => take_messages(lines, board, errands)?.to_string(),
-        Some(("resend", words)) => match reopen(words, errands) {
+        Some(("publish", lines)) => take_messages(lines, registry, engine_handle)?.to_string(),
+        Some(("resend", words)) => match reopen(words, engine_handle) {
             Ok(count) => count.to_string(),
             Err(error) => format!("{error:#}"),
         },
-        _ => serde_json::to_string(&board.status())?,
+        _ => serde_json::to_string(&registry.status())?,
     };
     Ok(stream.write_all(answer.as_bytes()).await?)
 }
 
-fn take_messages(lines: &str, board: &Board, errands: &Errands) -> Result<usize> {
+fn take_messages(
+    lines: &str,
+    registry: &StatusRegistry,
+    engine_handle: &EngineHandle,
+) -> Result<usize> {
     let message = |line| Ok(Message::from_protobuf(&hex::decode(line)?)?);
     let messages: Vec<Message> = lines.lines().map(message).collect::<Result<_>>()?;
     let count = messages.len();
-    errands.run(|engine| engine.commit(messages, Vec::new()))?;
-    board.health.count("replayed", count as u64);
+    engine_handle.run(|engine| engine.commit(messages, Vec::new()))?;
+    registry.health.count("replayed", count as u64);
     Ok(count)
 }
 
-fn reopen(words: &str, errands: &Errands) -> Result<u64> {
+fn reopen(words: &str, engine_handle: &EngineHandle) -> Result<u64> {
     let mut words = words.split_whitespace();
     let output = words.next().unwrap_or_default().to_owned();
     let others: Vec<u64> = words.map(str::parse).collect::<Result<_, _>>()?;
-    errands.run(move |engine| engine.resend(&output, &others))?
+    engine_handle.run(move |engine| engine.resend(&output, &others))?
 }

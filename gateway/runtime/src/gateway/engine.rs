@@ -18,7 +18,7 @@ use tracing::{info, warn};
 use super::{notices, restate, store, sweep};
 use crate::clock;
 use crate::input::{Inlet, Submission};
-use crate::status::Board;
+use crate::status::StatusRegistry;
 use crate::throttle::Throttle;
 
 /// How often plugins may tick, and the outputs' progress is stored when nothing else is.
@@ -29,7 +29,7 @@ const SETTLING: Duration = Duration::from_millis(200);
 const GROUP: usize = 1000;
 /// Or as many as take about this long.
 const GROUP_TIME: Duration = Duration::from_millis(50);
-const ERRAND_TIMEOUT: Duration = Duration::from_secs(40);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(40);
 
 /// What the engine's two clocks read.
 pub struct Moment {
@@ -47,14 +47,14 @@ pub(super) fn system_clock() -> Clock {
     Box::new(move || Moment { now: clock::now(), uptime: started.elapsed() })
 }
 
-type Errand = Box<dyn FnOnce(&mut Engine) + Send>;
+type EngineCommand = Box<dyn FnOnce(&mut Engine) + Send>;
 
 /// Lets other threads have the engine do something between two commits.
 #[derive(Clone)]
-pub(super) struct Errands(mpsc::Sender<Errand>);
+pub(super) struct EngineHandle(mpsc::Sender<EngineCommand>);
 
-impl Errands {
-    pub(super) fn channel() -> (Self, mpsc::Receiver<Errand>) {
+impl EngineHandle {
+    pub(super) fn channel() -> (Self, mpsc::Receiver<EngineCommand>) {
         let (sender, receiver) = mpsc::channel(8);
         (Self(sender), receiver)
     }
@@ -62,7 +62,7 @@ impl Errands {
     /// An error means that the errand has not been done, and never will be.
     pub(super) fn run<T: Send + 'static>(
         &self,
-        errand: impl FnOnce(&mut Engine) -> T + Send + 'static,
+        command: impl FnOnce(&mut Engine) -> T + Send + 'static,
     ) -> Result<T> {
         let (answer, answered) = std::sync::mpsc::channel();
         // Whoever sets it first decides: the engine by starting, or the caller by giving up.
@@ -74,10 +74,10 @@ impl Errands {
         let may_start = decide.clone();
         let sent = self.0.try_send(Box::new(move |engine| {
             if may_start() {
-                drop(answer.send(errand(engine)));
+                drop(answer.send(command(engine)));
             }
         }));
-        let outcome = sent.ok().and_then(|()| answered.recv_timeout(ERRAND_TIMEOUT).ok());
+        let outcome = sent.ok().and_then(|()| answered.recv_timeout(COMMAND_TIMEOUT).ok());
         let outcome = outcome.or_else(|| if decide() { None } else { answered.recv().ok() });
         outcome.context("the pipeline does not answer")
     }
@@ -89,7 +89,7 @@ pub struct Engine {
     /// Where its messages and its state go.
     pub journal: Journal,
     pipeline: Pipeline,
-    board: Board,
+    registry: StatusRegistry,
     commits: watch::Sender<()>,
     clock: Clock,
     complaints: Throttle,
@@ -102,17 +102,17 @@ impl Engine {
     pub fn new(
         mut pipeline: Pipeline,
         journal: Journal,
-        board: Board,
+        registry: StatusRegistry,
         commits: watch::Sender<()>,
         clock: Clock,
     ) -> Self {
-        let has_asked_to_restate = restate::is_asked(&board.folder);
+        let has_asked_to_restate = restate::is_asked(&registry.folder);
         if has_asked_to_restate {
             info!("each alarm will be restated at its next reading");
             pipeline.restate_alarms(clock().now);
         }
         let complaints = Throttle::default();
-        Self { pipeline, journal, board, commits, clock, complaints, has_asked_to_restate }
+        Self { pipeline, journal, registry, commits, clock, complaints, has_asked_to_restate }
     }
 
     /// Returns when told to stop and everything submitted has been committed, or when the journal
@@ -120,7 +120,7 @@ impl Engine {
     pub(super) async fn run(
         mut self,
         mut submissions: mpsc::Receiver<Submission>,
-        mut errands: mpsc::Receiver<Errand>,
+        mut commands: mpsc::Receiver<EngineCommand>,
         stop: CancellationToken,
     ) -> Self {
         let mut housekeeping = interval(HOUSEKEEPING);
@@ -130,9 +130,9 @@ impl Engine {
         while !self.journal.is_damaged() {
             tokio::select! {
                 biased;
-                _ = housekeeping.tick() => self.keep_house(),
-                _ = settling.tick(), if self.is_unsettled() => self.keep_house(),
-                Some(errand) = errands.recv() => errand(&mut self),
+                _ = housekeeping.tick() => self.housekeep(),
+                _ = settling.tick(), if self.is_unsettled() => self.housekeep(),
+                Some(command) = commands.recv() => command(&mut self),
                 Some(first) = submissions.recv(), if !self.pipeline.is_full() || stop.is_cancelled() => {
                     self.take(first, &mut submissions);
                 }
@@ -148,13 +148,13 @@ impl Engine {
     /// Goes on with another pipeline, which takes over all the state of the present one.
     pub fn replace_pipeline(&mut self, pipeline: Pipeline) {
         let earlier = std::mem::replace(&mut self.pipeline, pipeline);
-        self.pipeline.succeed(earlier);
-        let mut postings = self.board.postings();
-        postings.unheard.clear();
-        postings.configure(&self.pipeline);
-        notices::post_alarms(&self.pipeline, &mut postings);
-        drop(postings);
-        self.keep_house();
+        self.pipeline.take_over(earlier);
+        let mut entries = self.registry.lock();
+        entries.unheard.clear();
+        entries.configure(&self.pipeline);
+        notices::show_alarms(&self.pipeline, &mut entries);
+        drop(entries);
+        self.housekeep();
     }
 
     /// See [`sweep`]. `inputs` is the names of those that are configured.
@@ -214,7 +214,7 @@ impl Engine {
     }
 
     fn spill(&self) -> Result<u64> {
-        let stand_in = store::stand_in(&self.board.folder);
+        let stand_in = store::stand_in(&self.registry.folder);
         store::make_private(&stand_in)?;
         Ok(self.journal.spill(&stand_in)?)
     }
@@ -226,27 +226,27 @@ impl Engine {
             .iter()
             .flat_map(freshet_pipeline::complaints)
             .for_each(|complaint| self.complaints.warn(complaint));
-        let mut postings = self.board.postings();
+        let mut entries = self.registry.lock();
         let now = (self.clock)().now;
         for (seq, message) in (self.journal.head()..).zip(&messages) {
-            postings.stations.note(seq, message, now);
-            notices::post_change(message, &self.pipeline, &mut postings);
+            entries.stations.note(seq, message, now);
+            notices::show_change(message, &self.pipeline, &mut entries);
         }
-        notices::post_concerns(&self.pipeline, &mut postings);
-        drop(postings);
+        notices::show_concerns(&self.pipeline, &mut entries);
+        drop(entries);
 
         let has_news = !messages.is_empty();
         let changes_alarm = messages.iter().any(Message::is_alarm_change);
         let report = self.journal.commit(Batch { messages, state }, (self.clock)().uptime);
         if changes_alarm && !report.durable {
-            self.has_asked_to_restate |= restate::ask(&self.board.folder);
+            self.has_asked_to_restate |= restate::ask(&self.registry.folder);
         } else if report.durable && std::mem::take(&mut self.has_asked_to_restate) {
-            restate::withdraw(&self.board.folder);
+            restate::withdraw(&self.registry.folder);
         }
         if has_news {
             self.commits.send_replace(());
         }
-        self.board.postings().counts.clone_from(self.pipeline.counts());
+        self.registry.lock().counts.clone_from(self.pipeline.counts());
         self.log(&report);
         report.durable
     }
@@ -289,10 +289,10 @@ impl Engine {
     }
 
     /// Does what is due by the time: judges each part's health, ticks plugins, and commits.
-    pub fn keep_house(&mut self) {
+    pub fn housekeep(&mut self) {
         let Moment { now, uptime } = (self.clock)();
-        self.board.postings().components.iter().for_each(|component| component.judge(uptime));
-        if std::mem::take(&mut self.board.postings().is_behind_a_hub) {
+        self.registry.lock().components.iter().for_each(|component| component.judge(uptime));
+        if std::mem::take(&mut self.registry.lock().is_behind_a_hub) {
             warn!(
                 "a hub has had more from this site than its journal now holds, so each alarm will be restated at its next reading"
             );
@@ -303,11 +303,11 @@ impl Engine {
             .tick(now, &mut messages)
             .into_iter()
             .for_each(|failure| self.complaints.warn(failure));
-        self.board.postings().plugins = self.pipeline.plugins_in_use();
+        self.registry.lock().plugins = self.pipeline.plugins_in_use();
         if clock_is_set(now) {
-            self.board.health.mend("clock");
+            self.registry.health.clear_problem("clock");
         } else {
-            self.board.health.trouble(
+            self.registry.health.set_problem(
                 "clock",
                 "this box's clock is not set, so what it dates is flagged clock_unset; give it a time server or a GPS",
             );
@@ -316,13 +316,13 @@ impl Engine {
     }
 
     fn log(&self, Report { durable, failure, dropped }: &Report) {
-        let health = &self.board.health;
+        let health = &self.registry.health;
         match failure {
-            Some(failure) => health.trouble(
+            Some(failure) => health.set_problem(
                 "journal",
                 format_args!("cannot write the journal: {failure}; forwarding goes on from memory, so free some room or replace the disk"),
             ),
-            None if *durable && health.mend("journal") => info!("the journal can be written again"),
+            None if *durable && health.clear_problem("journal") => info!("the journal can be written again"),
             None => {}
         }
         for (output, count) in dropped {

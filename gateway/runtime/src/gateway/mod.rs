@@ -1,6 +1,6 @@
 //! The running gateway: a thread for each input, one for the pipeline and journal, one for each output.
 //!
-//! The threads share nothing but the inlet's queue, the journal and the board, so no output can slow
+//! The threads share nothing but the inlet's queue, the journal and the status, so no output can slow
 //! another or an input.
 
 pub mod control;
@@ -19,11 +19,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow};
 pub use engine::{Engine, Moment};
-use engine::{Errands, system_clock};
+use engine::{EngineHandle, system_clock};
 use freshet_pipeline::{Counts, Pipeline};
 pub use plan::{Plan, Service};
 use running::{Running, retire, stop_all};
-pub use store::{Store, is_mended};
+pub use store::{Store, is_writable_again};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::Span;
@@ -34,7 +34,7 @@ use crate::executor::block_on;
 use crate::health::Health;
 use crate::input::Submission;
 use crate::resource::Resource;
-use crate::status::Board;
+use crate::status::StatusRegistry;
 
 /// The most submissions waiting for the pipeline. Each is at most one read from a port.
 const INLET_QUEUE: usize = 32;
@@ -43,11 +43,11 @@ const ENGINE_TIMEOUT: Duration = Duration::from_secs(40);
 /// A gateway that is running.
 pub struct Gateway {
     /// How it is doing.
-    pub board: Board,
+    pub registry: StatusRegistry,
     data_dir: PathBuf,
     engine: Worker<Engine>,
     stop_engine: CancellationToken,
-    errands: Errands,
+    engine_handle: EngineHandle,
     inlet: mpsc::Sender<Submission>,
     commits: watch::Sender<()>,
     inputs: Vec<Running>,
@@ -71,30 +71,31 @@ pub enum ReloadError {
 }
 
 impl Gateway {
-    /// `health` is the gateway's own, from [`Board::new_health`].
+    /// `health` is the gateway's own, from [`StatusRegistry::new_health`].
     pub fn start(plan: Plan, health: Health) -> Result<Self> {
         let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, services } = plan;
         let store = Store::open(&site, &data_dir, limits, clock::now(), health)?;
         store.recall(&mut pipeline, clock::now());
         store.recall_older();
         pipeline.warm_up()?;
-        let Store { journal, board } = store;
+        let Store { journal, registry } = store;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
-        let (errands, asked) = Errands::channel();
+        let (engine_handle, asked) = EngineHandle::channel();
         let commits = watch::Sender::new(());
         let ended = CancellationToken::new();
         let stop_engine = CancellationToken::new();
-        let engine = Engine::new(pipeline, journal, board.clone(), commits.clone(), system_clock());
+        let engine =
+            Engine::new(pipeline, journal, registry.clone(), commits.clone(), system_clock());
         let stop = stop_engine.clone();
         let work = || block_on(engine.run(submissions, asked, stop));
         let engine = Worker::spawn("pipeline".into(), Span::none(), &ended, &stop_engine, work)?;
 
         let mut gateway = Self {
-            board,
+            registry,
             data_dir,
             engine,
             stop_engine,
-            errands,
+            engine_handle,
             inlet,
             commits,
             inputs: Vec::new(),
@@ -114,13 +115,13 @@ impl Gateway {
     /// Whatever the configuration or the disk can make fail is done before anything is changed.
     pub fn reload(&mut self, plan: Plan) -> Result<(), ReloadError> {
         let Plan { site, data_dir, limits, pipeline, inputs, outputs, services } = plan;
-        if site != self.board.site || data_dir != self.data_dir {
+        if site != self.registry.site || data_dir != self.data_dir {
             let cause = anyhow!("a change of `site` or `data_dir` needs a restart");
             return Err(ReloadError::Refused(cause));
         }
         let changes = self.prepare(inputs, outputs).map_err(ReloadError::Refused)?;
         let is_on_disk = !self.is_in_memory();
-        let first_change = self.errands.run(move |engine| {
+        let first_change = self.engine_handle.run(move |engine| {
             if is_on_disk {
                 engine.journal.set_limits(limits);
             }
@@ -134,17 +135,17 @@ impl Gateway {
 
     /// Between two messages, and with all state kept.
     pub fn replace_pipeline(&self, pipeline: Pipeline) -> Result<()> {
-        self.errands.run(|engine| engine.replace_pipeline(pipeline))
+        self.engine_handle.run(|engine| engine.replace_pipeline(pipeline))
     }
 
     /// Whether the engine still takes commands.
     pub fn is_responsive(&self) -> bool {
-        self.errands.run(|_| ()).is_ok()
+        self.engine_handle.run(|_| ()).is_ok()
     }
 
     /// Whether its journal is a stand-in, since the data folder could not be written.
     pub fn is_in_memory(&self) -> bool {
-        self.board.folder != self.data_dir
+        self.registry.folder != self.data_dir
     }
 
     /// Returns when some part has ended by itself, so that the whole must be stopped.

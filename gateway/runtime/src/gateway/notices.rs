@@ -1,4 +1,4 @@
-//! Telling people what the pipeline has concluded: on the board, and in the log.
+//! Telling people what the pipeline has concluded: in the status, and in the log.
 
 use freshet_model::text::printable;
 use freshet_model::time::timestamp;
@@ -6,27 +6,27 @@ use freshet_model::{Message, flag};
 use freshet_pipeline::Pipeline;
 use tracing::{info, warn};
 
-use crate::status::{Alarm, Postings};
+use crate::status::{Alarm, StatusEntries};
 
 /// The most problems and warnings that are listed, of each.
 const MAX_LINES: usize = 100;
 
 /// Shows every alarm that is raised, as at a start.
-pub(super) fn post_alarms(pipeline: &Pipeline, postings: &mut Postings) {
+pub(super) fn show_alarms(pipeline: &Pipeline, entries: &mut StatusEntries) {
     let raised = pipeline.raised_alarms();
-    postings.alarms = raised.map(|(key, alarm)| (key.clone(), Alarm::from(alarm))).collect();
+    entries.alarms = raised.map(|(key, alarm)| (key.clone(), Alarm::from(alarm))).collect();
 }
 
 /// Shows and logs a message that is a change of an alarm, or the record of one.
-pub(super) fn post_change(message: &Message, pipeline: &Pipeline, postings: &mut Postings) {
+pub(super) fn show_change(message: &Message, pipeline: &Pipeline, entries: &mut StatusEntries) {
     if !message.is_alarm_change() && !message.has_flag(flag::PAST) {
         return;
     }
     let key = message.key();
     log_change(message, &key);
     match pipeline.alarm(&key).filter(|alarm| alarm.is_raised) {
-        Some(alarm) => postings.alarms.insert(key, alarm.into()),
-        None => postings.alarms.remove(&key),
+        Some(alarm) => entries.alarms.insert(key, alarm.into()),
+        None => entries.alarms.remove(&key),
     };
 }
 
@@ -49,12 +49,12 @@ fn log_change(change: &Message, key: &str) {
 }
 
 /// Shows the pipeline's problems and warnings, and logs those that are new.
-pub(super) fn post_concerns(pipeline: &Pipeline, postings: &mut Postings) {
-    replace_lines(&mut postings.problems, pipeline.problems());
-    replace_lines(&mut postings.warnings, pipeline.warnings().cloned());
+pub(super) fn show_concerns(pipeline: &Pipeline, entries: &mut StatusEntries) {
+    replace_lines(&mut entries.problems, pipeline.problems());
+    replace_lines(&mut entries.warnings, pipeline.warnings().cloned());
     // Between reloads the set only shrinks.
-    if postings.unheard.len() != pipeline.unheard().len() {
-        postings.unheard = pipeline.unheard().iter().cloned().collect();
+    if entries.unheard.len() != pipeline.unheard().len() {
+        entries.unheard = pipeline.unheard().iter().cloned().collect();
     }
 }
 

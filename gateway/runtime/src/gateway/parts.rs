@@ -15,7 +15,7 @@ use crate::health::{Health, Role};
 use crate::input::{self, Inlet, Input};
 use crate::output::{self, Feed, Output, Selection};
 use crate::resource::{Resource, Resources};
-use crate::status::{Board, Component};
+use crate::status::{Component, StatusRegistry};
 
 /// A longer backlog is counted while its output runs, and not before.
 const QUICKLY_COUNTED: u64 = 100_000;
@@ -51,7 +51,8 @@ impl Gateway {
             resources.clone_from(&self.resources);
             kept_inputs = take_running(&mut inputs, &self.inputs);
         }
-        let with_reader = |output| Reader::open(&self.board.folder).map(|reader| (output, reader));
+        let with_reader =
+            |output| Reader::open(&self.registry.folder).map(|reader| (output, reader));
         let outputs: Result<_, _> = outputs.into_iter().map(with_reader).collect();
         let outputs = outputs.with_context(|| self.cannot_read())?;
         Ok(Changes { kept_inputs, kept_outputs, inputs, outputs, resources })
@@ -71,7 +72,7 @@ impl Gateway {
             self.start_output(output, reader)?;
         }
         let output_names = names(&self.outputs);
-        let absent = self.errands.run(move |engine| {
+        let absent = self.engine_handle.run(move |engine| {
             engine.commit(Vec::new(), Vec::new());
             engine.journal.keep_outputs(&output_names)
         })?;
@@ -83,19 +84,19 @@ impl Gateway {
         for (input, earlier) in inputs.into_iter().zip(earlier) {
             self.start_input(input, earlier.as_ref())?;
         }
-        self.board.postings().components.retain(|component| {
+        self.registry.lock().components.retain(|component| {
             let running = if component.role == Role::Input { &self.inputs } else { &self.outputs };
             running.iter().any(|running| running.name == component.name)
         });
         let input_names = names(&self.inputs);
-        self.errands.run(move |engine| engine.sweep(&input_names))
+        self.engine_handle.run(move |engine| engine.sweep(&input_names))
     }
 
     fn start_output(&mut self, output: Configured<Box<dyn Output>>, reader: Reader) -> Result<()> {
         let Configured { name, r#type, settings, part } = output;
         let own_name = name.clone();
         let filter = part.selection().filter();
-        let (cursor, journal_id) = self.errands.run(move |engine| {
+        let (cursor, journal_id) = self.engine_handle.run(move |engine| {
             (engine.journal.cursor_with(reader, &own_name, filter), engine.journal.id())
         })?;
         let cursor = cursor.with_context(|| self.cannot_read())?;
@@ -107,8 +108,8 @@ impl Gateway {
             earlier,
             health: health.clone(),
         };
-        backlog.count(self.board.clone());
-        self.board.postings().post(Component {
+        backlog.count(self.registry.clone());
+        self.registry.lock().register(Component {
             role: Role::Output,
             name: name.clone(),
             r#type,
@@ -119,9 +120,10 @@ impl Gateway {
         let span = error_span!("output", message = %name);
         let start = Start { name: name.clone(), settings, health: health.clone(), span };
         let feed = Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone());
-        let board = self.board.clone();
-        let site = board.site.clone();
-        let work = move |stop| part.run(output::Context { site, name, feed, health, board, stop });
+        let registry = self.registry.clone();
+        let site = registry.site.clone();
+        let work =
+            move |stop| part.run(output::Context { site, name, feed, health, registry, stop });
         self.outputs.push(start.spawn(&self.ended, work)?);
         Ok(())
     }
@@ -133,7 +135,7 @@ impl Gateway {
             key: output.into(),
             value: Some(selection.to_bytes()),
         };
-        self.errands.run(move |engine| {
+        self.engine_handle.run(move |engine| {
             let earlier =
                 engine.journal.state_of(MATCHES).into_iter().find(|old| old.key == entry.key);
             let earlier = earlier.and_then(|old| old.value);
@@ -153,10 +155,10 @@ impl Gateway {
     ) -> Result<()> {
         let Configured { name, r#type, settings, part } = input;
         let owner = Inlet::owner(&name);
-        let state = self.errands.run(move |engine| engine.journal.state_of(&owner))?;
+        let state = self.engine_handle.run(move |engine| engine.journal.state_of(&owner))?;
         let health = Health::new(part.profile(), input::COUNTERS);
         earlier.iter().for_each(|earlier| health.keep_silences_of(earlier));
-        self.board.postings().post(Component {
+        self.registry.lock().register(Component {
             role: Role::Input,
             name: name.clone(),
             r#type,
@@ -169,7 +171,7 @@ impl Gateway {
         let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
         let resources =
             Resources(self.resources.iter().map(|(_, shared)| shared.clone()).collect());
-        let site = self.board.site.clone();
+        let site = self.registry.site.clone();
         let work =
             move |stop| part.run(input::Context { site, name, inlet, health, resources, stop });
         self.inputs.push(start.spawn(&self.ended, work)?);
@@ -183,21 +185,21 @@ impl Gateway {
             health: Health::default(),
             span: Span::none(),
         };
-        let board = self.board.clone();
-        let errands = self.errands.clone();
-        let socket = control::Socket::bind(&board);
-        let serve = move |stop| block_on(socket.serve(board, errands, stop));
+        let registry = self.registry.clone();
+        let engine_handle = self.engine_handle.clone();
+        let socket = control::Socket::bind(&registry);
+        let serve = move |stop| block_on(socket.serve(registry, engine_handle, stop));
         self.services.push(start("control").spawn(&self.ended, serve)?);
         for service in services {
             let start = start(service.name());
-            let board = self.board.clone();
-            self.services.push(start.spawn(&self.ended, move |stop| service.run(board, stop))?);
+            let registry = self.registry.clone();
+            self.services.push(start.spawn(&self.ended, move |stop| service.run(registry, stop))?);
         }
         Ok(())
     }
 
     fn cannot_read(&self) -> String {
-        format!("cannot read the journal in {}", self.board.folder.display())
+        format!("cannot read the journal in {}", self.registry.folder.display())
     }
 }
 
@@ -228,18 +230,18 @@ struct Backlog {
 }
 
 impl Backlog {
-    fn count(self, board: Board) {
+    fn count(self, registry: StatusRegistry) {
         let is_quick = self.account.backlog_span() <= QUICKLY_COUNTED;
         let count = move || {
-            if let Err(error) = self.count_in(&board) {
-                board.health.warn(format_args!("cannot count a backlog: {error}"));
+            if let Err(error) = self.count_in(&registry) {
+                registry.health.warn(format_args!("cannot count a backlog: {error}"));
             }
         };
         if is_quick { count() } else { drop(std::thread::spawn(count)) }
     }
 
-    fn count_in(&self, board: &Board) -> Result<(), freshet_journal::Error> {
-        let history = board.history()?;
+    fn count_in(&self, registry: &StatusRegistry) -> Result<(), freshet_journal::Error> {
+        let history = registry.history()?;
         self.account.count_backlog(&history)?;
         let Some(earlier) = &self.earlier else { return Ok(()) };
         let abandoned = self.account.count_abandoned(&history, &earlier.filter())?;

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::input::Input;
 use crate::output::Output;
-use crate::status::Board;
+use crate::status::StatusRegistry;
 
 /// All that a gateway is to run.
 pub struct Plan {
@@ -36,7 +36,7 @@ pub trait Service: Send {
     fn name(&self) -> &'static str;
 
     /// Runs on a thread of its own until `stop` is cancelled.
-    fn run(self: Box<Self>, board: Board, stop: CancellationToken) -> Result<()>;
+    fn run(self: Box<Self>, registry: StatusRegistry, stop: CancellationToken) -> Result<()>;
 }
 
 impl Plan {

@@ -16,9 +16,9 @@ use tracing::info;
 use super::{notices, restate};
 use crate::clock;
 use crate::health::Health;
-use crate::status::Board;
+use crate::status::StatusRegistry;
 
-/// How many of the newest messages are shown to the duplicate filters and the board at a start.
+/// How many of the newest messages are shown to the duplicate filters and the status at a start.
 const REMEMBERED: u64 = 100_000;
 const MAX_OLDER_SENSORS: usize = 100_000;
 /// Where a journal goes when its own disk cannot be written: a folder in memory.
@@ -33,7 +33,7 @@ pub struct Store {
     /// On the disk or, if that cannot be written, in memory.
     pub journal: Journal,
     /// It has nothing in it until [`Self::recall`].
-    pub board: Board,
+    pub registry: StatusRegistry,
 }
 
 /// Where the journal of a data folder is while that cannot be written.
@@ -64,7 +64,7 @@ fn size_of_files(folder: &Path) -> u64 {
 }
 
 /// Whether a data folder that could not be written now has room for what its stand-in holds.
-pub fn is_mended(data_dir: &Path) -> bool {
+pub fn is_writable_again(data_dir: &Path) -> bool {
     let needed = 2 * size_of_files(&stand_in(data_dir)) + SPARE_ROOM;
     let has_room =
         |disk: rustix::fs::StatVfs| disk.f_bavail.saturating_mul(disk.f_frsize) >= needed;
@@ -91,9 +91,12 @@ impl Store {
                 if left_behind.map(std::fs::remove_dir_all).is_some() {
                     restate::withdraw(data_dir);
                 }
-                health.mend("disk");
+                health.clear_problem("disk");
                 tell_of_opening(&journal, &health);
-                return Ok(Self { journal, board: Board::new(site, data_dir.into(), health) });
+                return Ok(Self {
+                    journal,
+                    registry: StatusRegistry::new(site, data_dir.into(), health),
+                });
             }
             Err(fault) if fault.is_disk_fault() => fault,
             Err(error) => return Err(error).context(cannot_open),
@@ -116,23 +119,23 @@ impl Store {
         journal.set_limits(Limits { size, ..limits });
         let advice =
             "messages are kept in memory until the disk is mended, so free some room or replace it";
-        health.trouble("disk", format_args!("{cause}; {advice}"));
-        Ok(Self { journal, board: Board::new(site, stand_in, health) })
+        health.set_problem("disk", format_args!("{cause}; {advice}"));
+        Ok(Self { journal, registry: StatusRegistry::new(site, stand_in, health) })
     }
 
-    /// Shows on the board each sensor that was last heard before the messages that [`Self::recall`]
+    /// Shows in the status each sensor that was last heard before the messages that [`Self::recall`]
     /// looks at. That reads the whole journal, so it is left to a thread.
     pub(super) fn recall_older(&self) {
         let end = self.journal.head().saturating_sub(REMEMBERED);
         if end == 0 {
             return;
         }
-        let board = self.board.clone();
+        let registry = self.registry.clone();
         std::thread::spawn(move || {
             let seen = RefCell::new(HashSet::new());
             let note = |seq, message: Message| {
                 if seen.borrow_mut().insert(message.key()) {
-                    board.postings().stations.note(seq, &message, clock::now());
+                    registry.lock().stations.note(seq, &message, clock::now());
                 }
                 if seen.borrow().len() < MAX_OLDER_SENSORS {
                     ControlFlow::Continue(())
@@ -143,8 +146,8 @@ impl Store {
             let is_new =
                 |key: &str, _| key.starts_with("observation/") && !seen.borrow().contains(key);
             let walk = |history: History| history.walk(0..end, Order::NewestFirst, is_new, note);
-            if let Err(error) = board.history().and_then(walk) {
-                board
+            if let Err(error) = registry.history().and_then(walk) {
+                registry
                     .health
                     .warn(format_args!("cannot read the older messages in the journal: {error}"));
             }
@@ -153,9 +156,9 @@ impl Store {
 
     /// Gives a new pipeline and the status what the journal holds of the last run.
     pub fn recall(&self, pipeline: &mut Pipeline, now: i64) {
-        let mut postings = self.board.postings();
-        postings.configure(pipeline);
-        let recalled = self.board.history().and_then(|history| {
+        let mut entries = self.registry.lock();
+        entries.configure(pipeline);
+        let recalled = self.registry.history().and_then(|history| {
             let end = history.span()?.end;
             history.walk(
                 end.saturating_sub(REMEMBERED)..end,
@@ -164,18 +167,18 @@ impl Store {
                 |seq, message| {
                     pipeline.remember(&message);
                     self.journal.recall(seq, &message);
-                    postings.stations.note(seq, &message, now);
+                    entries.stations.note(seq, &message, now);
                     ControlFlow::Continue(())
                 },
             )
         });
         if let Err(error) = recalled {
-            self.board
+            self.registry
                 .health
                 .warn(format_args!("cannot read the newest messages in the journal: {error}"));
         }
         pipeline.restore(self.journal.state(), now);
-        notices::post_alarms(pipeline, &mut postings);
+        notices::show_alarms(pipeline, &mut entries);
     }
 }
 

@@ -56,7 +56,7 @@ pub struct Profile {
     /// Those of its own. They are shown from the start, so that a monitor sees the first event.
     pub counters: &'static [Counter],
     /// How long it may pass nothing before that is a problem. None is for ever.
-    pub patience: Option<Duration>,
+    pub stall_timeout: Option<Duration>,
     /// What a person should then do.
     pub advice: &'static str,
 }
@@ -68,7 +68,7 @@ pub struct Health(Arc<Mutex<State>>);
 #[derive(Default)]
 struct State {
     /// What is wrong now, by topic, and when that was last logged.
-    troubles: BTreeMap<String, (String, Instant)>,
+    problems: BTreeMap<String, (String, Instant)>,
     counts: BTreeMap<&'static str, u64>,
     counters: BTreeMap<&'static str, Counter>,
     profile: Profile,
@@ -122,20 +122,20 @@ impl Health {
     /// Makes a problem of a part that passes nothing, unless it has already said what is wrong.
     pub fn judge(&self, flow: Flow, uptime: Duration) {
         let mut state = self.state();
-        let State { outcome, profile, troubles, .. } = &mut *state;
+        let State { outcome, profile, problems, .. } = &mut *state;
         let is_explained =
-            [LINK, SILENCE, REFUSALS].iter().any(|topic| troubles.contains_key(*topic));
+            [LINK, SILENCE, REFUSALS].iter().any(|topic| problems.contains_key(*topic));
         let problem = outcome.judge(flow, profile, uptime).filter(|_| !is_explained);
         drop(state);
         match problem {
-            Some(problem) => self.trouble(OUTCOME, problem),
-            None => drop(self.mend(OUTCOME)),
+            Some(problem) => self.set_problem(OUTCOME, problem),
+            None => drop(self.clear_problem(OUTCOME)),
         }
     }
 
     /// For a part whose patience depends on its far side.
-    pub fn set_patience(&self, patience: Option<Duration>) {
-        self.state().profile.patience = patience;
+    pub fn set_stall_timeout(&self, stall_timeout: Option<Duration>) {
+        self.state().profile.stall_timeout = stall_timeout;
     }
 
     /// Goes on judging where the part's last run left off, so that a reload hides no problem.
@@ -143,15 +143,15 @@ impl Health {
         let mut earlier = earlier.state();
         let mut state = self.state();
         state.outcome = std::mem::take(&mut earlier.outcome);
-        state.troubles.extend(earlier.troubles.remove_entry(OUTCOME));
+        state.problems.extend(earlier.problems.remove_entry(OUTCOME));
     }
 
     /// Takes over what an earlier run had not heard from, since starting again has heard nothing.
     pub fn keep_silences_of(&self, earlier: &Self) {
-        let troubles = earlier.state().troubles.clone();
+        let problems = earlier.state().problems.clone();
         self.state()
-            .troubles
-            .extend(troubles.into_iter().filter(|(topic, _)| topic.starts_with(SILENCE)));
+            .problems
+            .extend(problems.into_iter().filter(|(topic, _)| topic.starts_with(SILENCE)));
     }
 
     /// Something went wrong once.
@@ -161,31 +161,31 @@ impl Health {
         state.last_error = Some(line.to_string());
     }
 
-    /// Something is wrong until [`Self::mend`] is called for the same topic.
-    pub fn trouble(&self, topic: &str, line: impl Display) {
+    /// Something is wrong until [`Self::clear_problem`] is called for the same topic.
+    pub fn set_problem(&self, topic: &str, line: impl Display) {
         let (line, mut state) = (line.to_string(), self.state());
         let is_news =
             |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
-        if state.troubles.get(topic).map_or(state.troubles.len() < MAX_PROBLEMS, is_news) {
+        if state.problems.get(topic).map_or(state.problems.len() < MAX_PROBLEMS, is_news) {
             state.warnings.warn(&line);
             state.last_error = Some(line.clone());
-            state.troubles.insert(topic.into(), (line, Instant::now()));
+            state.problems.insert(topic.into(), (line, Instant::now()));
         }
     }
 
     /// Returns whether there was trouble on this topic.
-    pub fn mend(&self, topic: &str) -> bool {
-        self.state().troubles.remove(topic).is_some()
+    pub fn clear_problem(&self, topic: &str) -> bool {
+        self.state().problems.remove(topic).is_some()
     }
 
     /// Whether something is wrong on this topic.
-    pub fn has_trouble(&self, topic: &str) -> bool {
-        self.state().troubles.contains_key(topic)
+    pub fn has_problem(&self, topic: &str) -> bool {
+        self.state().problems.contains_key(topic)
     }
 
     /// Whether nothing is wrong on any topic.
     pub fn is_well(&self) -> bool {
-        self.state().troubles.is_empty()
+        self.state().problems.is_empty()
     }
 
     /// Shows how loud each channel of the part's audio is.
@@ -200,12 +200,12 @@ impl Health {
             role,
             name: name.into(),
             r#type: r#type.into(),
-            problems: state.troubles.values().map(|(line, _)| line.clone()).collect(),
+            problems: state.problems.values().map(|(line, _)| line.clone()).collect(),
             last_error: state.last_error.clone(),
             counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
             help: state.counters.values().map(|counter| (counter.name, counter.help)).collect(),
             waiting: None,
-            levels: if state.troubles.contains_key(LINK) {
+            levels: if state.problems.contains_key(LINK) {
                 Vec::new()
             } else {
                 state.levels.clone()

@@ -72,11 +72,11 @@ impl Outcome {
         if self.losses_in_a_row >= MAX_LOSSES_IN_A_ROW {
             return Some(format!("every message is being dropped: {}", self.last_loss));
         }
-        let patience = profile.patience?;
-        if uptime.saturating_sub(self.stalled_since?) < patience {
+        let stall_timeout = profile.stall_timeout?;
+        if uptime.saturating_sub(self.stalled_since?) < stall_timeout {
             return None;
         }
-        let span = format_duration(Duration::from_secs(patience.as_secs()));
+        let span = format_duration(Duration::from_secs(stall_timeout.as_secs()));
         let what = match flow {
             Flow::Input { .. } => "no report has been heard",
             Flow::Output { .. } => "messages are waiting, and none has got through",
@@ -90,7 +90,7 @@ mod tests {
     use super::*;
 
     const PROFILE: Profile =
-        Profile { counters: &[], patience: Some(Duration::from_secs(10)), advice: "look" };
+        Profile { counters: &[], stall_timeout: Some(Duration::from_secs(10)), advice: "look" };
 
     fn verdicts<const N: usize>(flows: [(u64, Flow); N]) -> [bool; N] {
         let mut outcome = Outcome::default();

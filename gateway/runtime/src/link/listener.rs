@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{Instrument, debug, info};
 
-use super::{MAX_WAIT, Talker, listen, tune};
+use super::{ConnectionHandler, MAX_WAIT, listen, tune};
 use crate::backoff::Backoff;
 use crate::health::{Counter, SILENCE};
 
@@ -36,7 +36,7 @@ pub const LAST_LOOK: Duration = Duration::from_millis(20);
 const FULL: &str = "full";
 
 struct Listener<T> {
-    talker: Rc<T>,
+    handler: Rc<T>,
     tasks: JoinSet<()>,
     peers: Vec<Peer>,
     /// When any connection last showed that it works.
@@ -51,15 +51,15 @@ struct Peer {
     heard: Rc<Cell<Option<Instant>>>,
 }
 
-pub(super) async fn keep_listening(talker: &Rc<impl Talker>, address: &str) {
-    let health = talker.health();
-    let stop = talker.stop();
+pub(super) async fn keep_listening(handler: &Rc<impl ConnectionHandler>, address: &str) {
+    let health = handler.health();
+    let stop = handler.stop();
     let Some(port) = listen(address, health, stop).await else { return };
     info!("listening on {}", port.local_addr().map_or(address.into(), |bound| bound.to_string()));
 
     let mut backoff = Backoff::new(MAX_WAIT, health);
     let mut listener = Listener {
-        talker: Rc::clone(talker),
+        handler: Rc::clone(handler),
         tasks: JoinSet::new(),
         peers: Vec::new(),
         last_heard: Rc::new(Cell::new(Instant::now())),
@@ -72,9 +72,9 @@ pub(super) async fn keep_listening(talker: &Rc<impl Talker>, address: &str) {
                 listener.forget_ended();
                 continue;
             }
-            accepted = port.accept(), if !talker.is_past_stopping() => accepted,
+            accepted = port.accept(), if !handler.is_past_stopping() => accepted,
             () = async { stop.cancelled().await; sleep(LAST_LOOK).await } => break,
-            () = watch_silence(&**talker, &listener.last_heard) => continue,
+            () = watch_silence(&**handler, &listener.last_heard) => continue,
         };
         match accepted {
             Ok((stream, peer)) => {
@@ -91,49 +91,49 @@ pub(super) async fn keep_listening(talker: &Rc<impl Talker>, address: &str) {
 
 /// Makes a problem of a silence that is too long. A connection that comes and says nothing does
 /// not end it.
-async fn watch_silence(talker: &impl Talker, last_heard: &Cell<Instant>) {
-    let Some(limit) = talker.max_silence() else { return std::future::pending().await };
+async fn watch_silence(handler: &impl ConnectionHandler, last_heard: &Cell<Instant>) {
+    let Some(limit) = handler.max_silence() else { return std::future::pending().await };
     let deadline = last_heard.get() + limit;
     if deadline > Instant::now() {
         return sleep_until(deadline).await;
     }
     let span = humantime::format_duration(limit);
-    talker.health().trouble(
+    handler.health().set_problem(
         SILENCE,
         format_args!("no receiver has been heard for {span}; check that it is on, and its link"),
     );
     sleep(limit).await;
 }
 
-impl<T: Talker> Listener<T> {
+impl<T: ConnectionHandler> Listener<T> {
     async fn admit(&mut self, stream: TcpStream, address: SocketAddr) {
         let has_room = self.make_room().await;
-        let health = self.talker.health();
+        let health = self.handler.health();
         if !has_room {
             health.count(TURNED_AWAY.name, 1);
             let line = format_args!(
                 "peers are being turned away, since {MAX_CONNECTIONS} connections are in use; share them among more ports"
             );
-            return health.trouble(FULL, line);
+            return health.set_problem(FULL, line);
         }
-        health.mend(FULL);
+        health.clear_problem(FULL);
         let socket = match tune(&stream).and_then(|()| SockRef::from(&stream).try_clone()) {
             Ok(socket) => socket,
             Err(error) => return health.warn(format_args!("{address}: {error}")),
         };
         let heard = Rc::default();
         self.peers.push(Peer { socket, connected: Instant::now(), heard: Rc::clone(&heard) });
-        let talker = Rc::clone(&self.talker);
+        let handler = Rc::clone(&self.handler);
         let last_heard = Rc::clone(&self.last_heard);
         let serve = async move {
             debug!("{address} has connected");
             let mut proven = || {
                 heard.set(Some(Instant::now()));
                 last_heard.set(Instant::now());
-                talker.health().mend(SILENCE);
+                handler.health().clear_problem(SILENCE);
             };
-            if let Some(cause) = talker.talk(Box::new(stream), &mut proven).await {
-                talker.health().warn(format_args!("{address}: {cause}"));
+            if let Some(cause) = handler.handle(Box::new(stream), &mut proven).await {
+                handler.health().warn(format_args!("{address}: {cause}"));
             }
         };
         self.tasks.spawn_local(serve.in_current_span());
@@ -155,7 +155,7 @@ impl<T: Talker> Listener<T> {
                 _ => {
                     // An error means that the peer has closed it first.
                     let _ = self.peers.swap_remove(idlest).socket.shutdown(Shutdown::Both);
-                    self.talker.health().count(CLOSED_AS_IDLE.name, 1);
+                    self.handler.health().count(CLOSED_AS_IDLE.name, 1);
                 }
             }
         }

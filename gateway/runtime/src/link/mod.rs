@@ -46,7 +46,7 @@ pub trait Stream: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Stream for T {}
 
 /// What uses a link.
-pub trait Talker: 'static {
+pub trait ConnectionHandler: 'static {
     /// Where the link's trouble is told.
     fn health(&self) -> &Health;
 
@@ -55,7 +55,7 @@ pub trait Talker: 'static {
 
     /// Uses one connection until it ends or the gateway stops. It calls `proven` when the connection
     /// has shown that it works, and gives the cause of its end unless the gateway is stopping.
-    fn talk(
+    fn handle(
         &self,
         stream: Box<dyn Stream>,
         proven: &mut dyn FnMut(),
@@ -74,10 +74,10 @@ pub trait Talker: 'static {
 
 impl Link {
     /// Returns when the gateway stops.
-    pub async fn run(&self, talker: Rc<impl Talker>) {
+    pub async fn run(&self, handler: Rc<impl ConnectionHandler>) {
         match self {
-            Self::Listen(address) => listener::keep_listening(&talker, address).await,
-            _ => self.keep_open(&*talker).await,
+            Self::Listen(address) => listener::keep_listening(&handler, address).await,
+            _ => self.keep_open(&*handler).await,
         }
     }
 
@@ -97,16 +97,16 @@ impl Link {
         }
     }
 
-    async fn keep_open(&self, talker: &impl Talker) {
-        let (mut backoff, name) = (Backoff::new(MAX_WAIT, talker.health()), self.name());
+    async fn keep_open(&self, handler: &impl ConnectionHandler) {
+        let (mut backoff, name) = (Backoff::new(MAX_WAIT, handler.health()), self.name());
         let mut is_news = true;
-        while let Some(opened) = talker.stop().run_until_cancelled(self.open()).await {
+        while let Some(opened) = handler.stop().run_until_cancelled(self.open()).await {
             let failure = match opened {
                 Ok(stream) => {
                     if is_news {
                         info!("opened {name}");
                     }
-                    let Some(cause) = talker.talk(stream, &mut || backoff.reset()).await else {
+                    let Some(cause) = handler.handle(stream, &mut || backoff.reset()).await else {
                         return;
                     };
                     // A peer that accepts and hangs up at once must not fill the log.
@@ -120,7 +120,7 @@ impl Link {
                     )
                 }
             };
-            if !backoff.retry_after(failure, talker.stop()).await {
+            if !backoff.retry_after(failure, handler.stop()).await {
                 return;
             }
         }

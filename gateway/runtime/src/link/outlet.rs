@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Link, Stream, Talker};
+use super::{ConnectionHandler, Link, Stream};
 use crate::health::Health;
 
 /// A peer that takes nothing for this long has hung.
@@ -48,8 +48,8 @@ impl Outlet {
             joined: Notify::new(),
             on_reply: Box::new(on_reply),
         });
-        let talker = Rc::clone(&outlet);
-        (outlet, tokio::task::spawn_local(async move { link.run(talker).await }.in_current_span()))
+        let handler = Rc::clone(&outlet);
+        (outlet, tokio::task::spawn_local(async move { link.run(handler).await }.in_current_span()))
     }
 
     /// Closes every connection, and waits for the link's task.
@@ -87,7 +87,7 @@ impl Outlet {
     }
 }
 
-impl Talker for Outlet {
+impl ConnectionHandler for Outlet {
     fn health(&self) -> &Health {
         &self.health
     }
@@ -96,7 +96,11 @@ impl Talker for Outlet {
         &self.stop
     }
 
-    async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
+    async fn handle(
+        &self,
+        mut stream: Box<dyn Stream>,
+        proven: &mut dyn FnMut(),
+    ) -> Option<String> {
         let (connection, mut orders) = mpsc::channel::<Order>(1);
         self.is_connected();
         self.connections.borrow_mut().push(connection);

@@ -21,12 +21,12 @@ macro_rules! settings_with_link {
         }
 
         impl $name {
-            fn link(&self, section: &Section, usual_baud: u32) -> Result<Link, Error> {
+            fn link(&self, section: &Section, default_baud: u32) -> Result<Link, Error> {
                 match (&self.serial, &self.listen, &self.connect) {
                     (Some(_), None, None) if self.baud == Some(0) => Err(section.at("baud").error("must be more than 0")),
                     (Some(path), None, None) => Ok(Link::Serial($crate::link::Serial {
                         path: section.resolve(path),
-                        baud: self.baud.unwrap_or(usual_baud),
+                        baud: self.baud.unwrap_or(default_baud),
                         parity: self.parity,
                         stop_bits: (self.stop_bits.unwrap_or(1).try_into())
                             .map_err(|()| section.at("stop_bits").error("must be 1 or 2"))?,

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::health::{Counter, Health, Profile};
 use crate::resource::Resource;
-use crate::status::Board;
+use crate::status::StatusRegistry;
 
 /// The counters that every output has.
 pub const COUNTERS: &[Counter] = &[
@@ -66,7 +66,7 @@ pub struct Context {
     /// Where it says how it is doing.
     pub health: Health,
     /// How the whole gateway is doing.
-    pub board: Board,
+    pub registry: StatusRegistry,
     /// Cancelled when it is to stop.
     pub stop: CancellationToken,
 }

@@ -21,7 +21,7 @@ use crate::health::{Counter, Flow, Health, Profile, Role};
 
 /// A handle that any thread can hold.
 #[derive(Clone)]
-pub struct Board {
+pub struct StatusRegistry {
     /// The gateway's name.
     pub site: String,
     /// Where the journal is.
@@ -29,12 +29,12 @@ pub struct Board {
     /// Of the gateway itself: its journal, its clock, its configuration and its plugin files.
     pub health: Health,
     started: Instant,
-    postings: Arc<Mutex<Postings>>,
+    entries: Arc<Mutex<StatusEntries>>,
 }
 
 /// What the parts of a gateway have said of themselves.
 #[derive(Default)]
-pub struct Postings {
+pub struct StatusEntries {
     /// The inputs and the outputs.
     pub components: Vec<Component>,
     /// The name and version of each plugin that has been compiled.
@@ -72,7 +72,7 @@ pub struct Component {
     pub account: Option<Account>,
 }
 
-impl Postings {
+impl StatusEntries {
     /// Takes note of a pipeline that has come into force.
     pub(crate) fn configure(&mut self, pipeline: &Pipeline) {
         self.stations.configure(pipeline);
@@ -80,7 +80,7 @@ impl Postings {
     }
 
     /// Shows a part that has been started, in place of any earlier run of it.
-    pub fn post(&mut self, part: Component) {
+    pub fn register(&mut self, part: Component) {
         let is_same = |other: &&mut Component| other.role == part.role && other.name == part.name;
         let Some(earlier) = self.components.iter_mut().find(is_same) else {
             return self.components.push(part);
@@ -101,7 +101,7 @@ impl Component {
     }
 }
 
-impl Board {
+impl StatusRegistry {
     /// The health of a gateway itself, which outlasts a change of its journal.
     pub fn new_health() -> Health {
         let counters = [
@@ -116,18 +116,12 @@ impl Board {
 
     /// For a gateway that starts now, with its journal in `folder`.
     pub fn new(site: &str, folder: PathBuf, health: Health) -> Self {
-        Self {
-            site: site.into(),
-            folder,
-            health,
-            started: Instant::now(),
-            postings: Arc::default(),
-        }
+        Self { site: site.into(), folder, health, started: Instant::now(), entries: Arc::default() }
     }
 
     /// The pipeline waits while this is held.
-    pub fn postings(&self) -> MutexGuard<'_, Postings> {
-        self.postings.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn lock(&self) -> MutexGuard<'_, StatusEntries> {
+        self.entries.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Opens the journal for reading.

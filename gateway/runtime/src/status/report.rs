@@ -7,7 +7,7 @@ use freshet_pipeline::{self, PluginCounts};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Board, Component, Postings};
+use super::{Component, StatusEntries, StatusRegistry};
 use crate::health::{Health, Part, Role};
 
 /// What `freshet status` prints.
@@ -61,24 +61,24 @@ impl From<&freshet_pipeline::Alarm> for Alarm {
     }
 }
 
-impl Board {
+impl StatusRegistry {
     /// How the gateway is doing now.
     pub fn status(&self) -> Status {
-        let postings = self.postings();
+        let entries = self.lock();
         let plugin = |(name, version): &(String, String)| {
-            plugin(name, version, postings.counts.plugins.get(name))
+            plugin(name, version, entries.counts.plugins.get(name))
         };
-        let mut parts: Vec<Part> = (postings.components.iter().map(component))
-            .chain([self.pipeline(&postings)])
-            .chain(postings.plugins.iter().map(plugin))
+        let mut parts: Vec<Part> = (entries.components.iter().map(component))
+            .chain([self.pipeline(&entries)])
+            .chain(entries.plugins.iter().map(plugin))
             .collect();
         parts.sort_by_key(|part| part.role);
-        let set_aside = postings.components.iter().filter_map(set_aside_warning);
+        let set_aside = entries.components.iter().filter_map(set_aside_warning);
         let problems: Vec<String> = parts.iter().flat_map(Part::named_problems).collect();
         // A sensor that a reload has only just named was heard under its id.
         let is_unheard = |sensor: &&String| {
             let heard = sensor.rsplit_once('/').and_then(|(station, id)| {
-                postings.stations.get(station)?.sensors.iter().find(|sensor| *sensor.name == *id)
+                entries.stations.get(station)?.sensors.iter().find(|sensor| *sensor.name == *id)
             });
             heard.is_none()
         };
@@ -88,15 +88,15 @@ impl Board {
             uptime_seconds: self.started.elapsed().as_secs(),
             ok: problems.is_empty(),
             problems,
-            warnings: set_aside.chain(postings.warnings.iter().cloned()).collect(),
-            alarms: postings.alarms.values().cloned().collect(),
-            never_heard: postings.unheard.iter().filter(is_unheard).cloned().collect(),
-            stations: postings.stations.count(),
+            warnings: set_aside.chain(entries.warnings.iter().cloned()).collect(),
+            alarms: entries.alarms.values().cloned().collect(),
+            never_heard: entries.unheard.iter().filter(is_unheard).cloned().collect(),
+            stations: entries.stations.count(),
             parts,
         }
     }
 
-    fn pipeline(&self, Postings { counts, problems, .. }: &Postings) -> Part {
+    fn pipeline(&self, StatusEntries { counts, problems, .. }: &StatusEntries) -> Part {
         let mut part = self.health.part(Role::Pipeline, "pipeline", "");
         part.problems.extend_from_slice(problems);
         part.add_counts([

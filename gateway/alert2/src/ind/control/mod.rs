@@ -36,8 +36,14 @@ pub enum Api {
 
 impl Api {
     /// The speed at which its serial ports start.
-    pub fn usual_baud(self) -> u32 {
+    pub fn default_baud(self) -> u32 {
         if self == Self::V1 { 9600 } else { 57_600 }
+    }
+
+    /// The first release's name of [`Self::default_baud`].
+    #[deprecated(note = "use `default_baud`")]
+    pub fn usual_baud(self) -> u32 {
+        self.default_baud()
     }
 }
 

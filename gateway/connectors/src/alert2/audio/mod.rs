@@ -126,7 +126,7 @@ impl Input for Audio {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
-            patience: self.silence.map(|silence| silence.max(MAX_SILENCE)),
+            stall_timeout: self.silence.map(|silence| silence.max(MAX_SILENCE)),
             advice: "check the radio's frequency, its antenna, and that the audio is from its discriminator",
         }
     }

@@ -151,13 +151,15 @@ impl<'a> Session<'a> {
         }
         if let Some((channel, _)) = levels.iter().find(|(_, meter)| meter.clipping().is_some()) {
             self.last_clipping = Instant::now();
-            health.trouble("clipping", radios::clipping(*channel));
-        } else if self.last_clipping.elapsed() >= CLIPPING_MEMORY && health.mend("clipping") {
+            health.set_problem("clipping", radios::clipping(*channel));
+        } else if self.last_clipping.elapsed() >= CLIPPING_MEMORY
+            && health.clear_problem("clipping")
+        {
             info!("the audio has stopped clipping");
         }
         if levels.iter().any(|(_, meter)| !meter.is_silent()) {
             self.last_sound = Instant::now();
-            if health.mend(SILENCE) {
+            if health.clear_problem(SILENCE) {
                 info!("there is sound again");
             }
         }
@@ -168,7 +170,7 @@ impl<'a> Session<'a> {
         if let Some(limit) = self.audio.silence.filter(|&limit| self.last_sound.elapsed() >= limit)
         {
             let limit = humantime::format_duration(limit);
-            self.context.health.trouble(
+            self.context.health.set_problem(
                 SILENCE,
                 format_args!("the audio has been silent for over {limit}; {SILENT}"),
             );

@@ -107,14 +107,14 @@ fn record(
     // Neither callback may wait, so what does not fit in the queue becomes an overrun.
     let (errors, mut is_behind) = (pieces.clone(), false);
     let on_audio = move |data: &cpal::Data, _: &_| {
-        sound::hush();
+        sound::silence_alsa();
         is_behind = is_behind && pieces.try_send(Piece::Overrun).is_err()
             || pieces
                 .try_send(Piece::Audio { bytes: data.bytes().into(), arrived: clock::now() })
                 .is_err();
     };
     let on_error = move |error: cpal::Error| {
-        sound::hush();
+        sound::silence_alsa();
         let piece = match error.kind() {
             ErrorKind::Xrun => Piece::Overrun,
             ErrorKind::RealtimeDenied => return,

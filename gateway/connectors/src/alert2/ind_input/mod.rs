@@ -101,7 +101,7 @@ impl Input for Ind {
         Profile {
             counters: COUNTERS,
             // Its status lines keep the link alive while its radio is deaf.
-            patience: self.settings.silence.map(|silence| silence.max(MAX_SILENCE)),
+            stall_timeout: self.settings.silence.map(|silence| silence.max(MAX_SILENCE)),
             advice: "check the receiver's frequency and its antenna",
         }
     }

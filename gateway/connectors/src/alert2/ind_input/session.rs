@@ -10,7 +10,7 @@ use freshet_networks::alert2::{PAUSE, Receiver};
 use freshet_runtime::clock;
 use freshet_runtime::health::Health;
 use freshet_runtime::input::Context;
-use freshet_runtime::link::{LAST_LOOK, Stream, Talker};
+use freshet_runtime::link::{ConnectionHandler, LAST_LOOK, Stream};
 use humantime::{FormattedDuration, format_duration};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -58,7 +58,7 @@ impl Port {
     }
 }
 
-impl Talker for Port {
+impl ConnectionHandler for Port {
     fn health(&self) -> &Health {
         &self.context.health
     }
@@ -77,7 +77,11 @@ impl Talker for Port {
         self.settings.silence
     }
 
-    async fn talk(&self, mut stream: Box<dyn Stream>, proven: &mut dyn FnMut()) -> Option<String> {
+    async fn handle(
+        &self,
+        mut stream: Box<dyn Stream>,
+        proven: &mut dyn FnMut(),
+    ) -> Option<String> {
         let mut reader = Reader::new(self.settings.options);
         let mut logger = Connection::default();
         let mut buffer = vec![0; READ_SIZE];

@@ -181,10 +181,10 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     }
 
     let roles = config.roles(section, &settings)?;
-    let mut usual = vec!["pdu/**"];
-    usual.extend(config.concentrate.then_some("frame/alert/*"));
+    let mut default = vec!["pdu/**"];
+    default.extend(config.concentrate.then_some("frame/alert/*"));
     let selection =
-        Selection::new(config.r#match, &usual, section)?.with_keys(roles.reports.keys());
+        Selection::new(config.r#match, &default, section)?.with_keys(roles.reports.keys());
     Ok(Box::new(Alert2 {
         selection,
         ind: SoftwareInd::new(settings, config.clock),
@@ -287,7 +287,7 @@ impl IndConfig {
         if self.checksum && api == Api::V2 {
             return Err(section.at("checksum").error("API 2.0 has none"));
         }
-        Ok(Hardware { link: self.link(section, api.usual_baud())?, api, checksum: self.checksum })
+        Ok(Hardware { link: self.link(section, api.default_baud())?, api, checksum: self.checksum })
     }
 }
 

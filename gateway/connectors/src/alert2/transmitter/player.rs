@@ -168,7 +168,7 @@ fn build<T: SizedSample + FromSample<f32>>(
         (usize::from(config.channels), config.sample_rate, card.channel, card.latency);
     let (filling, failing) = (Arc::clone(shared), Arc::clone(shared));
     let fill = move |buffer: &mut [T], info: &OutputCallbackInfo| {
-        sound::hush();
+        sound::silence_alsa();
         let latency =
             info.timestamp().playback.saturating_duration_since(info.timestamp().callback);
         let mut state = filling.lock();
@@ -196,7 +196,7 @@ fn build<T: SizedSample + FromSample<f32>>(
                 (state.underruns.wrapping_add(1), Default::default());
         }
         _ => {
-            sound::hush();
+            sound::silence_alsa();
             failing.lock().failure = Some(sound::explain(error));
             failing.changed.notify_one();
         }

@@ -17,7 +17,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use freshet_runtime::block_on;
 use freshet_runtime::link::Serial;
-use freshet_runtime::signals::Endings;
+use freshet_runtime::signals::ShutdownSignals;
 use gpiocdev::line::Value;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
@@ -120,7 +120,7 @@ async fn obey(
     line: &Line,
     socket: &mut tokio::io::BufReader<tokio::net::UnixStream>,
 ) -> Result<()> {
-    let mut endings = Endings::catch()?;
+    let mut shutdown = ShutdownSignals::catch()?;
     let mut switch = Switch::open(line)?;
     let (mut orders, mut until) = (socket.lines(), None::<Instant>);
     loop {
@@ -129,7 +129,7 @@ async fn obey(
         let order = loop {
             tokio::select! {
                 order = orders.next_line() => break order?,
-                () = endings.next() => return Ok(()),
+                () = shutdown.next() => return Ok(()),
                 () = sleep_until(until.unwrap_or_else(Instant::now)), if until.is_some() => {
                     until = None;
                     switch.set(false)?;

@@ -143,7 +143,7 @@ impl Traffic {
     pub(super) fn watch_clock(&self, now: Now, keeps_slot: bool) {
         let slots =
             if keeps_slot { ", and bursts go at random times and not in their slot" } else { "" };
-        let trouble = match now.clock {
+        let set_problem = match now.clock {
             Clock::Unset => format!("the clock is not set, so nothing is stamped{slots}"),
             Clock::Stale => format!(
                 "nothing keeps the clock right, so nothing is stamped{slots}; run chrony with `rtcsync`, or set `clock: trusted`"
@@ -152,11 +152,11 @@ impl Traffic {
                 "the clock may be wrong by more than the slot's padding{slots}; give it a GPS and chrony"
             ),
             Clock::Network | Clock::Good => {
-                self.health.mend("clock");
+                self.health.clear_problem("clock");
                 return;
             }
         };
-        self.health.trouble("clock", trouble);
+        self.health.set_problem("clock", set_problem);
     }
 
     /// An error is the name of the counter for why it is not sent.

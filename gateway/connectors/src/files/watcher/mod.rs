@@ -137,13 +137,13 @@ impl Watcher {
             let pause = POLL.max(started.elapsed() * IDLE_FACTOR);
             match listed {
                 Ok(files) => {
-                    health.mend("folder");
+                    health.clear_problem("folder");
                     self.follow_moves(&files).await;
                     for (path, stamp) in files.iter().take_while(|_| !stop.is_cancelled()) {
                         self.consider(path, *stamp, started).await;
                     }
                 }
-                Err(error) => health.trouble(
+                Err(error) => health.set_problem(
                     "folder",
                     format_args!("cannot read {}: {error}", self.files.folder.display()),
                 ),
@@ -181,7 +181,7 @@ impl Watcher {
         self.known.extend(moved);
 
         for (name, _) in self.changing.extract_if(|name, _| !present.contains_key(name)) {
-            self.context.health.mend(&name);
+            self.context.health.clear_problem(&name);
         }
         self.gone.retain(|name, _| !present.contains_key(name));
         for name in self.known.keys().filter(|name| !present.contains_key(*name)) {
@@ -218,10 +218,10 @@ impl Watcher {
         match self.read(path, &name, stamp, is_complete).await {
             Ok(()) if is_complete => {
                 self.changing.remove(&name);
-                self.context.health.mend(&name);
+                self.context.health.clear_problem(&name);
             }
             Ok(()) => {}
-            Err(error) => self.context.health.trouble(&name, format_args!("{name}: {error}")),
+            Err(error) => self.context.health.set_problem(&name, format_args!("{name}: {error}")),
         }
     }
 

@@ -60,8 +60,8 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
             .at("criteria")
             .error(format!("can be up to {MAX_CRITERIA_LENGTH} bytes")));
     }
-    let usual = if config.tls.is_some() { Encryption::Tls } else { Encryption::None };
-    let encryption = config.encryption.unwrap_or(usual);
+    let default = if config.tls.is_some() { Encryption::Tls } else { Encryption::None };
+    let encryption = config.encryption.unwrap_or(default);
     let tls = (encryption != Encryption::None)
         .then(|| tls::client(config.tls.as_ref(), &section.at("tls")));
     Ok(Box::new(Dds {

@@ -139,7 +139,7 @@ impl Client {
                     return;
                 }
             };
-            health.trouble(&address, format_args!("{address}: {given_up} ({failure}); no more attempts until a reload or a restart"));
+            health.set_problem(&address, format_args!("{address}: {given_up} ({failure}); no more attempts until a reload or a restart"));
         }
         stop.cancelled().await;
     }
@@ -212,8 +212,8 @@ impl Client {
         for request in Request::search(addresses, &criteria, timestamp(since)) {
             connection.ask(&request).await?;
         }
-        let usual = if server.lacks_extended { Form::Plain } else { dds::best_form(&welcome) };
-        Ok((connection, self.dds.form.unwrap_or(usual), since))
+        let default = if server.lacks_extended { Form::Plain } else { dds::best_form(&welcome) };
+        Ok((connection, self.dds.form.unwrap_or(default), since))
     }
 
     async fn start_of_search(&mut self) -> i64 {

@@ -88,7 +88,7 @@ impl Hub {
                 told = cause;
             }
             if !sites.is_empty() {
-                health.mend(SILENCE);
+                health.clear_problem(SILENCE);
                 continue;
             }
             if started.elapsed() < FIRST_CONTACT {
@@ -96,7 +96,7 @@ impl Hub {
             }
             let advice =
                 self.0.advice("check that each has a `zenoh` output that reaches this hub");
-            health.trouble(SILENCE, format_args!("no site has been found; {advice}"));
+            health.set_problem(SILENCE, format_args!("no site has been found; {advice}"));
         }
     }
 }

@@ -55,7 +55,7 @@ impl Site {
             let wait = match self.fetch_from_each(&names).await {
                 Ok(has_moved) => {
                     failing_since = None;
-                    if health.mend(&topic) || !is_linked {
+                    if health.clear_problem(&topic) || !is_linked {
                         info!("site {} is linked", self.name);
                     }
                     is_linked = true;
@@ -67,9 +67,9 @@ impl Site {
                 Err(cause) => {
                     let absence = failing_since.get_or_insert_with(Instant::now).elapsed();
                     if ABSENT.contains(&absence) {
-                        health.trouble(&topic, format_args!("site {}: {cause}", self.name));
+                        health.set_problem(&topic, format_args!("site {}: {cause}", self.name));
                     } else if absence >= ABSENT.end {
-                        health.mend(&topic);
+                        health.clear_problem(&topic);
                     }
                     RETRY
                 }

@@ -108,10 +108,10 @@ impl Sites {
             let line = format_args!(
                 "there are more than {MAX_SITES} sites, and the rest are not fetched; add a hub"
             );
-            self.context.health.trouble("sites", line);
+            self.context.health.set_problem("sites", line);
             return None;
         }
-        self.context.health.mend(SILENCE);
+        self.context.health.clear_problem(SILENCE);
         let (outputs, changes) = watch::channel(BTreeSet::new());
         let site = Site::new(name, self.session.clone(), self.context.clone());
         self.runtime.spawn(site.follow(changes, self.poll).instrument(self.span.clone()));

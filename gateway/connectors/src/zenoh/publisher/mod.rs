@@ -12,7 +12,7 @@ use freshet_encode::{Encoder, Use};
 use freshet_model::JournalCursor;
 use freshet_runtime::health::{Health, Profile, SILENCE};
 use freshet_runtime::output::{Context, Feed, Output, Selection};
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use freshet_runtime::{Backoff, runtime};
 use pages::Pages;
 use prost::Message as _;
@@ -66,7 +66,7 @@ impl Output for Zenoh {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[UNENCODABLE],
-            patience: Some(
+            stall_timeout: Some(
                 self.proof_time() + freshet_runtime::output::STALL_TIMEOUT + self.pace.interval(),
             ),
             advice: "check the link, and that the hub or the subscriber is running",
@@ -108,7 +108,7 @@ impl Zenoh {
         runtime: &Runtime,
     ) -> zenoh::Result<()> {
         let mut hubs = self.declare_queryables(session, context)?;
-        let Context { site, name, feed, health, board, stop } = context;
+        let Context { site, name, feed, health, registry, stop } = context;
         let journal = format!("freshet/{site}/{JOURNAL}");
         let _named = session.liveliness().declare_token(format!("{journal}/{name}")).wait()?;
         let _unnamed = session.liveliness().declare_token(&journal).wait()?;
@@ -127,12 +127,12 @@ impl Zenoh {
             if let Some(query) = asked.take().or_else(|| hubs.try_recv().ok()) {
                 // One poll can be lost without harm.
                 contact_due = Instant::now() + self.longest_lease() * LEASES_BETWEEN_POLLS * 5 / 2;
-                self.answer_hub(&query, feed, health, board);
+                self.answer_hub(&query, feed, health, registry);
             } else if puts.has_audience() {
                 contact_due = contact_due.max(Instant::now() + FIRST_CONTACT);
             }
             self.report_contact(Instant::now() < contact_due, health);
-            health.set_patience(self.profile().patience);
+            health.set_stall_timeout(self.profile().stall_timeout);
 
             if stop.is_cancelled() {
                 let since = stopping_since.get_or_insert_with(Instant::now);
@@ -161,9 +161,9 @@ impl Zenoh {
         session: &Session,
         context: &Context,
     ) -> zenoh::Result<mpsc::Receiver<Query>> {
-        let Context { site, name, board, .. } = context;
+        let Context { site, name, registry, .. } = context;
         let archive = Archive {
-            board: board.clone(),
+            registry: registry.clone(),
             filter: self.selection.filter(),
             encoder: self.encoder.clone(),
         };
@@ -176,12 +176,18 @@ impl Zenoh {
         declare_queue(session, [format!("{journal}/{name}"), journal])
     }
 
-    fn answer_hub(&self, query: &Query, feed: &mut Feed, health: &Health, board: &Board) {
+    fn answer_hub(
+        &self,
+        query: &Query,
+        feed: &mut Feed,
+        health: &Health,
+        registry: &StatusRegistry,
+    ) {
         let payload = query.payload().map(|payload| payload.to_bytes());
         let cursor =
             payload.and_then(|payload| JournalCursor::decode(&*payload).ok()).unwrap_or_default();
         if Pages::is_behind(&cursor, feed) {
-            board.postings().is_behind_a_hub = true;
+            registry.lock().is_behind_a_hub = true;
         }
         let pages = Pages::new(self.selection.has_observations());
         match pages.answer(&cursor, feed) {
@@ -193,14 +199,14 @@ impl Zenoh {
 
     fn report_contact(&self, has_contact: bool, health: &Health) {
         if has_contact {
-            health.mend(SILENCE);
+            health.clear_problem(SILENCE);
             return;
         }
         let advice =
             self.session.advice("check that one is running, and its `connect` or `listen`");
         let line =
             format_args!("no subscriber and no hub is there, so messages are kept; {advice}");
-        health.trouble(SILENCE, line);
+        health.set_problem(SILENCE, line);
     }
 
     /// Of this side and the far sides.

@@ -6,7 +6,7 @@ use freshet_encode::Encoder;
 use freshet_journal::{Filter, Order};
 use freshet_model::key;
 use freshet_runtime::clock;
-use freshet_runtime::status::Board;
+use freshet_runtime::status::StatusRegistry;
 use jiff::Timestamp;
 use zenoh::Wait;
 use zenoh::key_expr::keyexpr;
@@ -16,7 +16,7 @@ const DEFAULT_LIMIT: usize = 10_000;
 const MAX_LIMIT: usize = 1_000_000;
 
 pub(super) struct Archive {
-    pub(super) board: Board,
+    pub(super) registry: StatusRegistry,
     /// An output answers only with what it would send.
     pub(super) filter: Filter,
     pub(super) encoder: Encoder,
@@ -31,7 +31,7 @@ impl Archive {
     }
 
     fn reply(&self, query: &Query) -> anyhow::Result<()> {
-        let prefix = format!("freshet/{}/", self.board.site);
+        let prefix = format!("freshet/{}/", self.registry.site);
         let is_asked = |key: &str| {
             (self.filter)(key)
                 && keyexpr::new(&[&prefix, key].concat())
@@ -39,7 +39,7 @@ impl Archive {
         };
         let limit =
             query.parameters().get("limit").map_or(Ok(DEFAULT_LIMIT), str::parse)?.min(MAX_LIMIT);
-        let (history, mut count) = (self.board.history()?, 0);
+        let (history, mut count) = (self.registry.history()?, 0);
         let (stretches, times) =
             match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
                 Some(times) => (vec![history.since(times.start)?], times),
@@ -66,7 +66,7 @@ impl Archive {
     }
 
     fn latest(&self, is_asked: impl Fn(&str) -> bool) -> Vec<Range<u64>> {
-        let stations = self.board.postings().stations.snapshot();
+        let stations = self.registry.lock().stations.snapshot();
         let mut stretches = Vec::new();
         for (name, station) in stations {
             let (network, id) = name.split_once('/').unwrap_or_default();

@@ -82,7 +82,9 @@ impl Decode {
         library.problems().for_each(note);
         pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
         let radix = self.radix.map(|radix| (argos::RADIX.into(), argos::radix_name(radix)));
-        if let Err(error) = pipeline.assume(self.decoder.as_deref(), radix.into_iter().collect()) {
+        if let Err(error) =
+            pipeline.set_fallback(self.decoder.as_deref(), radix.into_iter().collect())
+        {
             note(format_args!("error: {error}"));
             return Ok(ExitCode::from(BAD_USAGE));
         }

@@ -21,8 +21,8 @@ use freshet_runtime::gateway::{Gateway, Plan, Service};
 use freshet_runtime::health::Profile;
 use freshet_runtime::input::{self, Input};
 use freshet_runtime::output::{self, Output, Selection};
-use freshet_runtime::signals::Endings;
-use freshet_runtime::status::Board;
+use freshet_runtime::signals::ShutdownSignals;
+use freshet_runtime::status::StatusRegistry;
 use freshet_runtime::{block_on, clock};
 use storm::{Catchment, Transmission};
 use tokio::time::sleep;
@@ -83,10 +83,10 @@ impl Demo {
             ..Plan::new(&config, folder.path().into(), pipeline)?
         };
         let gateway = block_on(async {
-            let (mut endings, gateway) =
-                (Endings::catch()?, Gateway::start(plan, Board::new_health())?);
+            let (mut shutdown, gateway) =
+                (ShutdownSignals::catch()?, Gateway::start(plan, StatusRegistry::new_health())?);
             tokio::select! {
-                () = endings.next() => {}
+                () = shutdown.next() => {}
                 () = gateway.ended() => {}
             }
             anyhow::Ok(gateway)

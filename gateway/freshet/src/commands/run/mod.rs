@@ -9,9 +9,9 @@ use anyhow::Result;
 use freshet_config::Config;
 use freshet_pipeline::Library;
 use freshet_runtime::block_on;
-use freshet_runtime::gateway::{Gateway, ReloadError, is_mended};
-use freshet_runtime::signals::Endings;
-use freshet_runtime::status::Board;
+use freshet_runtime::gateway::{Gateway, ReloadError, is_writable_again};
+use freshet_runtime::signals::ShutdownSignals;
+use freshet_runtime::status::StatusRegistry;
 use reloader::{Change, Reloader, Request};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
@@ -31,22 +31,22 @@ pub fn run(file: &Path) -> Result<()> {
     raise_file_limit();
     let (gateway, outcome) = block_on(async {
         // Caught from the first moment, so that a stop during start-up is a clean one too.
-        let endings = Endings::catch_but_hangup()?;
+        let shutdown = ShutdownSignals::catch_but_hangup()?;
         let hangups = signal(SignalKind::hangup())?;
         let config = Config::load(file)?;
         let library = Library::open_quickly(&config)?;
         let plan = assembly::plan(&config, &library)?;
         let data_dir = plan.data_dir.clone();
-        let gateway = Gateway::start(plan, Board::new_health())?;
-        let reloader = Reloader::start(file, config, library, gateway.board.health.clone())?;
+        let gateway = Gateway::start(plan, StatusRegistry::new_health())?;
+        let reloader = Reloader::start(file, config, library, gateway.registry.health.clone())?;
         info!(
             "Freshet {} is running as {}, with its journal in {}",
             env!("CARGO_PKG_VERSION"),
-            gateway.board.site,
+            gateway.registry.site,
             data_dir.display()
         );
         tell_systemd(NotifyState::Ready);
-        Supervisor { endings, hangups, reloader, data_dir }.supervise(gateway).await
+        Supervisor { shutdown, hangups, reloader, data_dir }.supervise(gateway).await
     })??;
     info!("stopping");
     tell_systemd(NotifyState::Stopping);
@@ -56,7 +56,7 @@ pub fn run(file: &Path) -> Result<()> {
 }
 
 struct Supervisor {
-    endings: Endings,
+    shutdown: ShutdownSignals,
     hangups: Signal,
     reloader: Reloader,
     data_dir: PathBuf,
@@ -73,7 +73,7 @@ impl Supervisor {
         let mut disk_due = Instant::now() + disk_wait;
         loop {
             let (change, answer) = tokio::select! {
-                () = self.endings.next() => return Ok((gateway, Ok(()))),
+                () = self.shutdown.next() => return Ok((gateway, Ok(()))),
                 () = gateway.ended() => return Ok((gateway, Ok(()))),
                 Some(offer) = self.reloader.changes.recv() => offer,
                 _ = self.hangups.recv() => {
@@ -87,7 +87,7 @@ impl Supervisor {
                     continue;
                 }
                 () = sleep_until(disk_due), if gateway.is_in_memory() => {
-                    if is_mended(&self.data_dir) {
+                    if is_writable_again(&self.data_dir) {
                         self.reloader.ask(Request::Restart);
                         disk_wait = (disk_wait * 2).min(MAX_DISK_WAIT);
                     }
@@ -106,7 +106,7 @@ impl Supervisor {
                 Change::Failure(error) => return Ok((gateway, Err(error))),
                 Change::Restart(plan) => {
                     info!("the disk can be written again, so the journal goes back to it");
-                    let health = gateway.board.health.clone();
+                    let health = gateway.registry.health.clone();
                     gateway.stop()?;
                     gateway = Gateway::start(*plan, health)?;
                     Ok(())

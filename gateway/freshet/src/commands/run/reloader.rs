@@ -105,14 +105,14 @@ impl InForce {
             plan.pipeline.warm_up()?;
             self.offer(Change::Configuration(plan.into())).map(|()| (config, library))
         };
-        self.health.mend("configuration");
+        self.health.clear_problem("configuration");
         match attempt() {
             Ok(accepted) => {
                 (self.config, self.library) = accepted;
                 info!("reloaded {}", self.file.display());
                 assembly::precompile(&self.config, &self.library);
             }
-            Err(error) => self.health.trouble(
+            Err(error) => self.health.set_problem(
                 "configuration",
                 format_args!("not reloaded: {error:#}; the earlier configuration goes on running"),
             ),
@@ -167,9 +167,9 @@ impl InForce {
     fn report_plugins(&self) {
         let problems: Vec<String> = self.library.problems().collect();
         if problems.is_empty() {
-            self.health.mend("plugins");
+            self.health.clear_problem("plugins");
         } else {
-            self.health.trouble("plugins", problems.join("; "));
+            self.health.set_problem("plugins", problems.join("; "));
         }
     }
 }
