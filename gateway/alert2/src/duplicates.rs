@@ -56,13 +56,13 @@ struct Copy {
 }
 
 /// The copies of one transmission, first heard first.
-type Transmission = Vec<Copy>;
+type KnownPdu = Vec<Copy>;
 
 /// Recognises copies of ALERT2 PDUs.
 #[derive(Debug)]
 pub struct PduFilter {
     window: Duration,
-    heard: LruCache<u128, Vec<Transmission>>,
+    heard: LruCache<u128, Vec<KnownPdu>>,
 }
 
 impl PduFilter {

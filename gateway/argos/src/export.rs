@@ -4,7 +4,7 @@ use freshet_model::{Finding, Place};
 
 use crate::cells::DateOrder;
 use crate::listing::Listing;
-use crate::table::{Line, Table, Tally};
+use crate::table::{RowCounts, Table, TableRow};
 use crate::xml::{CUT_SHORT, Xml};
 
 /// Longer lines are skipped, unless they are XML.
@@ -51,7 +51,7 @@ pub struct Reader {
     refusal: Option<String>,
     /// Whether the lines are those of a table that was refused, or of one of totals.
     is_in_unread_table: bool,
-    tally: Tally,
+    tally: RowCounts,
 }
 
 impl Reader {
@@ -70,7 +70,7 @@ impl Reader {
             is_headless: false,
             refusal: None,
             is_in_unread_table: false,
-            tally: Tally::default(),
+            tally: RowCounts::default(),
         }
     }
 
@@ -175,10 +175,10 @@ impl Reader {
             ));
         }
         match self.table.as_mut().map(|table| table.line(place, &line, is_whole, found)) {
-            Some(Line::Row) => return,
-            Some(Line::Last) => return self.end_table(found),
-            Some(Line::Heading) => self.end_table(found),
-            Some(Line::Other) | None => {}
+            Some(TableRow::Row) => return,
+            Some(TableRow::Last) => return self.end_table(found),
+            Some(TableRow::Heading) => self.end_table(found),
+            Some(TableRow::Other) | None => {}
         }
         if self.listing.line(place, &line, found) {
             self.is_recognised |= self.listing.has_had_header;

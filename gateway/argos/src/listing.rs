@@ -33,7 +33,7 @@ struct Pass {
     place: Place,
     fields: Fields,
     is_diag: bool,
-    messages: Vec<Sent>,
+    messages: Vec<ListedMessage>,
     /// Whether the next line may hold more values.
     is_in_message: bool,
     /// How many more lines its DS header promises.
@@ -43,7 +43,7 @@ struct Pass {
     has_had_solutions: bool,
 }
 
-struct Sent {
+struct ListedMessage {
     place: Place,
     time: String,
     compression: String,
@@ -127,7 +127,7 @@ impl Listing {
         let Pass { place, mut fields, messages, .. } = pass;
         fields.report_positions(place, found);
         fields.likely_radix = Radix::suggested_by(messages.iter().flat_map(|sent| &sent.values));
-        for Sent { place, time, compression, values } in messages {
+        for ListedMessage { place, time, compression, values } in messages {
             fields.forget_message();
             fields.set(Field::MessageTime, &time);
             fields.set(Field::Compression, &compression);
@@ -161,7 +161,7 @@ impl Pass {
                 {
                     return false;
                 }
-                self.messages.push(Sent {
+                self.messages.push(ListedMessage {
                     place,
                     time: format!("{date} {clock}"),
                     compression: (*compression).into(),
@@ -173,7 +173,7 @@ impl Pass {
             _ if are_values(words) => {
                 if self.is_diag && self.messages.is_empty() {
                     let time = self.fields.get(Field::LocationTime).unwrap_or_default().into();
-                    self.messages.push(Sent {
+                    self.messages.push(ListedMessage {
                         place,
                         time,
                         compression: String::new(),

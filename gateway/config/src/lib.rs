@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-pub use source::{Error, Section, Source};
+pub use source::{Error, Section, SourceFile};
 pub use stations::{PluginUse, SensorConfig, StationConfig, stations_in};
 pub use suggestion::suggestion;
 pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
@@ -29,7 +29,7 @@ const MAX_HORIZON_DAYS: u32 = 400;
 /// A configuration whose common sections have been read.
 #[derive(Default)]
 pub struct Config {
-    source: Source,
+    source: SourceFile,
     file: File,
 }
 
@@ -137,21 +137,21 @@ impl Typed {
 impl Config {
     /// Reads a file.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        Self::read(Source::load(path)?)
+        Self::read(SourceFile::load(path)?)
     }
 
     /// Enough of a file that has a mistake in it to find the gateway that runs on an earlier one.
     pub fn load_only_data_dir(path: &Path) -> Option<Self> {
-        let config = Self::read(Source::load(path).ok()?.only("data_dir")).ok()?;
+        let config = Self::read(SourceFile::load(path).ok()?.only("data_dir")).ok()?;
         config.file.data_dir.is_some().then_some(config)
     }
 
     /// Reads text that comes from no file.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        Self::read(Source::new(Path::new(name), text))
+        Self::read(SourceFile::new(Path::new(name), text))
     }
 
-    fn read(source: Source) -> Result<Self, Error> {
+    fn read(source: SourceFile) -> Result<Self, Error> {
         source.check_limits()?;
         let file: File = source.root().read::<Option<File>>()?.unwrap_or_default();
         Ok(Self { source, file })

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use crate::yaml::{self, Step};
+use crate::yaml::{self, PathSegment};
 use crate::{suggestion, text};
 
 /// Room for tens of thousands of stations.
@@ -34,7 +34,7 @@ impl Display for Error {
 
 /// The text of a YAML file.
 #[derive(Default)]
-pub struct Source {
+pub struct SourceFile {
     file: PathBuf,
     text: String,
     /// Each is read once, so that one which is being edited waits for a reload like the rest.
@@ -43,7 +43,7 @@ pub struct Source {
     pub(crate) has_read_elsewhere: Cell<bool>,
 }
 
-impl Source {
+impl SourceFile {
     pub(crate) fn new(file: &Path, text: &str) -> Self {
         Self { file: file.into(), text: text.replace('\u{A0}', " "), ..Self::default() }
     }
@@ -88,14 +88,14 @@ impl Source {
 /// A place in the file.
 #[derive(Clone)]
 pub struct Section<'a> {
-    source: &'a Source,
-    path: Vec<Step>,
+    source: &'a SourceFile,
+    path: Vec<PathSegment>,
 }
 
 impl Section<'_> {
     /// The place under a key.
     pub fn at(&self, key: &str) -> Self {
-        self.followed_by(Step::Key(key.into()))
+        self.followed_by(PathSegment::Key(key.into()))
     }
 
     /// The whole file. An input or an output that asks for it is started again at every reload.
@@ -106,7 +106,7 @@ impl Section<'_> {
 
     /// The place of a list's item.
     pub fn item(&self, index: usize) -> Self {
-        self.followed_by(Step::Index(index))
+        self.followed_by(PathSegment::Index(index))
     }
 
     /// The value at this place.
@@ -120,7 +120,7 @@ impl Section<'_> {
 
     /// An error at this place or, if the file does not have it, at the nearest that it has.
     pub fn error(&self, cause: impl Display) -> Error {
-        let place = self.path.iter().map(Step::to_string).collect::<Vec<_>>().join(".");
+        let place = self.path.iter().map(PathSegment::to_string).collect::<Vec<_>>().join(".");
         let cause = if place.is_empty() { cause.to_string() } else { format!("{place}: {cause}") };
         Error { file: self.source.file.clone(), line: self.line(), cause }
     }
@@ -153,7 +153,7 @@ impl Section<'_> {
         Ok(Arc::clone(tables.entry(path).or_insert(text::tidy(content).into())))
     }
 
-    fn followed_by(&self, step: Step) -> Self {
+    fn followed_by(&self, step: PathSegment) -> Self {
         Self { source: self.source, path: [self.path.as_slice(), &[step]].concat() }
     }
 }

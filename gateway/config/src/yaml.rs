@@ -14,12 +14,12 @@ pub(crate) use serde_yaml::Value;
 use crate::suggestion;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Step {
+pub(crate) enum PathSegment {
     Key(String),
     Index(usize),
 }
 
-impl fmt::Display for Step {
+impl fmt::Display for PathSegment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Key(key) => f.write_str(key),
@@ -34,7 +34,7 @@ pub(crate) struct Error {
 }
 
 /// Reads the value at a path.
-pub(crate) fn read<T: DeserializeOwned>(text: &str, path: &[Step]) -> Result<T, Error> {
+pub(crate) fn read<T: DeserializeOwned>(text: &str, path: &[PathSegment]) -> Result<T, Error> {
     let walk = Walk { path, fails_on_arrival: false, target: PhantomData };
     let found = walk
         .deserialize(serde_yaml::Deserializer::from_str(text))
@@ -50,7 +50,7 @@ pub(crate) fn visit<'de>(text: &'de str, seed: impl DeserializeSeed<'de>) -> Res
 }
 
 /// The line of the key or item at a path. An error raised there is the only way to learn it.
-pub(crate) fn line_of(text: &str, path: &[Step]) -> Option<usize> {
+pub(crate) fn line_of(text: &str, path: &[PathSegment]) -> Option<usize> {
     let walk = Walk::<Unreadable> { path, fails_on_arrival: true, target: PhantomData };
     walk.deserialize(serde_yaml::Deserializer::from_str(text))
         .err()?
@@ -107,7 +107,7 @@ fn reworded(error: &serde_yaml::Error) -> Error {
 
 /// Steps over everything but one path, and reads a `T` at its end.
 struct Walk<'a, T> {
-    path: &'a [Step],
+    path: &'a [PathSegment],
     fails_on_arrival: bool,
     target: PhantomData<T>,
 }
@@ -154,7 +154,7 @@ impl<'de, T: DeserializeOwned> Visitor<'de> for Walk<'_, T> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Option<T>, A::Error> {
         let mut found = None;
         for index in 0.. {
-            if self.path[0] == Step::Index(index) {
+            if self.path[0] == PathSegment::Index(index) {
                 found = items.next_element_seed(self.onward())?.flatten();
             } else if items.next_element::<IgnoredAny>()?.is_none() {
                 break;
@@ -166,7 +166,7 @@ impl<'de, T: DeserializeOwned> Visitor<'de> for Walk<'_, T> {
 
 #[derive(Clone, Copy)]
 struct IsKey<'a> {
-    step: &'a Step,
+    step: &'a PathSegment,
     fails: bool,
 }
 
@@ -186,7 +186,7 @@ impl Visitor<'_> for IsKey<'_> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
-        let is_on_path = matches!(self.step, Step::Key(wanted) if wanted == key);
+        let is_on_path = matches!(self.step, PathSegment::Key(wanted) if wanted == key);
         if is_on_path && self.fails { Err(E::custom("found")) } else { Ok(is_on_path) }
     }
 }

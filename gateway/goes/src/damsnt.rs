@@ -45,7 +45,7 @@ impl Default for Reader {
 }
 
 /// What the bytes at some place are.
-enum Step {
+enum ParseResult {
     /// Not known until more have come.
     Wait,
     Skip,
@@ -80,21 +80,21 @@ impl Reader {
             let rest = &self.pending[at..];
             let step = match (pattern, rest.first_chunk()) {
                 _ if *pattern == self.start => message(rest, has_ended),
-                (MISSED, Some(block)) => Step::Record(
+                (MISSED, Some(block)) => ParseResult::Record(
                     missed(block).map(Box::new).ok_or("a missed-message block is malformed".into()),
                     MISSED_BLOCK,
                 ),
-                (MISSED, None) => Step::Wait,
+                (MISSED, None) => ParseResult::Wait,
                 // Keep-alives, and whatever a vendor adds.
-                _ => Step::Skip,
+                _ => ParseResult::Skip,
             };
             let (record, length) = match step {
-                Step::Wait if has_ended => {
+                ParseResult::Wait if has_ended => {
                     (Err("the stream ends in the middle of a message".into()), 0)
                 }
-                Step::Wait => break,
-                Step::Record(record, length) => (record, length),
-                Step::Skip => {
+                ParseResult::Wait => break,
+                ParseResult::Record(record, length) => (record, length),
+                ParseResult::Skip => {
                     self.has_records |= pattern == b"NONE";
                     at += 1;
                     continue;
@@ -136,24 +136,24 @@ fn channel_details(details: &mut Details, record: &[u8]) {
         .number("baud", decimal(&record[11..15]));
 }
 
-fn message(bytes: &[u8], has_ended: bool) -> Step {
-    let Some(start) = bytes.first_chunk() else { return Step::Wait };
+fn message(bytes: &[u8], has_ended: bool) -> ParseResult {
+    let Some(start) = bytes.first_chunk() else { return ParseResult::Wait };
     let Some((mut dcp, flags, length)) = header(start) else {
-        return Step::Record(Err("a message's header is malformed".into()), 0);
+        return ParseResult::Record(Err("a message's header is malformed".into()), 0);
     };
     let Some((payload, mut rest)) = bytes[HEADER..].split_at_checked(length) else {
-        return Step::Wait;
+        return ParseResult::Wait;
     };
     dcp.payload = payload.into();
     match rest.split_first_chunk() {
         Some((b"\r\n", after)) => rest = after,
         Some(_) => {
-            return Step::Record(
+            return ParseResult::Record(
                 Err(format!("{:08X}'s message does not end where its length says", dcp.address)),
                 0,
             );
         }
-        None if !has_ended => return Step::Wait,
+        None if !has_ended => return ParseResult::Wait,
         None => {}
     }
     for kind in [CARRIER_LINE, STATISTICS_LINE].into_iter().filter(|kind| flags & kind != 0) {
@@ -166,11 +166,13 @@ fn message(bytes: &[u8], has_ended: bool) -> Step {
                 line_details(&mut dcp.details, kind, &String::from_utf8_lossy(&rest[..end]));
                 rest = &rest[end + 2..];
             }
-            None if can_be_line && rest.len() < MAX_LINE_LENGTH && !has_ended => return Step::Wait,
+            None if can_be_line && rest.len() < MAX_LINE_LENGTH && !has_ended => {
+                return ParseResult::Wait;
+            }
             None => {}
         }
     }
-    Step::Record(Ok(dcp.into_frame().into()), bytes.len() - rest.len())
+    ParseResult::Record(Ok(dcp.into_frame().into()), bytes.len() - rest.len())
 }
 
 fn line_details(details: &mut Details, kind: u8, line: &str) {

@@ -9,7 +9,7 @@ const UNSTATED_ERROR: Duration = Duration::from_secs(1);
 const GROWTH: u64 = 500;
 
 /// The fields of the kernel's `timex` that tell how good the clock is.
-struct Report {
+struct KernelReport {
     /// In microseconds.
     max_error: u64,
     estimated_error: u64,
@@ -36,7 +36,7 @@ pub fn greatest_error() -> Option<Duration> {
     } else {
         Duration::from_nanos
     };
-    let report = Report {
+    let report = KernelReport {
         max_error: timex.maxerror.try_into().ok()?,
         estimated_error: timex.esterror.try_into().ok()?,
         offset: unit(timex.offset.unsigned_abs()),
@@ -45,7 +45,7 @@ pub fn greatest_error() -> Option<Duration> {
     Some(report.greatest_error())
 }
 
-impl Report {
+impl KernelReport {
     fn greatest_error(&self) -> Duration {
         // systemd-timesyncd writes 0 for both errors at each poll, whatever they are.
         let is_unstated = self.is_kernel_steered
@@ -62,7 +62,7 @@ mod tests {
 
     fn millis(max_error: u64, estimated_error: u64, offset: u64, is_kernel_steered: bool) -> u128 {
         let offset = Duration::from_millis(offset);
-        Report { max_error, estimated_error, offset, is_kernel_steered }
+        KernelReport { max_error, estimated_error, offset, is_kernel_steered }
             .greatest_error()
             .as_millis()
     }

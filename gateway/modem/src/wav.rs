@@ -60,10 +60,10 @@ pub struct Reader {
     is_past_riff: bool,
     to_skip: u64,
     layout: Option<Layout>,
-    audio: Option<Audio>,
+    audio: Option<DataChunk>,
 }
 
-struct Audio {
+struct DataChunk {
     decoder: Decoder,
     /// Bytes to come, if the header says.
     promised: Option<u64>,
@@ -77,7 +77,7 @@ impl Reader {
 
     /// The samples that these bytes complete, the channels taking turns.
     pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<f32>, Error> {
-        if let Some(Audio { decoder, promised }) = &mut self.audio {
+        if let Some(DataChunk { decoder, promised }) = &mut self.audio {
             let length = promised.unwrap_or(u64::MAX).min(bytes.len() as u64);
             promised.iter_mut().for_each(|promised| *promised -= length);
             return Ok(decoder.push(&bytes[..length as usize]));
@@ -126,7 +126,7 @@ impl Reader {
             b"data" => {
                 let decoder = Decoder::new(self.layout.ok_or(Error::NoFormat)?);
                 let promised = (1..UNKNOWN_FROM).contains(&length).then_some(length);
-                self.audio = Some(Audio { decoder, promised });
+                self.audio = Some(DataChunk { decoder, promised });
             }
             _ => {}
         }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use freshet_model::time::SECOND;
 use freshet_model::{Body, Message, Observation, Position, ValueKind};
-use freshet_pipeline::{DuplicateFilter, Sample, Seen, content_of};
+use freshet_pipeline::{Candidate, DuplicateFilter, Seen, content_of};
 
 const MAX_REVISIONS: u32 = 64;
 /// DS and DIAG round a location's time each in its own way.
@@ -33,8 +33,8 @@ impl DuplicateFilter for Repeats {
     }
 
     /// Another value for the same time is news.
-    fn is_repeat(&mut self, sample: Sample, seen: &mut Seen) -> bool {
-        let Sample { station, observation, time, .. } = sample;
+    fn is_repeat(&mut self, sample: Candidate, seen: &mut Seen) -> bool {
+        let Candidate { station, observation, time, .. } = sample;
         let (sensor, value) = content_of(observation);
         let is_new = match observation.value.as_ref().and_then(|value| value.kind.as_ref()) {
             Some(ValueKind::Position(at)) => {

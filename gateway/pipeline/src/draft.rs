@@ -3,7 +3,7 @@
 use freshet_model::{Message, Observation, Provenance, Value, flag};
 use freshet_plugin_host::{PluginId, Reading};
 
-use crate::network::{Networks, Sample};
+use crate::network::{Candidate, Networks};
 
 /// The input in the provenance of what a tick has made.
 pub const TICK: &str = "tick";
@@ -90,8 +90,8 @@ impl Draft {
         }
     }
 
-    pub(crate) fn sample(&self) -> Sample<'_> {
-        Sample {
+    pub(crate) fn candidate(&self) -> Candidate<'_> {
+        Candidate {
             station: (&self.network, &self.station),
             observation: &self.reading.observation,
             time: self.reading.time_micros,
@@ -101,7 +101,8 @@ impl Draft {
 
     /// Flags a reading from a damaged message as suspect, on a network that passes those on.
     pub(crate) fn doubt_damage(&mut self, networks: Networks) {
-        if self.sample().is_damaged() && networks.get(&self.network).delivers_damaged_messages() {
+        if self.candidate().is_damaged() && networks.get(&self.network).delivers_damaged_messages()
+        {
             self.add_flags([flag::SUSPECT]);
         }
     }

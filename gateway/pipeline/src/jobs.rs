@@ -29,7 +29,7 @@ pub(crate) struct Job {
     #[prost(message, optional, tag = "6")]
     pub(crate) step: Option<AtStep>,
     #[prost(message, optional, tag = "7")]
-    pub(crate) part: Option<Part>,
+    pub(crate) part: Option<PendingPart>,
 }
 
 /// A reading's place in its sensor's chain of transforms.
@@ -52,7 +52,7 @@ pub(crate) struct AtStep {
 
 /// A packet that is still to be decoded.
 #[derive(Clone, PartialEq, prost::Message)]
-pub(crate) struct Part {
+pub(crate) struct PendingPart {
     #[prost(oneof = "PartChannel", tags = "1, 2, 3")]
     channel: Option<PartChannel>,
     #[prost(bytes = "vec", tag = "4")]
@@ -78,7 +78,7 @@ enum PartChannel {
     ReportType(u32),
 }
 
-impl Part {
+impl PendingPart {
     pub(crate) fn new(packet: Packet, authors: Vec<String>) -> Self {
         let Packet { channel, payload, time_micros, flags, details } = packet;
         let channel = Some(match channel {

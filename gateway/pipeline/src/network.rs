@@ -50,8 +50,8 @@ pub trait Network: Sync {
     }
 
     /// How soon reports arrive.
-    fn delivery(&self) -> Delivery {
-        Delivery::Live
+    fn latency(&self) -> Latency {
+        Latency::Live
     }
 
     /// Whether a message is passed on though it is damaged. All its readings are then in doubt, and
@@ -83,7 +83,7 @@ pub trait Network: Sync {
 
 /// How soon a network's reports arrive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Delivery {
+pub enum Latency {
     /// As they are made. An old one comes from a backlog or a recording, or has a wrong time.
     Live,
     /// In batches of past samples, dated by a ground station, and by way of files or feeds.
@@ -142,19 +142,19 @@ pub trait DuplicateFilter: Send {
     fn note_decoded(&mut self, _message: &Message, _seen: &mut Seen) {}
 
     /// Whether one site has heard a reading twice. It is asked before a hub compares its sites.
-    fn is_echo(&mut self, _site: &str, _sample: Sample) -> bool {
+    fn is_echo(&mut self, _site: &str, _sample: Candidate) -> bool {
         false
     }
 
     /// Whether a station has sent a reading again. It is asked after a hub compares its sites.
-    fn is_repeat(&mut self, _sample: Sample, _seen: &mut Seen) -> bool {
+    fn is_repeat(&mut self, _sample: Candidate, _seen: &mut Seen) -> bool {
         false
     }
 }
 
 /// A reading, as a [`DuplicateFilter`] sees it.
 #[derive(Clone, Copy)]
-pub struct Sample<'a> {
+pub struct Candidate<'a> {
     /// Its network and its station's id.
     pub station: (&'a str, &'a str),
     /// Its sensor and value.

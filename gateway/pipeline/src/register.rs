@@ -24,7 +24,7 @@ const MAX_ALARMS: usize = 200_000;
 
 /// How one alarm stands.
 #[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
-pub struct Alarm {
+pub struct AlarmState {
     /// Its station's network.
     pub network: String,
     /// Its station's id.
@@ -84,18 +84,18 @@ pub(crate) enum Ruling {
 #[derive(Default)]
 pub(crate) struct Register {
     /// By key.
-    alarms: BTreeMap<String, Alarm>,
+    alarms: BTreeMap<String, AlarmState>,
     unsaved: BTreeSet<String>,
     /// When it was last found that far sides may have later changes than these.
     pub(crate) doubted_at: Option<i64>,
 }
 
 impl Register {
-    pub(crate) fn get(&self, key: &str) -> Option<&Alarm> {
+    pub(crate) fn get(&self, key: &str) -> Option<&AlarmState> {
         self.alarms.get(key)
     }
 
-    pub(crate) fn raised(&self) -> impl Iterator<Item = (&String, &Alarm)> {
+    pub(crate) fn raised(&self) -> impl Iterator<Item = (&String, &AlarmState)> {
         self.alarms.iter().filter(|(_, alarm)| alarm.is_raised)
     }
 
@@ -105,7 +105,7 @@ impl Register {
             let cleared = self.alarms.extract_if(.., |_, alarm| !alarm.is_raised);
             self.unsaved.extend(cleared.take(MAX_ALARMS / 100).map(|(key, _)| key));
         }
-        let alarm = self.alarms.entry(key.clone()).or_insert_with(|| Alarm::of(change));
+        let alarm = self.alarms.entry(key.clone()).or_insert_with(|| AlarmState::of(change));
         self.unsaved.insert(key);
         alarm.station_name.clone_from(&change.station_name);
         if author == Author::Own && !change.has_flag(flag::LATE) {
@@ -124,7 +124,7 @@ impl Register {
 
     /// Takes a change from an earlier release as how its alarm stands.
     pub(crate) fn adopt(&mut self, change: &Message, author: Author) {
-        let mut alarm = Alarm::of(change);
+        let mut alarm = AlarmState::of(change);
         match Opinion::of(change, author) {
             raised @ Opinion { is_raised: true, .. } => _ = alarm.hear(raised, author, i64::MIN),
             cleared => alarm.since = cleared.time,
@@ -134,7 +134,7 @@ impl Register {
     }
 
     /// The alarms that this gateway has raised, each with the plugin that did.
-    pub(crate) fn raised_here(&self) -> impl Iterator<Item = (&Alarm, &str)> {
+    pub(crate) fn raised_here(&self) -> impl Iterator<Item = (&AlarmState, &str)> {
         self.alarms.values().filter_map(|alarm| {
             let own = alarm.own.as_ref().filter(|own| own.is_raised)?;
             Some((alarm, own.author.as_str()))
@@ -157,7 +157,7 @@ impl Register {
     ) -> Vec<String> {
         let from_prefix =
             self.alarms.range_mut::<str, _>((Bound::Included(prefix), Bound::Unbounded));
-        let is_forgotten = |alarm: &mut Alarm| {
+        let is_forgotten = |alarm: &mut AlarmState| {
             let site = alarm.relayed.as_mut().filter(|site| {
                 site.is_raised
                     && site.author == origin.site
@@ -185,7 +185,7 @@ impl Register {
     }
 }
 
-impl Alarm {
+impl AlarmState {
     /// Whether this gateway's own plugin has it raised, whatever its sites say.
     pub(crate) fn is_raised_here(&self) -> bool {
         self.own.as_ref().is_some_and(|own| own.is_raised)

@@ -10,7 +10,7 @@ use wasmtime::{Config, Engine};
 use crate::bindings::DecoderPlugin;
 use crate::cache::Cache;
 use crate::convert::{self, remark};
-use crate::plugin::{Runner, Template};
+use crate::plugin::{Linked, Runner};
 use crate::sandbox::CallContext;
 use crate::standard::STANDARD;
 use crate::{Limits, Manifest, wasi};
@@ -36,7 +36,7 @@ impl From<wasmtime::Error> for LoadError {
 pub struct Compiled {
     /// What it says of itself.
     pub manifest: Arc<Manifest>,
-    pub(crate) template: Template,
+    pub(crate) template: Linked,
 }
 
 /// Compiles plugins for hosts with one set of limits. Clones share what has been compiled.
@@ -93,7 +93,7 @@ impl Compiler {
         let mut linker = Linker::new(&self.engine);
         DecoderPlugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |sandbox| sandbox)?;
         wasi::grant_nothing(&mut linker, component)?;
-        let template = Template::new(linker.instantiate_pre(component)?)?;
+        let template = Linked::new(linker.instantiate_pre(component)?)?;
         let manifest = Runner::new("", template.clone())
             .call(&self.limits, &mut CallContext::default(), |instance| {
                 Ok((instance.describe()?, instance.styles()?))

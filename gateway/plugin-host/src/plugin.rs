@@ -19,13 +19,13 @@ const MAX_HANDLES: usize = 1000;
 pub(crate) struct Runner {
     /// What it logs under.
     name: String,
-    template: Template,
+    template: Linked,
     /// Gone after a trap, which poisons the whole store, until the next call.
     instance: Option<Instance>,
 }
 
 #[derive(Clone)]
-pub(crate) enum Template {
+pub(crate) enum Linked {
     Decoder(DecoderPluginPre<Sandbox>),
     /// With the place of the optional interface, if the component has it.
     Transform(TransformPluginPre<Sandbox>, Option<planning::GuestIndices>),
@@ -42,7 +42,7 @@ enum Exports {
     Transform(TransformPlugin),
 }
 
-impl Template {
+impl Linked {
     pub(crate) fn new(linked: InstancePre<Sandbox>) -> Result<Self> {
         if let Ok(decoder) = DecoderPluginPre::new(linked.clone()) {
             return Ok(Self::Decoder(decoder));
@@ -65,7 +65,7 @@ impl Template {
 }
 
 impl Runner {
-    pub(crate) fn new(name: &str, template: Template) -> Self {
+    pub(crate) fn new(name: &str, template: Linked) -> Self {
         Self { name: name.into(), template, instance: None }
     }
 
@@ -95,8 +95,8 @@ impl Runner {
 
     fn start(&self, limits: &Limits) -> Result<Instance> {
         let engine = match &self.template {
-            Template::Decoder(template) => template.engine(),
-            Template::Transform(template, _) => template.engine(),
+            Linked::Decoder(template) => template.engine(),
+            Linked::Transform(template, _) => template.engine(),
         };
         let mut store = Store::new(engine, Sandbox::new(&self.name, limits));
         store.limiter(|sandbox| sandbox);
@@ -104,11 +104,11 @@ impl Runner {
         store.set_max_component_handles(MAX_HANDLES);
         store.set_fuel(limits.fuel.saturating_mul(START_FACTOR.into()))?;
         match &self.template {
-            Template::Decoder(template) => {
+            Linked::Decoder(template) => {
                 let exports = Exports::Decoder(template.instantiate(&mut store)?);
                 Ok(Instance { store, exports, planning: None })
             }
-            Template::Transform(template, planning) => {
+            Linked::Transform(template, planning) => {
                 let instance = template.instance_pre().instantiate(&mut store)?;
                 let exports = Exports::Transform(TransformPlugin::new(&mut store, &instance)?);
                 let planning = planning.as_ref().map(|at| at.load(&mut store, &instance));

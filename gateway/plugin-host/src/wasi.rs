@@ -15,7 +15,7 @@ const MAX_AT_ONCE: u64 = 4096;
 /// Every WASI resource: a stream, a network, a thing to wait for.
 struct Nothing;
 
-type Store<'a> = StoreContextMut<'a, Sandbox>;
+type SandboxStore<'a> = StoreContextMut<'a, Sandbox>;
 
 pub(crate) fn grant_nothing(linker: &mut Linker<Sandbox>, component: &Component) -> Result<()> {
     let engine = component.engine();
@@ -45,7 +45,7 @@ pub(crate) fn grant_nothing(linker: &mut Linker<Sandbox>, component: &Component)
 }
 
 fn answer(
-    mut store: Store,
+    mut store: SandboxStore,
     function: &str,
     signature: &ComponentFunc,
     given: &[Val],
@@ -79,7 +79,7 @@ fn answer(
 }
 
 /// A call must end holding no handle.
-fn give_back(store: &mut Store, argument: &Val) -> Result<()> {
+fn give_back(store: &mut SandboxStore, argument: &Val) -> Result<()> {
     match argument {
         Val::Resource(handle) => handle.resource_drop(store),
         _ => Ok(()),
@@ -87,7 +87,7 @@ fn give_back(store: &mut Store, argument: &Val) -> Result<()> {
 }
 
 /// The emptiest value of a type.
-fn nothing(store: &mut Store, kind: &Type) -> Result<Val> {
+fn nothing(store: &mut SandboxStore, kind: &Type) -> Result<Val> {
     let mut boxed =
         |kind: Option<Type>| kind.map(|kind| nothing(store, &kind).map(Box::new)).transpose();
     Ok(match kind {

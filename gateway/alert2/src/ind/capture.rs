@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::evidence::Evidence;
-use super::hex_line::{self, After, HexLine};
+use super::hex_line::{self, HexLine, Trailer};
 use super::scanner::Flow;
 use super::text;
 use super::{Content, Event, EventKind, Expect, Options, Place, Reader, Reception, TimeTag};
@@ -28,13 +28,13 @@ pub enum CaptureFormat {
 pub struct Capture {
     format: CaptureFormat,
     /// Made when the first bytes have shown whether they are text.
-    stream: Option<Stream>,
+    stream: Option<CapturedStream>,
     dump: Dump,
 }
 
 /// A reader whose legacy messages must be borne out by the rest of the stream.
 #[derive(Clone, Debug)]
-struct Stream {
+struct CapturedStream {
     reader: Reader,
     /// None when the format has been given.
     evidence: Option<Evidence>,
@@ -44,17 +44,22 @@ struct Stream {
 #[derive(Clone, Debug)]
 struct Dump {
     format: CaptureFormat,
-    stream: Stream,
+    stream: CapturedStream,
     /// The latest hex line.
     place: Option<Place>,
-    after: After,
+    after: Trailer,
 }
 
 impl Capture {
     /// A reader for the start of a capture.
     pub fn new(format: CaptureFormat) -> Self {
         let expect = if let CaptureFormat::Stream(expect) = format { expect } else { Expect::Ind };
-        let dump = Dump { format, stream: Stream::new(expect), place: None, after: After::Other };
+        let dump = Dump {
+            format,
+            stream: CapturedStream::new(expect),
+            place: None,
+            after: Trailer::Other,
+        };
         Self { format, stream: None, dump }
     }
 
@@ -83,7 +88,7 @@ impl Capture {
 
     fn read(&mut self, bytes: &[u8], flow: Flow) -> Vec<Event> {
         let stream = self.stream.get_or_insert_with(|| {
-            let mut stream = Stream::new(match self.format {
+            let mut stream = CapturedStream::new(match self.format {
                 // Told to expect legacy messages, the reader would take a dump's own digits for some.
                 CaptureFormat::Stream(Expect::Legacy) if is_dump(bytes) => Expect::Ind,
                 CaptureFormat::Stream(expect) => expect,
@@ -102,7 +107,7 @@ impl Capture {
     }
 }
 
-impl Stream {
+impl CapturedStream {
     fn new(expect: Expect) -> Self {
         Self {
             reader: Reader::new(Options { expect, ..Options::default() }),
@@ -127,18 +132,19 @@ impl Dump {
     fn line(&mut self, place: Place, line: &str) -> Option<Vec<Event>> {
         let is_stream = matches!(self.format, CaptureFormat::Stream(_));
         if is_stream && text::starts_record(line) {
-            self.after = After::Other;
+            self.after = Trailer::Other;
             return None;
         }
-        let after = if self.after == After::Other && !is_stream { After::Hex } else { self.after };
+        let after =
+            if self.after == Trailer::Other && !is_stream { Trailer::Hex } else { self.after };
         let parsed = hex_line::parse(line, after);
         self.after = match &parsed {
-            Some(HexLine { continuous: true, .. }) => After::Offset,
-            Some(_) => After::Hex,
-            None => After::Other,
+            Some(HexLine { continuous: true, .. }) => Trailer::Offset,
+            Some(_) => Trailer::Hex,
+            None => Trailer::Other,
         };
         let Some(HexLine { bytes, continuous }) = parsed else {
-            let is_spoilt = hex_line::is_spoilt(line) && (after != After::Other || line != "*");
+            let is_spoilt = hex_line::is_spoilt(line) && (after != Trailer::Other || line != "*");
             return is_spoilt.then(|| self.spoilt_line(place));
         };
         self.place = Some(place);
@@ -220,7 +226,7 @@ fn exact_frame(bytes: &[u8]) -> Option<Frame> {
 fn is_dump(start: &[u8]) -> bool {
     str::from_utf8(start).is_ok_and(|text| {
         text.contains([' ', '\n', '\r'])
-            && text.lines().any(|line| hex_line::parse(line, After::Other).is_some())
+            && text.lines().any(|line| hex_line::parse(line, Trailer::Other).is_some())
     })
 }
 

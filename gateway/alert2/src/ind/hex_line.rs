@@ -16,7 +16,7 @@ pub(super) struct HexLine {
 
 /// What the line before was.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum After {
+pub(super) enum Trailer {
     Other,
     /// A short line counts too.
     Hex,
@@ -24,7 +24,7 @@ pub(super) enum After {
     Offset,
 }
 
-pub(super) fn parse(line: &str, after: After) -> Option<HexLine> {
+pub(super) fn parse(line: &str, after: Trailer) -> Option<HexLine> {
     let line = without_terminal_marks(line);
     let line =
         if line.contains(NO_BREAK_SPACE) { line.replace(NO_BREAK_SPACE, " ").into() } else { line };
@@ -37,7 +37,9 @@ pub(super) fn parse(line: &str, after: After) -> Option<HexLine> {
     }
     let line = line.split_once('#').map_or(line, |(before, _comment)| before);
     let bytes = match groups(line) {
-        Some(bytes) if bytes.len() >= MIN_BYTES || (after != After::Other && !bytes.is_empty()) => {
+        Some(bytes)
+            if bytes.len() >= MIN_BYTES || (after != Trailer::Other && !bytes.is_empty()) =>
+        {
             bytes
         }
         _ => line
@@ -51,7 +53,7 @@ pub(super) fn parse(line: &str, after: After) -> Option<HexLine> {
 
 /// The bytes of a line that is known to be hex.
 pub fn hex_bytes(line: &str) -> Option<Vec<u8>> {
-    parse(line, After::Hex).map(|line| line.bytes)
+    parse(line, Trailer::Hex).map(|line| line.bytes)
 }
 
 /// Whether a line that did not parse was meant as hex: most of its words are, or it is the `*` with
@@ -65,19 +67,19 @@ pub(super) fn is_spoilt(line: &str) -> bool {
 
 /// Whether what follows this start of a line is in a dump tool's column of characters.
 pub(super) fn leads_to_characters(start: &[u8]) -> bool {
-    let bytes = str::from_utf8(start).ok().and_then(|start| after_offset(start, After::Offset));
+    let bytes = str::from_utf8(start).ok().and_then(|start| after_offset(start, Trailer::Offset));
     bytes.is_some_and(|bytes| bytes.len() >= MIN_BYTES)
 }
 
 /// The bytes between a dump tool's offset and its column of characters.
-fn after_offset(line: &str, after: After) -> Option<Vec<u8>> {
+fn after_offset(line: &str, after: Trailer) -> Option<Vec<u8>> {
     // Most tools end with a line that has only the length.
-    let (first, rest) = line.split_once(' ').or((after == After::Offset).then_some((line, "")))?;
+    let (first, rest) = line.split_once(' ').or((after == Trailer::Offset).then_some((line, "")))?;
     let offset = first.strip_suffix(':').unwrap_or(first);
     let is_xxd = first.ends_with(':');
     // The six or seven digits of `od` run out of leading zeros after a mebibyte or two.
     let may_be_offset =
-        offset.starts_with('0') || after == After::Offset && (6..=7).contains(&offset.len());
+        offset.starts_with('0') || after == Trailer::Offset && (6..=7).contains(&offset.len());
     if !(4..=8).contains(&offset.len()) || !may_be_offset || !is_hex(offset) {
         return None;
     }
@@ -158,7 +160,7 @@ mod tests {
         ];
         for line in lines {
             assert_eq!(
-                parse(line, After::Other).map(|line| line.bytes),
+                parse(line, Trailer::Other).map(|line| line.bytes),
                 Some(vec![0x7B, 0x6F, 0xFC, 0xDF]),
                 "{line}"
             );
@@ -175,15 +177,15 @@ mod tests {
             "# 7B 6F FC DF",
             "7B 6F FC D",
         ] {
-            assert_eq!(parse(line, After::Other), None, "{line}");
+            assert_eq!(parse(line, Trailer::Other), None, "{line}");
         }
-        assert_eq!(parse("12 34", After::Hex).unwrap().bytes, [0x12, 0x34]);
+        assert_eq!(parse("12 34", Trailer::Hex).unwrap().bytes, [0x12, 0x34]);
     }
 
     #[test]
     fn a_closing_length_and_a_large_offset_are_not_bytes() {
         for (line, bytes) in [("00000008", vec![]), ("000008", vec![]), ("100000 7b", vec![0x7B])] {
-            assert_eq!(parse(line, After::Offset), Some(HexLine { bytes, continuous: true }));
+            assert_eq!(parse(line, Trailer::Offset), Some(HexLine { bytes, continuous: true }));
         }
     }
 }

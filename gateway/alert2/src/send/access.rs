@@ -32,7 +32,7 @@ impl Default for Limits {
 
 /// A chance to transmit.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Opening {
+pub(super) struct SendWindow {
     pub(super) start: Duration,
     pub(super) length: Duration,
     /// Whether a burst stands in the middle of it.
@@ -41,7 +41,7 @@ pub(super) struct Opening {
     pub(super) slack: Option<Duration>,
 }
 
-pub(super) struct Access {
+pub(super) struct ChannelAccess {
     limits: Limits,
     random: fastrand::Rng,
     /// The random slot that has been drawn, while the clock is poor.
@@ -52,17 +52,17 @@ pub(super) struct Access {
     free_from: Duration,
 }
 
-impl Access {
+impl ChannelAccess {
     pub(super) fn new(limits: Limits, random: fastrand::Rng) -> Self {
         Self { limits, random, drawn: None, bursts: VecDeque::new(), free_from: Duration::ZERO }
     }
 
     /// The first opening that starts at `earliest` or later.
-    pub(super) fn next(&mut self, settings: &Settings, now: Now, earliest: Duration) -> Opening {
+    pub(super) fn next(&mut self, settings: &Settings, now: Now, earliest: Duration) -> SendWindow {
         let longest = self.limits.max_burst.min(self.budget());
         let earliest = earliest.max(self.free_from);
         if !settings.is(TDMA) {
-            return Opening { start: earliest, length: longest, centred: false, slack: None };
+            return SendWindow { start: earliest, length: longest, centred: false, slack: None };
         }
         let [frame, slot, offset, padding] =
             [FRAME, SLOT, OFFSET, PADDING].map(|parameter| settings.span(parameter));
@@ -72,7 +72,7 @@ impl Access {
             let start = *self
                 .drawn
                 .insert(drawn.unwrap_or_else(|| earliest + frame.mul_f64(self.random.f64())));
-            return Opening { start, length: length.min(longest), centred: false, slack: None };
+            return SendWindow { start, length: length.min(longest), centred: false, slack: None };
         }
         // Frames divide the half day, so counting them from 1970 lines them up with UTC.
         let until_slot = ((offset + padding).as_nanos().cast_signed()
@@ -81,7 +81,7 @@ impl Access {
         let start = earliest + Duration::from_nanos(until_slot.try_into().unwrap_or_default());
         let spare =
             if settings.is(CENTRE) { length.saturating_sub(longest) / 2 } else { Duration::ZERO };
-        Opening {
+        SendWindow {
             start: start + spare,
             length: length.min(longest),
             centred: settings.is(CENTRE),
@@ -105,7 +105,7 @@ impl Access {
     pub(super) fn take(
         &mut self,
         settings: &Settings,
-        opening: Opening,
+        opening: SendWindow,
         start: Duration,
         length: Duration,
     ) {

@@ -26,7 +26,7 @@ pub(super) enum Item {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Waiting {
+pub(super) struct QueuedPdu {
     pub(super) item: Item,
     /// The uptime at which it was heard or made.
     pub(super) since: Duration,
@@ -48,13 +48,13 @@ pub(super) enum Unfit {
 }
 
 #[derive(Default)]
-pub(super) struct Queue {
-    waiting: VecDeque<Waiting>,
+pub(super) struct SendQueue {
+    waiting: VecDeque<QueuedPdu>,
     /// What has become of things since this was last emptied.
     pub(super) fates: Vec<Fate>,
 }
 
-impl Queue {
+impl SendQueue {
     pub(super) fn oldest(&self) -> Option<Duration> {
         self.waiting.front().map(|waiting| waiting.since)
     }
@@ -64,7 +64,7 @@ impl Queue {
             self.waiting.pop_front();
             self.fates.push(Fate::QueueFull);
         }
-        self.waiting.push_back(Waiting { item, since });
+        self.waiting.push_back(QueuedPdu { item, since });
     }
 
     pub(super) fn clear(&mut self, fate: Fate) {
@@ -74,7 +74,7 @@ impl Queue {
     /// Drops what would be too old at some uptime.
     pub(super) fn expire(&mut self, at: Duration, max_age: Duration) {
         let before = self.waiting.len();
-        self.waiting.retain(|Waiting { item, since }| {
+        self.waiting.retain(|QueuedPdu { item, since }| {
             let limit =
                 if matches!(item, Item::Legacy(_)) { max_age.min(OLDEST_LEGACY) } else { max_age };
             at.saturating_sub(*since) <= limit
@@ -125,7 +125,7 @@ impl Queue {
             self.fates.extend(self.waiting.remove(first).map(|_| Fate::TooLong));
             return Err(Unfit::Ever);
         };
-        let Waiting { item, since } = &self.waiting[first];
+        let QueuedPdu { item, since } = &self.waiting[first];
         for at in
             (first + 1..self.waiting.len()).filter(|&at| item.goes_with(&self.waiting[at].item))
         {
@@ -147,7 +147,7 @@ impl Queue {
         match &members().next()?.item {
             Item::Ready(pdu) | Item::Own(pdu) => Some(pdu.clone()),
             Item::Legacy(_) => {
-                let aged = members().filter_map(|Waiting { item, since }| {
+                let aged = members().filter_map(|QueuedPdu { item, since }| {
                     let Item::Legacy(reading) = item else { return None };
                     // In whole seconds of the clock, so that the stamp less the age is the second it was heard in.
                     let age = sent.utc.as_second() - sent.at(*since).utc.as_second();

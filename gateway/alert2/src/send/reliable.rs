@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::Fate;
-use super::queue::{Item, Queue};
+use super::queue::{Item, SendQueue};
 use crate::ind::control::Settings;
 use crate::ind::control::parameters::{HOP_LIMIT, RETRIES, RETRY_DELAY};
 use crate::mant::{PROTOCOL_RELIABLE, Pdu};
@@ -37,7 +37,7 @@ impl Reliable {
         pdu: &mut Pdu,
         since: Duration,
         settings: &Settings,
-        queue: &mut Queue,
+        queue: &mut SendQueue,
     ) {
         if pdu.protocol != PROTOCOL_RELIABLE {
             return;
@@ -77,7 +77,7 @@ impl Reliable {
         &mut self,
         now: Duration,
         max_age: Duration,
-        queue: &mut Queue,
+        queue: &mut SendQueue,
     ) -> Option<Duration> {
         self.waiting.retain_mut(|datagram| {
             let is_due = datagram.due.take_if(|due| *due <= now).is_some();

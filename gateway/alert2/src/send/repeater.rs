@@ -95,19 +95,19 @@ pub(super) fn repeated(mut pdu: Pdu, settings: &Settings, heard: Now) -> Pdu {
 }
 
 /// What has been sent lately.
-pub(super) struct Memory {
+pub(super) struct SentHistory {
     span: Duration,
-    sent: LruCache<u128, Vec<Sent>>,
+    sent: LruCache<u128, Vec<SentPdu>>,
 }
 
-struct Sent {
+struct SentPdu {
     stamp: Option<u16>,
     hop_limit: u8,
     path: Option<Vec<u16>>,
     at: Duration,
 }
 
-impl Memory {
+impl SentHistory {
     pub(super) fn new(span: Duration) -> Self {
         Self { span, sent: LruCache::new(CONTENTS) }
     }
@@ -117,7 +117,7 @@ impl Memory {
         let earlier = self.sent.get_or_insert_mut(pdu.fingerprint(), Vec::new);
         earlier.retain(|sent| now.saturating_sub(sent.at) < self.span);
         let (stamp, turn) = (pdu.stamp(), REPEATER_TURN.max(2 * settings.span(FRAME)));
-        let is_alike = |sent: &&Sent| match (stamp, sent.stamp) {
+        let is_alike = |sent: &&SentPdu| match (stamp, sent.stamp) {
             (Some(one), Some(other)) => stamp_distance(one, other) <= SAME_BURST,
             _ => true,
         };
@@ -125,13 +125,18 @@ impl Memory {
             earlier.iter().rfind(is_alike).is_none_or(|sent| sent.is_sent_again_as(pdu, now, turn));
         if is_news {
             earlier.drain(..earlier.len().saturating_sub(EACH - 1));
-            earlier.push(Sent { stamp, hop_limit: pdu.hop_limit, path: pdu.path.clone(), at: now });
+            earlier.push(SentPdu {
+                stamp,
+                hop_limit: pdu.hop_limit,
+                path: pdu.path.clone(),
+                at: now,
+            });
         }
         is_news
     }
 }
 
-impl Sent {
+impl SentPdu {
     /// Whether its source has sent the same bytes again: a retry, or an unstamped reading that has
     /// not changed. Each repeater sends a transmission once, so that shows as the same route twice.
     fn is_sent_again_as(&self, pdu: &Pdu, now: Duration, turn: Duration) -> bool {

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::access::{Access, Limits};
+use super::access::{ChannelAccess, Limits};
 use super::originate::{Report, originate, status};
-use super::queue::{Item, Packed, Queue};
+use super::queue::{Item, Packed, SendQueue};
 use super::reliable::{Reliable, acknowledgement};
-use super::repeater::{self, Memory};
+use super::repeater::{self, SentHistory};
 use super::{Fate, Now};
 use crate::airlink::MAX_PAYLOAD;
 use crate::ind::control::Settings;
@@ -61,10 +61,10 @@ pub struct Sender {
     /// Whether the rules are ours to apply, or a hardware IND's.
     has_own_modem: bool,
     max_age: Duration,
-    queue: Queue,
-    memory: Memory,
+    queue: SendQueue,
+    memory: SentHistory,
     reliable: Reliable,
-    access: Access,
+    access: ChannelAccess,
     /// The number of the status interval last seen.
     status_period: Option<i64>,
     received: u16,
@@ -79,11 +79,11 @@ impl Sender {
             settings,
             has_own_modem,
             max_age: limits.max_age,
-            queue: Queue::default(),
+            queue: SendQueue::default(),
             // Long enough for an echo to have waited in two other repeaters after ours.
-            memory: Memory::new(3 * limits.max_age),
+            memory: SentHistory::new(3 * limits.max_age),
             reliable: Reliable::new(random.u8(..)),
-            access: Access::new(limits, random),
+            access: ChannelAccess::new(limits, random),
             status_period: None,
             received: 0,
             sent: 0,

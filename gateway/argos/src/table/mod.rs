@@ -38,12 +38,12 @@ pub(crate) struct Table {
     unfinished: Option<(Place, String)>,
     /// Whether a row has been seen to end in an empty cell.
     keeps_empty_ends: bool,
-    pub(crate) tally: Tally,
+    pub(crate) tally: RowCounts,
 }
 
 /// The rows that were sound, and gave nothing.
 #[derive(Default)]
-pub(crate) struct Tally {
+pub(crate) struct RowCounts {
     /// With neither a location nor a message.
     pub(crate) empty: u64,
     /// With a location that no satellite gave.
@@ -52,7 +52,7 @@ pub(crate) struct Tally {
 
 /// What a line is to a table.
 #[derive(PartialEq)]
-pub(crate) enum Line {
+pub(crate) enum TableRow {
     Row,
     /// The lines after it are not this table's.
     Last,
@@ -78,7 +78,7 @@ impl Table {
             held_bytes: 0,
             unfinished: None,
             keeps_empty_ends: false,
-            tally: Tally::default(),
+            tally: RowCounts::default(),
         }))
     }
 
@@ -94,7 +94,7 @@ impl Table {
         line: &str,
         is_whole: bool,
         found: &mut Vec<Finding>,
-    ) -> Line {
+    ) -> TableRow {
         let (place, text) = match self.unfinished.take() {
             // A stray quotation mark must not swallow the rows that follow it.
             Some((start, text)) if text.len() < MAX_ROW_BYTES && !self.is_full_row(line) => {
@@ -108,7 +108,7 @@ impl Table {
         };
         if self.splitter.is_open(&text) {
             self.unfinished = Some((place, text));
-            return Line::Row;
+            return TableRow::Row;
         }
         self.row(place, text, is_whole, found)
     }
@@ -164,21 +164,21 @@ impl Table {
         text: String,
         is_whole: bool,
         found: &mut Vec<Finding>,
-    ) -> Line {
+    ) -> TableRow {
         let cells = self.cells(&text);
         if cells.iter().all(String::is_empty) {
-            return Line::Row;
+            return TableRow::Row;
         }
         let fields = self.header.fields(&cells);
         let has_time = TIMES.iter().filter_map(|&time| fields.get(time)).any(cells::could_be_time);
         if cells.len() < 2 || !has_platform(&fields) && !has_time {
-            return if is_heading(&cells) { Line::Heading } else { Line::Other };
+            return if is_heading(&cells) { TableRow::Heading } else { TableRow::Other };
         }
         if let Some(fault) = self.fault(&cells, &fields, is_whole) {
             found.push(Finding::Damaged(place, fault));
             // Where two files were joined, a last row can run into the next one's header.
             let headings = cells.iter().filter(|cell| columns::field(cell).is_some()).count();
-            return if headings >= 2 { Line::Last } else { Line::Row };
+            return if headings >= 2 { TableRow::Last } else { TableRow::Row };
         }
         self.keeps_empty_ends |=
             cells.len() == self.header.width && cells.last().is_some_and(String::is_empty);
@@ -195,7 +195,7 @@ impl Table {
             None if is_ambiguous => self.hold(place, text),
             _ => self.report(fields, place, found),
         }
-        Line::Row
+        TableRow::Row
     }
 
     fn hold(&mut self, place: Place, text: String) {

@@ -33,7 +33,7 @@ settings_with_link! {
         _type: IgnoredAny,
         r#match: Option<List>,
         #[serde(default)]
-        dialect: Spoken,
+        dialect: OutputDialect,
         strings: Option<Vec<Letter>>,
         address: Option<u16>,
         agency: Option<String>,
@@ -42,7 +42,7 @@ settings_with_link! {
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Spoken {
+enum OutputDialect {
     #[default]
     Text,
     Binary,
@@ -57,13 +57,13 @@ enum Letter {
     A,
 }
 
-struct Ind {
+struct IndOutput {
     link: Link,
     selection: Selection,
-    printer: Printer,
+    printer: StringWriter,
 }
 
-struct Printer {
+struct StringWriter {
     writer: Writer,
     letters: Vec<Letter>,
 }
@@ -80,28 +80,30 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
             .error(format!("must be 1 to {MAX_AGENCY_LENGTH} ASCII characters, and no comma")));
     }
     let is_legacy = |letter: &Letter| matches!(letter, Letter::C | Letter::A);
-    if matches!(config.dialect, Spoken::Binary) && config.strings.iter().flatten().any(is_legacy) {
+    if matches!(config.dialect, OutputDialect::Binary)
+        && config.strings.iter().flatten().any(is_legacy)
+    {
         return Err(section.at("strings").error("the `binary` dialect has only P and N"));
     }
     if config.strings.as_ref().is_some_and(Vec::is_empty) {
         return Err(section.at("strings").error("with none, nothing would be sent"));
     }
     let (dialect, line_end) = match (config.dialect, &link) {
-        (Spoken::Text, _) => (Dialect::Api11Text, "\r\n"),
-        (Spoken::Binary, _) => (Dialect::Api11Binary, ""),
-        (Spoken::Campbell, Link::Serial(_)) => (Dialect::Campbell, "\r\n"),
-        (Spoken::Campbell, _) => (Dialect::Campbell, "\n"),
+        (OutputDialect::Text, _) => (Dialect::Api11Text, "\r\n"),
+        (OutputDialect::Binary, _) => (Dialect::Api11Binary, ""),
+        (OutputDialect::Campbell, Link::Serial(_)) => (Dialect::Campbell, "\r\n"),
+        (OutputDialect::Campbell, _) => (Dialect::Campbell, "\n"),
     };
-    let printer = Printer {
+    let printer = StringWriter {
         writer: Writer { dialect, address: config.address.unwrap_or(1), agency, line_end },
         letters: config.strings.unwrap_or(vec![Letter::P, Letter::N, Letter::C, Letter::A]),
     };
     let selection =
         Selection::new(config.r#match, &["frame/alert2/*", "frame/alert/*", "pdu/**"], section)?;
-    Ok(Box::new(Ind { link, selection, printer }))
+    Ok(Box::new(IndOutput { link, selection, printer }))
 }
 
-impl Output for Ind {
+impl Output for IndOutput {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
@@ -148,7 +150,7 @@ impl Output for Ind {
     }
 }
 
-impl Printer {
+impl StringWriter {
     fn strings(&self, message: &Message) -> Vec<u8> {
         let (reception, writer) = (reception_of(message), &self.writer);
         // The strings have no way to say that a reading is doubtful, or which blocks were bad.

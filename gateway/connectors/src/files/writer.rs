@@ -37,7 +37,7 @@ struct Config {
     keep: Option<usize>,
 }
 
-struct Folder {
+struct RotatingFiles {
     path: PathBuf,
     selection: Selection,
     encoder: Encoder,
@@ -66,7 +66,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     if period.as_secs() == 0 {
         return Err(section.at("rotate").error("must be at least 1s"));
     }
-    Ok(Box::new(Folder {
+    Ok(Box::new(RotatingFiles {
         path: section.resolve(&config.dir),
         selection: Selection::new(config.r#match, &["observation/**"], section)?,
         encoder,
@@ -77,7 +77,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     }))
 }
 
-impl Output for Folder {
+impl Output for RotatingFiles {
     fn profile(&self) -> Profile {
         Profile {
             counters: &[NO_SHEF_CODE, UNENCODABLE],
@@ -123,7 +123,7 @@ impl Output for Folder {
     }
 }
 
-impl Folder {
+impl RotatingFiles {
     /// The messages are on the disk when this returns.
     fn write(
         &self,

@@ -62,24 +62,24 @@ impl Input for DamsNt {
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
         let (link, origin) =
             (Link::Connect(self.address.clone()), Origin::new(&context.site, &context.name));
-        block_on(link.run(Rc::new(Client { settings: *self, origin, context })))
+        block_on(link.run(Rc::new(DamsNtClient { settings: *self, origin, context })))
     }
 }
 
-struct Client {
+struct DamsNtClient {
     settings: DamsNt,
     origin: Origin,
     context: Context,
 }
 
-impl Client {
+impl DamsNtClient {
     async fn submit(&self, found: Vec<freshet_model::Finding>) {
         let messages = findings::messages(found, &self.origin, self.health());
         self.context.inlet.submit(messages).await;
     }
 }
 
-impl ConnectionHandler for Client {
+impl ConnectionHandler for DamsNtClient {
     fn health(&self) -> &Health {
         &self.context.health
     }

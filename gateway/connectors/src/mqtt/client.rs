@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_local};
 
 use super::broker::{Broker, Identity, MAX_IN_FLIGHT, Version};
-use super::failure::Failure;
+use super::failure::MqttError;
 use super::reasons::{QOS_NOT_SUPPORTED, Reason};
 
 /// Room for a full window and a goodbye, so that a request never waits.
@@ -37,7 +37,7 @@ pub(super) struct Terms {
 const DEFAULT_TERMS: Terms =
     Terms { max_in_flight: MAX_IN_FLIGHT, max_packet_size: usize::MAX, retains: true };
 
-type Events = mpsc::Sender<Result<Event, Failure>>;
+type Events = mpsc::Sender<Result<Event, MqttError>>;
 
 enum Requests {
     Three(rumqttc::AsyncClient),
@@ -47,7 +47,7 @@ enum Requests {
 /// The connection is closed when this is dropped.
 pub(super) struct Client {
     requests: Requests,
-    events: mpsc::Receiver<Result<Event, Failure>>,
+    events: mpsc::Receiver<Result<Event, MqttError>>,
     /// A poll of the event loop cannot be cancelled and taken up again, so it has a task.
     poller: JoinHandle<()>,
 }
@@ -57,11 +57,11 @@ impl Client {
         broker: &Broker,
         version: Version,
         identity: &Identity<'_>,
-    ) -> Result<(Self, Terms), Failure> {
+    ) -> Result<(Self, Terms), MqttError> {
         let mut client = Self::start(broker, version, identity);
         match client.next_event().await {
             Ok(Event::Connected(terms)) => Ok((client, terms)),
-            Ok(_) => Err(Failure::not_mqtt()),
+            Ok(_) => Err(MqttError::not_mqtt()),
             Err(failure) => Err(failure.in_connecting(version)),
         }
     }
@@ -98,7 +98,7 @@ impl Client {
     }
 
     /// Tells the broker that we are leaving on purpose, so that it keeps back the will.
-    pub(super) async fn disconnect(&mut self) -> Result<(), Failure> {
+    pub(super) async fn disconnect(&mut self) -> Result<(), MqttError> {
         match &self.requests {
             Requests::Three(client) => drop(client.try_disconnect()),
             Requests::Five(client) => drop(client.try_disconnect()),
@@ -108,8 +108,8 @@ impl Client {
     }
 
     /// Waits for the next event. It can be cancelled without losing one.
-    pub(super) async fn next_event(&mut self) -> Result<Event, Failure> {
-        self.events.recv().await.unwrap_or(Err(Failure::Closed))
+    pub(super) async fn next_event(&mut self) -> Result<Event, MqttError> {
+        self.events.recv().await.unwrap_or(Err(MqttError::Closed))
     }
 
     /// Whether [`Self::next_event`] would return at once.
@@ -163,13 +163,13 @@ async fn poll_5(mut event_loop: v5::EventLoop, events: Events) {
     forward(&events, Some(Err(error.into()))).await;
 }
 
-async fn forward(events: &Events, event: Option<Result<Event, Failure>>) {
+async fn forward(events: &Events, event: Option<Result<Event, MqttError>>) {
     let Some(event) = event else { return };
     // The receiver goes only with the client, which ends this task.
     let _ = events.send(event).await;
 }
 
-fn event_3(event: rumqttc::Event) -> Option<Result<Event, Failure>> {
+fn event_3(event: rumqttc::Event) -> Option<Result<Event, MqttError>> {
     match event {
         rumqttc::Event::Incoming(Packet3::ConnAck(_)) => Some(Ok(Event::Connected(DEFAULT_TERMS))),
         rumqttc::Event::Incoming(Packet3::PubAck(ack)) => Some(Ok(Event::Answered(ack.pkid, None))),
@@ -178,7 +178,7 @@ fn event_3(event: rumqttc::Event) -> Option<Result<Event, Failure>> {
     }
 }
 
-fn event_5(event: v5::Event) -> Option<Result<Event, Failure>> {
+fn event_5(event: v5::Event) -> Option<Result<Event, MqttError>> {
     match event {
         v5::Event::Incoming(Packet5::ConnAck(ack)) => {
             let terms = ack.properties.as_ref().map_or(Ok(DEFAULT_TERMS), terms);
@@ -201,9 +201,9 @@ fn written(outgoing: Outgoing) -> Option<Event> {
 }
 
 /// Reads the properties of a CONNACK (MQTT 5, section 3.2.2.3).
-fn terms(given: &ConnAckProperties) -> Result<Terms, Failure> {
+fn terms(given: &ConnAckProperties) -> Result<Terms, MqttError> {
     if given.max_qos == Some(0) {
-        return Err(Failure::Refused(Reason(QOS_NOT_SUPPORTED)));
+        return Err(MqttError::Refused(Reason(QOS_NOT_SUPPORTED)));
     }
     let max_packet_size = given.max_packet_size.and_then(|size| size.try_into().ok());
     Ok(Terms {

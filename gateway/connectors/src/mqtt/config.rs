@@ -15,7 +15,7 @@ use serde::de::IgnoredAny;
 use url::{Position, Url};
 
 use super::broker::{Broker, Version};
-use super::{Mqtt, Template};
+use super::{Mqtt, TopicTemplate};
 use crate::encoding;
 use crate::outbox::pace::Pace;
 
@@ -50,7 +50,7 @@ struct Config {
 pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     let config: Config = section.read()?;
     let template =
-        |key, given: &Option<String>, default, read: fn(&str) -> Result<Template, String>| {
+        |key, given: &Option<String>, default, read: fn(&str) -> Result<TopicTemplate, String>| {
             read(given.as_deref().unwrap_or(default)).map_err(|cause| section.at(key).error(cause))
         };
     let encoder = encoding::encoder(config.encoding.as_deref(), Use::Payload, section)?;
@@ -58,12 +58,12 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     let is_thingsboard = *encoder.encoding == THINGSBOARD;
     let default_topic =
         if is_thingsboard { "v1/gateway/telemetry" } else { "freshet/{site}/{key}" };
-    let topic = template("topic", &config.topic, default_topic, Template::for_messages)?;
+    let topic = template("topic", &config.topic, default_topic, TopicTemplate::for_messages)?;
     let status_topic = template(
         "status_topic",
         &config.status_topic,
         "freshet/{site}/status",
-        Template::for_site,
+        TopicTemplate::for_site,
     )?;
     let keep_alive = seconds_within(config.keep_alive, 60, 5..=64_800, &section.at("keep_alive"))?;
     let timeout = seconds_within(config.timeout, 30, 1..=3600, &section.at("timeout"))?;

@@ -14,13 +14,13 @@ use tracing::{info, warn};
 
 use super::broker::{Identity, Version};
 use super::client::{Client, Event, Terms};
-use super::failure::Failure;
+use super::failure::MqttError;
 use super::reasons::Reason;
 use super::retained::Publication;
 use super::window::Window;
-use super::{Memory, Mqtt};
+use super::{Mqtt, SessionState};
 use crate::encoding;
-use crate::outbox::retries::Fault;
+use crate::outbox::retries::RefusalKind;
 
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
@@ -34,7 +34,7 @@ const PACKET_OVERHEAD: usize = 10;
 const MAX_SUSPECTS: usize = 1024;
 
 /// What has been published.
-enum Sent {
+enum InFlight {
     Status,
     Message(Box<Delivery>),
 }
@@ -42,10 +42,10 @@ enum Sent {
 pub(super) struct Connection<'a> {
     mqtt: &'a Mqtt,
     context: &'a mut Context,
-    memory: &'a mut Memory,
+    memory: &'a mut SessionState,
     client: Client,
     terms: Terms,
-    window: Window<Sent>,
+    window: Window<InFlight>,
     /// A suspect that waits for the window to empty.
     next_alone: Option<Delivery>,
     /// Since when the oldest message in the window has been the one that is owed an answer.
@@ -60,8 +60,8 @@ impl<'a> Connection<'a> {
         mqtt: &'a Mqtt,
         version: Version,
         context: &'a mut Context,
-        memory: &'a mut Memory,
-    ) -> Result<(), Failure> {
+        memory: &'a mut SessionState,
+    ) -> Result<(), MqttError> {
         let default_id = format!("freshet-{}-{}", context.site, context.name);
         let status_topic = mqtt.status_topic.as_ref();
         let status_topic =
@@ -105,13 +105,13 @@ impl<'a> Connection<'a> {
         }
         if failure.may_blame_message() && !connection.is_over_quota {
             connection.look_for_culprit(&failure);
-        } else if matches!(failure, Failure::Silent) {
+        } else if matches!(failure, MqttError::Silent) {
             connection.put_off_unanswered();
         }
         Err(failure)
     }
 
-    async fn send_until_stopped(&mut self) -> Result<(), Failure> {
+    async fn send_until_stopped(&mut self) -> Result<(), MqttError> {
         let mut stop_deadline = None;
         loop {
             // Waiting for room lets many messages share one read of the journal.
@@ -130,21 +130,21 @@ impl<'a> Connection<'a> {
                 }
                 () = until(stop_deadline) => return Ok(()),
                 event = self.client.next_event() => self.handle(event?),
-                () = until(answer_deadline) => return Err(Failure::Silent),
+                () = until(answer_deadline) => return Err(MqttError::Silent),
                 () = self.context.feed.more() => {}
                 () = until(next_fill) => {}
             }
         }
     }
 
-    async fn say_goodbye(&mut self, status_topic: Option<&str>) -> Result<(), Failure> {
+    async fn say_goodbye(&mut self, status_topic: Option<&str>) -> Result<(), MqttError> {
         self.await_answers().await?;
         self.announce(status_topic, OFFLINE);
         self.await_answers().await?;
         self.client.disconnect().await
     }
 
-    async fn await_answers(&mut self) -> Result<(), Failure> {
+    async fn await_answers(&mut self) -> Result<(), MqttError> {
         while !self.window.is_empty() {
             let event = self.client.next_event().await?;
             self.handle(event);
@@ -154,7 +154,7 @@ impl<'a> Connection<'a> {
 
     fn announce(&mut self, topic: Option<&str>, status: &str) {
         let Some(topic) = topic else { return };
-        self.window.push(Sent::Status);
+        self.window.push(InFlight::Status);
         self.client.publish(topic.into(), self.terms.retains, status.into());
     }
 
@@ -186,8 +186,8 @@ impl<'a> Connection<'a> {
     /// The status and each suspect go alone, so that a hang-up has only one explanation.
     fn holds_lone_message(&self) -> bool {
         self.window.oldest().is_some_and(|sent| match sent {
-            Sent::Status => true,
-            Sent::Message(delivery) => self.is_suspect(delivery),
+            InFlight::Status => true,
+            InFlight::Message(delivery) => self.is_suspect(delivery),
         })
     }
 
@@ -216,7 +216,7 @@ impl<'a> Connection<'a> {
         if self.window.is_empty() {
             self.last_progress = now;
         }
-        self.window.push(Sent::Message(delivery.into()));
+        self.window.push(InFlight::Message(delivery.into()));
         self.memory.queue.note_sent(now);
         self.client.publish(topic, retain, payload);
     }
@@ -247,8 +247,8 @@ impl<'a> Connection<'a> {
         if self.window.room() > room {
             self.last_progress = now;
         }
-        self.is_over_quota = refusal.is_some_and(|reason| reason.fault() == Fault::Quota);
-        let Sent::Message(delivery) = sent else {
+        self.is_over_quota = refusal.is_some_and(|reason| reason.fault() == RefusalKind::Quota);
+        let InFlight::Message(delivery) = sent else {
             if let Some(reason) = refusal {
                 self.context.health.warn(format_args!("the broker refused the status: {reason}"));
             }
@@ -268,19 +268,25 @@ impl<'a> Connection<'a> {
 
     /// MQTT 3.1.1 has no way to refuse a message but to close the connection, and a bad link does
     /// that too. So a hang-up counts as a refusal only of a suspect, which was sent alone.
-    fn look_for_culprit(&mut self, failure: &Failure) {
+    fn look_for_culprit(&mut self, failure: &MqttError) {
         let mut unanswered = self.window.take_unanswered();
         match unanswered.pop() {
-            Some(Sent::Status) if unanswered.is_empty() => warn!(
+            Some(InFlight::Status) if unanswered.is_empty() => warn!(
                 "the broker hung up on the status message; if it forbids that topic, set `status_topic` or `status: false`"
             ),
-            Some(Sent::Message(delivery)) if self.is_suspect(&delivery) => {
+            Some(InFlight::Message(delivery)) if self.is_suspect(&delivery) => {
                 let cause = match failure {
-                    Failure::Dismissed(reason) => format!("the broker refused it: {reason}"),
+                    MqttError::Dismissed(reason) => format!("the broker refused it: {reason}"),
                     _ => "the broker hangs up whenever it is sent; it may be too large, or its topic forbidden".into(),
                 };
                 let feed = &mut self.context.feed;
-                self.memory.queue.refused(feed, *delivery, Fault::Message, cause, Instant::now());
+                self.memory.queue.refused(
+                    feed,
+                    *delivery,
+                    RefusalKind::Message,
+                    cause,
+                    Instant::now(),
+                );
             }
             last => self.suspect(unanswered.into_iter().chain(last)),
         }
@@ -291,19 +297,26 @@ impl<'a> Connection<'a> {
         if !self.window.is_oldest_overtaken() {
             return;
         }
-        let Some(Sent::Message(delivery)) = self.window.take_unanswered().into_iter().next() else {
+        let Some(InFlight::Message(delivery)) = self.window.take_unanswered().into_iter().next()
+        else {
             return;
         };
         let cause = "the broker acknowledges later messages and not this one; check its log".into();
         let queue = &mut self.memory.queue;
-        queue.refused(&mut self.context.feed, *delivery, Fault::Unknown, cause, Instant::now());
+        queue.refused(
+            &mut self.context.feed,
+            *delivery,
+            RefusalKind::Unknown,
+            cause,
+            Instant::now(),
+        );
         queue.complain();
     }
 
-    fn suspect(&mut self, unanswered: impl Iterator<Item = Sent>) {
+    fn suspect(&mut self, unanswered: impl Iterator<Item = InFlight>) {
         let suspects = &mut self.memory.suspects;
         for sent in unanswered {
-            if let Sent::Message(delivery) = sent {
+            if let InFlight::Message(delivery) = sent {
                 suspects.insert(delivery.receipt.seq());
             }
         }

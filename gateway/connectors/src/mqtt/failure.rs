@@ -7,10 +7,10 @@ use rumqttc::{ConnectionError, StateError, mqttbytes, v5};
 
 use super::broker::Version;
 use super::reasons::{Reason, UNSUPPORTED_VERSION};
-use crate::outbox::retries::Fault;
+use crate::outbox::retries::RefusalKind;
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Failure {
+pub(super) enum MqttError {
     #[error("the broker does not answer; check the link, or raise `timeout` if it is slow")]
     Silent,
     #[error(
@@ -35,7 +35,7 @@ pub(super) enum Failure {
     Other(String),
 }
 
-impl Failure {
+impl MqttError {
     pub(super) fn not_mqtt() -> Self {
         Self::Other(
             "what the broker sent is not MQTT; check the port and the scheme in `url`".into(),
@@ -64,7 +64,7 @@ impl Failure {
             Self::Closed => true,
             // A broker that finds a packet malformed says so with one of the general codes.
             Self::Dismissed(reason) => {
-                reason.fault() == Fault::Message || matches!(reason.0, 0x80..=0x83)
+                reason.fault() == RefusalKind::Message || matches!(reason.0, 0x80..=0x83)
             }
             _ => false,
         }
@@ -113,13 +113,13 @@ impl Failure {
     }
 }
 
-impl From<io::Error> for Failure {
+impl From<io::Error> for MqttError {
     fn from(error: io::Error) -> Self {
         Self::of_io(&error)
     }
 }
 
-impl From<ConnectionError> for Failure {
+impl From<ConnectionError> for MqttError {
     fn from(error: ConnectionError) -> Self {
         match error {
             ConnectionError::NetworkTimeout
@@ -142,7 +142,7 @@ impl From<ConnectionError> for Failure {
     }
 }
 
-impl From<v5::ConnectionError> for Failure {
+impl From<v5::ConnectionError> for MqttError {
     fn from(error: v5::ConnectionError) -> Self {
         use v5::ConnectionError as Error;
         match error {
@@ -163,7 +163,7 @@ impl From<v5::ConnectionError> for Failure {
     }
 }
 
-impl From<v5::StateError> for Failure {
+impl From<v5::StateError> for MqttError {
     fn from(error: v5::StateError) -> Self {
         use v5::StateError as Error;
         match error {

@@ -23,12 +23,12 @@ use freshet_runtime::output::{Context, Output, STALL_TIMEOUT, Selection};
 use freshet_runtime::{Backoff, block_on};
 pub use retained::{Publication, Retained};
 use tokio::time::{Instant, sleep_until};
-use topic::Template;
+use topic::TopicTemplate;
 
 use crate::connector::Connector;
 use crate::encoding::UNENCODABLE;
 use crate::outbox::pace::Pace;
-use crate::outbox::queue::{self, Queue};
+use crate::outbox::queue::{self, Outbox};
 
 pub(crate) const CONNECTOR: Connector =
     Connector { outputs: &[("mqtt", config::configure)], ..Connector::EMPTY };
@@ -46,17 +46,17 @@ struct Mqtt {
     client_id: Option<String>,
     selection: Selection,
     encoder: Encoder,
-    topic: Template,
-    status_topic: Option<Template>,
+    topic: TopicTemplate,
+    status_topic: Option<TopicTemplate>,
     retain: bool,
     max_message_size: usize,
     pace: Pace,
 }
 
 /// What outlasts a connection.
-struct Memory {
+struct SessionState {
     backoff: Backoff,
-    queue: Queue,
+    queue: Outbox,
     /// The numbers of the messages that were unanswered when the broker hung up.
     suspects: BTreeSet<u64>,
     retained: Retained,
@@ -82,9 +82,9 @@ impl Output for Mqtt {
 
 impl Mqtt {
     async fn keep_connected(&self, mut context: Context) {
-        let mut memory = Memory {
+        let mut memory = SessionState {
             backoff: Backoff::new(MAX_BACKOFF, &context.health),
-            queue: Queue::new(self.pace, &mut context.feed, &context.health),
+            queue: Outbox::new(self.pace, &mut context.feed, &context.health),
             suspects: BTreeSet::new(),
             retained: Retained::new(context.feed.settled_end()),
         };

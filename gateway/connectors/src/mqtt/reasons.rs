@@ -3,7 +3,7 @@
 
 use rumqttc::v5::mqttbytes::v5::{ConnectReturnCode, PubAckReason};
 
-use crate::outbox::retries::Fault;
+use crate::outbox::retries::RefusalKind;
 
 // MQTT 5, section 2.4.
 const UNSPECIFIED: u8 = 0x80;
@@ -63,11 +63,11 @@ impl Reason {
     }
 
     /// What a refusal with this code puts the blame on.
-    pub(super) fn fault(self) -> Fault {
+    pub(super) fn fault(self) -> RefusalKind {
         match self.0 {
-            NOT_AUTHORIZED | TOPIC_INVALID | TOO_LARGE | PAYLOAD_INVALID => Fault::Message,
-            SERVER_BUSY | RATE_TOO_HIGH | QUOTA_EXCEEDED => Fault::Quota,
-            _ => Fault::Unknown,
+            NOT_AUTHORIZED | TOPIC_INVALID | TOO_LARGE | PAYLOAD_INVALID => RefusalKind::Message,
+            SERVER_BUSY | RATE_TOO_HIGH | QUOTA_EXCEEDED => RefusalKind::Quota,
+            _ => RefusalKind::Unknown,
         }
     }
 }

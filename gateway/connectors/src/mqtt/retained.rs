@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use freshet_model::{Message, flag};
-use freshet_runtime::status::{Newest, Stations};
+use freshet_runtime::status::{HeardStations, Newest};
 
 /// Past this many, a topic's fresh messages are retained and its backlog is not.
 const MAX_TOPICS: usize = 100_000;
@@ -39,7 +39,7 @@ impl Retained {
     pub fn should_retain(
         &mut self,
         publication: &Publication,
-        stations: &Stations,
+        stations: &HeardStations,
         now: i64,
     ) -> bool {
         let &Publication { message, seq, topic, has_topic_alone } = publication;
@@ -81,7 +81,7 @@ mod tests {
             })),
             ..Message::default()
         };
-        let mut stations = Stations::default();
+        let mut stations = HeardStations::default();
         let mut stored = sent;
         stored.sort_by_key(|(_, seq, _)| *seq);
         for (sensor, seq, time) in stored {

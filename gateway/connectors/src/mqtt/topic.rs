@@ -5,17 +5,17 @@ use freshet_model::Message;
 use freshet_model::key::push_level;
 
 const MAX_TEMPLATE_LENGTH: usize = 1024;
-const FIELDS: [(&str, Field); 6] = [
-    ("site", Field::Site),
-    ("key", Field::Key),
-    ("kind", Field::Kind),
-    ("network", Field::Network),
-    ("station", Field::Station),
-    ("sensor", Field::Sensor),
+const FIELDS: [(&str, TopicField); 6] = [
+    ("site", TopicField::Site),
+    ("key", TopicField::Key),
+    ("kind", TopicField::Kind),
+    ("network", TopicField::Network),
+    ("station", TopicField::Station),
+    ("sensor", TopicField::Sensor),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Field {
+enum TopicField {
     Site,
     Key,
     Kind,
@@ -25,9 +25,9 @@ enum Field {
 }
 
 /// Stretches of text, each followed by a field but perhaps the last.
-pub(super) struct Template(Vec<(String, Option<Field>)>);
+pub(super) struct TopicTemplate(Vec<(String, Option<TopicField>)>);
 
-impl Template {
+impl TopicTemplate {
     pub(super) fn for_messages(text: &str) -> Result<Self, String> {
         Self::parse(text, &FIELDS)
     }
@@ -36,7 +36,7 @@ impl Template {
         Self::parse(text, &FIELDS[..1])
     }
 
-    fn parse(text: &str, fields: &[(&str, Field)]) -> Result<Self, String> {
+    fn parse(text: &str, fields: &[(&str, TopicField)]) -> Result<Self, String> {
         if text.is_empty() || text.len() > MAX_TEMPLATE_LENGTH {
             return Err(format!("a topic must have from 1 to {MAX_TEMPLATE_LENGTH} characters"));
         }
@@ -63,7 +63,7 @@ impl Template {
     /// Whether each sensor of each station has a topic of its own.
     pub(super) fn tells_sensors_apart(&self) -> bool {
         let has = |wanted| self.0.iter().any(|(_, field)| *field == Some(wanted));
-        has(Field::Key) || has(Field::Station) && has(Field::Sensor)
+        has(TopicField::Key) || has(TopicField::Station) && has(TopicField::Sensor)
     }
 
     /// The topic of a message. A frame or a PDU has no sensor, and that level is left out.
@@ -73,15 +73,17 @@ impl Template {
             topic.push_str(text);
             match (field, message.observation()) {
                 (None, _) => {}
-                (Some(Field::Site), _) => topic.push_str(site),
-                (Some(Field::Key), _) => topic.push_str(&message.key()),
-                (Some(Field::Kind), _) => topic.push_str(message.kind()),
-                (Some(Field::Network), _) => push_level(&mut topic, &message.network),
-                (Some(Field::Station), _) => push_level(&mut topic, &message.station),
-                (Some(Field::Sensor), Some(observation)) => {
+                (Some(TopicField::Site), _) => topic.push_str(site),
+                (Some(TopicField::Key), _) => topic.push_str(&message.key()),
+                (Some(TopicField::Kind), _) => topic.push_str(message.kind()),
+                (Some(TopicField::Network), _) => push_level(&mut topic, &message.network),
+                (Some(TopicField::Station), _) => push_level(&mut topic, &message.station),
+                (Some(TopicField::Sensor), Some(observation)) => {
                     push_level(&mut topic, &observation.sensor)
                 }
-                (Some(Field::Sensor), None) => topic.truncate(topic.trim_end_matches('/').len()),
+                (Some(TopicField::Sensor), None) => {
+                    topic.truncate(topic.trim_end_matches('/').len())
+                }
             }
         }
         if topic.is_empty() { message.kind().into() } else { topic }
@@ -103,7 +105,7 @@ mod tests {
                 body: Some(body),
                 ..Message::default()
             };
-            Template::for_messages("{site}/{network}-{station}/{sensor}/{kind}")
+            TopicTemplate::for_messages("{site}/{network}-{station}/{sensor}/{kind}")
                 .unwrap()
                 .render("ridge", &message)
         };
@@ -112,7 +114,7 @@ mod tests {
         assert_eq!(render(observation), "ridge/alert2-9/a%2F%23/observation");
         assert_eq!(render(Body::Frame(Frame::default())), "ridge/alert2-9/frame");
         assert_eq!(
-            Template::for_messages("{staton}").err().unwrap(),
+            TopicTemplate::for_messages("{staton}").err().unwrap(),
             "unknown field `staton`; did you mean `station`?"
         );
     }

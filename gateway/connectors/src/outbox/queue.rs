@@ -10,7 +10,7 @@ use freshet_runtime::health::{Counter, Health, REFUSALS};
 use freshet_runtime::output::Feed;
 
 use crate::outbox::pace::Pace;
-use crate::outbox::retries::{Fault, Retries, Verdict};
+use crate::outbox::retries::{RefusalKind, Retries, Verdict};
 
 /// Messages that have been put off for this long are a problem.
 const GRACE: Duration = Duration::from_secs(1);
@@ -20,7 +20,7 @@ const MAX_SKIPS: usize = 256;
 pub(crate) const REFUSALS_COUNTER: Counter =
     Counter::new("refusals", "Tries that the far side refused. The message is kept, or set aside.");
 
-pub(crate) struct Queue {
+pub(crate) struct Outbox {
     pace: Pace,
     retries: Retries,
     /// Taken from the journal and not yet sent: at most one batch.
@@ -32,7 +32,7 @@ pub(crate) struct Queue {
     health: Health,
 }
 
-impl Queue {
+impl Outbox {
     pub(crate) fn new(pace: Pace, feed: &mut Feed, health: &Health) -> Self {
         if pace.is_limited() {
             feed.cursor.favour_newest();
@@ -118,7 +118,7 @@ impl Queue {
         &mut self,
         feed: &mut Feed,
         delivery: Delivery,
-        fault: Fault,
+        fault: RefusalKind,
         cause: String,
         now: Instant,
     ) {

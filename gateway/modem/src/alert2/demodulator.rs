@@ -27,11 +27,11 @@ const SURE_PREAMBLE: f32 = 0.7;
 pub(crate) struct Demodulator {
     audio: Tape<f32>,
     search: Search,
-    waiting: Option<Waiting>,
+    waiting: Option<PendingFrame>,
 }
 
 /// A frame that is still coming in.
-struct Waiting {
+struct PendingFrame {
     preamble: Preamble,
     first: Option<FirstBlock>,
     /// The sample at which it can go on.
@@ -52,7 +52,7 @@ impl Demodulator {
         self.audio.extend(filtered.iter().copied());
         self.search.extend(&self.audio);
         while let Some(waiting) =
-            self.waiting.take().or_else(|| self.search.next().map(Waiting::new))
+            self.waiting.take().or_else(|| self.search.next().map(PendingFrame::new))
         {
             if waiting.until > self.audio.end() {
                 self.waiting = Some(waiting);
@@ -70,11 +70,11 @@ impl Demodulator {
 
     fn advance(
         &mut self,
-        Waiting { preamble, first, until }: Waiting,
+        PendingFrame { preamble, first, until }: PendingFrame,
         events: &mut Vec<Event>,
-    ) -> Option<Waiting> {
+    ) -> Option<PendingFrame> {
         let origin = preamble.position - LOOK_BACK;
-        let burst = Burst { preamble, origin, audio: self.audio.at(origin..until) };
+        let burst = FrameAudio { preamble, origin, audio: self.audio.at(origin..until) };
         let Some(first) = first else {
             let Some(first) = burst.first_block() else {
                 events.extend(burst.as_lost());
@@ -82,7 +82,7 @@ impl Demodulator {
             };
             let bits = Coding::of(preamble.mode).bits_on_air(first.payload_length);
             let until = end_of(&preamble, bits, first.clock_error - CLOCK_DOUBT);
-            return Some(Waiting { preamble, first: Some(first), until });
+            return Some(PendingFrame { preamble, first: Some(first), until });
         };
         let (event, good_bits) = burst.frame(&first);
         // A stronger station may have taken the channel where the blocks went bad.
@@ -92,7 +92,7 @@ impl Demodulator {
     }
 }
 
-impl Waiting {
+impl PendingFrame {
     fn new(preamble: Preamble) -> Self {
         let until = end_of(&preamble, Coding::of(preamble.mode).bits_on_air(0), -MAX_CLOCK_ERROR);
         Self { preamble, first: None, until }
@@ -106,14 +106,14 @@ fn end_of(preamble: &Preamble, bits: usize, clock_error: f64) -> usize {
 }
 
 /// The audio of one frame.
-struct Burst<'a> {
+struct FrameAudio<'a> {
     preamble: Preamble,
     /// The position of the audio's first sample.
     origin: usize,
     audio: &'a [f32],
 }
 
-impl Burst<'_> {
+impl FrameAudio<'_> {
     fn first_block(&self) -> Option<FirstBlock> {
         let coding = Coding::of(self.preamble.mode);
         let tone = ClockTone::new(self.audio, f32::INFINITY);

@@ -7,7 +7,7 @@ use freshet_alert2::legacy::Format;
 
 use super::detector::{Tone, power};
 use super::layout::{self, Placed, SLICE, SLICES_PER_BIT};
-use super::reader::{self, Reading};
+use super::reader::{self, Decoding};
 use super::{BAUD, BIT, MESSAGE_BITS, Tones};
 use crate::filter::RATE;
 use crate::tape::Tape;
@@ -118,7 +118,7 @@ impl Demodulator {
         let read = |(pair, placed): &(&Pair, Placed)| {
             Some((placed.clone(), reader::read(audio, &pair.tones, placed)?))
         };
-        let readings: Vec<(Placed, Reading)> = placed.iter().filter_map(read).collect();
+        let readings: Vec<(Placed, Decoding)> = placed.iter().filter_map(read).collect();
 
         let seconds = |slice: usize| {
             ((slices.start + slice).saturating_sub(GATE + MARGIN) * SLICE) as f64 / RATE as f64
@@ -134,7 +134,7 @@ impl Demodulator {
             };
             let formats = burst.iter().map(|(_, reading)| family(reading.message.format));
             let usual = formats.max_by(|&one, &other| weight(one).total_cmp(&weight(other)));
-            events.extend(burst.iter().map(|(placed, Reading { message, chance, quality })| {
+            events.extend(burst.iter().map(|(placed, Decoding { message, chance, quality })| {
                 let needed =
                     if Some(family(message.format)) == usual { SURE } else { SURE_OF_ODD_FORMAT };
                 let is_sure = *chance >= needed && placed.lead >= SURE_OF_PLACE;

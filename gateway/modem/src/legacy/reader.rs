@@ -26,7 +26,7 @@ const STRETCHES: [f32; 3] = [0.0, 0.9, -0.9];
 /// A model that fits a guess this much worse than another, as a logarithm, is not searched.
 const POOR_MODEL: f32 = 12.0;
 
-pub(super) struct Reading {
+pub(super) struct Decoding {
     pub(super) message: Message,
     /// That every bit is right.
     pub(super) chance: f32,
@@ -34,7 +34,7 @@ pub(super) struct Reading {
 }
 
 /// Gives none if what is there is probably no message at all.
-pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Option<Reading> {
+pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Option<Decoding> {
     let audio = Audio { samples, tones: [&tones[1 - placed.mark], &tones[placed.mark]] };
     let middle = (placed.slices.start + placed.slices.end) as f32 / 2.0 * SLICE as f32;
     // The layout stretches only the thirty bits between the starts of the bytes.
@@ -71,7 +71,7 @@ pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Optio
         likeliest(candidates.iter().filter(|candidate| candidate.message.is_some()))?.message?;
     let whole = weight(&|_| true);
     (weight(&|message| message.is_some()) > 0.1 * whole && message.bytes != PREAMBLE).then(|| {
-        Reading { message, chance: weight(&|other| other == Some(message)) / whole, quality }
+        Decoding { message, chance: weight(&|other| other == Some(message)) / whole, quality }
     })
 }
 

@@ -8,7 +8,7 @@ use freshet_alert2::legacy;
 use freshet_config::DuplicatesConfig;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, network};
-use freshet_pipeline::{DuplicateFilter, Network, Sample, SensorError, content_of};
+use freshet_pipeline::{Candidate, DuplicateFilter, Network, SensorError, content_of};
 use freshet_plugin_host::Channel;
 
 use crate::alert2::ReceiverLog;
@@ -70,7 +70,7 @@ impl Recorded for Alert {
 struct Echoes(LegacyFilter);
 
 impl DuplicateFilter for Echoes {
-    fn is_echo(&mut self, site: &str, sample: Sample) -> bool {
+    fn is_echo(&mut self, site: &str, sample: Candidate) -> bool {
         let (sensor, Some(value)) = content_of(sample.observation) else { return false };
         let (_, station) = sample.station;
         let content = format!("{site}\0{station}\0{sensor}\0{value}");

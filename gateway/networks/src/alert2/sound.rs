@@ -6,7 +6,7 @@ use freshet_modem::wav;
 
 use crate::LocalTime;
 use crate::alert2::Receiver;
-use crate::audio::radios::{self, Hearing, Radios, Tuning};
+use crate::audio::radios::{self, RadioEvent, Radios, Tuning};
 use crate::reader::{Options, Reader};
 
 pub(crate) struct Sound {
@@ -50,7 +50,7 @@ impl Sound {
         Self { container: raw.unwrap_or(wav.container), ..wav }
     }
 
-    fn listen(&mut self, bytes: &[u8]) -> Result<Vec<Hearing>, String> {
+    fn listen(&mut self, bytes: &[u8]) -> Result<Vec<RadioEvent>, String> {
         let (samples, layout) = match &mut self.container {
             Container::Wav(reader) => {
                 (reader.push(bytes).map_err(|error| error.to_string())?, reader.layout())
@@ -107,7 +107,7 @@ impl Reader for Sound {
 }
 
 impl Log {
-    fn add(&mut self, hearings: Vec<Hearing>, found: &mut Vec<Finding>) {
+    fn add(&mut self, hearings: Vec<RadioEvent>, found: &mut Vec<Finding>) {
         for hearing in hearings {
             let place = Place::Second(hearing.event.seconds.start);
             let ended = self.start.later_by(radios::micros(hearing.event.seconds.end));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use freshet_argos::Radix;
 use freshet_config::DuplicatesConfig;
 use freshet_model::{Body, Message, ValueKind, network};
-use freshet_pipeline::{Delivery, DuplicateFilter, Network, StationSetting};
+use freshet_pipeline::{DuplicateFilter, Latency, Network, StationSetting};
 
 use crate::reader::{Format, Recorded};
 use crate::satellite::Repeats;
@@ -47,8 +47,8 @@ impl Network for Argos {
         Some("no decoder is set for this platform's messages; name one, such as `northstar`, with --decoder or under `stations`".into())
     }
 
-    fn delivery(&self) -> Delivery {
-        Delivery::StoreAndForward
+    fn latency(&self) -> Latency {
+        Latency::StoreAndForward
     }
 
     fn duplicate_window(&self, _: &DuplicatesConfig) -> Duration {

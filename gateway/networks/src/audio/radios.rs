@@ -33,7 +33,7 @@ struct Radio {
 }
 
 /// Something that one radio heard.
-pub struct Hearing {
+pub struct RadioEvent {
     /// None if the audio has only one.
     pub channel: Option<u16>,
     /// What the modem found, and when.
@@ -65,7 +65,7 @@ impl Radios {
     }
 
     /// Takes samples in which the channels take turns.
-    pub fn push(&mut self, samples: &[f32]) -> Vec<Hearing> {
+    pub fn push(&mut self, samples: &[f32]) -> Vec<RadioEvent> {
         let channels = usize::from(self.layout.channels);
         self.rounds += (samples.len() / channels) as u64;
         let mut waiting = std::mem::take(&mut self.waiting);
@@ -76,7 +76,7 @@ impl Radios {
     }
 
     /// Ends the audio.
-    pub fn finish(mut self) -> Vec<Hearing> {
+    pub fn finish(mut self) -> Vec<RadioEvent> {
         let waiting = std::mem::take(&mut self.waiting);
         let mut hearings = self.step(&waiting);
         let last = self.radios.into_iter().map(|radio| (radio.channel, radio.receiver.finish()));
@@ -92,7 +92,7 @@ impl Radios {
             .collect()
     }
 
-    fn step(&mut self, samples: &[f32]) -> Vec<Hearing> {
+    fn step(&mut self, samples: &[f32]) -> Vec<RadioEvent> {
         let rounds = samples.chunks_exact(self.layout.channels.into());
         let events = self.radios.iter_mut().map(|radio| {
             let own: Vec<f32> =
@@ -105,12 +105,13 @@ impl Radios {
 }
 
 /// Channels that agree to the last digit are one radio, recorded in stereo.
-fn distinct(events: impl Iterator<Item = (u16, Vec<Event>)>, layout: Layout) -> Vec<Hearing> {
-    let mut hearings: Vec<Hearing> = Vec::new();
+fn distinct(events: impl Iterator<Item = (u16, Vec<Event>)>, layout: Layout) -> Vec<RadioEvent> {
+    let mut hearings: Vec<RadioEvent> = Vec::new();
     for (channel, events) in events {
         for event in events {
             if hearings.iter().all(|earlier| earlier.event != event) {
-                hearings.push(Hearing { channel: (layout.channels > 1).then_some(channel), event });
+                hearings
+                    .push(RadioEvent { channel: (layout.channels > 1).then_some(channel), event });
             }
         }
     }
@@ -125,7 +126,7 @@ pub struct Lost {
     pub words: String,
 }
 
-impl Hearing {
+impl RadioEvent {
     /// As a hardware receiver would report it.
     pub fn into_content(self) -> Result<(Content, Reception), Lost> {
         let Quality { snr_db, level_dbfs } = self.event.quality;

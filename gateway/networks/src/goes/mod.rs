@@ -8,7 +8,7 @@ use freshet_config::DuplicatesConfig;
 use freshet_goes::binary;
 use freshet_model::time::SECOND;
 use freshet_model::{Message, network};
-use freshet_pipeline::{Delivery, DuplicateFilter, Network, Payload};
+use freshet_pipeline::{DuplicateFilter, Latency, Network, Payload};
 use freshet_plugin_host::Channel;
 
 use crate::reader::{Format, Recorded};
@@ -47,8 +47,8 @@ impl Network for Goes {
         ))
     }
 
-    fn delivery(&self) -> Delivery {
-        Delivery::StoreAndForward
+    fn latency(&self) -> Latency {
+        Latency::StoreAndForward
     }
 
     /// One bit of parity misses half of all damage, so a whole message is in doubt when any shows.

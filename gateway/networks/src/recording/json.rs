@@ -32,11 +32,11 @@ struct Reply {
     depth: usize,
     /// The whole without its records.
     envelope: String,
-    record: Option<Record>,
+    record: Option<JsonRecord>,
     is_recognised: bool,
 }
 
-struct Record {
+struct JsonRecord {
     place: Place,
     depth: usize,
     text: String,
@@ -55,7 +55,9 @@ impl Reply {
         if is_syntax && self.record.is_none() && in_array {
             match letter {
                 ',' => return,
-                '{' => self.record = Some(Record { place, depth: self.depth, text: String::new() }),
+                '{' => {
+                    self.record = Some(JsonRecord { place, depth: self.depth, text: String::new() })
+                }
                 _ => {}
             }
         }

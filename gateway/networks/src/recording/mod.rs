@@ -51,7 +51,7 @@ pub struct Recording {
     opening: Option<Vec<u8>>,
     narrower: Option<Narrower>,
     reader: Box<dyn Reader>,
-    trial: Option<Trial>,
+    trial: Option<Detection>,
     /// What to say if no format shows.
     guess: Option<foreign::Guess>,
     /// The number of archives around it.
@@ -60,7 +60,7 @@ pub struct Recording {
 
 /// A recording is read as a receiver's log until that gives a message or another format shows.
 #[derive(Default)]
-struct Trial {
+struct Detection {
     head: Vec<u8>,
     looked_at: usize,
     found: Vec<Finding>,
@@ -80,7 +80,7 @@ impl Recording {
             opening: Some(Vec::new()),
             narrower: (![WAV, PCM].contains(&options.format)).then(Narrower::default),
             reader: (options.format.open)(&options),
-            trial: (options.format == Format::AUTO).then(Trial::default),
+            trial: (options.format == Format::AUTO).then(Detection::default),
             options,
         }
     }

@@ -17,7 +17,7 @@ use freshet_model::{AHEAD_SECONDS, Provenance, Value, flag};
 use stalls::Stalls;
 
 use crate::draft::{Draft, Source, TICK};
-use crate::network::Delivery;
+use crate::network::Latency;
 
 const MINUTE: i64 = 60 * SECOND;
 /// Clocks that are closer than this agree.
@@ -37,7 +37,7 @@ const MAX_CLOCKS: usize = 20_000;
 const SPACING: i64 = 1000;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Clock {
+enum ClockId {
     /// Whatever dates the messages of an input.
     Input {
         site: String,
@@ -64,7 +64,7 @@ struct Disagreement {
 
 #[derive(Default)]
 pub(crate) struct Clocks {
-    disagreements: BTreeMap<Clock, Disagreement>,
+    disagreements: BTreeMap<ClockId, Disagreement>,
     pub(crate) stalls: Stalls,
     last_assumed: i64,
 }
@@ -77,7 +77,7 @@ pub(crate) struct Arrival<'a> {
     pub(crate) is_live: bool,
     /// How far ahead of `now` this station's times may be.
     pub(crate) tolerance: i64,
-    pub(crate) delivery: Delivery,
+    pub(crate) latency: Latency,
 }
 
 impl Clocks {
@@ -105,7 +105,7 @@ impl Clocks {
         let is_current = move |it: &Disagreement| (now - it.latest).abs() < FORGOTTEN_AFTER;
         // A site's ticks are too rare to show that its clock has been put right.
         let is_of_ticks =
-            |clock: &Clock| matches!(clock, Clock::Input { input, .. } if input == TICK);
+            |clock: &ClockId| matches!(clock, ClockId::Input { input, .. } if input == TICK);
         let lasting = self
             .disagreements
             .iter()
@@ -115,10 +115,10 @@ impl Clocks {
             let by = humantime::format_duration(Duration::from_secs(minutes * 60));
             let side = if *ahead > 0 { "ahead of" } else { "behind" };
             match clock {
-                Clock::Input { site, input } => {
+                ClockId::Input { site, input } => {
                     format!("input {input} of {site} are {by} {side} this box's clock")
                 }
-                Clock::Station { network, station } => {
+                ClockId::Station { network, station } => {
                     format!("{network}/{station} are {by} {side} the clock that receives them")
                 }
             }
@@ -134,7 +134,7 @@ impl Clocks {
     /// The time to put a reading at, if that is not simply its own or what a site has said.
     fn assumed_time(&mut self, draft: &mut Draft, arrival: &Arrival) -> Option<i64> {
         let &Arrival { source, now, tolerance, .. } = arrival;
-        let is_forwarded = arrival.delivery == Delivery::StoreAndForward;
+        let is_forwarded = arrival.latency == Latency::StoreAndForward;
         let origin = &source.provenance;
         let time = draft.reading.time_micros;
         let received = origin.received_micros;
@@ -149,7 +149,7 @@ impl Clocks {
         if has_clock && is_ahead {
             draft.add_flags([flag::TIME_SUSPECT]);
             let clock =
-                if is_received_ahead { Clock::input(origin) } else { Clock::station(draft) };
+                if is_received_ahead { ClockId::input(origin) } else { ClockId::station(draft) };
             let ahead = time.max(received).saturating_sub(now);
             self.disagree(clock, ahead, arrival, false);
             return by_site.is_none_or(|then| then > now + tolerance).then_some(time - ahead);
@@ -159,23 +159,23 @@ impl Clocks {
             let between = [Some(received), by_site].into_iter().flatten();
             let mut errors = between.map(|other| other.saturating_sub(time));
             if let Some(ahead) = errors.find(|ahead| ahead.saturating_abs() > TOLERANCE) {
-                self.disagree(Clock::input(origin), ahead, arrival, false);
+                self.disagree(ClockId::input(origin), ahead, arrival, false);
             }
             return Some(time);
         }
         if is_flagged {
             let assumed = by_site.unwrap_or(received.min(now));
             let reports =
-                self.disagree(Clock::station(draft), time - assumed, arrival, false).reports;
+                self.disagree(ClockId::station(draft), time - assumed, arrival, false).reports;
             // One stamp from the past may be a report that was held up, and says nothing of now.
             return (by_site.is_none() && (assumed <= time || reports > 1)).then_some(assumed);
         }
         if !self.disagreements.is_empty() {
-            self.disagreements.remove(&Clock::station(draft));
+            self.disagreements.remove(&ClockId::station(draft));
         }
         if !is_fresh || is_forwarded || draft.has_flag(flag::ALARM) {
             if is_fresh && !self.disagreements.is_empty() && is_forwarded {
-                self.disagreements.remove(&Clock::input(origin));
+                self.disagreements.remove(&ClockId::input(origin));
             }
             return None;
         }
@@ -195,19 +195,19 @@ impl Clocks {
         let behind = arrival.now.saturating_sub(origin.received_micros);
         if behind <= TOLERANCE {
             if !self.disagreements.is_empty() && behind >= -arrival.tolerance {
-                self.disagreements.remove(&Clock::input(origin));
+                self.disagreements.remove(&ClockId::input(origin));
             }
             return None;
         }
         // A site that has only just stored a message, and dated it itself, has not buffered it.
         let may_be_buffered = origin.receiver_clock || origin.via.is_empty();
-        let disagreement = self.disagree(Clock::input(origin), -behind, arrival, may_be_buffered);
+        let disagreement = self.disagree(ClockId::input(origin), -behind, arrival, may_be_buffered);
         (!may_be_buffered || disagreement.is_proven()).then_some(behind)
     }
 
     fn disagree(
         &mut self,
-        clock: Clock,
+        clock: ClockId,
         ahead: i64,
         arrival: &Arrival,
         must_last: bool,
@@ -248,7 +248,7 @@ impl Disagreement {
     }
 }
 
-impl Clock {
+impl ClockId {
     fn input(origin: &Provenance) -> Self {
         Self::Input { site: origin.site.clone(), input: origin.input.clone() }
     }

@@ -9,7 +9,7 @@ use revisions::{Revisions, Standing};
 pub(crate) use sightings::Sighting;
 use sightings::Sightings;
 
-use crate::network::{DuplicateFilter, Networks, Sample};
+use crate::network::{Candidate, DuplicateFilter, Networks};
 use crate::seen::{Seen, content_of};
 
 pub(crate) struct Duplicates {
@@ -81,29 +81,29 @@ impl Duplicates {
         }
     }
 
-    pub(crate) fn judge(&mut self, sample: Sample, origin: &Provenance) -> Sighting {
-        let has_rival = self.has_rival(sample);
-        match self.revisions.standing(&origin.site, sample) {
+    pub(crate) fn judge(&mut self, candidate: Candidate, origin: &Provenance) -> Sighting {
+        let has_rival = self.has_rival(candidate);
+        match self.revisions.standing(&origin.site, candidate) {
             Standing::Original => {}
             Standing::Latest => return Sighting::First,
             Standing::Repeated => return Sighting::Again,
-            Standing::Superseded => return Sighting::CopyOf(sample.time),
+            Standing::Superseded => return Sighting::CopyOf(candidate.time),
         }
-        if has_rival && sample.is_damaged() {
+        if has_rival && candidate.is_damaged() {
             return Sighting::Again;
         }
-        let sighting = self.sighting(sample, &origin.site);
+        let sighting = self.sighting(candidate, &origin.site);
         if sighting == Sighting::First {
-            self.revisions.note(sample);
+            self.revisions.note(candidate);
             return if has_rival { Sighting::Better } else { sighting };
         }
-        if self.lifts_doubt_of_copy(sample) || has_rival { Sighting::Better } else { sighting }
+        if self.lifts_doubt_of_copy(candidate) || has_rival { Sighting::Better } else { sighting }
     }
 
     /// Whether a reading that is a copy is trusted, where the one that was passed on was not.
-    pub(crate) fn lifts_doubt_of_copy(&mut self, sample: Sample) -> bool {
-        self.has_rival(sample);
-        self.revisions.lifts_doubt(sample, self.window(sample.station.0))
+    pub(crate) fn lifts_doubt_of_copy(&mut self, candidate: Candidate) -> bool {
+        self.has_rival(candidate);
+        self.revisions.lifts_doubt(candidate, self.window(candidate.station.0))
     }
 
     /// Takes note of a message from before a restart.
@@ -112,9 +112,9 @@ impl Duplicates {
             (Some(observation), Some(origin)) if !message.has_flag(flag::REPLAYED) => {
                 let station = (message.network.as_str(), message.station.as_str());
                 let time = message.time_micros;
-                let sample = Sample { station, observation, time, flags: &message.flags };
-                self.judge(sample, origin);
-                self.lifts_doubt_of_copy(sample);
+                let candidate = Candidate { station, observation, time, flags: &message.flags };
+                self.judge(candidate, origin);
+                self.lifts_doubt_of_copy(candidate);
             }
             _ => {
                 self.has_come(message);
@@ -126,14 +126,15 @@ impl Duplicates {
 
     /// Notes that a sensor's value for a time has come in a sound message or a damaged one, and
     /// returns whether one had come in the other kind. Only the first sound one has a rival to replace.
-    fn has_rival(&mut self, sample: Sample) -> bool {
-        if !self.networks.get(sample.station.0).delivers_damaged_messages() {
+    fn has_rival(&mut self, candidate: Candidate) -> bool {
+        if !self.networks.get(candidate.station.0).delivers_damaged_messages() {
             return false;
         }
-        let (sensor, _) = content_of(sample.observation);
-        let slot = |is_damaged: bool| (sample.station, sensor, sample.time, "damage", is_damaged);
-        let is_first = self.seen.insert(slot(sample.is_damaged()));
-        (is_first || sample.is_damaged()) && self.seen.contains(slot(!sample.is_damaged()))
+        let (sensor, _) = content_of(candidate.observation);
+        let slot =
+            |is_damaged: bool| (candidate.station, sensor, candidate.time, "damage", is_damaged);
+        let is_first = self.seen.insert(slot(candidate.is_damaged()));
+        (is_first || candidate.is_damaged()) && self.seen.contains(slot(!candidate.is_damaged()))
     }
 
     /// How far apart the times of two copies of a reading can be, in microseconds.
@@ -143,11 +144,11 @@ impl Duplicates {
     }
 
     /// A reading can come in several wrappings, from several sites, and in several messages.
-    fn sighting(&mut self, sample: Sample, site: &str) -> Sighting {
-        let Sample { station, observation, time, .. } = sample;
+    fn sighting(&mut self, candidate: Candidate, site: &str) -> Sighting {
+        let Candidate { station, observation, time, .. } = candidate;
         let window = self.window(station.0);
         let mut filter = self.filters.of(station.0);
-        if filter.as_mut().is_some_and(|filter| filter.is_echo(site, sample)) {
+        if filter.as_mut().is_some_and(|filter| filter.is_echo(site, candidate)) {
             return Sighting::Again;
         }
         let sighting = match &mut self.sightings {
@@ -155,7 +156,7 @@ impl Duplicates {
             None => Sighting::First,
         };
         let is_repeat = sighting == Sighting::First
-            && filter.is_some_and(|filter| filter.is_repeat(sample, &mut self.seen));
+            && filter.is_some_and(|filter| filter.is_repeat(candidate, &mut self.seen));
         if is_repeat { Sighting::Again } else { sighting }
     }
 }

@@ -9,7 +9,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use freshet_model::Message;
 use freshet_model::flag::{self, doubts};
 
-use crate::network::Sample;
+use crate::network::Candidate;
 use crate::seen::content_of;
 
 /// At least this many of each kind are remembered, and at most twice as many.
@@ -38,7 +38,7 @@ pub(crate) enum Standing {
     Superseded,
 }
 
-impl Sample<'_> {
+impl Candidate<'_> {
     pub(crate) fn is_damaged(&self) -> bool {
         self.flags.iter().any(|flag| doubts::DAMAGE.contains(&flag.as_str()))
     }
@@ -49,14 +49,14 @@ impl Sample<'_> {
 }
 
 impl Revisions {
-    pub(crate) fn standing(&mut self, site: &str, sample: Sample) -> Standing {
-        let Sample { station, observation, time, .. } = sample;
+    pub(crate) fn standing(&mut self, site: &str, candidate: Candidate) -> Standing {
+        let Candidate { station, observation, time, .. } = candidate;
         if observation.revision == 0 && self.highest.is_empty() {
             return Standing::Original;
         }
         let sensor = observation.sensor_id.as_ref().unwrap_or(&observation.sensor);
         // Two changes of an alarm in one second are both news.
-        let is_alarm = sample.flags.iter().any(|name| name == flag::ALARM);
+        let is_alarm = candidate.flags.iter().any(|name| name == flag::ALARM);
         let change = is_alarm.then_some(observation.revision);
         let slot = (self.hash((site, station, sensor, change)), time);
         match self.highest.get(slot) {
@@ -71,20 +71,20 @@ impl Revisions {
     }
 
     /// Notes a reading that is being passed on.
-    pub(crate) fn note(&mut self, sample: Sample) {
-        if sample.is_doubted() {
-            self.doubted.insert((self.content(sample), sample.time), ());
+    pub(crate) fn note(&mut self, candidate: Candidate) {
+        if candidate.is_doubted() {
+            self.doubted.insert((self.content(candidate), candidate.time), ());
         }
     }
 
     /// Whether a copy is trusted, and the reading that was passed on within `window` of it was not.
-    pub(crate) fn lifts_doubt(&mut self, sample: Sample, window: i64) -> bool {
-        if self.doubted.is_empty() || sample.is_doubted() {
+    pub(crate) fn lifts_doubt(&mut self, candidate: Candidate, window: i64) -> bool {
+        if self.doubted.is_empty() || candidate.is_doubted() {
             return false;
         }
-        let content = self.content(sample);
-        let nearby = (content, sample.time.saturating_sub(window))
-            ..=(content, sample.time.saturating_add(window));
+        let content = self.content(candidate);
+        let nearby = (content, candidate.time.saturating_sub(window))
+            ..=(content, candidate.time.saturating_add(window));
         let mut generations = self.doubted.0.iter_mut();
         generations.any(|doubted| doubted.extract_if(nearby.clone(), |_, _| true).next().is_some())
     }
@@ -103,8 +103,8 @@ impl Revisions {
         (self.hash((&message.station, message.payload())), 0)
     }
 
-    fn content(&self, sample: Sample) -> u64 {
-        self.hash((sample.station, content_of(sample.observation)))
+    fn content(&self, candidate: Candidate) -> u64 {
+        self.hash((candidate.station, content_of(candidate.observation)))
     }
 
     fn hash(&self, facts: impl Hash) -> u64 {

@@ -22,7 +22,7 @@ pub struct Library {
     data_dir: Option<PathBuf>,
     folder: Option<PathBuf>,
     pins: Vec<(String, String)>,
-    files: BTreeMap<PathBuf, File>,
+    files: BTreeMap<PathBuf, PluginFile>,
     folder_problem: Option<String>,
     /// Whether a scan leaves out the plugins that would take long to compile.
     is_hurried: bool,
@@ -31,7 +31,7 @@ pub struct Library {
 }
 
 #[derive(Clone)]
-struct File {
+struct PluginFile {
     stamp: Option<Stamp>,
     /// With its fingerprint.
     good: Option<(String, Compiled)>,
@@ -111,9 +111,9 @@ impl Library {
                     self.left_out.push(path);
                     continue;
                 }
-                Ok(good) => File { stamp, good, problem: None },
+                Ok(good) => PluginFile { stamp, good, problem: None },
                 Err(problem) => {
-                    File { stamp, good: earlier, problem: Some(format!("{problem:#}")) }
+                    PluginFile { stamp, good: earlier, problem: Some(format!("{problem:#}")) }
                 }
             };
             self.files.insert(path, file);
@@ -131,7 +131,7 @@ impl Library {
         }
         for (path, file) in &earlier.files {
             let problem = Some(format!("it is gone, and {cause}"));
-            self.files.entry(path.clone()).or_insert_with(|| File {
+            self.files.entry(path.clone()).or_insert_with(|| PluginFile {
                 stamp: None,
                 problem,
                 ..file.clone()
@@ -160,7 +160,7 @@ impl Library {
 
     /// A line for each file or folder that cannot be used.
     pub fn problems(&self) -> impl Iterator<Item = String> {
-        let of_files = self.files.iter().filter_map(|(path, File { good, problem, .. })| {
+        let of_files = self.files.iter().filter_map(|(path, PluginFile { good, problem, .. })| {
             let kept = if good.is_some() { "; the earlier version goes on running" } else { "" };
             Some(format!("cannot use the plugin {}: {}{kept}", path.display(), problem.as_ref()?))
         });

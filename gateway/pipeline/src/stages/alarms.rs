@@ -6,7 +6,7 @@ use freshet_plugin_host::{Kind, Scope};
 
 use super::Pipeline;
 use crate::draft::{Draft, Source};
-use crate::register::{Alarm, Author, Ruling, rule_of};
+use crate::register::{AlarmState, Author, Ruling, rule_of};
 use crate::stations::NAMED;
 
 /// The owner, in the journal's state, under which release 0.1 kept the alarms that were raised.
@@ -16,12 +16,12 @@ const SHOWN_KEY: &str = "shown";
 
 impl Pipeline {
     /// The alarms that are raised, by key.
-    pub fn raised_alarms(&self) -> impl Iterator<Item = (&String, &Alarm)> {
+    pub fn raised_alarms(&self) -> impl Iterator<Item = (&String, &AlarmState)> {
         self.register.raised()
     }
 
     /// The alarm with a key.
-    pub fn alarm(&self, key: &str) -> Option<&Alarm> {
+    pub fn alarm(&self, key: &str) -> Option<&AlarmState> {
         self.register.get(key)
     }
 
@@ -80,7 +80,7 @@ impl Pipeline {
             watched_here.extend(shown.map(Message::key));
             let mut state = self.host.replace_state(&old, [].into());
             let known = self.register.get(&key::of_sensor(&old.network, &old.station, &name));
-            let is_raised = shown.is_some() || known.is_some_and(Alarm::is_raised_here);
+            let is_raised = shown.is_some() || known.is_some_and(AlarmState::is_raised_here);
             state.entry(SHOWN_KEY.into()).or_insert(vec![is_raised.into()]);
             if !self.host.has_state(&named) {
                 self.host.replace_state(&named, state);
@@ -108,7 +108,7 @@ impl Pipeline {
     }
 
     /// Whether this configuration still has whatever raised an alarm.
-    fn makes(&self, alarm: &Alarm, plugin: &str) -> bool {
+    fn makes(&self, alarm: &AlarmState, plugin: &str) -> bool {
         let Some(plugin) = self.host.find(plugin) else { return false };
         let mut steps = self.stations.transforms(&alarm.network, &alarm.station);
         self.host.manifest(plugin).kind == Kind::Decoder
@@ -117,7 +117,7 @@ impl Pipeline {
             })
     }
 
-    fn removal(&self, alarm: &Alarm, plugin: &str) -> Message {
+    fn removal(&self, alarm: &AlarmState, plugin: &str) -> Message {
         let time = self.now - self.now.rem_euclid(SECOND);
         let mut clearing = Draft::clearing(&alarm.network, &alarm.station, &alarm.name, time);
         clearing.add_flags([flag::REMOVED]);

@@ -6,7 +6,7 @@ use freshet_plugin_host::{Call, Channel, Decoded, Failure, Packet, PluginId, Sco
 use super::Pipeline;
 use super::schedule::Turn;
 use crate::draft::{Draft, Source};
-use crate::jobs::{Job, Part};
+use crate::jobs::{Job, PendingPart};
 use crate::packet::packet_of;
 
 /// How deep parts may lie within parts.
@@ -56,7 +56,7 @@ impl Pipeline {
                 Some((decoder, Turn::Later)) if !authors.is_empty() => {
                     let job =
                         Job::new(message.clone(), &self.host.manifest(decoder).name, source, now);
-                    self.put_off(Job { part: Some(Part::new(packet, authors)), ..job });
+                    self.put_off(Job { part: Some(PendingPart::new(packet, authors)), ..job });
                     continue;
                 }
                 Some((decoder, Turn::Never(failure))) => {

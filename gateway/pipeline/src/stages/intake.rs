@@ -20,7 +20,7 @@ impl Pipeline {
             true => self.readings_of_copy(&mut message, &source, now),
             false => self.new_readings(&mut message, &source, now, &mut copies),
         };
-        if drafts.iter().any(|draft| draft.sample().is_doubted()) {
+        if drafts.iter().any(|draft| draft.candidate().is_doubted()) {
             self.duplicates.revisions.note_doubted_payload(&message);
         }
         // A platform sends its newest sample first, and each would correct the one before.
@@ -93,7 +93,7 @@ impl Pipeline {
         let mut drafts = Vec::new();
         if self.duplicates.revisions.has_doubted_payload(message) {
             drafts = self.dated_readings(&mut message.clone(), source, now);
-            drafts.retain(|draft| self.duplicates.lifts_doubt_of_copy(draft.sample()));
+            drafts.retain(|draft| self.duplicates.lifts_doubt_of_copy(draft.candidate()));
             drafts.iter_mut().for_each(Draft::make_correction);
         }
         message.add_flag(flag::DUPLICATE);
@@ -114,8 +114,8 @@ impl Pipeline {
 
     fn judge_time(&mut self, draft: &mut Draft, source: &Source) {
         let tolerance = self.stations.tolerance(&draft.network, &draft.station);
-        let delivery = self.networks.get(&draft.network).delivery();
-        let arrival = Arrival { source, now: self.now, is_live: self.is_live, tolerance, delivery };
+        let latency = self.networks.get(&draft.network).latency();
+        let arrival = Arrival { source, now: self.now, is_live: self.is_live, tolerance, latency };
         self.counts.dated_ahead += u64::from(self.clocks.judge(draft, &arrival));
     }
 
@@ -144,7 +144,7 @@ impl Pipeline {
         source: &Source,
         copies: &mut Vec<Message>,
     ) -> bool {
-        match self.duplicates.judge(draft.sample(), &source.provenance) {
+        match self.duplicates.judge(draft.candidate(), &source.provenance) {
             Sighting::First => return true,
             Sighting::Better => {
                 draft.make_correction();

@@ -15,7 +15,7 @@ use freshet_plugin_host::{Channel, Failure, PluginId, Reading, Scope};
 use super::{Pipeline, complaints};
 use crate::chain::Chain;
 use crate::draft::{Draft, Source};
-use crate::jobs::{AtStep, Job, Part};
+use crate::jobs::{AtStep, Job, PendingPart};
 use crate::library::Awaited;
 use crate::packet::packet_of;
 use crate::stations::ANY_STATION;
@@ -175,7 +175,7 @@ impl Pipeline {
             };
             return self.resume_reading(draft, &step, &source, now, out);
         }
-        let Some((packet, authors)) = part.and_then(Part::unpack) else {
+        let Some((packet, authors)) = part.and_then(PendingPart::unpack) else {
             return self.admit(message, now, out);
         };
         message.warnings.clear();

@@ -21,10 +21,10 @@ const MAX_ALARMS: usize = 200_000;
 
 /// How far each of a hub's own alarms has judged, by key.
 #[derive(Default)]
-pub(super) struct Judged(HashMap<String, Progress>);
+pub(super) struct Judged(HashMap<String, JudgedUntil>);
 
 #[derive(Clone, Copy)]
-struct Progress {
+struct JudgedUntil {
     /// A hash of the alarm's settings.
     rule: u32,
     /// The time of the newest reading that it could use.
@@ -65,7 +65,7 @@ impl Pipeline {
                 continue;
             }
             if self.judged.0.len() < MAX_ALARMS || known.is_some() {
-                self.judged.0.insert(key.clone(), Progress { rule: step.digest, until });
+                self.judged.0.insert(key.clone(), JudgedUntil { rule: step.digest, until });
             }
             let is_changing = drafts.iter().any(|it| it.reading.observation.sensor == watch.name);
             let is_overruled = self

@@ -8,7 +8,7 @@ use super::Pipeline;
 use super::schedule::Turn;
 use crate::chain::{Chain, derived_from, watched_by};
 use crate::draft::{Draft, Source};
-use crate::network::Delivery;
+use crate::network::Latency;
 use crate::relayed::{self, Entry, Remaining};
 use crate::stations::Step;
 
@@ -123,7 +123,7 @@ impl Pipeline {
             return waited;
         }
         // Further back than the horizon, a wrong clock is likelier than a backlog.
-        let is_forwarded = self.networks.get(network).delivery() == Delivery::StoreAndForward;
+        let is_forwarded = self.networks.get(network).latency() == Latency::StoreAndForward;
         let is_known = (source.has_waited || is_forwarded) && waited < self.horizon;
         if is_known { waited } else { 0 }
     }

@@ -39,10 +39,10 @@ pub struct Moment {
     pub uptime: Duration,
 }
 
-type Clock = Box<dyn Fn() -> Moment + Send>;
+type ClockSource = Box<dyn Fn() -> Moment + Send>;
 
 /// The system's clocks, with the uptime starting now.
-pub(super) fn system_clock() -> Clock {
+pub(super) fn system_clock() -> ClockSource {
     let started = Instant::now();
     Box::new(move || Moment { now: clock::now(), uptime: started.elapsed() })
 }
@@ -91,7 +91,7 @@ pub struct Engine {
     pipeline: Pipeline,
     registry: StatusRegistry,
     commits: watch::Sender<()>,
-    clock: Clock,
+    clock: ClockSource,
     complaints: Throttle,
     /// Whether the next start is asked to restate alarms, since the disk lacks something of them.
     has_asked_to_restate: bool,
@@ -104,7 +104,7 @@ impl Engine {
         journal: Journal,
         registry: StatusRegistry,
         commits: watch::Sender<()>,
-        clock: Clock,
+        clock: ClockSource,
     ) -> Self {
         let has_asked_to_restate = restate::is_asked(&registry.folder);
         if has_asked_to_restate {

@@ -6,7 +6,7 @@ use freshet_model::{Message, flag};
 use freshet_pipeline::Pipeline;
 use tracing::{info, warn};
 
-use crate::status::{Alarm, StatusEntries};
+use crate::status::{RaisedAlarm, StatusEntries};
 
 /// The most problems and warnings that are listed, of each.
 const MAX_LINES: usize = 100;
@@ -14,7 +14,7 @@ const MAX_LINES: usize = 100;
 /// Shows every alarm that is raised, as at a start.
 pub(super) fn show_alarms(pipeline: &Pipeline, entries: &mut StatusEntries) {
     let raised = pipeline.raised_alarms();
-    entries.alarms = raised.map(|(key, alarm)| (key.clone(), Alarm::from(alarm))).collect();
+    entries.alarms = raised.map(|(key, alarm)| (key.clone(), RaisedAlarm::from(alarm))).collect();
 }
 
 /// Shows and logs a message that is a change of an alarm, or the record of one.

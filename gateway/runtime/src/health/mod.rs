@@ -63,10 +63,10 @@ pub struct Profile {
 
 /// A handle that any of the component's threads can hold.
 #[derive(Clone, Default)]
-pub struct Health(Arc<Mutex<State>>);
+pub struct Health(Arc<Mutex<HealthState>>);
 
 #[derive(Default)]
-struct State {
+struct HealthState {
     /// What is wrong now, by topic, and when that was last logged.
     problems: BTreeMap<String, (String, Instant)>,
     counts: BTreeMap<&'static str, u64>,
@@ -84,7 +84,12 @@ impl Health {
         let all = common.iter().chain(profile.counters);
         let counters: BTreeMap<_, _> = all.map(|&counter| (counter.name, counter)).collect();
         let counts = counters.keys().map(|&name| (name, 0)).collect();
-        Self(Arc::new(Mutex::new(State { counts, counters, profile, ..State::default() })))
+        Self(Arc::new(Mutex::new(HealthState {
+            counts,
+            counters,
+            profile,
+            ..HealthState::default()
+        })))
     }
 
     /// Adds to one of the part's counters.
@@ -122,7 +127,7 @@ impl Health {
     /// Makes a problem of a part that passes nothing, unless it has already said what is wrong.
     pub fn judge(&self, flow: Flow, uptime: Duration) {
         let mut state = self.state();
-        let State { outcome, profile, problems, .. } = &mut *state;
+        let HealthState { outcome, profile, problems, .. } = &mut *state;
         let is_explained =
             [LINK, SILENCE, REFUSALS].iter().any(|topic| problems.contains_key(*topic));
         let problem = outcome.judge(flow, profile, uptime).filter(|_| !is_explained);
@@ -223,7 +228,7 @@ impl Health {
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, HealthState> {
         // Counts are worth having even after a thread has panicked among them.
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

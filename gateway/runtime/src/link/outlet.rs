@@ -20,18 +20,18 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(20);
 const PROOF_TIME: Duration = Duration::from_secs(2);
 
 /// Bytes to write, and whom to tell when they have been.
-type Order = (Rc<[u8]>, oneshot::Sender<()>);
+type OutletCommand = (Rc<[u8]>, oneshot::Sender<()>);
 
-type Listener = Box<dyn Fn(&[u8])>;
+type OutletPeer = Box<dyn Fn(&[u8])>;
 
 /// The writing end of a link, for every peer that is connected to it.
 pub struct Outlet {
     health: Health,
     /// Its own, so that an output can send its last messages after the gateway's stop.
     stop: CancellationToken,
-    connections: RefCell<Vec<mpsc::Sender<Order>>>,
+    connections: RefCell<Vec<mpsc::Sender<OutletCommand>>>,
     joined: Notify,
-    on_reply: Listener,
+    on_reply: OutletPeer,
 }
 
 impl Outlet {
@@ -75,7 +75,7 @@ impl Outlet {
     /// Returns whether any peer took the bytes.
     pub async fn send(&self, bytes: &[u8]) -> bool {
         let (bytes, connections) = (Rc::<[u8]>::from(bytes), self.connections.borrow().clone());
-        let order = |connection: &mpsc::Sender<Order>| {
+        let order = |connection: &mpsc::Sender<OutletCommand>| {
             let (done, written) = oneshot::channel();
             connection.try_send((Rc::clone(&bytes), done)).ok().map(|()| written)
         };
@@ -101,7 +101,7 @@ impl ConnectionHandler for Outlet {
         mut stream: Box<dyn Stream>,
         proven: &mut dyn FnMut(),
     ) -> Option<String> {
-        let (connection, mut orders) = mpsc::channel::<Order>(1);
+        let (connection, mut orders) = mpsc::channel::<OutletCommand>(1);
         self.is_connected();
         self.connections.borrow_mut().push(connection);
         self.joined.notify_one();

@@ -10,11 +10,11 @@ use crate::health::Part;
 const RENAMED: [(&str, &str); 1] = [("addressed_to_us", "addressed_here")];
 
 /// A metric's labels and its value.
-type Sample = (String, f64);
+type MetricSample = (String, f64);
 
 /// Each metric's help and samples, by its name.
 #[derive(Default)]
-struct Families(BTreeMap<String, (&'static str, Vec<Sample>)>);
+struct Families(BTreeMap<String, (&'static str, Vec<MetricSample>)>);
 
 impl Status {
     /// The status in Prometheus's text format.

@@ -14,8 +14,8 @@ use freshet_journal::{Account, History};
 use freshet_pipeline::{Counts, Pipeline};
 use freshet_plugin_host::Styles;
 pub use newest::Newest;
-pub use report::{Alarm, Status};
-pub use stations::{Stations, signal_of};
+pub use report::{RaisedAlarm, Status};
+pub use stations::{HeardStations, signal_of};
 
 use crate::health::{Counter, Flow, Health, Profile, Role};
 
@@ -42,11 +42,11 @@ pub struct StatusEntries {
     /// What has gone through the pipeline.
     pub counts: Counts,
     /// The latest word from each station.
-    pub stations: Stations,
+    pub stations: HeardStations,
     /// How derived sensors are plotted.
     pub styles: Styles,
     /// The alarms that are raised, by key.
-    pub alarms: BTreeMap<String, Alarm>,
+    pub alarms: BTreeMap<String, RaisedAlarm>,
     /// What the pipeline finds wrong with clocks, sensors and saved state.
     pub problems: Vec<String>,
     /// What cannot work as it is configured.

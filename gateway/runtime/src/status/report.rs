@@ -27,7 +27,7 @@ pub struct Status {
     #[serde(default)]
     pub warnings: Vec<String>,
     /// The alarms that are raised.
-    pub alarms: Vec<Alarm>,
+    pub alarms: Vec<RaisedAlarm>,
     /// The configured sensors that have never been heard, as `network/station/id`.
     #[serde(default)]
     pub never_heard: Vec<String>,
@@ -39,7 +39,7 @@ pub struct Status {
 
 /// An alarm that is raised.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Alarm {
+pub struct RaisedAlarm {
     /// Its station, as `network/id`.
     pub station: String,
     /// Its station's name, where that is configured.
@@ -50,8 +50,8 @@ pub struct Alarm {
     pub since: Timestamp,
 }
 
-impl From<&freshet_pipeline::Alarm> for Alarm {
-    fn from(alarm: &freshet_pipeline::Alarm) -> Self {
+impl From<&freshet_pipeline::AlarmState> for RaisedAlarm {
+    fn from(alarm: &freshet_pipeline::AlarmState) -> Self {
         Self {
             station: format!("{}/{}", alarm.network, alarm.station),
             station_name: alarm.station_name.clone(),

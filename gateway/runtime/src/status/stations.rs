@@ -17,9 +17,9 @@ const MAX_LISTENERS: usize = 32;
 
 /// The stations that have been heard.
 #[derive(Default)]
-pub struct Stations {
+pub struct HeardStations {
     /// By `network/id`.
-    stations: HashMap<Arc<str>, Arc<Station>>,
+    stations: HashMap<Arc<str>, Arc<StationStatus>>,
     sensors: usize,
     /// The configured stations, for which there is always room.
     reserved: HashSet<String>,
@@ -27,7 +27,7 @@ pub struct Stations {
 }
 
 #[derive(Clone, Default)]
-pub struct Station {
+pub struct StationStatus {
     pub name: Option<String>,
     pub heard: i64,
     /// The signal-to-noise ratio or the strength, and its unit.
@@ -35,17 +35,17 @@ pub struct Station {
     pub battery: Option<f64>,
     /// The sites that have heard it, on a hub.
     pub listeners: Vec<String>,
-    pub sensors: Vec<Sensor>,
+    pub sensors: Vec<SensorStatus>,
 }
 
 /// Where a sensor's newest observation is in the journal.
 #[derive(Clone)]
-pub struct Sensor {
+pub struct SensorStatus {
     pub name: Box<str>,
     pub newest: Newest,
 }
 
-impl Stations {
+impl HeardStations {
     /// Takes note of a pipeline's networks and configured stations.
     pub fn configure(&mut self, pipeline: &Pipeline) {
         self.reserved = pipeline.configured_stations();
@@ -58,12 +58,12 @@ impl Stations {
     }
 
     /// Every station as it is now. This is quick, and can be searched while the pipeline goes on.
-    pub fn snapshot(&self) -> Vec<(Arc<str>, Arc<Station>)> {
+    pub fn snapshot(&self) -> Vec<(Arc<str>, Arc<StationStatus>)> {
         self.stations.iter().map(|(key, station)| (Arc::clone(key), Arc::clone(station))).collect()
     }
 
     /// A station, by `network/id`.
-    pub fn get(&self, key: &str) -> Option<&Station> {
+    pub fn get(&self, key: &str) -> Option<&StationStatus> {
         self.stations.get(key).map(Arc::as_ref)
     }
 
@@ -92,7 +92,7 @@ impl Stations {
     }
 }
 
-impl Station {
+impl StationStatus {
     fn hear(&mut self, message: &Message, now: i64) {
         // What a tick makes, such as an alarm of silence, is no word from the station.
         let is_word = |origin: &&freshet_model::Provenance| {
@@ -134,7 +134,7 @@ impl Station {
             }
         } else if has_room && count < MAX_SENSORS_PER_STATION {
             let newest = Newest::of(seq, message);
-            self.sensors.push(Sensor { name: body.sensor.as_str().into(), newest });
+            self.sensors.push(SensorStatus { name: body.sensor.as_str().into(), newest });
         }
         if BATTERY_NAMES.contains(&body.sensor.as_str()) || network.is_battery(&body.sensor) {
             self.battery = message.number().or(self.battery);
@@ -162,7 +162,8 @@ mod tests {
 
     #[test]
     fn a_configured_station_is_shown_however_many_others_there_are() {
-        let mut stations = Stations { reserved: ["net/mine".into()].into(), ..Stations::default() };
+        let mut stations =
+            HeardStations { reserved: ["net/mine".into()].into(), ..HeardStations::default() };
         for station in (0..MAX_STATIONS + 9).map(|id| id.to_string()).chain(["mine".into()]) {
             stations.note(0, &Message { network: "net".into(), station, ..Message::default() }, 0);
         }

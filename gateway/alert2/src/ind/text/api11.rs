@@ -1,6 +1,6 @@
 //! API 1.1's P, N, C, A and S strings, and Campbell's form of them.
 
-use super::fields::{Fields, corrections, decimal};
+use super::fields::{TextFields, corrections, decimal};
 use crate::airlink::{Block, Fault, MAX_PAYLOAD};
 use crate::ind::record::{ClockQuality, Record};
 use crate::ind::{Dialect, Reception};
@@ -22,8 +22,8 @@ pub(super) fn is_bare_record(text: &str) -> bool {
     has_year || numbers().take(12).filter(is_zero).count() >= 5
 }
 
-pub(super) fn parse(fields: &mut Fields, dialect: Dialect) -> Result<Record, String> {
-    let mut line = Line { fields, dialect, reception: Reception::default() };
+pub(super) fn parse(fields: &mut TextFields, dialect: Dialect) -> Result<Record, String> {
+    let mut line = TextRecord { fields, dialect, reception: Reception::default() };
     if dialect == Dialect::Api11Text {
         line.fields.text("the prefix")?;
         line.fields.text("the API version")?;
@@ -44,13 +44,13 @@ pub(super) fn parse(fields: &mut Fields, dialect: Dialect) -> Result<Record, Str
     record.map_err(|cause| format!("{letter} record: {cause}"))
 }
 
-struct Line<'a, 'b> {
-    fields: &'b mut Fields<'a>,
+struct TextRecord<'a, 'b> {
+    fields: &'b mut TextFields<'a>,
     dialect: Dialect,
     reception: Reception,
 }
 
-impl Line<'_, '_> {
+impl TextRecord<'_, '_> {
     fn frame(&mut self) -> Result<Record, String> {
         self.fields.number("the AirLink version", 3_u8)?;
         self.time()?;
@@ -188,7 +188,7 @@ impl Line<'_, '_> {
 }
 
 /// A count, then that many addresses.
-fn addresses(fields: &mut Fields) -> Result<Vec<u16>, String> {
+fn addresses(fields: &mut TextFields) -> Result<Vec<u16>, String> {
     let count = fields.number("the number of addresses", u8::MAX)?;
     (0..count).map(|_| fields.number("an address in the path", u16::MAX)).collect()
 }

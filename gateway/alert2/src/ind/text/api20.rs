@@ -2,13 +2,13 @@
 
 use jiff::civil::DateTime;
 
-use super::fields::{Fields, corrections, decimal, hex_byte, utc};
+use super::fields::{TextFields, corrections, decimal, hex_byte, utc};
 use crate::airlink::{Block, FecMode, MAX_PAYLOAD};
 use crate::ind::record::{ClockQuality, Record};
 use crate::ind::{Reception, TimeTag};
 use crate::mant::{self, Pdu};
 
-pub(super) fn parse(fields: &mut Fields) -> Result<Record, String> {
+pub(super) fn parse(fields: &mut TextFields) -> Result<Record, String> {
     if fields.peek(5).contains("Message Type") {
         return Ok(Record::Filler);
     }
@@ -39,7 +39,7 @@ pub(super) fn parse(fields: &mut Fields) -> Result<Record, String> {
     record.map_err(|cause| format!("{kind} row: {cause}"))
 }
 
-fn frame(fields: &mut Fields, mut reception: Reception) -> Result<Record, String> {
+fn frame(fields: &mut TextFields, mut reception: Reception) -> Result<Record, String> {
     fields.optional("the AirLink version", 3_u8)?;
     fields.optional("the reserved bits", 15_u8)?;
     fields.optional("the frame's length", MAX_PAYLOAD + 2)?;
@@ -68,7 +68,7 @@ fn frame(fields: &mut Fields, mut reception: Reception) -> Result<Record, String
     Ok(Record::Frame(frame, reception))
 }
 
-fn pdu(fields: &mut Fields, reception: Reception) -> Result<Record, String> {
+fn pdu(fields: &mut TextFields, reception: Reception) -> Result<Record, String> {
     let mut pdu = Pdu {
         version: fields.number("the MANT version", 3)?,
         protocol: fields.number("the protocol id", 7)?,
@@ -98,7 +98,7 @@ fn pdu(fields: &mut Fields, reception: Reception) -> Result<Record, String> {
     Ok(Record::Pdu(pdu, Reception { doubtful, ..reception }))
 }
 
-fn time_tag(fields: &mut Fields, quality: ClockQuality) -> Result<TimeTag, String> {
+fn time_tag(fields: &mut TextFields, quality: ClockQuality) -> Result<TimeTag, String> {
     fields.take("the time", "YYYY-MM-DD HH:MM:SS", |cell| match cell {
         "" => Some(TimeTag::Absent),
         _ if cell.starts_with("0000") => Some(TimeTag::Unset { age: 0 }),

@@ -14,12 +14,12 @@ use crate::legacy::{MAX_ID, MAX_VALUE, Reading};
 const QUOTED: usize = 24;
 
 #[derive(Clone)]
-pub(super) struct Fields<'a> {
+pub(super) struct TextFields<'a> {
     cells: &'a [Cow<'a, str>],
     taken: usize,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> TextFields<'a> {
     pub(super) fn new(cells: &'a [Cow<'a, str>]) -> Self {
         Self { cells, taken: 0 }
     }

@@ -6,7 +6,7 @@ mod fields;
 
 use std::borrow::Cow;
 
-use fields::Fields;
+use fields::TextFields;
 
 use super::Dialect;
 use super::record::Record;
@@ -15,15 +15,15 @@ use super::record::Record;
 const MAX_STARTS: usize = 8;
 
 /// A line's record or what is wrong with it, and its dialect.
-pub(super) type Parsed = (Dialect, Result<Record, String>);
+pub(super) type ParsedLine = (Dialect, Result<Record, String>);
 
 /// Reads the record in a line, after any time prefix or noise. Gives none for other lines.
-pub(super) fn parse(line: &str) -> Option<Parsed> {
+pub(super) fn parse(line: &str) -> Option<ParsedLine> {
     let line = without_terminal_marks(line);
     let mut first_failure = None;
     for (start, dialect) in starts(&line).take(MAX_STARTS) {
         let cells = split(&line[start..]);
-        let mut fields = Fields::new(&cells);
+        let mut fields = TextFields::new(&cells);
         let record = match dialect {
             Dialect::Api20Text => api20::parse(&mut fields),
             _ => api11::parse(&mut fields, dialect),

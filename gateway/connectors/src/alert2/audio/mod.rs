@@ -18,7 +18,7 @@ use freshet_runtime::{Backoff, block_on};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use session::Session;
-use source::Source;
+use source::AudioSource;
 
 use crate::counters::{MAX_SILENCE, RECORDS};
 
@@ -52,8 +52,8 @@ struct Config {
     silence: Option<Span>,
 }
 
-struct Audio {
-    source: Source,
+struct AudioInput {
+    source: AudioSource,
     tuning: Tuning,
     /// How long the audio may be silent before that is trouble.
     silence: Option<Duration>,
@@ -78,12 +78,12 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
                 .at("samples")
                 .error("is only for a pipe; a sound card says what it gives"));
         }
-        (device, None) => Source::Card {
+        (device, None) => AudioSource::Card {
             name: device.as_deref().unwrap_or("default").into(),
             rate,
             channels: config.channels.unwrap_or(channel.unwrap_or(0).max(2)),
         },
-        (None, Some(path)) => Source::Pipe {
+        (None, Some(path)) => AudioSource::Pipe {
             path: if &*path == "-" { "-".into() } else { section.resolve(&path) },
             layout: Layout {
                 rate: rate
@@ -102,7 +102,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     }
     let silence =
         Some(config.silence.unwrap_or(Span::seconds(3600)).0).filter(|span| !span.is_zero());
-    Ok(Box::new(Audio { source, tuning: Tuning { channel, listen }, silence }))
+    Ok(Box::new(AudioInput { source, tuning: Tuning { channel, listen }, silence }))
 }
 
 fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
@@ -122,7 +122,7 @@ fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
     }
 }
 
-impl Input for Audio {
+impl Input for AudioInput {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,

@@ -7,15 +7,15 @@ use freshet_modem::level::Meter;
 use freshet_modem::pcm::{self, Layout};
 use freshet_networks::LocalTime;
 use freshet_networks::alert2::Receiver;
-use freshet_networks::audio::radios::{self, Hearing, Radios, SILENT};
+use freshet_networks::audio::radios::{self, RadioEvent, Radios, SILENT};
 use freshet_runtime::Backoff;
 use freshet_runtime::health::SILENCE;
 use freshet_runtime::input::Context;
 use tokio::time::timeout;
 use tracing::info;
 
-use super::Audio;
-use super::source::{Flow, Piece, Source};
+use super::AudioInput;
+use super::source::{AudioSource, Piece, SampleFlow};
 
 /// With no samples for this long, a pipe's squelch has closed.
 const PIPE_PAUSE: Duration = Duration::from_secs(1);
@@ -27,7 +27,7 @@ const LEVEL_PERIOD: f64 = 1.0;
 const CLIPPING_MEMORY: Duration = Duration::from_secs(900);
 
 pub(super) struct Session<'a> {
-    audio: &'a Audio,
+    audio: &'a AudioInput,
     context: &'a Context,
     receiver: Receiver,
     last_sound: Instant,
@@ -44,7 +44,7 @@ struct Stretch {
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new(audio: &'a Audio, context: &'a Context) -> Self {
+    pub(super) fn new(audio: &'a AudioInput, context: &'a Context) -> Self {
         let (receiver, now) = (Receiver::new(&context.site, &context.name), Instant::now());
         Self {
             audio,
@@ -57,8 +57,12 @@ impl<'a> Session<'a> {
     }
 
     /// Returns without an error when the gateway stops.
-    pub(super) async fn listen(&mut self, mut flow: Flow, backoff: &mut Backoff) -> Result<()> {
-        let is_card = matches!(self.audio.source, Source::Card { .. });
+    pub(super) async fn listen(
+        &mut self,
+        mut flow: SampleFlow,
+        backoff: &mut Backoff,
+    ) -> Result<()> {
+        let is_card = matches!(self.audio.source, AudioSource::Card { .. });
         let (mut decoder, mut stretch) = (pcm::Decoder::new(flow.layout), None);
         self.has_told_level = false;
         let (mut is_flowing, health) = (false, &self.context.health);
@@ -111,7 +115,12 @@ impl<'a> Session<'a> {
     }
 
     /// The audio reached `seconds` at the time `arrived`.
-    async fn submit(&mut self, hearings: Vec<Hearing>, seconds: f64, arrived: i64) -> Result<()> {
+    async fn submit(
+        &mut self,
+        hearings: Vec<RadioEvent>,
+        seconds: f64,
+        arrived: i64,
+    ) -> Result<()> {
         let (mut messages, health) = (Vec::new(), &self.context.health);
         for hearing in hearings {
             let ended =

@@ -22,7 +22,7 @@ const QUEUE: usize = 200;
 const READ_SIZE: usize = 1 << 14;
 const OPEN_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(super) enum Source {
+pub(super) enum AudioSource {
     Card {
         name: String,
         rate: Option<u32>,
@@ -47,15 +47,15 @@ pub(super) enum Piece {
 }
 
 /// An open source.
-pub(super) struct Flow {
+pub(super) struct SampleFlow {
     pub(super) layout: Layout,
     pub(super) pieces: mpsc::Receiver<Piece>,
     /// Recording stops when this is dropped.
     _stream: Option<cpal::Stream>,
 }
 
-impl Source {
-    pub(super) fn open(&self) -> Result<Flow> {
+impl AudioSource {
+    pub(super) fn open(&self) -> Result<SampleFlow> {
         let (sender, pieces) = mpsc::channel(QUEUE);
         let (layout, stream) = match self {
             Self::Card { name, rate, channels } => {
@@ -80,11 +80,11 @@ impl Source {
                 (*layout, None)
             }
         };
-        Ok(Flow { layout, pieces, _stream: stream })
+        Ok(SampleFlow { layout, pieces, _stream: stream })
     }
 }
 
-impl fmt::Display for Source {
+impl fmt::Display for AudioSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Card { name, .. } => f.write_str(name),

@@ -23,7 +23,7 @@ const OWN: [&Parameter; 7] =
 
 /// What has been set on one connection, if anything has.
 #[derive(Default)]
-pub(super) struct Connection(Option<Settings>);
+pub(super) struct LoggerConnection(Option<Settings>);
 
 pub(super) struct Logger {
     /// The parameters of the first `alert2` output.
@@ -35,7 +35,7 @@ pub(super) struct Logger {
 
 /// What came of a string.
 #[derive(Default)]
-pub(super) struct Outcome {
+pub(super) struct CommandOutcome {
     pub(super) reports: Vec<Pdu>,
     pub(super) answers: Vec<Command>,
 }
@@ -53,7 +53,7 @@ impl Logger {
                 "a data logger's saved parameters are in force over those of the configuration"
             );
             logger
-                .recall(0, &mut Connection::default())
+                .recall(0, &mut LoggerConnection::default())
                 .unwrap_or_else(|cause| context.health.warn(cause));
         }
         logger
@@ -64,10 +64,10 @@ impl Logger {
         &self,
         api: Api,
         commands: Vec<Command>,
-        connection: &mut Connection,
+        connection: &mut LoggerConnection,
         context: &Context,
-    ) -> Outcome {
-        let (mut outcome, ind) = (Outcome::default(), &self.ind);
+    ) -> CommandOutcome {
+        let (mut outcome, ind) = (CommandOutcome::default(), &self.ind);
         let refuse = |cause: String| {
             context.health.count("refused_commands", 1);
             context.health.warn(format_args!("a data logger's command is refused: {cause}"));
@@ -122,14 +122,14 @@ impl Logger {
     }
 
     /// The parameters as the logger on a connection has them.
-    fn settings(&self, connection: &Connection) -> Settings {
+    fn settings(&self, connection: &LoggerConnection) -> Settings {
         let mut settings = self.ind.current.borrow().clone();
         settings.copy_from(connection.0.as_ref().unwrap_or(&self.own.borrow()), &OWN);
         settings
     }
 
     /// Returns why each value that is refused is.
-    fn set(&self, api: Api, values: &[Value], connection: &mut Connection) -> Vec<String> {
+    fn set(&self, api: Api, values: &[Value], connection: &mut LoggerConnection) -> Vec<String> {
         let mut own = self.settings(connection);
         let mut refusals: Vec<String> =
             values.iter().filter_map(|value| own.write(api, value).err()).collect();
@@ -147,7 +147,7 @@ impl Logger {
         refusals
     }
 
-    fn replace(&self, settings: Settings, connection: &mut Connection) {
+    fn replace(&self, settings: Settings, connection: &mut LoggerConnection) {
         self.own.replace(settings.clone());
         connection.0 = Some(settings.clone());
         self.ind.current.send_replace(settings);
@@ -172,7 +172,7 @@ impl Logger {
         Ok(())
     }
 
-    fn recall(&self, set: u8, connection: &mut Connection) -> Result<(), String> {
+    fn recall(&self, set: u8, connection: &mut LoggerConnection) -> Result<(), String> {
         let changes = self.saved.borrow().get(&key(set)).cloned().or((set == 0).then(Vec::new));
         let changes = changes.ok_or(format!("set {set} has not been saved"))?;
         self.replace(self.ind.configured.restore(&changes)?, connection);

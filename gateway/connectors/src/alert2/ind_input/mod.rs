@@ -31,20 +31,20 @@ settings_with_link! {
         #[serde(rename = "type")]
         _type: IgnoredAny,
         #[serde(default)]
-        dialect: Dialect,
+        dialect: InputDialect,
         #[serde(default)]
         checksum: bool,
         #[serde(default)]
         ack: bool,
         #[serde(default)]
-        clock: Clock,
+        clock: TimeSource,
         silence: Option<Span>,
     }
 }
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Dialect {
+enum InputDialect {
     #[default]
     Auto,
     Ind,
@@ -54,7 +54,7 @@ enum Dialect {
 /// Whose clock gives the receive time when both have one.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Clock {
+enum TimeSource {
     #[default]
     Receiver,
     Gateway,
@@ -64,12 +64,12 @@ enum Clock {
 #[derive(Clone, Copy)]
 struct Settings {
     options: Options,
-    clock: Clock,
+    clock: TimeSource,
     /// How long the port may give nothing before it is opened again.
     silence: Option<Duration>,
 }
 
-struct Ind {
+struct IndInput {
     link: Link,
     settings: Settings,
 }
@@ -78,9 +78,9 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     let config: Config = section.read()?;
     let link = config.link(section, 9600)?;
     let expect = match config.dialect {
-        Dialect::Auto => Expect::Anything,
-        Dialect::Ind => Expect::Ind,
-        Dialect::Legacy => Expect::Legacy,
+        InputDialect::Auto => Expect::Anything,
+        InputDialect::Ind => Expect::Ind,
+        InputDialect::Legacy => Expect::Legacy,
     };
     let settings = Settings {
         options: Options {
@@ -93,10 +93,10 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
         silence: Some(config.silence.unwrap_or(Span::seconds(3600)).0)
             .filter(|silence| !silence.is_zero()),
     };
-    Ok(Box::new(Ind { link, settings }))
+    Ok(Box::new(IndInput { link, settings }))
 }
 
-impl Input for Ind {
+impl Input for IndInput {
     fn profile(&self) -> Profile {
         Profile {
             counters: COUNTERS,
@@ -107,6 +107,6 @@ impl Input for Ind {
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
-        block_on(self.link.run(Rc::new(session::Port::new(self.settings, context))))
+        block_on(self.link.run(Rc::new(session::IndPort::new(self.settings, context))))
     }
 }

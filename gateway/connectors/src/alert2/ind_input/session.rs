@@ -17,8 +17,8 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info};
 
-use super::logger::{Connection, Logger, Outcome};
-use super::{Clock, Settings};
+use super::logger::{CommandOutcome, Logger, LoggerConnection};
+use super::{Settings, TimeSource};
 
 const READ_SIZE: usize = 4096;
 /// How long, at a stop, bytes that have already arrived are still read.
@@ -30,7 +30,7 @@ const GIBBERISH: usize = 2048;
 const CLOCKS_APART: u64 = 300 * SECOND.unsigned_abs();
 
 /// What an input keeps from one connection to the next.
-pub(super) struct Port {
+pub(super) struct IndPort {
     settings: Settings,
     context: Context,
     stop_deadline: OnceCell<Instant>,
@@ -43,7 +43,7 @@ struct Ledger {
     clocks_disagree: bool,
 }
 
-impl Port {
+impl IndPort {
     pub(super) fn new(settings: Settings, context: Context) -> Self {
         let receiver = Receiver::new(&context.site, &context.name);
         let ledger = Ledger { receiver, clocks_disagree: false };
@@ -58,7 +58,7 @@ impl Port {
     }
 }
 
-impl ConnectionHandler for Port {
+impl ConnectionHandler for IndPort {
     fn health(&self) -> &Health {
         &self.context.health
     }
@@ -83,7 +83,7 @@ impl ConnectionHandler for Port {
         proven: &mut dyn FnMut(),
     ) -> Option<String> {
         let mut reader = Reader::new(self.settings.options);
-        let mut logger = Connection::default();
+        let mut logger = LoggerConnection::default();
         let mut buffer = vec![0; READ_SIZE];
         let mut last_record = Instant::now();
         let (mut unrecognised, mut in_burst) = (0, false);
@@ -136,7 +136,7 @@ impl ConnectionHandler for Port {
     }
 }
 
-impl Port {
+impl IndPort {
     /// Returns once the gateway is stopping, and bytes that had arrived by then have shown.
     async fn last_look(&self) {
         self.stop().cancelled().await;
@@ -153,11 +153,11 @@ impl Port {
         &self,
         events: Vec<Event>,
         arrived: i64,
-        logger: &mut Connection,
+        logger: &mut LoggerConnection,
         stream: &mut (impl AsyncWrite + Unpin),
     ) -> Result<(), String> {
         let (mut messages, mut replies) = (Vec::new(), Vec::new());
-        let local = if self.settings.clock == Clock::Gateway {
+        let local = if self.settings.clock == TimeSource::Gateway {
             LocalTime::Preferred(arrived)
         } else {
             LocalTime::Live(arrived)
@@ -171,7 +171,7 @@ impl Port {
                     messages.extend(ledger.receiver.messages(content, reception, local));
                 }
                 EventKind::Commands(api, commands) => {
-                    let Outcome { reports, answers } =
+                    let CommandOutcome { reports, answers } =
                         self.logger.obey(api, commands, logger, &self.context).await;
                     self.health().count("records", reports.len() as u64);
                     let receiver = &mut self.ledger.borrow_mut().receiver;

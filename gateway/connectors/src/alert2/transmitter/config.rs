@@ -17,10 +17,10 @@ use serde::de::IgnoredAny;
 
 use super::hardware::Hardware;
 use super::player::Card;
-use super::ptt::{HARD_LIMIT, Line, Wire};
-use super::radio::Radio;
+use super::ptt::{HARD_LIMIT, PttLine, Wire};
+use super::radio::RadioTransmitter;
 use super::traffic::Roles;
-use super::{Alert2, Transmitter};
+use super::{Alert2Output, Transmitter};
 use crate::alert2::ind_clock::Judge;
 use crate::alert2::software_ind::SoftwareInd;
 
@@ -130,7 +130,7 @@ struct TdmaConfig {
 }
 
 /// A parameter, whose key in the configuration is its name, and what was given for it.
-type Given = (&'static Parameter, Option<u64>);
+type GivenParameters = (&'static Parameter, Option<u64>);
 
 fn flag(given: Option<bool>) -> Option<u64> {
     given.map(u64::from)
@@ -140,7 +140,11 @@ fn millis(given: Option<Span>) -> Option<u64> {
     given.map(|span| span.0.as_millis().try_into().unwrap_or(u64::MAX))
 }
 
-fn apply(settings: &mut Settings, section: &Section, values: &[Given]) -> Result<(), Error> {
+fn apply(
+    settings: &mut Settings,
+    section: &Section,
+    values: &[GivenParameters],
+) -> Result<(), Error> {
     values.iter().filter_map(|&(parameter, value)| Some((parameter, value?))).try_for_each(
         |(parameter, value)| {
             settings.set(parameter, value).map_err(|cause| section.at(parameter.name).error(cause))
@@ -185,7 +189,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     default.extend(config.concentrate.then_some("frame/alert/*"));
     let selection =
         Selection::new(config.r#match, &default, section)?.with_keys(roles.reports.keys());
-    Ok(Box::new(Alert2 {
+    Ok(Box::new(Alert2Output {
         selection,
         ind: SoftwareInd::new(settings, config.clock),
         limits,
@@ -297,7 +301,7 @@ impl AudioConfig {
         section: &Section,
         settings: &mut Settings,
         limits: &mut Limits,
-    ) -> Result<Radio, Error> {
+    ) -> Result<RadioTransmitter, Error> {
         let times =
             [(CARRIER, millis(self.carrier)), (AGC, millis(self.agc)), (TAIL, millis(self.tail))];
         apply(settings, section, &times)?;
@@ -345,12 +349,12 @@ impl AudioConfig {
             latency: self.latency.map_or(Duration::ZERO, |span| span.0),
         };
         let ptt = self.ptt.as_ref().map(|ptt| ptt.line(&section.at("ptt"))).transpose()?;
-        Ok(Radio { card, ptt, level: percent("level", self.level)?.unwrap_or(0.5) })
+        Ok(RadioTransmitter { card, ptt, level: percent("level", self.level)?.unwrap_or(0.5) })
     }
 }
 
 impl PttConfig {
-    fn line(&self, section: &Section) -> Result<Line, Error> {
+    fn line(&self, section: &Section) -> Result<PttLine, Error> {
         let (wire, device) = match (&self.rts, &self.dtr, &self.gpio, &self.cm108, self.pin) {
             (Some(device), None, None, None, None) => (Wire::Rts, device),
             (None, Some(device), None, None, None) => (Wire::Dtr, device),
@@ -364,6 +368,6 @@ impl PttConfig {
                 "on a serial port that would key the radio whenever Freshet is not running",
             ));
         }
-        Ok(Line { wire, device: section.resolve(device), invert: self.invert })
+        Ok(PttLine { wire, device: section.resolve(device), invert: self.invert })
     }
 }

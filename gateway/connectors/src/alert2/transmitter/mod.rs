@@ -20,7 +20,7 @@ use traffic::{Roles, Traffic};
 
 use crate::alert2::software_ind::SoftwareInd;
 
-struct Alert2 {
+struct Alert2Output {
     selection: Selection,
     ind: SoftwareInd,
     limits: Limits,
@@ -30,10 +30,10 @@ struct Alert2 {
 
 enum Transmitter {
     Hardware(hardware::Hardware),
-    Radio(radio::Radio),
+    Radio(radio::RadioTransmitter),
 }
 
-impl Output for Alert2 {
+impl Output for Alert2Output {
     fn profile(&self) -> Profile {
         // A message is settled when it is taken, so none waits, and it is judged by what it drops.
         Profile { counters: counters::ALL, ..Profile::default() }

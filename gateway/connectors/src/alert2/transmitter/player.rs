@@ -37,13 +37,13 @@ pub(super) struct Player {
 
 #[derive(Default)]
 struct Shared {
-    state: Mutex<State>,
+    state: Mutex<PlayerState>,
     /// Told when the card has warmed up or failed.
     changed: Notify,
 }
 
 #[derive(Default)]
-struct State {
+struct PlayerState {
     periods: u32,
     underruns: u32,
     /// From handing over a period to the end of its sound.
@@ -132,12 +132,12 @@ impl Player {
 }
 
 impl Shared {
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, PlayerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl PlayerState {
     /// The next period's samples, given when the first of them will be heard.
     fn period(&mut self, heard: Instant, length: usize, rate: u32) -> impl Iterator<Item = f32> {
         let sample_time = |samples: usize| heard + Duration::from_secs(samples as u64) / rate;
@@ -219,7 +219,7 @@ mod tests {
                 slack: millis(5),
                 started,
             });
-            let mut state = State { booked, ..State::default() };
+            let mut state = PlayerState { booked, ..PlayerState::default() };
             let mut period =
                 |&at| state.period(zero + millis(at), 4, 1000).take(4).collect::<Vec<_>>();
             (

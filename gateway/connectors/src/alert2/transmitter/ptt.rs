@@ -32,7 +32,7 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What keys the radio.
 #[derive(Clone, Deserialize, Serialize)]
-pub struct Line {
+pub struct PttLine {
     pub(super) wire: Wire,
     pub(super) device: PathBuf,
     pub(super) invert: bool,
@@ -54,7 +54,7 @@ pub(super) struct Ptt {
 }
 
 impl Ptt {
-    pub(super) fn open(line: &Line) -> Result<Self> {
+    pub(super) fn open(line: &PttLine) -> Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         ours.set_read_timeout(Some(ANSWER_TIMEOUT))?;
         // This path outlasts an upgrade, and a group of its own keeps Ctrl-Z from the guard.
@@ -101,7 +101,7 @@ impl Drop for Ptt {
 
 /// The guard's whole life.
 pub fn guard(line: &str) -> Result<()> {
-    let line: Line = serde_json::from_str(line)?;
+    let line: PttLine = serde_json::from_str(line)?;
     let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
     socket.set_nonblocking(true)?;
     block_on(async {
@@ -117,7 +117,7 @@ pub fn guard(line: &str) -> Result<()> {
 }
 
 async fn obey(
-    line: &Line,
+    line: &PttLine,
     socket: &mut tokio::io::BufReader<tokio::net::UnixStream>,
 ) -> Result<()> {
     let mut shutdown = ShutdownSignals::catch()?;
@@ -144,11 +144,11 @@ async fn obey(
 
 /// An open line, which lets go when it is dropped.
 struct Switch {
-    port: Port,
+    port: PttPort,
     invert: bool,
 }
 
-enum Port {
+enum PttPort {
     Rts(SerialStream),
     Dtr(SerialStream),
     Gpio(gpiocdev::Request),
@@ -156,18 +156,18 @@ enum Port {
 }
 
 impl Switch {
-    fn open(Line { wire, device, invert }: &Line) -> Result<Self> {
+    fn open(PttLine { wire, device, invert }: &PttLine) -> Result<Self> {
         let serial = || Serial::new(device.clone(), 9600).open();
         let port = match *wire {
-            Wire::Rts => Port::Rts(serial()?),
-            Wire::Dtr => Port::Dtr(serial()?),
+            Wire::Rts => PttPort::Rts(serial()?),
+            Wire::Dtr => PttPort::Dtr(serial()?),
             Wire::Gpio(offset) => {
                 let mut request = gpiocdev::Request::builder();
                 request.on_chip(device).with_consumer("freshet").with_line(offset);
-                Port::Gpio(request.as_output(Value::from(*invert)).request()?)
+                PttPort::Gpio(request.as_output(Value::from(*invert)).request()?)
             }
             Wire::Cm108(pin) => {
-                Port::Cm108(OpenOptions::new().write(true).open(device)?, 1 << (pin - 1))
+                PttPort::Cm108(OpenOptions::new().write(true).open(device)?, 1 << (pin - 1))
             }
         };
         Ok(Self { port, invert: *invert })
@@ -177,15 +177,15 @@ impl Switch {
         let high = keyed != self.invert;
         match &mut self.port {
             // Opening a port raises both lines, and some cables key on either.
-            Port::Rts(port) => {
+            PttPort::Rts(port) => {
                 port.write_request_to_send(high).and(port.write_data_terminal_ready(false))?
             }
-            Port::Dtr(port) => {
+            PttPort::Dtr(port) => {
                 port.write_data_terminal_ready(high).and(port.write_request_to_send(false))?
             }
-            Port::Gpio(request) => request.set_lone_value(high.into())?,
+            PttPort::Gpio(request) => request.set_lone_value(high.into())?,
             // An output report: its number, then the chip's four registers.
-            Port::Cm108(file, mask) => {
+            PttPort::Cm108(file, mask) => {
                 file.write_all(&[0, 0, if high { *mask } else { 0 }, *mask, 0])?
             }
         }

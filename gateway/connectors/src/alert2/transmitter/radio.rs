@@ -14,7 +14,7 @@ use tokio::time::sleep_until;
 use tracing::info;
 
 use super::player::{Card, Player};
-use super::ptt::{Line, Ptt};
+use super::ptt::{Ptt, PttLine};
 use super::traffic::Traffic;
 use crate::alert2::ind_clock;
 
@@ -26,14 +26,14 @@ const GUARD_MARGIN: Duration = Duration::from_millis(20);
 
 const LATE_BURST: &str = "a burst was late or broken, because this computer or its sound card fell behind; look for a busy processor or a poor USB link";
 
-pub(super) struct Radio {
+pub(super) struct RadioTransmitter {
     pub(super) card: Card,
-    pub(super) ptt: Option<Line>,
+    pub(super) ptt: Option<PttLine>,
     /// The peak level, from 0 to 1.
     pub(super) level: f32,
 }
 
-impl Radio {
+impl RadioTransmitter {
     pub(super) async fn run(self, traffic: &mut Traffic) {
         let mut backoff = Backoff::new(MAX_WAIT, &traffic.health);
         while let Err(failure) = self.serve(traffic, &mut backoff).await {

@@ -20,8 +20,8 @@ use freshet_networks::{Format, LocalTime, Options, Recording};
 use freshet_runtime::block_on;
 use freshet_runtime::health::{Counter, Profile};
 use freshet_runtime::input::{Context, Input};
-use progress::Progress;
-use reading::{Account, Bookmark, Reading};
+use progress::FileProgress;
+use reading::{Bookmark, FileReader, FileTally};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use tracing::{info, warn};
@@ -112,13 +112,13 @@ impl Input for Files {
 struct Watcher {
     files: Files,
     context: Context,
-    known: HashMap<String, Progress>,
-    changing: HashMap<String, Change>,
+    known: HashMap<String, FileProgress>,
+    changing: HashMap<String, FileChange>,
     gone: HashMap<String, Instant>,
     bookmarks: VecDeque<(String, Bookmark)>,
 }
 
-struct Change {
+struct FileChange {
     stamp: Stamp,
     last: Instant,
     first: Instant,
@@ -158,7 +158,7 @@ impl Watcher {
     async fn follow_moves(&mut self, files: &BTreeMap<PathBuf, Stamp>) {
         let present: HashMap<String, u64> =
             files.iter().map(|(path, stamp)| (name_of(path), stamp.inode)).collect();
-        let by_inode: HashMap<u64, &Progress> =
+        let by_inode: HashMap<u64, &FileProgress> =
             self.known.values().map(|known| (known.inode, known)).collect();
         let is_new = |(name, inode): &(&String, &u64)| {
             self.known.get(*name).is_none_or(|known| known.inode != **inode)
@@ -167,7 +167,7 @@ impl Watcher {
             let file = File::open(self.files.folder.join(name)).ok()?;
             Some((
                 name.clone(),
-                Progress::clone(by_inode.get(inode).filter(|known| known.fits(&file))?),
+                FileProgress::clone(by_inode.get(inode).filter(|known| known.fits(&file))?),
             ))
         });
         let moved: Vec<_> = moved.collect();
@@ -204,8 +204,11 @@ impl Watcher {
         {
             return;
         }
-        let change =
-            self.changing.entry(name.clone()).or_insert(Change { stamp, last: now, first: now });
+        let change = self.changing.entry(name.clone()).or_insert(FileChange {
+            stamp,
+            last: now,
+            first: now,
+        });
         if change.stamp != stamp {
             (change.stamp, change.last) = (stamp, now);
         }
@@ -263,8 +266,13 @@ impl Watcher {
         });
         bookmark.recording.date(local);
 
-        let mut reading =
-            Reading { context: &self.context, name, file, progress, account: Account::default() };
+        let mut reading = FileReader {
+            context: &self.context,
+            name,
+            file,
+            progress,
+            account: FileTally::default(),
+        };
         let bookmark = reading.read(bookmark, stamp, is_complete).await?;
         let is_finished = reading.progress.finished == Some(stamp);
         self.context.health.count("files", is_finished.into());

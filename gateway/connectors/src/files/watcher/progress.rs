@@ -16,7 +16,7 @@ const SAMPLE: u64 = 4096;
 const UNSURE: usize = 4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Progress {
+pub(super) struct FileProgress {
     /// The file as it was when it was last read to its end.
     pub(super) finished: Option<Stamp>,
     pub(super) inode: u64,
@@ -32,7 +32,7 @@ pub(super) struct Progress {
     last: VecDeque<u64>,
 }
 
-impl Progress {
+impl FileProgress {
     /// Whether a file seems still to begin with what was read.
     pub(super) fn fits(&self, file: &File) -> bool {
         fingerprint(file, self.length).is_ok_and(|found| found == self.fingerprint)

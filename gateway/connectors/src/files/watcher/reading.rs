@@ -7,11 +7,11 @@ use std::os::unix::fs::FileExt;
 use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
 use freshet_networks::{Ending, Recording};
-use freshet_pipeline::Delivery;
+use freshet_pipeline::Latency;
 use freshet_runtime::input::Context;
 use tracing::info;
 
-use super::progress::Progress;
+use super::progress::FileProgress;
 use crate::findings;
 
 const CHUNK_SIZE: usize = 1 << 16;
@@ -26,24 +26,24 @@ pub(super) struct Bookmark {
     pub(super) messages: u64,
 }
 
-pub(super) struct Reading<'a> {
+pub(super) struct FileReader<'a> {
     pub(super) context: &'a Context,
     pub(super) name: &'a str,
     pub(super) file: File,
-    pub(super) progress: &'a mut Progress,
-    pub(super) account: Account,
+    pub(super) progress: &'a mut FileProgress,
+    pub(super) account: FileTally,
 }
 
 /// What tells whether all of a file is in the journal.
 #[derive(Default)]
-pub(super) struct Account {
+pub(super) struct FileTally {
     messages: u64,
     skipped: u64,
     /// The first thing that is not.
     loss: Option<&'static str>,
 }
 
-impl Account {
+impl FileTally {
     fn note(&mut self, finding: &Finding) {
         match finding {
             Finding::Message(_, message) if message.has_flag(flag::TRUNCATED) => {
@@ -70,7 +70,7 @@ impl Account {
     }
 }
 
-impl Reading<'_> {
+impl FileReader<'_> {
     /// Reads as far as the stamp says. The last record of a file that is not complete is left.
     pub(super) async fn read(
         &mut self,
@@ -139,7 +139,7 @@ impl Reading<'_> {
             };
             if self.progress.admits(*count, &message) {
                 // Nothing proves when a log's radio traffic was on the air.
-                if freshet_networks::all().get(&message.network).delivery() == Delivery::Live {
+                if freshet_networks::all().get(&message.network).latency() == Latency::Live {
                     message.add_flag(flag::RECORDED);
                 }
                 messages.push(message);

@@ -14,14 +14,14 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(90);
 const GOODBYE_TIMEOUT: Duration = Duration::from_millis(500);
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Failure {
+pub(super) enum DdsError {
     #[error("{0}")]
     Link(#[from] std::io::Error),
     #[error("the server answers {0}")]
     Refused(Refusal),
 }
 
-impl Failure {
+impl DdsError {
     pub(super) fn meaning(&self) -> Meaning {
         self.refusal().map_or(Meaning::Other, Refusal::meaning)
     }
@@ -35,30 +35,30 @@ impl Failure {
     }
 }
 
-pub(super) struct Connection(Box<dyn Stream>);
+pub(super) struct DdsConnection(Box<dyn Stream>);
 
-impl Connection {
-    pub(super) async fn open(dds: &Dds, address: &str) -> Result<Self, Failure> {
+impl DdsConnection {
+    pub(super) async fn open(dds: &Dds, address: &str) -> Result<Self, DdsError> {
         let mut plain = Self(Box::new(link::connect(address).await?));
         let Some((encryption, tls)) = &dds.tls else { return Ok(plain) };
         if *encryption == Encryption::Starttls
             && !plain.ask(&Request::START_TLS).await?.starts_with(b"proceed")
         {
-            return Err(Failure::of_link("the server does not offer TLS"));
+            return Err(DdsError::of_link("the server does not offer TLS"));
         }
         let handshake = timeout(REPLY_TIMEOUT, link::tls::secure(plain.0, address, tls));
-        Ok(Self(handshake.await.map_err(|_| Failure::of_link("no answer to TLS"))??))
+        Ok(Self(handshake.await.map_err(|_| DdsError::of_link("no answer to TLS"))??))
     }
 
-    pub(super) async fn ask(&mut self, request: &Request) -> Result<Vec<u8>, Failure> {
+    pub(super) async fn ask(&mut self, request: &Request) -> Result<Vec<u8>, DdsError> {
         let reply = timeout(REPLY_TIMEOUT, self.exchange(request))
             .await
-            .map_err(|_| Failure::of_link("no reply"))?;
+            .map_err(|_| DdsError::of_link("no reply"))?;
         let body = reply.map_err(|error| match error.kind() {
-            std::io::ErrorKind::UnexpectedEof => Failure::of_link("the connection was closed"),
+            std::io::ErrorKind::UnexpectedEof => DdsError::of_link("the connection was closed"),
             _ => error.into(),
         })?;
-        Refusal::in_reply(&body).map_or(Ok(body), |refusal| Err(Failure::Refused(refusal)))
+        Refusal::in_reply(&body).map_or(Ok(body), |refusal| Err(DdsError::Refused(refusal)))
     }
 
     /// A courtesy, which frees the account's place on the server at once.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use config::configure;
-use connection::{Connection, Failure};
+use connection::{DdsConnection, DdsError};
 use freshet_config::{Address, Expanded};
 use freshet_goes::dds::{self, Form, Hash, Meaning, Refusal, Request};
 use freshet_model::time::{SECOND, clock_is_set, timestamp};
@@ -50,7 +50,7 @@ enum Encryption {
 }
 
 /// A server, and what has been learnt of it.
-struct Server {
+struct DdsServer {
     address: Address,
     hash: Hash,
     /// Whether it has refused extended blocks, and has never given one.
@@ -59,7 +59,7 @@ struct Server {
     has_let_us_in: bool,
 }
 
-struct Client {
+struct DdsClient {
     dds: Dds,
     context: Context,
     origin: Origin,
@@ -82,7 +82,7 @@ impl Input for Dds {
                 context.inlet.read_saved(name, |bytes| bytes.first_chunk().copied().ok_or(()));
             bytes.map(i64::from_be_bytes)
         };
-        let client = Client {
+        let client = DdsClient {
             dds: *self,
             origin: Origin::new(&context.site, &context.name),
             backoff: Backoff::new(MAX_WAIT, &context.health),
@@ -94,7 +94,7 @@ impl Input for Dds {
     }
 }
 
-impl Client {
+impl DdsClient {
     async fn run(mut self) {
         let (health, stop) = (self.context.health.clone(), self.context.stop.clone());
         if self.dds.addresses.is_empty() && self.dds.criteria.is_empty() {
@@ -105,14 +105,14 @@ impl Client {
         {
             health.warn("`CHANNEL: n` adds every platform on that channel to the stations; `CHANNEL: &n` keeps to the stations on it");
         }
-        let server = |address: &Address| Server {
+        let server = |address: &Address| DdsServer {
             address: address.clone(),
             hash: Hash::Sha256,
             lacks_extended: false,
             has_given_extended: false,
             has_let_us_in: false,
         };
-        let mut servers: VecDeque<Server> = self.dds.servers.iter().map(server).collect();
+        let mut servers: VecDeque<DdsServer> = self.dds.servers.iter().map(server).collect();
         while let Some(mut server) = servers.pop_front() {
             let Err(failure) = self.visit(&mut server).await else { return };
             let address = server.address.to_string();
@@ -121,7 +121,7 @@ impl Client {
                 (Meaning::Credentials, Hash::Sha256)
                     if !server.has_let_us_in && self.dds.password.is_some() =>
                 {
-                    servers.push_front(Server { hash: Hash::Sha1, ..server });
+                    servers.push_front(DdsServer { hash: Hash::Sha1, ..server });
                     continue;
                 }
                 (Meaning::Credentials | Meaning::StrongerHash, _) => {
@@ -145,7 +145,7 @@ impl Client {
     }
 
     /// Returns without an error only when the gateway stops.
-    async fn visit(&mut self, server: &mut Server) -> Result<(), Failure> {
+    async fn visit(&mut self, server: &mut DdsServer) -> Result<(), DdsError> {
         if !clock_is_set(clock::now()) {
             return Err(std::io::Error::other("this box's clock is not set").into());
         }
@@ -164,7 +164,7 @@ impl Client {
                     empty_replies = 0;
                     self.commit(dds::messages(form, &block)).await;
                 }
-                Err(Failure::Refused(refusal))
+                Err(DdsError::Refused(refusal))
                     if refusal.meaning() == Meaning::NothingNew && !refusal.ends_search() =>
                 {
                     empty_replies += 1;
@@ -191,10 +191,13 @@ impl Client {
     }
 
     /// Returns the connection, its form of block, and the time that the search starts at.
-    async fn log_in(&mut self, server: &mut Server) -> Result<(Connection, Form, i64), Failure> {
+    async fn log_in(
+        &mut self,
+        server: &mut DdsServer,
+    ) -> Result<(DdsConnection, Form, i64), DdsError> {
         let since = self.start_of_search().await;
         let Dds { user, password, addresses, criteria, .. } = &self.dds;
-        let mut connection = Connection::open(&self.dds, &server.address).await?;
+        let mut connection = DdsConnection::open(&self.dds, &server.address).await?;
         let hello = |hash| Request::hello(user, password.as_deref(), hash, timestamp(clock::now()));
         let welcome = match connection.ask(&hello(server.hash)).await {
             // After SHA-1 this means that SHA-256, which has failed, was the right kind.
@@ -246,9 +249,9 @@ impl Client {
     }
 }
 
-impl Server {
+impl DdsServer {
     /// Takes note of why a block was not given, and returns the failure as it is to be handled.
-    fn learn(&mut self, failure: Failure, form: Form, dds: &Dds) -> Failure {
+    fn learn(&mut self, failure: DdsError, form: Form, dds: &Dds) -> DdsError {
         let is_about_request = |refusal: &Refusal| !refusal.is_passing() && !refusal.ends_search();
         let may_lack_the_form =
             form == Form::Extended && dds.form.is_none() && !self.has_given_extended;

@@ -40,7 +40,7 @@ const MAX_REFUSED_KEYS: usize = 10_000;
 
 /// What a refusal puts the blame on.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Fault {
+pub(crate) enum RefusalKind {
     /// The message's topic, size or content.
     Message,
     /// A limit, which may be on the rate or on the number of devices.
@@ -63,7 +63,7 @@ pub(crate) struct Retries {
     due_others: BTreeSet<(Instant, u64)>,
     /// Since when some message has been put off.
     holding_since: Option<Instant>,
-    score: Score,
+    score: RefusalCount,
     /// How many more messages may be set aside.
     allowance: u64,
     /// The refusals since the last acceptance, and their keys.
@@ -75,7 +75,7 @@ pub(crate) struct Retries {
 
 /// How many messages have been accepted.
 #[derive(Clone, Copy, Default)]
-struct Score {
+struct RefusalCount {
     accepted: u64,
     /// Those of them that had been put off, or whose key had been refused with everything else.
     accepted_after_all: u64,
@@ -88,7 +88,7 @@ struct Held {
     refusals: u32,
     strikes: u32,
     /// The score at its last refusal.
-    score: Score,
+    score: RefusalCount,
 }
 
 impl Retries {
@@ -103,7 +103,12 @@ impl Retries {
         self.next_probe = None;
     }
 
-    pub(crate) fn refused(&mut self, delivery: &Delivery, fault: Fault, now: Instant) -> Verdict {
+    pub(crate) fn refused(
+        &mut self,
+        delivery: &Delivery,
+        fault: RefusalKind,
+        now: Instant,
+    ) -> Verdict {
         let seq = delivery.receipt.seq();
         let mut held = self.held.remove(&seq).unwrap_or_else(|| Held::new(delivery, now));
         held.note_refusal(self.score);
@@ -114,11 +119,11 @@ impl Retries {
             self.release(seq);
             return Verdict::SetAside;
         }
-        if fault == Fault::Quota && held.strikes < 2 {
+        if fault == RefusalKind::Quota && held.strikes < 2 {
             self.quota_full_until = Some(now + QUOTA_PAUSE);
         }
         // One that is about to be set aside says nothing of the rest.
-        if fault != Fault::Message || held.strikes == 0 || self.allowance == 0 {
+        if fault != RefusalKind::Message || held.strikes == 0 || self.allowance == 0 {
             self.refusals_in_a_row += 1;
         }
         if self.refused_keys.len() < MAX_REFUSED_KEYS {
@@ -232,11 +237,11 @@ impl Held {
             due: now,
             refusals: 0,
             strikes: 0,
-            score: Score::default(),
+            score: RefusalCount::default(),
         }
     }
 
-    fn note_refusal(&mut self, score: Score) {
+    fn note_refusal(&mut self, score: RefusalCount) {
         if score.accepted_after_all > self.score.accepted_after_all {
             self.strikes = 0;
         } else if score.accepted > self.score.accepted && self.refusals > 0 {
@@ -246,10 +251,12 @@ impl Held {
         self.score = score;
     }
 
-    fn is_at_fault(&self, fault: Fault) -> bool {
+    fn is_at_fault(&self, fault: RefusalKind) -> bool {
         match fault {
-            Fault::Message => self.strikes > 0 && self.refusals >= REFUSALS_OF_A_BAD_MESSAGE,
-            Fault::Quota | Fault::Unknown => self.strikes >= STRIKES_OF_A_DOUBTFUL_MESSAGE,
+            RefusalKind::Message => self.strikes > 0 && self.refusals >= REFUSALS_OF_A_BAD_MESSAGE,
+            RefusalKind::Quota | RefusalKind::Unknown => {
+                self.strikes >= STRIKES_OF_A_DOUBTFUL_MESSAGE
+            }
         }
     }
 

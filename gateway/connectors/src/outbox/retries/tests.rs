@@ -35,7 +35,7 @@ fn backlog(stations: impl IntoIterator<Item = u32>) -> Vec<Delivery> {
 fn run(
     deliveries: &[Delivery],
     spacing: u64,
-    mut answer: impl FnMut(u64, u64) -> Option<Fault>,
+    mut answer: impl FnMut(u64, u64) -> Option<RefusalKind>,
 ) -> Outcome {
     let start = Instant::now();
     let mut retries = Retries::default();
@@ -72,7 +72,7 @@ fn run(
 
 #[test]
 fn a_refusal_of_everything_loses_nothing_and_costs_few_tries() {
-    for fault in [Fault::Message, Fault::Quota, Fault::Unknown] {
+    for fault in [RefusalKind::Message, RefusalKind::Quota, RefusalKind::Unknown] {
         let is_refusing = |millis| (100..3_000_000).contains(&millis);
         let outcome = run(&backlog([1; 1500]), 1, |_, millis| is_refusing(millis).then_some(fault));
         assert_eq!(outcome.accepted, 1500, "{fault:?}");
@@ -82,13 +82,14 @@ fn a_refusal_of_everything_loses_nothing_and_costs_few_tries() {
 
 #[test]
 fn rules_that_are_mended_and_broken_again_lose_nothing() {
-    let answer = |_, millis| (millis % 61_000 < 58_000).then_some(Fault::Message);
+    let answer = |_, millis| (millis % 61_000 < 58_000).then_some(RefusalKind::Message);
     assert_eq!(run(&backlog([1; 1500]), 1, answer).accepted, 1500);
 }
 
 #[test]
 fn a_far_side_that_fails_at_random_loses_nothing() {
-    for (seed, fault) in (0..6).zip([Fault::Quota, Fault::Unknown].into_iter().cycle()) {
+    for (seed, fault) in (0..6).zip([RefusalKind::Quota, RefusalKind::Unknown].into_iter().cycle())
+    {
         let mut random = fastrand::Rng::with_seed(seed);
         let outcome = run(&backlog([1; 300]), 1, |_, _| (random.u8(..10) < 7).then_some(fault));
         assert_eq!(outcome.accepted, 300, "seed {seed}");
@@ -97,7 +98,7 @@ fn a_far_side_that_fails_at_random_loses_nothing() {
 
 #[test]
 fn a_bad_message_is_set_aside_once_a_later_one_has_passed() {
-    let bad = |wanted| move |seq, _| (seq == wanted).then_some(Fault::Message);
+    let bad = |wanted| move |seq, _| (seq == wanted).then_some(RefusalKind::Message);
     let expected = Outcome { accepted: 1, set_aside: vec![0], tries: 4 };
     assert_eq!(run(&backlog([1, 1]), 1, bad(0)), expected);
     assert_eq!(run(&backlog([1, 1]), 1, bad(1)).set_aside, [0; 0]);
@@ -105,7 +106,7 @@ fn a_bad_message_is_set_aside_once_a_later_one_has_passed() {
 
 #[test]
 fn a_message_that_is_always_over_quota_is_set_aside_while_others_go_on_passing() {
-    let outcome = run(&backlog([1; 100]), 1000, |seq, _| (seq == 3).then_some(Fault::Quota));
+    let outcome = run(&backlog([1; 100]), 1000, |seq, _| (seq == 3).then_some(RefusalKind::Quota));
     assert_eq!(outcome.accepted, 99);
     assert_eq!(outcome.set_aside, [3]);
 }
@@ -115,7 +116,7 @@ fn a_long_run_of_one_forbidden_station_does_not_hide_the_next() {
     let mut passed_at = None;
     run(&backlog([1; 1000].into_iter().chain([2])), 1, |seq, millis| {
         passed_at = passed_at.or((seq == 1000).then_some(millis));
-        (seq < 1000).then_some(Fault::Message)
+        (seq < 1000).then_some(RefusalKind::Message)
     });
     assert!(passed_at.is_some_and(|millis| millis < 12_000), "{passed_at:?}");
 }
@@ -123,7 +124,7 @@ fn a_long_run_of_one_forbidden_station_does_not_hide_the_next() {
 #[test]
 fn one_acceptance_does_not_set_aside_a_whole_backlog() {
     let deliveries = backlog((0..1500).chain([9999]));
-    let outcome = run(&deliveries, 1, |seq, _| (seq < 1500).then_some(Fault::Message));
+    let outcome = run(&deliveries, 1, |seq, _| (seq < 1500).then_some(RefusalKind::Message));
     assert_eq!((outcome.accepted, outcome.set_aside.len()), (1, 16));
 }
 
@@ -131,6 +132,6 @@ fn one_acceptance_does_not_set_aside_a_whole_backlog() {
 fn a_change_of_an_alarm_is_tried_until_it_passes() {
     let mut deliveries = backlog([1; 100]);
     deliveries[0].message.flags = vec!["alarm".into(), "raised".into()];
-    let answer = |seq, millis| (seq == 0 && millis < 3_000_000).then_some(Fault::Message);
+    let answer = |seq, millis| (seq == 0 && millis < 3_000_000).then_some(RefusalKind::Message);
     assert_eq!(run(&deliveries, 1000, answer).accepted, 100);
 }

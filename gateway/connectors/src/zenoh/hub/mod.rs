@@ -14,7 +14,7 @@ use freshet_runtime::input::{Context, Input};
 use sites::Sites;
 use zenoh::Wait;
 
-use crate::zenoh::session::{LEASES_BETWEEN_POLLS, Settings, plain, settings_with_session};
+use crate::zenoh::session::{LEASES_BETWEEN_POLLS, SessionSettings, plain, settings_with_session};
 
 const MAX_WAIT: Duration = Duration::from_secs(10);
 /// With no site found for this long, the hub has a problem.
@@ -35,7 +35,7 @@ settings_with_session! {
     struct Config {}
 }
 
-struct Hub(Settings);
+struct Hub(SessionSettings);
 
 pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     Ok(Box::new(Hub(section.read::<Config>()?.session(section)?)))

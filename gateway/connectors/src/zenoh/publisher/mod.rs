@@ -17,7 +17,7 @@ use freshet_runtime::{Backoff, runtime};
 use pages::Pages;
 use prost::Message as _;
 use puts::Puts;
-use queries::Archive;
+use queries::QueryResponder;
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 use zenoh::query::Query;
@@ -26,7 +26,7 @@ use zenoh::{Session, Wait};
 use crate::encoding::{self, UNENCODABLE};
 use crate::outbox::pace::Pace;
 use crate::zenoh::session::{
-    JOURNAL, LEASES_BETWEEN_POLLS, NEWS, Settings, UNNAMED, settings_with_session,
+    JOURNAL, LEASES_BETWEEN_POLLS, NEWS, SessionSettings, UNNAMED, settings_with_session,
 };
 
 const MAX_WAIT: Duration = Duration::from_secs(10);
@@ -46,7 +46,7 @@ settings_with_session! {
 }
 
 struct Zenoh {
-    session: Settings,
+    session: SessionSettings,
     pace: Pace,
     selection: Selection,
     encoder: Encoder,
@@ -162,7 +162,7 @@ impl Zenoh {
         context: &Context,
     ) -> zenoh::Result<mpsc::Receiver<Query>> {
         let Context { site, name, registry, .. } = context;
-        let archive = Archive {
+        let archive = QueryResponder {
             registry: registry.clone(),
             filter: self.selection.filter(),
             encoder: self.encoder.clone(),

@@ -15,14 +15,14 @@ use zenoh::query::{Parameters, Query};
 const DEFAULT_LIMIT: usize = 10_000;
 const MAX_LIMIT: usize = 1_000_000;
 
-pub(super) struct Archive {
+pub(super) struct QueryResponder {
     pub(super) registry: StatusRegistry,
     /// An output answers only with what it would send.
     pub(super) filter: Filter,
     pub(super) encoder: Encoder,
 }
 
-impl Archive {
+impl QueryResponder {
     pub(super) fn answer(&self, query: &Query) {
         if let Err(error) = self.reply(query) {
             // The client may have gone.

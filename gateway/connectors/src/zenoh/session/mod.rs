@@ -9,7 +9,7 @@ use freshet_config::{Error, List, Section, Span};
 use freshet_runtime::link::tls;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-pub use watch::{Watch, layer};
+pub use watch::{LinkMonitor, layer};
 use zenoh::config::EndPoint;
 
 /// The level after the site's name in the keys on which it serves its journal. No wildcard matches it.
@@ -56,7 +56,7 @@ macro_rules! settings_with_session {
         }
 
         impl $name {
-            fn session(&self, section: &Section) -> Result<$crate::zenoh::session::Settings, Error> {
+            fn session(&self, section: &Section) -> Result<$crate::zenoh::session::SessionSettings, Error> {
                 let Self { mode, connect, listen, multicast, tls, lease, .. } = self;
                 $crate::zenoh::session::session(*mode, [connect, listen], *multicast, tls.as_ref(), *lease, section)
             }
@@ -67,14 +67,14 @@ macro_rules! settings_with_session {
 pub(crate) use settings_with_session;
 
 /// A session that is not yet open.
-pub struct Settings {
+pub struct SessionSettings {
     pub config: zenoh::Config,
     pub lease: Duration,
     mode: Mode,
-    pub watch: Arc<Watch>,
+    pub watch: Arc<LinkMonitor>,
 }
 
-impl Settings {
+impl SessionSettings {
     /// Why nobody may be there, and what to do.
     pub fn advice(&self, otherwise: &str) -> String {
         match self.watch.cause() {
@@ -101,7 +101,7 @@ pub fn session(
     tls: Option<&tls::Config>,
     lease: Option<Span>,
     section: &Section,
-) -> Result<Settings, Error> {
+) -> Result<SessionSettings, Error> {
     let lease = lease.map_or(DEFAULT_LEASE, |Span(lease)| lease);
     if !(Duration::from_secs(1)..=watch::MAX_LEASE).contains(&lease) {
         return Err(section.at("lease").error("must be from 1s to 1h"));
@@ -154,7 +154,7 @@ pub fn session(
     }
     let config = zenoh::Config::from_json5(&session.to_string());
     let config = config.map_err(|error| section.error(plain(&error)))?;
-    Ok(Settings { config, lease, mode, watch: Watch::start(connect, listen) })
+    Ok(SessionSettings { config, lease, mode, watch: LinkMonitor::start(connect, listen) })
 }
 
 fn is_endpoint(text: &str, protocol: &str) -> bool {

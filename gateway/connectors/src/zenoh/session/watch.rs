@@ -22,18 +22,18 @@ pub(super) const MAX_LEASE: Duration = Duration::from_secs(3600);
 const MAX_CAUSE: usize = 300;
 
 /// Zenoh has one log for all its sessions.
-static WATCHES: Mutex<Vec<Weak<Watch>>> = Mutex::new(Vec::new());
+static WATCHES: Mutex<Vec<Weak<LinkMonitor>>> = Mutex::new(Vec::new());
 
 /// One session's links, which are told from others' by their addresses.
-pub struct Watch {
+pub struct LinkMonitor {
     /// Each is a protocol, a host and a port.
     connect: Vec<String>,
     listen: Vec<String>,
-    seen: Mutex<Seen>,
+    seen: Mutex<LinkEvents>,
 }
 
 #[derive(Default)]
-struct Seen {
+struct LinkEvents {
     lease: Duration,
     failed_links: u64,
     /// Why the last attempt at a link failed, until one succeeds.
@@ -41,7 +41,7 @@ struct Seen {
     has_router: bool,
 }
 
-impl Watch {
+impl LinkMonitor {
     pub(super) fn start(connect: &[String], listen: &[String]) -> Arc<Self> {
         // What follows an address is its options, which may hold a key.
         let plain = |endpoint: &String| endpoint.split(['?', '#']).take(1).collect();
@@ -150,7 +150,7 @@ fn explained(error: &str) -> String {
 
 /// The layer that gives Zenoh's lines to the watches.
 pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>() -> impl Layer<S> {
-    Reader.with_filter(Targets::new().with_targets([
+    LogReader.with_filter(Targets::new().with_targets([
         ("zenoh::net::runtime::orchestrator", Level::DEBUG),
         ("zenoh_link_tls::unicast", Level::DEBUG),
         ("zenoh_transport::unicast::establishment", Level::TRACE),
@@ -158,9 +158,9 @@ pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>() -> impl Layer<S> {
     ]))
 }
 
-struct Reader;
+struct LogReader;
 
-impl<S: Subscriber> Layer<S> for Reader {
+impl<S: Subscriber> Layer<S> for LogReader {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let mut line = String::new();
         event.record(&mut |_: &Field, value: &dyn Debug| {

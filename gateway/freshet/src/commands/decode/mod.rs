@@ -23,7 +23,7 @@ use freshet_pipeline::{self, Library, Pipeline};
 use freshet_runtime::clock;
 use jiff::Timestamp;
 use outliers::Outliers;
-use progress::Progress;
+use progress::FileProgressBar;
 
 use super::parse_time;
 use crate::assembly;
@@ -88,7 +88,7 @@ impl Decode {
             note(format_args!("error: {error}"));
             return Ok(ExitCode::from(BAD_USAGE));
         }
-        let mut run = Run {
+        let mut run = Decoding {
             options: &self,
             site: config.site().unwrap_or_default(),
             local: self.received.map_or(LocalTime::Assumed(clock::now()), |time| {
@@ -117,7 +117,7 @@ impl Decode {
     }
 }
 
-struct Run<'a> {
+struct Decoding<'a> {
     options: &'a Decode,
     site: &'a str,
     local: LocalTime,
@@ -131,7 +131,7 @@ struct Run<'a> {
 }
 
 /// One file while it is read.
-struct Reading {
+struct OpenFile {
     /// For complaints. It has the member's name too, in an archive.
     name: String,
     /// What its messages name as their input.
@@ -141,7 +141,7 @@ struct Reading {
     advice: HashSet<String>,
 }
 
-impl Reading {
+impl OpenFile {
     fn has_heard(&mut self, message: &Message) -> bool {
         let is_advice = |reason: &&String| {
             freshet_networks::all().get(&message.network).decoder_advice(message).as_ref()
@@ -162,11 +162,11 @@ impl Reading {
     }
 }
 
-impl Run<'_> {
+impl Decoding<'_> {
     /// Returns whether the file could be read and held something. An error is standard output's.
     fn file(&mut self, path: &Path) -> io::Result<bool> {
         let name = text::name_of(path);
-        let mut reading = Reading {
+        let mut reading = OpenFile {
             name: name.clone(),
             input: path.file_name().unwrap_or_default().to_string_lossy().into(),
             complaints: 0,
@@ -186,7 +186,7 @@ impl Run<'_> {
             dates: self.options.dates,
             audio: audio.clone(),
         });
-        let mut progress = Progress::new(path, &name);
+        let mut progress = FileProgressBar::new(path, &name);
         let mut failure = None;
         for chunk in Chunks::open(path).map(Some).chain([None]) {
             let mut next = Some(match chunk {
@@ -239,7 +239,7 @@ impl Run<'_> {
         wanted.try_for_each(|message| self.printer.print(&message))
     }
 
-    fn handle(&mut self, mut findings: Vec<Finding>, reading: &mut Reading) -> io::Result<()> {
+    fn handle(&mut self, mut findings: Vec<Finding>, reading: &mut OpenFile) -> io::Result<()> {
         self.outliers.flag(&mut findings, clock::now());
         let mut messages = Vec::new();
         for finding in findings {

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 /// A file read sooner than this shows no bar.
 const STALL_TIMEOUT: Duration = Duration::from_millis(200);
 
-pub struct Progress {
+pub struct FileProgressBar {
     name: String,
     /// Unknown for a pipe.
     length: Option<u64>,
@@ -17,7 +17,7 @@ pub struct Progress {
     bar: Option<ProgressBar>,
 }
 
-impl Progress {
+impl FileProgressBar {
     pub fn new(path: &Path, name: &str) -> Self {
         let length = path.metadata().ok().filter(|found| found.is_file()).map(|found| found.len());
         Self { name: name.into(), length, read: 0, started: Instant::now(), bar: None }

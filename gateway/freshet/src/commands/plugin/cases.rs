@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use freshet_config::{Section, Source, text};
+use freshet_config::{Section, SourceFile, text};
 use freshet_model::text::{counted, printable};
 use freshet_model::{Body, Message, Observation, Value, ValueKind};
 use freshet_plugin_host::{
@@ -53,7 +53,7 @@ struct Given {
 }
 
 pub(super) fn run(project: &Project) -> Result<()> {
-    let source = Source::load(&project.folder.join(CASES))?;
+    let source = SourceFile::load(&project.folder.join(CASES))?;
     let cases: Vec<Case> = source.root().read()?;
     ensure!(!cases.is_empty(), "{CASES} has no case");
     let compiler = Compiler::new(Limits::default(), None)?;

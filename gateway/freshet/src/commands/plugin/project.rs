@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use freshet_config::Source;
+use freshet_config::SourceFile;
 use serde::Deserialize;
 
 /// Says what the folder holds.
@@ -77,7 +77,7 @@ impl Project {
             "there is no {}; go to a plugin's folder, or start one with `freshet plugin new NAME`",
             file.display()
         );
-        Ok(Self { folder: folder.into(), ..Source::load(&file)?.root().read()? })
+        Ok(Self { folder: folder.into(), ..SourceFile::load(&file)?.root().read()? })
     }
 
     pub(super) fn component(&self) -> PathBuf {

@@ -12,7 +12,7 @@ use freshet_runtime::block_on;
 use freshet_runtime::gateway::{Gateway, ReloadError, is_writable_again};
 use freshet_runtime::signals::ShutdownSignals;
 use freshet_runtime::status::StatusRegistry;
-use reloader::{Change, Reloader, Request};
+use reloader::{Change, ReloadRequest, Reloader};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -77,7 +77,7 @@ impl Supervisor {
                 () = gateway.ended() => return Ok((gateway, Ok(()))),
                 Some(offer) = self.reloader.changes.recv() => offer,
                 _ = self.hangups.recv() => {
-                    self.reloader.ask(Request::Reload);
+                    self.reloader.ask(ReloadRequest::Reload);
                     continue;
                 }
                 _ = watchdog.tick(), if has_watchdog => {
@@ -88,7 +88,7 @@ impl Supervisor {
                 }
                 () = sleep_until(disk_due), if gateway.is_in_memory() => {
                     if is_writable_again(&self.data_dir) {
-                        self.reloader.ask(Request::Restart);
+                        self.reloader.ask(ReloadRequest::Restart);
                         disk_wait = (disk_wait * 2).min(MAX_DISK_WAIT);
                     }
                     disk_due = Instant::now() + disk_wait;

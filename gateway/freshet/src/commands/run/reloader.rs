@@ -26,7 +26,7 @@ pub(super) enum Change {
     Failure(anyhow::Error),
 }
 
-pub(super) enum Request {
+pub(super) enum ReloadRequest {
     Reload,
     Restart,
 }
@@ -35,7 +35,7 @@ type Offer = (Change, oneshot::Sender<Result<()>>);
 
 pub(super) struct Reloader {
     pub(super) changes: tokio_mpsc::Receiver<Offer>,
-    requests: mpsc::SyncSender<Request>,
+    requests: mpsc::SyncSender<ReloadRequest>,
 }
 
 struct InForce {
@@ -64,8 +64,8 @@ impl Reloader {
             }
             loop {
                 match requested.recv_timeout(SCAN_INTERVAL) {
-                    Ok(Request::Reload) => in_force.reload(),
-                    Ok(Request::Restart) => in_force.restart(),
+                    Ok(ReloadRequest::Reload) => in_force.reload(),
+                    Ok(ReloadRequest::Restart) => in_force.restart(),
                     Err(RecvTimeoutError::Timeout) => in_force.scan(),
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
@@ -75,7 +75,7 @@ impl Reloader {
         Ok(Self { changes, requests })
     }
 
-    pub(super) fn ask(&self, request: Request) {
+    pub(super) fn ask(&self, request: ReloadRequest) {
         // A reload that is already waiting will read the same file, and a restart is asked for again.
         let _ = self.requests.try_send(request);
     }
