@@ -50,7 +50,8 @@ fn every_sample_agrees_with_its_truth() {
             assert_eq!(*ours, truth[count], "{name}: {count}");
         }
 
-        let (location, message) = (&truth["first_location"], &truth["first_message"]);
+        let location = &truth["first_location"];
+        let message = &truth["first_message"];
         let [station, time] = [location["platform"].to_string().into(), location["time"].clone()];
         assert_eq!([&positions[0]["station"], &positions[0]["time"]], [&station, &time], "{name}");
         ["lat", "lon", "class"]
@@ -69,10 +70,8 @@ fn every_sample_agrees_with_its_truth() {
 #[test]
 fn a_sample_saved_in_another_way_gives_the_same_result() {
     for name in truth().unwrap_or_default().keys() {
-        let (clean, text) = (
-            decode("--emit all --output csv", export(name)).text(),
-            String::from_utf8(export(name)).unwrap(),
-        );
+        let clean = decode("--emit all --output csv", export(name)).text();
+        let text = String::from_utf8(export(name)).unwrap();
         let text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n");
         let wide: Vec<u8> = format!("\u{FEFF}{text}")
             .replace('\n', "\r\n")

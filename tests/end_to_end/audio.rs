@@ -184,7 +184,8 @@ fn speech_is_no_reading() {
 
 #[test]
 fn a_sound_card_that_comes_and_goes_feeds_mosquitto() {
-    let (site, broker) = (site_with_recordings(), Mosquitto::start());
+    let site = site_with_recordings();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run(&format!(
         "inputs: {{radio: {{type: audio, device: pulse, silence: 1s}}}}

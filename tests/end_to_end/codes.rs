@@ -57,10 +57,13 @@ fn reed_solomon_corrects_and_refuses_what_libfec_does() {
 #[test]
 #[allow(clippy::cast_possible_truncation, reason = "levels become soft bits")]
 fn viterbi_reads_noisy_bits_as_well_as_libfec_does() {
-    let (mut random, mut noise) = (fastrand::Rng::with_seed(1), Noise::new(1));
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut noise = Noise::new(1);
     for (mode, noise_rms) in FecMode::ALL.into_iter().zip([0.78, 0.7, 0.62]) {
         let code = Coding::of(mode).inner;
-        let (mut sent, mut ours, mut unpunctured) = (Vec::new(), Vec::new(), Vec::new());
+        let mut sent = Vec::new();
+        let mut ours = Vec::new();
+        let mut unpunctured = Vec::new();
         for _ in 0..200 {
             let data: Vec<u8> = (0..40).map(|_| random.u8(..)).collect();
             let mut levels: Vec<f32> =
@@ -79,7 +82,8 @@ fn viterbi_reads_noisy_bits_as_well_as_libfec_does() {
         let right = |decoded: &[String]| {
             decoded.iter().zip(&sent).filter(|(decoded, sent)| decoded == sent).count()
         };
-        let (ours, theirs) = (right(&ours), right(&theirs));
+        let ours = right(&ours);
+        let theirs = right(&theirs);
         assert!(
             (100..198).contains(&theirs) && ours + 2 >= theirs,
             "{mode:?}: {ours} against {theirs}"

@@ -6,7 +6,8 @@ use crate::support::*;
 
 #[test]
 fn two_thousand_reports_survive_a_stopped_broker_and_sigkill() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let port = broker.port;
     let gateway = site.run_to_mqtt(port, "");
     gateway.wait_for("connected to");
@@ -28,7 +29,8 @@ fn two_thousand_reports_survive_a_stopped_broker_and_sigkill() {
 
 #[test]
 fn a_kill_in_mid_delivery_loses_nothing_and_what_comes_twice_keeps_its_id() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(free_port(), "");
     gateway.feed(reports(0..3000));
@@ -51,7 +53,8 @@ fn a_kill_in_mid_delivery_loses_nothing_and_what_comes_twice_keeps_its_id() {
 
 #[test]
 fn sigterm_takes_in_what_has_arrived_and_nothing_comes_twice_after_it() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "");
     gateway.wait_for("connected to");
@@ -71,7 +74,8 @@ fn sigterm_takes_in_what_has_arrived_and_nothing_comes_twice_after_it() {
 
 #[test]
 fn a_full_journal_drops_the_oldest_counts_them_and_says_so() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let sections = format!(
         "journal: {{max_size: 256KiB}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}'}}}}"
     );
@@ -96,7 +100,8 @@ fn a_full_journal_drops_the_oldest_counts_them_and_says_so() {
 
 #[test]
 fn a_plugins_state_is_stored_with_its_observations() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let sections = format!(
         "plugins_dir: {}

@@ -119,9 +119,10 @@ fn files_rotate_each_with_its_heading_and_a_torn_line_is_mended() {
 
 #[test]
 fn thingsboard_is_sent_its_gateway_payload_on_its_topic_and_nothing_else() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
-    let (subscriber, gateway) =
-        (broker.subscribe(), site.run_to_mqtt(broker.port, "encoding: thingsboard"));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "encoding: thingsboard");
     gateway.feed(report(42));
     let expected =
         serde_json::json!({"alert2-900": [{"ts": 1_772_600_767_500_u64, "values": {"7": 42}}]});

@@ -18,7 +18,9 @@ fn cloud(broker: &Mosquitto) -> String {
 
 #[test]
 fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
-    let (site, broker, mut random) = (Site::new(), Mosquitto::start(), fastrand::Rng::with_seed(1));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let mut random = fastrand::Rng::with_seed(1);
     let subscriber = broker.subscribe();
     let stations = "stations: {alert2/*: {sensors: {0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in, totals: [1h]}]}}}}";
     let sections = format!(
@@ -30,7 +32,8 @@ fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
     for round in 0..rounds(6, 100) {
         let mut burst = String::new();
         for step in 0..100 {
-            let (gauge, second) = (step % 20, (round * 100 + u32::from(step)) * 30);
+            let gauge = step % 20;
+            let second = (round * 100 + u32::from(step)) * 30;
             counts[usize::from(gauge)] = (counts[usize::from(gauge)] + random.u16(..9)) % 2048;
             burst += &sensor_line(second, gauge, 0, counts[usize::from(gauge)]);
         }
@@ -78,7 +81,8 @@ fn on_own_disk(site: &Site, options: &str) -> Gateway {
 
 #[test]
 fn on_a_full_disk_forwarding_goes_on_and_all_is_saved_when_there_is_room() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
     let gateway = on_own_disk(&site, "size=2m");
@@ -99,7 +103,8 @@ fn on_a_full_disk_forwarding_goes_on_and_all_is_saved_when_there_is_room() {
 #[test]
 fn on_a_disk_that_is_read_only_or_full_from_the_start_it_runs_from_memory() {
     for options in ["ro", "size=4k"] {
-        let (site, broker) = (Site::new(), Mosquitto::start());
+        let site = Site::new();
+        let broker = Mosquitto::start();
         let subscriber = broker.subscribe();
         site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
         let gateway = on_own_disk(&site, options);
@@ -111,8 +116,10 @@ fn on_a_disk_that_is_read_only_or_full_from_the_start_it_runs_from_memory() {
 
 #[test]
 fn what_was_kept_in_memory_goes_to_the_disk_when_that_is_mended_and_rain_goes_on_throughout() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
-    let (subscriber, link) = (broker.subscribe(), Proxy::to(broker.port));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let link = Proxy::to(broker.port);
     let port = link.port;
     link.cut();
     let rain = "stations: {alert2/900: {sensors: {0: {transforms: [rain: {totals: []}]}}}}";
@@ -142,7 +149,8 @@ fn what_was_kept_in_memory_goes_to_the_disk_when_that_is_mended_and_rain_goes_on
 
 #[test]
 fn a_reload_that_cannot_be_carried_out_changes_nothing() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "");
     let scale = "stations: {alert2/900: {sensors: {7: {transforms: [scale: {multiply: 2}]}}}}";
@@ -159,16 +167,20 @@ fn a_reload_that_cannot_be_carried_out_changes_nothing() {
 
 #[test]
 fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
-    let (original, broker, mut random) =
-        (Site::new(), Mosquitto::start(), fastrand::Rng::with_seed(2));
-    let (subscriber, gateway) = (broker.subscribe(), original.run_to_mqtt(free_port(), ""));
+    let original = Site::new();
+    let broker = Mosquitto::start();
+    let mut random = fastrand::Rng::with_seed(2);
+    let subscriber = broker.subscribe();
+    let gateway = original.run_to_mqtt(free_port(), "");
     gateway.feed(reports(0..100));
     original.wait_for_journal(200);
     gateway.stop();
     let sound = fs::read(original.path("data/journal.db")).unwrap();
 
     for round in 0..u16::try_from(rounds(9, 300)).unwrap() {
-        let (site, mut damaged, at) = (Site::new(), sound.clone(), random.usize(..sound.len()));
+        let site = Site::new();
+        let mut damaged = sound.clone();
+        let at = random.usize(..sound.len());
         match round % 3 {
             0 => damaged.truncate(at),
             1 => damaged[at / 4096 * 4096..][..4096].fill(0),
@@ -216,7 +228,8 @@ fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
 
 #[test]
 fn a_boot_in_1970_and_steps_of_the_clock_stop_nothing_and_age_nothing_out() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let set_clock = |time: &str| {
         site.write("next", format!("@{time} 00:00:10"));
         fs::rename(site.path("next"), site.path("clock")).unwrap();

@@ -21,7 +21,8 @@ fn wait_for_readings(site: &Site, files: u64) {
 #[test]
 fn a_log_that_grows_is_cut_in_mid_line_and_is_rotated_gives_each_report_once() {
     let site = Site::new();
-    let (gateway, log) = (watch(&site, ""), reports(1..=6));
+    let gateway = watch(&site, "");
+    let log = reports(1..=6);
     let length = report(1).len();
     site.append("in/log", &log[..length * 2 + 40]);
     wait_for_readings(&site, 1);

@@ -86,8 +86,8 @@ fn the_hrit_file_gives_the_messages_of_two_other_readers() {
     let Some(frames) = decode_sample("--emit frames", "goes/hrit/pH-19137211100-A.lrit") else {
         return;
     };
-    let (opendcs, goes_dcs) =
-        (text_of("goes/hrit/expected-opendcs.txt"), text_of("goes/hrit/expected-goes-dcs.txt"));
+    let opendcs = text_of("goes/hrit/expected-opendcs.txt");
+    let goes_dcs = text_of("goes/hrit/expected-goes-dcs.txt");
     let after = |label| goes_dcs.lines().filter_map(move |line| line.trim().strip_prefix(label));
     assert_eq!((frames.len(), after("Corrected Address: 0x").count()), (31, 31));
     for ((frame, address), signal) in
@@ -208,7 +208,8 @@ impl Cases {
 fn the_worked_examples_of_sutrons_formats_are_right() {
     let Some(cases) = Cases::load() else { return };
     let three = "interval: 15min, sensors: [{name: a, count: 2, digits: 2}, {name: b, count: 2, digits: 2}, {name: c, count: 2}]";
-    let (values, battery) = (("a b c", "/values"), ("battery", "/battery"));
+    let values = ("a b c", "/values");
+    let battery = ("battery", "/battery");
 
     let qubs = cases.check(
         "qubs-pb-b",
@@ -413,8 +414,8 @@ fn a_binary_message_is_corrected_checked_and_decoded() {
 
 #[test]
 fn the_page_on_layouts_is_true() {
-    let (page, site) =
-        (fs::read_to_string(repository().join("docs/layouts.md")).unwrap(), Site::new());
+    let page = fs::read_to_string(repository().join("docs/layouts.md")).unwrap();
+    let site = Site::new();
     let blocks: Vec<_> = page
         .split("```")
         .skip(1)

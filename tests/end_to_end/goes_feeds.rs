@@ -31,8 +31,9 @@ fn message(minutes_ago: i64, value: u8) -> String {
 #[test]
 fn damsnt_reads_the_stream_that_opendcs_accepted_and_resumes_after_a_cut() {
     let Some(file) = sample("goes/loopback/damsnt-accepted-by-lrgs.bin") else { return };
-    let (stream, site, dish) =
-        (std::fs::read(file).unwrap(), Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let stream = std::fs::read(file).unwrap();
+    let site = Site::new();
+    let dish = TcpListener::bind("127.0.0.1:0").unwrap();
     let gateway = site.run(&format!(
         "inputs: {{dish: {{type: damsnt, connect: '{}', silence: 1s}}}}",
         dish.local_addr().unwrap()
@@ -91,10 +92,8 @@ fn dds_works_with_a_real_servers_replies_in_both_block_forms() {
 fn dds_leaves_no_gap_across_a_cut_a_kill_and_a_change_of_server() {
     let site = Site::new();
     site.write("messages", [message(50, 1), message(40, 2), message(30, 3)].concat());
-    let ((first, one), (_second, other)) = (
-        lrgs(&site, "--messages messages --cuts 1"),
-        lrgs(&site, "--messages messages --hash sha1"),
-    );
+    let (first, one) = lrgs(&site, "--messages messages --cuts 1");
+    let (_second, other) = lrgs(&site, "--messages messages --hash sha1");
     let gateway = client(&site, &format!("connect: '{one}', password: test_pass"));
     assert_eq!(site.values("observation/", 3), [1.0, 2.0, 3.0]);
     assert_eq!(first.output().matches("search").count(), 2);

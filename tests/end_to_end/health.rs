@@ -17,7 +17,8 @@ fn get(gateway: &Gateway, page: &str) -> String {
 
 #[test]
 fn a_broker_that_connects_and_never_acknowledges_is_a_problem_through_a_reload_too() {
-    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let site = Site::new();
+    let broker = ScriptedBroker::new();
     let gateway = site.run_to_mqtt(broker.port(), "version: 5");
     let _silent = broker.accept(10);
     gateway.feed(report(1));
@@ -33,7 +34,8 @@ fn a_broker_that_connects_and_never_acknowledges_is_a_problem_through_a_reload_t
 
 #[test]
 fn an_output_that_sets_everything_aside_is_a_problem_and_says_how_to_send_it_again() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let gateway = site.run_to_mqtt(broker.port, "max_message_size: 100B");
     gateway.feed(reports(1..=3));
     site.wait_for_problem("every message is being dropped: it is too large");
@@ -109,7 +111,8 @@ fn a_listener_that_turns_peers_away_is_a_problem_until_it_takes_one() {
 
 #[test]
 fn a_repeater_that_drops_everything_is_a_problem_until_it_sends() {
-    let (site, ind) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let site = Site::new();
+    let ind = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = ind.local_addr().unwrap();
     let gateway = site.run_listening(&format!(
         "outputs: {{repeat: {{type: alert2, address: 9001, ind: {{connect: '{address}'}}}}}}"
@@ -126,7 +129,8 @@ fn a_repeater_that_drops_everything_is_a_problem_until_it_sends() {
 
 #[test]
 fn every_metric_has_help_starts_at_0_and_passes_promtool() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let nowhere = format!("127.0.0.1:{port}");
     std::fs::create_dir(site.path("in")).unwrap();
     let gateway = site.run(&format!(

@@ -6,7 +6,8 @@ use crate::support::*;
 
 #[test]
 fn twenty_sites_with_cut_links_and_a_killed_hub_end_with_every_observation_there_once() {
-    let (port, mut random) = (free_port(), fastrand::Rng::with_seed(1));
+    let port = free_port();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut hub = Node::hub(&format!("listen: tcp/127.0.0.1:{port}"), "");
     let links: Vec<_> = (0..20).map(|_| Proxy::to(port)).collect();
     let sites: Vec<_> = (0..20)
@@ -14,7 +15,8 @@ fn twenty_sites_with_cut_links_and_a_killed_hub_end_with_every_observation_there
             Node::site(&format!("site-{at}"), &format!("connect: tcp/127.0.0.1:{}", links[at].port))
         })
         .collect();
-    let (rounds, mut own) = (u16::try_from(rounds(4, 60)).unwrap(), 0);
+    let rounds = u16::try_from(rounds(4, 60)).unwrap();
+    let mut own = 0;
     for round in 0..rounds {
         for ((station, site), link) in (0..).zip(&sites).zip(&links) {
             let second = u32::from(round) * 600;
@@ -48,10 +50,8 @@ fn twenty_sites_with_cut_links_and_a_killed_hub_end_with_every_observation_there
 #[test]
 fn the_hub_shows_who_heard_a_gauge_through_a_router() {
     let port = free_port();
-    let (_router, client) = (
-        Subscriber::zenoh("router", "listen", port),
-        format!("mode: client, connect: tcp/127.0.0.1:{port}"),
-    );
+    let _router = Subscriber::zenoh("router", "listen", port);
+    let client = format!("mode: client, connect: tcp/127.0.0.1:{port}");
     let hub = Node::hub(
         &client,
         "console: {listen: '127.0.0.1:0'}\nstations: {alert2/900: {sensors: {7: {name: stage, transforms: [scale: {multiply: 2}]}}}}",
@@ -83,7 +83,8 @@ fn the_hub_shows_who_heard_a_gauge_through_a_router() {
 fn a_ring_does_not_loop() {
     let ports = [(); 3].map(|()| free_port());
     let node = |at: usize| {
-        let (own, next) = (ports[at], ports[(at + 1) % 3]);
+        let own = ports[at];
+        let next = ports[(at + 1) % 3];
         let inputs =
             format!("inputs: {{{RECEIVER}, ring: {{type: zenoh, listen: tcp/127.0.0.1:{own}}}}}");
         Node::new(
@@ -122,7 +123,8 @@ fn a_site_whose_journal_is_new_is_fetched_from_its_start_and_a_hub_decodes_what_
 
 #[test]
 fn a_hub_with_tls_takes_only_sites_that_its_authority_has_signed() {
-    let (keys, port) = (Site::new(), free_port());
+    let keys = Site::new();
+    let port = free_port();
     keys.certificates(&["ca", "stranger", "hub", "site"]);
     let tls = |name: &str| {
         format!(
@@ -179,7 +181,8 @@ fn any_client_can_ask_for_the_latest_value_or_a_stretch_of_time() {
 
 #[test]
 fn a_new_hub_counts_a_sites_rain_from_the_start_and_watches_what_the_site_has_scaled() {
-    let (port, scale) = (free_port(), "scale: {multiply: 3}");
+    let port = free_port();
+    let scale = "scale: {multiply: 3}";
     let stations =
         |sensors: String| format!("stations: {{alert2/900: {{sensors: {{{sensors}}}}}}}");
     let output = format!("outputs: {{mesh: {{type: zenoh, listen: tcp/127.0.0.1:{port}}}}}");

@@ -91,7 +91,8 @@ stations: {{alert2/900: {{sensors: {{7: {{transforms: [alarm: {{above: 9}}]}}}}}
 
 #[test]
 fn a_certificate_with_the_wrong_name_is_told_of_at_both_ends() {
-    let (keys, port) = (Site::new(), free_port());
+    let keys = Site::new();
+    let port = free_port();
     keys.certificates(&["ca", "node"]);
     let tls = format!(
         "tls: {{ca: {0}ca.pem, cert: {0}node.pem, key: {0}node.key}}",

@@ -13,7 +13,8 @@ fn run_with(site: &Site, broker: &Mosquitto, inputs: &str) -> Gateway {
 
 #[test]
 fn a_serial_port_that_is_missing_or_unplugged_is_retried_while_the_rest_runs() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = run_with(
         &site,
@@ -43,7 +44,9 @@ fn a_serial_port_that_is_missing_or_unplugged_is_retried_while_the_rest_runs() {
 
 #[test]
 fn an_outgoing_connection_is_made_again_when_it_closes_or_falls_silent() {
-    let (site, broker, port) = (Site::new(), Mosquitto::start(), free_port());
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let port = free_port();
     let subscriber = broker.subscribe();
     let gateway = run_with(
         &site,
@@ -62,8 +65,10 @@ fn an_outgoing_connection_is_made_again_when_it_closes_or_falls_silent() {
 
 #[test]
 fn a_legacy_decoder_on_a_pty_is_found_and_read_past_noise() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
-    let (subscriber, mut port) = (broker.subscribe(), Pty::plug_in(&site.path("tty")));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let mut port = Pty::plug_in(&site.path("tty"));
     let gateway = run_with(&site, &broker, "old: {type: ind, serial: tty, baud: 300}");
     gateway.wait_for("opened ");
     port.write(bytes("7B6FFCDF"));
@@ -102,8 +107,10 @@ fn a_string_is_acknowledged_only_once_it_is_in_the_journal() {
 
 #[test]
 fn copies_on_two_inputs_and_through_a_repeater_give_one_observation_and_every_pdu() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
-    let (subscriber, mut port) = (broker.subscribe(), Pty::plug_in(&site.path("tty")));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let mut port = Pty::plug_in(&site.path("tty"));
     let gateway = run_with(
         &site,
         &broker,
@@ -131,7 +138,8 @@ fn copies_on_two_inputs_and_through_a_repeater_give_one_observation_and_every_pd
 
 #[test]
 fn encrypted_pdus_and_unknown_ports_are_routed_untouched() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = run_with(&site, &broker, "lan: {type: ind, listen: '127.0.0.1:0'}");
     gateway.feed(

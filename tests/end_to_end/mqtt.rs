@@ -9,7 +9,8 @@ const VERSIONS: [&str; 2] = ["version: 3.1.1", "version: 5"];
 #[test]
 fn the_status_is_retained_through_a_stop_and_a_kill_in_both_versions() {
     for version in VERSIONS {
-        let (site, broker) = (Site::new(), Mosquitto::start());
+        let site = Site::new();
+        let broker = Mosquitto::start();
         let watcher = broker.subscribe();
         for (round, end) in
             [(0, (|gateway: Gateway| drop(gateway.stop())) as fn(Gateway)), (1, Gateway::kill)]
@@ -26,7 +27,8 @@ fn the_status_is_retained_through_a_stop_and_a_kill_in_both_versions() {
 
 #[test]
 fn a_template_shapes_topics_and_the_newest_value_is_retained() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "topic: 'hydro/{station}/{sensor}', retain: true");
     gateway.feed(reports([1, 2]));
@@ -37,7 +39,8 @@ fn a_template_shapes_topics_and_the_newest_value_is_retained() {
 
 #[test]
 fn protobuf_is_read_by_protoc() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "encoding: protobuf");
     gateway.feed(report(42));
@@ -59,7 +62,9 @@ fn protobuf_is_read_by_protoc() {
 
 #[test]
 fn it_reconnects_by_itself_and_one_dead_output_does_not_hold_up_another() {
-    let (site, live, port) = (Site::new(), Mosquitto::start(), free_port());
+    let site = Site::new();
+    let live = Mosquitto::start();
+    let port = free_port();
     let subscriber = live.subscribe();
     let gateway = site.run_listening(&format!(
         "outputs: {{dead: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}', retain: true}}, live: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
@@ -152,10 +157,8 @@ fn an_oversized_message_is_set_aside_and_the_next_goes_through() {
         ("max_packet_size 1000", "version: 3.1.1", "the broker hangs up whenever it is sent"),
     ];
     for (limit, settings, reason) in cases {
-        let (site, broker) = (
-            Site::new(),
-            Mosquitto::start_on(free_port(), &format!("allow_anonymous true\n{limit}")),
-        );
+        let site = Site::new();
+        let broker = Mosquitto::start_on(free_port(), &format!("allow_anonymous true\n{limit}"));
         let subscriber = broker.subscribe();
         let gateway = site.run_to_mqtt(broker.port, &format!("match: '**', {settings}"));
         gateway.feed(large_report() + &report(1));
@@ -219,7 +222,8 @@ fn what_the_broker_refuses_while_others_pass_is_set_aside_and_can_be_sent_again(
 
 #[test]
 fn what_the_first_release_set_aside_is_found_from_its_copy() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "max_message_size: 100B");
     gateway.feed(reports(1..=3));

@@ -7,7 +7,8 @@ use crate::support::*;
 const QUOTA_EXCEEDED: u8 = 0x97;
 
 fn start(settings: &str) -> (Site, ScriptedBroker, Gateway) {
-    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let site = Site::new();
+    let broker = ScriptedBroker::new();
     let gateway = site.run_to_mqtt(broker.port(), &format!("version: 5, {settings}"));
     (site, broker, gateway)
 }
@@ -39,7 +40,8 @@ fn packet_ids_wrap_safely_under_acknowledgements_in_reverse() {
     let mut session = broker.accept(4);
     gateway.feed(reports(0..40));
     site.wait_for_journal(80);
-    let (mut values, mut ids) = (Vec::new(), BTreeSet::new());
+    let mut values = Vec::new();
+    let mut ids = BTreeSet::new();
     while values.len() < 40 {
         let sent = take(&mut session, 4);
         ids.extend(sent.iter().map(|(id, _)| *id));
@@ -130,7 +132,8 @@ fn one_message_that_is_always_over_quota_blocks_no_other() {
 
 #[test]
 fn at_a_limited_rate_an_alarm_and_a_fresh_reading_overtake_what_waits() {
-    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let site = Site::new();
+    let broker = ScriptedBroker::new();
     let gateway = site.run_listening(&format!(
         "outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', version: 5, max_rate: 5}}}}
 stations: {{alert2/901: {{sensors: {{7: {{transforms: [alarm: {{above: 9}}]}}}}}}}}",
@@ -179,7 +182,8 @@ fn what_a_new_match_leaves_out_of_the_backlog_is_counted() {
 
 #[test]
 fn an_alarm_whose_change_never_reached_the_disk_is_restated_after_a_kill() {
-    let (site, broker) = (Site::new(), ScriptedBroker::new());
+    let site = Site::new();
+    let broker = ScriptedBroker::new();
     let start = || {
         site.configure("ridge", &format!(
             "inputs: {{{RECEIVER}}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', version: 5, match: 'observation/*/*/alarm$*'}}}}

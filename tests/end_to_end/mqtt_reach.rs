@@ -38,7 +38,8 @@ fn websockets_carry_both_versions_with_and_without_tls() {
     let secure = secure_broker(&site, "protocol websockets\nsocket_domain ipv4");
     for (scheme, broker, tls) in [("ws", plain, ""), ("wss", secure, "tls: {ca: ca.pem}")] {
         for version in ["3.1.1", "5"] {
-            let (subscriber, first) = (broker.subscribe(), fastrand::u16(..60_000));
+            let subscriber = broker.subscribe();
+            let first = fastrand::u16(..60_000);
             let url = format!("{scheme}://127.0.0.1:{}/mqtt", broker.port);
             let gateway = run_to(&site, &url, &format!("version: {version}, {tls}"));
             gateway.feed(reports(first..first + 200));
@@ -50,7 +51,8 @@ fn websockets_carry_both_versions_with_and_without_tls() {
 
 #[test]
 fn a_proxy_is_gone_through_and_its_password_is_never_logged() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let broker = secure_broker(&site, "");
     let subscriber = broker.subscribe();
     let rules = format!("Listen 127.0.0.1\nPort {port}\nConnectPort {}\n", broker.port);
@@ -74,7 +76,8 @@ fn a_proxy_is_gone_through_and_its_password_is_never_logged() {
 
 #[test]
 fn the_protocol_in_alpn_is_offered_to_the_server() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     site.certificates(&["ca", "broker"]);
     let mut command = Command::new("stdbuf");
     command.current_dir(site.path("")).args([
@@ -100,7 +103,8 @@ fn the_protocol_in_alpn_is_offered_to_the_server() {
 
 #[test]
 fn a_second_broker_gets_a_backlog_and_what_comes_after_its_restart() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let link = Proxy::to(port);
     link.cut();
     let gateway = site.run_to_mqtt(link.port, "");
@@ -119,7 +123,8 @@ fn a_second_broker_gets_a_backlog_and_what_comes_after_its_restart() {
 
 #[test]
 fn a_broker_that_does_not_speak_version_5_is_explained() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let _broker = amqtt(&site, port);
     let _gateway = site.run_to_mqtt(port, "version: 5, timeout: 1s");
     site.wait_for_problem("`version: 3.1.1`");

@@ -11,7 +11,8 @@ const INPUT: &str = "inputs: {receiver: {type: ind, listen: '127.0.0.1:0'}}";
 
 #[test]
 fn a_reload_under_load_loses_nothing_and_a_bad_file_changes_nothing() {
-    let (site, brokers) = (Site::new(), [Mosquitto::start(), Mosquitto::start()]);
+    let site = Site::new();
+    let brokers = [Mosquitto::start(), Mosquitto::start()];
     let subscribers = brokers.each_ref().map(Mosquitto::subscribe);
     let sections = |broker: usize, name: &str| {
         format!(
@@ -56,7 +57,8 @@ fn a_reload_under_load_loses_nothing_and_a_bad_file_changes_nothing() {
 
 #[test]
 fn the_counts_add_up_through_an_outage_and_a_restart() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let sections = format!(
         "outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}', match: '**', max_message_size: 2000}}}}"
     );
@@ -85,8 +87,8 @@ fn the_counts_add_up_through_an_outage_and_a_restart() {
     gateway.stop();
     assert!(site.freshet("status").stderr.contains("no gateway is running"));
 
-    let (_gateway, _broker) =
-        (site.run_listening(&sections), Mosquitto::start_on(port, "allow_anonymous true"));
+    let _gateway = site.run_listening(&sections);
+    let _broker = Mosquitto::start_on(port, "allow_anonymous true");
     eventually("the backlog to go", || (site.part("cloud")["waiting"] == 0).then_some(()));
     assert_eq!(
         (counts("cloud", "matched delivered dropped_as_refused"), &site.status()["ok"]),

@@ -7,8 +7,8 @@ use crate::support::*;
 
 /// The tutorial's commands, with its two ports changed to free ones.
 fn follow_tutorial(language: &str) -> Site {
-    let (page, site) =
-        (fs::read_to_string(repository().join("docs/tutorial.md")).unwrap(), Site::new());
+    let page = fs::read_to_string(repository().join("docs/tutorial.md")).unwrap();
+    let site = Site::new();
     let blocks = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let script: String = blocks
         .filter(|block| !block.contains("--lang") || block.contains(&format!("--lang {language}")))
@@ -27,7 +27,8 @@ fn follow_tutorial(language: &str) -> Site {
     )
     .text();
     let shown = page.lines().filter(|line| line.starts_with("freshet/trial/"));
-    let (mut checked, without_id) = (0, |line: &str| {
+    let mut checked = 0;
+    let without_id = |line: &str| {
         line.split("\"network\"")
             .nth(1)
             .unwrap()
@@ -36,7 +37,7 @@ fn follow_tutorial(language: &str) -> Site {
             .unwrap()
             .trim_end_matches(",…}")
             .to_owned()
-    });
+    };
     for line in shown {
         assert!(printed.contains(&without_id(line)), "{printed}");
         checked += 1;

@@ -136,7 +136,8 @@ fn the_frozen_plugin_still_runs() {
 
 #[test]
 fn replay_recovers_old_readings_and_disturbs_nothing() {
-    let (site, broker) = (Site::new(), Mosquitto::start());
+    let site = Site::new();
+    let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let outputs = format!(
         "plugins_dir: plugins\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",

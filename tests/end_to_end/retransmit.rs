@@ -23,7 +23,8 @@ fn stage(source: u16, hop_limit: u8) -> String {
 }
 
 fn hardware_site(settings: &str, api: &str) -> (Site, Gateway, TcpListener, Wire) {
-    let (site, listener) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let site = Site::new();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let ind = format!("{{connect: '{}', api: {api}}}", listener.local_addr().unwrap());
     let gateway = site.run_listening(&format!("outputs: {{repeat: {{type: alert2, address: 9001, clock: trusted, ind: {ind}, {settings}}}}}"));
     let wire = Wire::from(listener.accept().unwrap().0);
@@ -125,7 +126,8 @@ fn wait_for_ptt(site: &Site, reports: &[[u8; 5]]) {
 fn a_second_gateway_hears_the_report_repeated_in_its_slot() {
     let (site, _card, repeater) =
         radio_site("tdma: {frame: 5s, offset: 2s, slot: 1s, padding: 250ms}");
-    let (base_site, broker) = (Site::new(), Mosquitto::start());
+    let base_site = Site::new();
+    let broker = Mosquitto::start();
     std::os::unix::fs::symlink(site.path("pulse.socket"), base_site.path("pulse.socket")).unwrap();
     let subscriber = broker.subscribe();
     let base = base_site.run(&format!(

@@ -70,7 +70,9 @@ fn values(observations: &[Value]) -> String {
 #[test]
 fn a_campbell_stream_through_a_real_pty_reaches_mosquitto_and_zenoh() {
     let Some(file) = sample("alert2/al205_tcp_stream.txt") else { return };
-    let (site, broker, zenoh_port) = (Site::new(), Mosquitto::start(), free_port());
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let zenoh_port = free_port();
     let subscribers = [broker.subscribe(), Subscriber::zenoh("peer", "listen", zenoh_port)];
     let mut port = Pty::plug_in(&site.path("ttyUSB0"));
     let gateway = site.run(&format!(

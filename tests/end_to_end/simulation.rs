@@ -23,7 +23,8 @@ fn node(address: u16, seed: u64) -> Sender {
         Some(repeater) => (30_000 + u64::from(repeater) * 5000, 5000),
     };
     // Half of the gauges set no hop limit and half ask for no path, so some have neither safeguard.
-    let (hops, path) = (if address.is_multiple_of(2) { 7 } else { 2 }, address / 2 % 2);
+    let hops = if address.is_multiple_of(2) { 7 } else { 2 };
+    let path = address / 2 % 2;
     let mut settings = Settings::default();
     let values = [
         (ADDRESS, address.into()),
@@ -57,10 +58,13 @@ fn echoes_die_out_slots_are_kept_and_the_base_has_each_report_once() {
     let mut random = fastrand::Rng::with_seed(1);
     let mut nodes: Vec<Sender> =
         (1..=GAUGES + 3).map(|address| node(address, random.u64(..))).collect();
-    let (mut base, mut on_air) =
-        (PduFilter::new(Duration::from_millis(8 * FRAME_MS)), Vec::<(usize, Burst)>::new());
-    let (mut made, mut survived, mut readings) = (0, BTreeSet::new(), Vec::new());
-    let (mut sendings, mut last_burst) = (BTreeMap::new(), Duration::ZERO);
+    let mut base = PduFilter::new(Duration::from_millis(8 * FRAME_MS));
+    let mut on_air = Vec::<(usize, Burst)>::new();
+    let mut made = 0;
+    let mut survived = BTreeSet::new();
+    let mut readings = Vec::new();
+    let mut sendings = BTreeMap::new();
+    let mut last_burst = Duration::ZERO;
 
     for step in 0..Duration::from_secs(2400).as_millis() / STEP.as_millis() {
         let now = Now { uptime: Duration::ZERO, utc: START, clock: Clock::Good }

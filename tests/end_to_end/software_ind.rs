@@ -49,7 +49,8 @@ fn field_samples_written_back_out_give_the_same_pdus() {
         read("elpro_ert_a2_ascii.txt"),
         binary,
     ];
-    let (dialects, ports) = (["text", "binary", "campbell"], [(); 3].map(|()| free_port()));
+    let dialects = ["text", "binary", "campbell"];
+    let ports = [(); 3].map(|()| free_port());
     let output = |(dialect, port)| {
         format!("{dialect}: {{type: ind, dialect: {dialect}, listen: '127.0.0.1:{port}'}}")
     };
@@ -73,7 +74,9 @@ fn field_samples_written_back_out_give_the_same_pdus() {
 #[test]
 fn campbells_dialect_comes_out_as_campbell_wrote_it() {
     let Some(file) = sample("alert2/al205_tcp_stream.txt") else { return };
-    let (site, port, recorded) = (Site::new(), free_port(), fs::read_to_string(file).unwrap());
+    let site = Site::new();
+    let port = free_port();
+    let recorded = fs::read_to_string(file).unwrap();
     let gateway = site.run_listening(&format!(
         "outputs: {{base: {{type: ind, dialect: campbell, listen: '127.0.0.1:{port}'}}}}"
     ));
@@ -130,7 +133,8 @@ fn the_figures_of_api_2_0_are_produced_and_accepted() {
                 .collect(),
         )
     };
-    let (report, remote) = (figure("1")[14..].to_vec(), figure("7")[17..31].to_vec());
+    let report = figure("1")[14..].to_vec();
+    let remote = figure("7")[17..31].to_vec();
     let produced = [
         ("1", vec![set(&[(ADDRESS, 4403)]), Command::Send(0, report.clone())]),
         ("3", vec![set(&[(SLOT, 1000), (FRAME, 60_000), (OFFSET, 30_000)]), Command::Save(0)]),
@@ -148,9 +152,10 @@ fn the_figures_of_api_2_0_are_produced_and_accepted() {
         assert_eq!(string(Api::V2, &commands, false), figure(name), "figure {name}");
     }
 
-    let (site, broker) = (Site::new(), Mosquitto::start());
-    let (subscriber, gateway) =
-        (broker.subscribe(), site.run_to_mqtt(broker.port, "match: pdu/**"));
+    let site = Site::new();
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let gateway = site.run_to_mqtt(broker.port, "match: pdu/**");
     let mut logger = Wire::from(gateway.connect());
     logger.write(&["1", "3", "7", "5a"].map(figure).concat());
     assert_eq!(logger.string(), figure("5b"));
@@ -243,7 +248,8 @@ fn settings_that_would_lose_strings_are_refused() {
 
 #[test]
 fn two_data_loggers_keep_their_own_addresses_on_one_input_and_on_two() {
-    let (site, ports) = (Site::new(), [free_port(), free_port()]);
+    let site = Site::new();
+    let ports = [free_port(), free_port()];
     let [first, second] = ports.map(|port| format!("{{type: ind, listen: '127.0.0.1:{port}'}}"));
     let gateway = site.run(&format!("inputs: {{a: {first}, b: {second}}}"));
     gateway.wait_for_times("listening on", 2);
@@ -276,7 +282,8 @@ fn a_slot_beyond_its_frame_is_refused() {
 
 #[test]
 fn a_concentrators_test_gives_no_string_that_would_pass_for_a_reading() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let gateway = site.run_listening(&format!(
         "outputs: {{base: {{type: ind, listen: '127.0.0.1:{port}', strings: [C, A]}}}}"
     ));

@@ -10,7 +10,8 @@ fn start(site: &Site, settings: &str) -> Gateway {
 
 #[test]
 fn a_client_waits_for_its_router_and_sends_every_kind_as_protobuf() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let gateway = start(
         &site,
         &format!(
@@ -41,7 +42,8 @@ fn a_client_waits_for_its_router_and_sends_every_kind_as_protobuf() {
 
 #[test]
 fn a_listening_peer_keeps_messages_until_someone_subscribes_and_across_a_clean_stop() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let settings = format!("listen: [tcp/127.0.0.1:{port}]");
     let gateway = start(&site, &settings);
     gateway.wait_for("waiting for a subscriber");
@@ -58,8 +60,11 @@ fn a_listening_peer_keeps_messages_until_someone_subscribes_and_across_a_clean_s
 
 #[test]
 fn what_was_put_to_a_subscriber_that_then_died_is_sent_again_and_mqtt_goes_on_meanwhile() {
-    let (site, port, broker) = (Site::new(), free_port(), Mosquitto::start());
-    let (frozen, mqtt) = (Subscriber::zenoh("peer", "listen", port), broker.subscribe());
+    let site = Site::new();
+    let port = free_port();
+    let broker = Mosquitto::start();
+    let frozen = Subscriber::zenoh("peer", "listen", port);
+    let mqtt = broker.subscribe();
     let gateway = site.run_listening(&format!(
         "outputs: {{mesh: {{type: zenoh, connect: tcp/127.0.0.1:{port}}}, cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
         broker.port
@@ -74,7 +79,8 @@ fn what_was_put_to_a_subscriber_that_then_died_is_sent_again_and_mqtt_goes_on_me
 
 #[test]
 fn it_opens_no_socket_but_those_configured() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let _subscriber = Subscriber::zenoh("peer", "listen", port);
     let gateway =
         site.run(&format!("outputs: {{mesh: {{type: zenoh, connect: tcp/127.0.0.1:{port}}}}}"));
@@ -92,7 +98,8 @@ fn it_opens_no_socket_but_those_configured() {
 
 #[test]
 fn what_was_put_into_a_dark_link_is_sent_again_after_a_reload() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let settings = format!("listen: tcp/127.0.0.1:{port}");
     let gateway = start(&site, &settings);
     gateway.wait_for("waiting for a subscriber");
@@ -114,7 +121,8 @@ fn what_was_put_into_a_dark_link_is_sent_again_after_a_reload() {
 
 #[test]
 fn a_subscriber_that_comes_back_by_another_route_gets_what_its_dead_link_swallowed() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let gateway = start(&site, &format!("listen: tcp/127.0.0.1:{port}"));
     gateway.wait_for("waiting for a subscriber");
     let link = Proxy::to(port);
@@ -130,7 +138,8 @@ fn a_subscriber_that_comes_back_by_another_route_gets_what_its_dead_link_swallow
 
 #[test]
 fn a_put_is_not_delivered_until_the_far_sides_lease_has_passed() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     // The subscriber has Zenoh's usual lease of 10 s, which is long beside ours.
     let subscriber = Subscriber::zenoh("peer", "listen", port);
     let link = Proxy::to(port);
@@ -146,7 +155,8 @@ fn a_put_is_not_delivered_until_the_far_sides_lease_has_passed() {
 
 #[test]
 fn at_a_limited_rate_a_fresh_reading_overtakes_the_backlog() {
-    let (site, port) = (Site::new(), free_port());
+    let site = Site::new();
+    let port = free_port();
     let gateway = start(&site, &format!("connect: tcp/127.0.0.1:{port}, max_rate: 5"));
     gateway.feed(reports(0..1000));
     site.wait_for_journal(2000);

@@ -91,7 +91,8 @@ impl Bench {
     }
 
     fn hear(&mut self, second: i64, content: Content) -> Vec<Message> {
-        let (now, mut out) = (START + second * SECOND, Vec::new());
+        let now = START + second * SECOND;
+        let mut out = Vec::new();
         for message in Receiver::new("ridge", "radio").messages(
             content,
             Reception::default(),

@@ -159,9 +159,8 @@ impl Node {
 
     /// Fetches one page from a site. Returns whether there may be more.
     pub fn fetch(&mut self, site: &mut Self, page_size: u32) -> bool {
-        let (Some(hub), Some(served)) = (&mut self.running, &mut site.running) else {
-            return false;
-        };
+        let Some(hub) = &mut self.running else { return false };
+        let Some(served) = &mut site.running else { return false };
         let stored = || {
             let all = hub.engine.journal.state_of(CURSORS);
             let saved = all.into_iter().find(|entry| entry.key == site.name)?;

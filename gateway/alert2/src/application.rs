@@ -48,8 +48,8 @@ impl Pdu {
     /// Gives the payload a time stamp, unless it has one. Returns false if it cannot hold one.
     pub fn insert_stamp(&mut self, stamp: u16) -> bool {
         let Parts { control, stamp: present, .. } = self.parts();
-        let (length, is_known) =
-            (control.len(), control.first().is_some_and(|first| first & VERSION == 0));
+        let length = control.len();
+        let is_known = control.first().is_some_and(|first| first & VERSION == 0);
         if is_known && present.is_none() {
             self.payload[0] |= STAMPED;
             self.payload.splice(length..length, stamp.to_be_bytes());
@@ -71,10 +71,8 @@ impl Pdu {
             return Vec::new();
         };
         let unpack = |&[low_id, shared, low_value, age]: &[u8; 4]| {
-            let (id, value) = (
-                u16::from_be_bytes([shared & 0x1F, low_id]),
-                u16::from_be_bytes([shared >> 5, low_value]),
-            );
+            let id = u16::from_be_bytes([shared & 0x1F, low_id]);
+            let value = u16::from_be_bytes([shared >> 5, low_value]);
             (Reading { id, value }, age)
         };
         entries.iter().map(unpack).collect()
@@ -114,7 +112,8 @@ pub fn stamp_at(unix_second: i64) -> u16 {
 
 /// The time nearest to `near` that has this stamp, unless it cannot be a stamp.
 pub fn nearest_time(stamp: u16, near: Timestamp) -> Option<Timestamp> {
-    let (half_day, second) = (i64::from(HALF_DAY_SECONDS), near.as_second());
+    let half_day = i64::from(HALF_DAY_SECONDS);
+    let second = near.as_second();
     let ahead = (i64::from(stamp) - second + half_day / 2).rem_euclid(half_day) - half_day / 2;
     Timestamp::from_second(second + ahead).ok().filter(|_| stamp < HALF_DAY_SECONDS)
 }
@@ -129,8 +128,8 @@ pub(crate) fn control(stamp: Option<u16>) -> Vec<u8> {
 pub fn concentrate(stamp: Option<u16>, messages: &[(Reading, u8)]) -> Vec<u8> {
     let mut payload = control(stamp);
     for (reading, age) in messages {
-        let ([high_id, low_id], [high_value, low_value]) =
-            (reading.id.to_be_bytes(), reading.value.to_be_bytes());
+        let [high_id, low_id] = reading.id.to_be_bytes();
+        let [high_value, low_value] = reading.value.to_be_bytes();
         payload.extend([low_id, high_value << 5 | high_id & 0x1F, low_value, *age]);
     }
     payload

@@ -233,7 +233,8 @@ mod tests {
 
     #[test]
     fn the_same_value_again_is_new_even_while_copies_of_the_first_still_come() {
-        let (direct, repeated) = (pdu(1, Some(&[]), None), pdu(0, Some(&[70]), None));
+        let direct = pdu(1, Some(&[]), None);
+        let repeated = pdu(0, Some(&[70]), None);
         let copies = [
             ("a", 0, direct.clone()),
             ("a", 10, direct),

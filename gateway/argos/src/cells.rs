@@ -78,8 +78,9 @@ fn numeric_time(text: &str, order: DateOrder) -> Option<Timestamp> {
     let digits = clock.trim_end_matches(|letter: char| !letter.is_ascii_digit());
     let (whole, fraction) = digits.trim().split_once(['.', ',']).unwrap_or((digits.trim(), "0"));
     let mut parts = whole.split(':').map(str::parse::<i8>);
-    let (hour, minute, second) =
-        (parts.next()?.ok()?, parts.next()?.ok()?, parts.next().unwrap_or(Ok(0)).ok()?);
+    let hour = parts.next()?.ok()?;
+    let minute = parts.next()?.ok()?;
+    let second = parts.next().unwrap_or(Ok(0)).ok()?;
     let hour = match clock[digits.len()..].trim() {
         "" | "Z" | "UTC" | "GMT" => hour,
         "AM" | "am" if hour <= 12 => hour % 12,

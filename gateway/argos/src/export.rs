@@ -90,12 +90,13 @@ impl Reader {
                 self.listing.finish(found);
                 let payload = (!self.is_payload)
                     .then(|| Self { is_payload: true, ..Self::new(self.dates) }.into());
-                (self.xml, self.is_recognised) =
-                    (Some((Xml::starting_at(self.lines), payload)), true);
+                self.xml = Some((Xml::starting_at(self.lines), payload));
+                self.is_recognised = true;
                 let start = std::mem::take(&mut self.line);
                 self.push_xml(&start, found);
             } else if !rest.is_empty() {
-                (self.follows_return, text) = (rest.starts_with('\r'), &rest[1..]);
+                self.follows_return = rest.starts_with('\r');
+                text = &rest[1..];
                 self.end_line(true, found);
             }
         }

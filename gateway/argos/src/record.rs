@@ -212,7 +212,8 @@ impl Fields {
             }
             _ => format!("a {what}'s time cannot be read; a spreadsheet may have changed it"),
         })?;
-        let (network, time_micros) = (network::ARGOS.into(), time.as_microsecond());
+        let network = network::ARGOS.into();
+        let time_micros = time.as_microsecond();
         Ok(Message {
             network,
             station: platform.to_string(),
@@ -358,9 +359,7 @@ impl Fields {
 }
 
 fn coordinates(lat: &str, lon: &str) -> Option<(f64, f64)> {
-    let (lat, lon) = (
-        degrees(lat).filter(|lat| lat.abs() <= 90.0)?,
-        degrees(lon).filter(|lon| (-180.0..=360.0).contains(lon))?,
-    );
+    let lat = degrees(lat).filter(|lat| lat.abs() <= 90.0)?;
+    let lon = degrees(lon).filter(|lon| (-180.0..=360.0).contains(lon))?;
     Some((tidy(lat), tidy(if lon > 180.0 { lon - 360.0 } else { lon })))
 }

@@ -28,7 +28,8 @@ const XML: &str = r#"<?xml version="1.0"?><ns:data xmlns:ns="x"><program><progra
 <errors><error code="2">max response reached</error></errors></ns:data>"#;
 
 fn read(text: &str, dates: Option<DateOrder>, cut: usize) -> (Vec<Finding>, Result<(), String>) {
-    let (mut reader, mut found) = (Reader::new(dates), Vec::new());
+    let mut reader = Reader::new(dates);
+    let mut found = Vec::new();
     for piece in text.chars().collect::<Vec<_>>().chunks(cut) {
         reader.push(&piece.iter().collect::<String>(), &mut found);
     }
@@ -105,7 +106,8 @@ fn the_order_of_dates_is_found_or_given_and_never_guessed() {
         let (found, outcome) = read(&text, dates, 9);
         outcome.map(|()| summary(&found[0])[1].as_str().unwrap().to_owned())
     };
-    let (april, march) = (Ok("2015-04-03T13:05:00Z".into()), Ok("2015-03-04T13:05:00Z".into()));
+    let april = Ok("2015-04-03T13:05:00Z".into());
+    let march = Ok("2015-03-04T13:05:00Z".into());
     assert_eq!(first_time(table("Platform ID No.", "13/04/15"), None), april);
     assert_eq!(first_time(table("Platform ID No.", "04/13/2015"), None), march);
     assert_eq!(

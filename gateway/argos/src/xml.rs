@@ -64,8 +64,9 @@ impl Xml {
     fn read(&mut self, text: &str, payload: &mut String, found: &mut Vec<Finding>) -> usize {
         let mut reader = quick_xml::Reader::from_str(text);
         let config = reader.config_mut();
-        (config.check_end_names, config.allow_unmatched_ends, config.allow_dangling_amp) =
-            (false, true, true);
+        config.check_end_names = false;
+        config.allow_unmatched_ends = true;
+        config.allow_dangling_amp = true;
         let mut done = 0;
         loop {
             let words = match reader.read_event() {
@@ -134,12 +135,14 @@ impl Xml {
         }
         self.scopes.truncate(depth);
         let mut inherited = self.scopes.last().cloned().unwrap_or_default();
-        (inherited.radix, self.formats) = (Some(Radix::Decimal), 0);
+        inherited.radix = Some(Radix::Decimal);
+        self.formats = 0;
         self.scopes.resize(depth + 1, inherited);
     }
 
     fn close(&mut self, name: &str, found: &mut Vec<Finding>) {
-        let (text, place) = (std::mem::take(&mut self.text), Place::Line(self.lines + 1));
+        let text = std::mem::take(&mut self.text);
+        let place = Place::Line(self.lines + 1);
         let Some(fields) = self.scopes.last_mut() else { return };
         match name {
             "data" => {

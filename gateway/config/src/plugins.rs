@@ -33,7 +33,9 @@ struct LimitsConfig {
 
 impl PluginsConfig {
     pub fn limits(&self, section: &Section) -> Result<Limits, Error> {
-        let (given, default, section) = (&self.limits, Limits::default(), section.at("limits"));
+        let given = &self.limits;
+        let default = Limits::default();
+        let section = section.at("limits");
         let size = |key, given: Option<Size>, default, largest: u64| match given {
             None => Ok(default),
             Some(Size(size)) => usize::try_from(size)

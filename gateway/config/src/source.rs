@@ -144,7 +144,8 @@ impl Section<'_> {
 
     /// The content of a file that a plugin's setting names.
     pub fn table(&self, name: &str) -> Result<Arc<[u8]>, String> {
-        let (path, mut tables) = (self.resolve(name), self.source.tables.borrow_mut());
+        let path = self.resolve(name);
+        let mut tables = self.source.tables.borrow_mut();
         if let Some(known) = tables.get(&path) {
             return Ok(Arc::clone(known));
         }

@@ -118,8 +118,8 @@ impl Lenient {
     /// Takes the next bytes of the stream, cut anywhere, and gives the text that they complete.
     pub fn push(&mut self, chunk: &[u8]) -> String {
         let bytes = [&std::mem::take(&mut self.unfinished), chunk].concat();
-        let (mut text, mut parts) =
-            (String::with_capacity(bytes.len()), bytes.utf8_chunks().peekable());
+        let mut text = String::with_capacity(bytes.len());
+        let mut parts = bytes.utf8_chunks().peekable();
         while let Some(part) = parts.next() {
             text += part.valid();
             let may_go_on =
@@ -167,7 +167,8 @@ mod tests {
         let marked = format!("\u{FEFF}{TEXT}");
         let wide =
             |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
-        let (little, big) = (u16::to_le_bytes, u16::to_be_bytes);
+        let little = u16::to_le_bytes;
+        let big = u16::to_be_bytes;
         vec![
             TEXT.into(),
             marked.clone().into(),

@@ -45,7 +45,8 @@ fn draw(
     let values =
         line.iter().map(|(_, value)| value).chain(series.bars.values()).chain(&series.thresholds);
     let levels = axis(values.copied(), series.is_rain).ok_or("there is nothing to draw")?;
-    let (span, ticks) = (times.end - times.start, ticks(times, labels.into()));
+    let span = times.end - times.start;
+    let ticks = ticks(times, labels.into());
     let mut chart = ChartBuilder::on(area)
         .margin(6)
         .margin_right(18)

@@ -70,7 +70,8 @@ pub(super) fn gather(
 impl Series {
     fn add(&mut self, message: &Message, value: f64, plot: Plot, times: &Range<i64>) {
         let Some(body) = message.observation() else { return };
-        let (time, span) = (message.time_micros, times.end - times.start);
+        let time = message.time_micros;
+        let span = times.end - times.start;
         let step = time.div_euclid(span / STEPS);
         if message.has_any_flag(&[flag::ALARM, flag::PAST]) {
             if self.alarms.len() < MAX_ALARMS {

@@ -23,7 +23,8 @@ pub(crate) const CSV: Encoding = Encoding {
 fn row(message: &Message) -> std::io::Result<Vec<u8>> {
     let Cells { sensor, value, unit } = Cells::of(message);
     let text = |number: Option<f64>| number.map(|number| number.to_string()).unwrap_or_default();
-    let (at, body) = (message.position(), message.observation());
+    let at = message.position();
+    let body = message.observation();
     let value = match body.and_then(|body| body.value.as_ref()?.kind.as_ref()) {
         Some(ValueKind::Position(_)) => String::new(),
         Some(ValueKind::Text(_)) | None => inert(&value),

@@ -149,7 +149,8 @@ fn revision(message: &Message) -> Option<f64> {
 
 /// A map would otherwise draw a seal in the Bering Sea round the world.
 fn cut_at_antimeridian(track: impl Iterator<Item = [f64; 2]>) -> Vec<Vec<[f64; 2]>> {
-    let (mut lines, mut line) = (Vec::new(), Vec::<[f64; 2]>::new());
+    let mut lines = Vec::new();
+    let mut line = Vec::<[f64; 2]>::new();
     for [lon, lat] in track {
         if let Some(&[last_lon, last_lat]) =
             line.last().filter(|last| (lon - last[0]).abs() > 180.0)

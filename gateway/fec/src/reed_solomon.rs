@@ -89,7 +89,9 @@ impl Code {
     /// Berlekamp and Massey's error locator, the lowest power first, unless it is too long.
     fn locator(&self, syndromes: &[u8]) -> Option<Vec<u8>> {
         let field = &self.field;
-        let (mut locator, mut previous, mut errors) = (vec![1], vec![1], 0);
+        let mut locator = vec![1];
+        let mut previous = vec![1];
+        let mut errors = 0;
         for step in 0..syndromes.len() {
             let discrepancy = field.product_term(&locator, syndromes, step);
             previous.insert(0, 0);
@@ -119,7 +121,8 @@ struct Field {
 impl Field {
     fn new(polynomial: u16) -> Self {
         let mut field = Self { powers: [0; FULL_BLOCK], logs: [0; 256] };
-        let ([reduction, _], mut element) = (polynomial.to_le_bytes(), 1u8);
+        let [reduction, _] = polynomial.to_le_bytes();
+        let mut element = 1u8;
         for log in 0..FULL_BLOCK {
             field.powers[log] = element;
             field.logs[usize::from(element)] = log;

@@ -32,8 +32,11 @@ pub(crate) fn decode(code: &Code, pairs: &[[i8; 2]]) -> Vec<bool> {
         let sources = lower.iter().zip(upper).zip(&signs);
         let targets = next.as_chunks_mut().0.iter_mut().zip(choices.as_chunks_mut().0);
         for (((&lower, &upper), &[sign_a, sign_b]), (next, choices)) in sources.zip(targets) {
-            let (lower, upper, branch) = (lower - base, upper - base, a * sign_a + b * sign_b);
-            let (even, odd) = ([lower + branch, upper - branch], [lower - branch, upper + branch]);
+            let lower = lower - base;
+            let upper = upper - base;
+            let branch = a * sign_a + b * sign_b;
+            let even = [lower + branch, upper - branch];
+            let odd = [lower - branch, upper + branch];
             *next = [even[0].max(even[1]), odd[0].max(odd[1])];
             *next = [next[0].interleave_low(next[1]), next[0].interleave_high(next[1])];
             *choices = [even, odd]
@@ -45,7 +48,8 @@ pub(crate) fn decode(code: &Code, pairs: &[[i8; 2]]) -> Vec<bool> {
     let mut bits = vec![false; pairs.len()];
     let mut state = 0;
     for (bit, choices) in bits.iter_mut().zip(choices.chunks_exact(scores.len())).rev() {
-        let (source, newest) = (state / 2, state % 2);
+        let source = state / 2;
+        let newest = state % 2;
         *bit = newest == 1;
         let from_upper = choices[source / LANES * 2 + newest] >> (source % LANES) & 1;
         state = source + usize::from(from_upper) * states / 2;

@@ -30,7 +30,8 @@ pub struct Data {
 pub fn decode(payload: &[u8]) -> Option<Result<Data, String>> {
     let (&word, rest) = payload.split_first_chunk()?;
     let word = corrected(u32::from_be_bytes(word) >> 1)? << 1;
-    let ([flags, ..], length) = (word.to_be_bytes(), (word >> 11 & 0x3FFF) as usize);
+    let [flags, ..] = word.to_be_bytes();
+    let length = (word >> 11 & 0x3FFF) as usize;
     let check_bytes = CHECK_BYTES[usize::from(flags >> 2 & 3)];
     // Half of all words are within two bits of a codeword, so it is the length that tells.
     let (sent, extra) =
@@ -47,7 +48,8 @@ pub fn unwrap(payload: &[u8]) -> Option<Result<Data, String>> {
 }
 
 fn checked(sent: &[u8], check_bytes: usize) -> Result<Data, String> {
-    let (code, mut data) = (reed_solomon(check_bytes), Data { bytes: Vec::new(), corrections: 0 });
+    let code = reed_solomon(check_bytes);
+    let mut data = Data { bytes: Vec::new(), corrections: 0 };
     for (packet, number) in sent.chunks(FULL_BLOCK).zip(1..) {
         // The last packet is filled up with zeros after its data, which are not sent.
         let (bytes, parity) = packet.split_at(packet.len() - check_bytes);
@@ -74,7 +76,8 @@ pub fn wrap(data: &[u8], strength: u8) -> Vec<u8> {
     let flags = flags | u8::from(flags.count_ones().is_multiple_of(2)) << 7;
     let word = u32::from(flags) << 23 | (u32::try_from(data.len()).unwrap_or(0) & 0x3FFF) << 10;
     let check_bytes = CHECK_BYTES[usize::from(strength & 3)];
-    let (code, room) = (reed_solomon(check_bytes), FULL_BLOCK - check_bytes);
+    let code = reed_solomon(check_bytes);
+    let room = FULL_BLOCK - check_bytes;
     let packet = |bytes: &[u8]| {
         [bytes, &code.parity(&[bytes, &vec![0; room - bytes.len()]].concat())].concat()
     };
@@ -132,7 +135,8 @@ mod tests {
         for (strength, most) in [(0, 0), (1, 2), (2, 8), (3, 16)] {
             let spoilt = |errors: usize| {
                 let mut sent = wrap(&data, strength);
-                (sent[0], sent[2]) = (sent[0] ^ 0x20, sent[2] ^ 1);
+                sent[0] ^= 0x20;
+                sent[2] ^= 1;
                 sent.iter_mut().rev().step_by(3).take(errors).for_each(|byte| *byte ^= 0x5A);
                 decode(&sent).unwrap()
             };

@@ -120,8 +120,11 @@ pub(crate) fn decimal(field: &[u8]) -> Option<u32> {
 /// `YYDDDHHMMSS`, perhaps followed by milliseconds. Years from 70 are of the 1900s.
 pub(crate) fn time(digits: &[u8]) -> Option<Timestamp> {
     let field = |range| decimal(digits.get(range)?).map(i64::from);
-    let (year, day, hour, minute, second) =
-        (field(0..2)?, field(2..5)?, field(5..7)?, field(7..9)?, field(9..11)?);
+    let year = field(0..2)?;
+    let day = field(2..5)?;
+    let hour = field(5..7)?;
+    let minute = field(7..9)?;
+    let second = field(9..11)?;
     let year = i16::try_from(if year < 70 { 2000 + year } else { 1900 + year }).ok()?;
     let date = Date::new(year, 1, 1).ok()?.with().day_of_year(day.try_into().ok()?).build().ok()?;
     let is_sound =

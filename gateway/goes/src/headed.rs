@@ -20,8 +20,10 @@ fn header(bytes: &[u8]) -> Option<(Dcp, usize)> {
     let header: &[u8; HEADER] = bytes.first_chunk()?;
     let code =
         Some(char::from(header[19])).filter(|&code| code.is_ascii_alphabetic() || code == '?')?;
-    let (address, time) = (dcp::address(&header[..8])?, dcp::time(&header[8..19])?);
-    let (channel, length) = (decimal(&header[26..29])?, decimal(&header[32..])?);
+    let address = dcp::address(&header[..8])?;
+    let time = dcp::time(&header[8..19])?;
+    let channel = decimal(&header[26..29])?;
+    let length = decimal(&header[32..])?;
     let mut details = dcp::signal_details(header[20..].first_chunk()?);
     details
         .number("channel", Some(channel))
@@ -86,7 +88,8 @@ impl Reader {
     }
 
     fn read(&mut self, flow: Flow, found: &mut Vec<Finding>) {
-        let (pending, mut at) = (std::mem::take(&mut self.pending), 0);
+        let pending = std::mem::take(&mut self.pending);
+        let mut at = 0;
         while at < pending.len() && (pending.len() - at >= HEADER || flow == Flow::Ended) {
             let place = self.offset + at as u64;
             let Some((dcp, length)) = header(&pending[at..]) else {

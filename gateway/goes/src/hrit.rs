@@ -118,10 +118,8 @@ fn record(block: &[u8]) -> Option<Message> {
         let digits: Vec<u8> = block.get(at..at + 7)?.iter().rev().copied().collect();
         dcp::time(hex::encode(digits).as_bytes())
     };
-    let (kind, flags) = (
-        *block.first().filter(|kind| [MESSAGE_BLOCK, MISSED_BLOCK].contains(kind))?,
-        *block.get(6)?,
-    );
+    let kind = *block.first().filter(|kind| [MESSAGE_BLOCK, MISSED_BLOCK].contains(kind))?;
+    let flags = *block.get(6)?;
     let start = time(if kind == MISSED_BLOCK { 11 } else { 12 })?;
     let channel = word(if kind == MISSED_BLOCK { 25 } else { 33 })?;
     let mut details = Details::default();
@@ -138,7 +136,8 @@ fn record(block: &[u8]) -> Option<Message> {
         return Some(Dcp::new(address(7)?, start, 'M', &[], details).into_frame());
     }
 
-    let (payload, good_phase) = (block.get(MESSAGE_HEADER..)?, f64::from(block[32]) / 2.0);
+    let payload = block.get(MESSAGE_HEADER..)?;
+    let good_phase = f64::from(block[32]) / 2.0;
     details
         .text("carrier_start", Some(start.to_string()))
         .text("carrier_end", time(19).map(|end| end.to_string()));

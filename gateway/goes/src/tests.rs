@@ -22,14 +22,16 @@ fn summary(finding: &Finding) -> String {
 }
 
 fn read_headed(file: &[u8], cut: usize) -> Vec<Finding> {
-    let (mut reader, mut found) = (headed::Reader::default(), Vec::new());
+    let mut reader = headed::Reader::default();
+    let mut found = Vec::new();
     file.chunks(cut).for_each(|piece| reader.push(piece, &mut found));
     reader.finish(&mut found);
     found
 }
 
 fn read_damsnt(stream: &[u8], cut: usize) -> Vec<Finding> {
-    let (mut reader, mut found) = (damsnt::Reader::default(), Vec::new());
+    let mut reader = damsnt::Reader::default();
+    let mut found = Vec::new();
     stream.chunks(cut).for_each(|piece| reader.push(piece, &mut found));
     reader.finish(&mut found);
     found
@@ -85,7 +87,8 @@ fn every_framing_gives_the_same_payloads() {
 
 #[test]
 fn a_message_of_the_wrong_length_is_marked_and_costs_no_other() {
-    let (whole, next) = (with_header(":BL 13.05 and so on"), with_header(" B"));
+    let whole = with_header(":BL 13.05 and so on");
+    let next = with_header(" B");
     assert_eq!(headed(&format!("{}\n{next}", &whole[..45])), [":BL 13.0 truncated", " B"]);
     assert_eq!(
         headed(&format!("{}5\n{next}", with_header(":BL 13.0"))),
@@ -151,7 +154,8 @@ fn an_old_hrit_file_is_read_if_its_crcs_are_right() {
     let record = format!("\x02\x02\0\0{}", with_header(" B"));
     let header =
         sealed(format!("{:32}{:<8}WCDADCSD{:12}", "name", 68 + record.len(), "").as_bytes());
-    let (mut file, mut found) = (sealed(&[&header, record.as_bytes()].concat()), Vec::new());
+    let mut file = sealed(&[&header, record.as_bytes()].concat());
+    let mut found = Vec::new();
     assert_eq!((hrit::read(&file, &mut found), summary(&found[0])), (Ok(()), " B".into()));
     file[106] ^= 1;
     assert_eq!(
@@ -167,7 +171,8 @@ proptest! {
     fn a_spoilt_message_reads_alike_however_it_is_cut_and_spares_the_next(at in 0..41usize, byte: u8, cut in 1..50usize) {
         let mut file = [" one", " two"].map(with_header).join("\n").into_bytes();
         let mut stream = [b" one", b" two"].map(|payload| demodulated(0, payload, "")).concat();
-        (file[at], stream[at + 19]) = (byte, byte);
+        file[at] = byte;
+        stream[at + 19] = byte;
         for (pieces, whole) in [(read_headed(&file, cut), read_headed(&file, 999)), (read_damsnt(&stream, cut), read_damsnt(&stream, 999))] {
             prop_assert_eq!(whole.last().map(summary), Some(" two".into()));
             prop_assert_eq!(pieces, whole);
@@ -176,7 +181,8 @@ proptest! {
 
     #[test]
     fn random_bytes_are_never_an_hrit_or_dds_message(bytes in prop::collection::vec(any::<u8>(), 0..300)) {
-        let (file, mut found) = ([format!("{:44}DCSH{:16}", "", "").as_bytes(), &bytes].concat(), Vec::new());
+        let file = [format!("{:44}DCSH{:16}", "", "").as_bytes(), &bytes].concat();
+        let mut found = Vec::new();
         prop_assert_eq!(hrit::read(&file, &mut found), Ok(()));
         prop_assert!(!found.iter().any(|finding| matches!(finding, Finding::Message(..))));
         for form in [dds::Form::Plain, dds::Form::Extended] {

@@ -46,7 +46,8 @@ impl Account {
 
     /// The counts now.
     pub fn tally(&self) -> Tally {
-        let (progress, before) = (lock(&self.output.progress), self.lost_before);
+        let progress = lock(&self.output.progress);
+        let before = self.lost_before;
         let lost = Loss {
             dropped: progress.loss.dropped - before.dropped,
             set_aside: progress.loss.set_aside - before.set_aside,

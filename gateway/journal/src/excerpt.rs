@@ -79,8 +79,10 @@ impl Cursor {
 
     /// About `size` bytes of messages, whether or not they are settled.
     pub fn excerpt(&self, stretch: Range<u64>, mut size: usize) -> Result<Excerpt, Error> {
-        let ((records, end), now) = (self.read(stretch.clone(), STEP)?, lock(&self.tail).now);
-        let (mut excerpt, mut sound) = (Excerpt { end, ..Excerpt::default() }, 0);
+        let (records, end) = self.read(stretch.clone(), STEP)?;
+        let now = lock(&self.tail).now;
+        let mut excerpt = Excerpt { end, ..Excerpt::default() };
+        let mut sound = 0;
         for record in &records {
             if (self.output.filter)(&record.key) {
                 let Some(mut message) = record.message() else { continue };

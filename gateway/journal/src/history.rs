@@ -66,7 +66,8 @@ impl History {
         let mut select = (self.database)
             .prepare_cached("SELECT stored FROM messages WHERE seq >= ? ORDER BY seq LIMIT 1")?;
         let span = self.span()?;
-        let (mut low, mut high) = (span.start, span.end);
+        let mut low = span.start;
+        let mut high = span.end;
         while low < high {
             let middle = low.midpoint(high);
             match select.query_row([middle], |row| row.get::<_, i64>(0)).optional()? {
@@ -97,7 +98,8 @@ impl History {
             Record::COLUMNS
         );
         let mut select = self.database.prepare_cached(&select)?;
-        let (span, mut damaged) = (self.span()?, 0);
+        let span = self.span()?;
+        let mut damaged = 0;
         let mut left = seqs.start.max(span.start)..seqs.end.min(span.end);
         while !left.is_empty() {
             let length = STEP.min(left.end - left.start);

@@ -147,7 +147,8 @@ impl Journal {
             None => Progress::load(&self.database, name)?
                 .unwrap_or_else(|| Progress::starting_at(start)),
         };
-        (progress.owed, progress.delivered) = (0, 0);
+        progress.owed = 0;
+        progress.delivered = 0;
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
         self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
         let precedence = Arc::clone(&self.precedence);
@@ -277,7 +278,10 @@ impl Journal {
         let mut dropped = vec![0; self.outputs.len()];
         if self.failed_at.is_none_or(|failed_at| uptime >= failed_at + RETRY_INTERVAL) {
             match self.write(&records, head, now) {
-                Ok(counts) => (dropped, report.durable) = (counts, true),
+                Ok(counts) => {
+                    dropped = counts;
+                    report.durable = true;
+                }
                 Err(error) => report.failure = Some(error.into()),
             }
             self.failed_at = (!report.durable).then_some(uptime);

@@ -81,14 +81,16 @@ fn faults() {
         ("none", |_| {}),
         ("inverted", |channel| channel.keying.invert = true),
         ("longest, clock +0.1%", |channel| {
-            (channel.length, channel.clock_error) = (MAX_PAYLOAD, 0.001)
+            channel.length = MAX_PAYLOAD;
+            channel.clock_error = 0.001;
         }),
         ("clock +1%", |channel| channel.clock_error = 0.01),
         ("clock -1%", |channel| channel.clock_error = -0.01),
         ("clock +3%", |channel| channel.clock_error = 0.03),
         ("clock -3%", |channel| channel.clock_error = -0.03),
         ("longest, clock -3%", |channel| {
-            (channel.length, channel.clock_error) = (MAX_PAYLOAD, -0.03)
+            channel.length = MAX_PAYLOAD;
+            channel.clock_error = -0.03;
         }),
         ("offset of half the peak", |channel| channel.offset = 0.5),
         ("20 Hz high-pass", |channel| channel.high_pass = 20.0),
@@ -127,10 +129,11 @@ fn legacy() {
     for (name, case) in cases {
         print_levels(&format!("Legacy, {name}: % of {TRIALS} messages"), &levels);
         let nominal = if case.tones == Tones::AUSTRALIA { case.tones } else { Tones::US };
-        let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+        let mut ours = Vec::new();
+        let mut theirs = Vec::new();
         for (&snr_db, seed) in levels.iter().zip(0..) {
-            let (channel, bursts) =
-                (LegacyChannel { snr_db, ..case }, usize::from(TRIALS) / case.messages);
+            let channel = LegacyChannel { snr_db, ..case };
+            let bursts = usize::from(TRIALS) / case.messages;
             ours.push((snr_db, channel.score(bursts, seed)));
             theirs.push((snr_db, minimodem(&channel.trial(bursts, seed), nominal)));
         }
@@ -177,8 +180,9 @@ fn false_alarms() {
 }
 
 fn listen_for_an_hour(name: &str, rate: u32, audio: &mut dyn FnMut() -> Vec<f32>) {
-    let (mut receiver, mut samples, mut counts) =
-        (Receiver::new(rate, &Listen::default()), 0, [0; 3]);
+    let mut receiver = Receiver::new(rate, &Listen::default());
+    let mut samples = 0;
+    let mut counts = [0; 3];
     while samples < HOUR * rate as usize {
         let audio = audio();
         samples += audio.len();
@@ -229,7 +233,8 @@ fn speed() {
         ),
     ];
     for (name, audio) in cases {
-        let (mut receiver, start) = (Receiver::new(48_000, &Listen::default()), Instant::now());
+        let mut receiver = Receiver::new(48_000, &Listen::default());
+        let start = Instant::now();
         audio.chunks(4800).for_each(|chunk| drop(std::hint::black_box(receiver.push(chunk))));
         println!(
             "  {name:36}{:6.0}",

@@ -77,7 +77,8 @@ impl MatchedFilter {
                 .fold(f32x8::ZERO, |sum, (&samples, &taps)| sum + taps * f32x8::from(samples));
             output.push(sum.reduce_add());
             fraction += self.input_rate;
-            (whole, fraction) = (whole + fraction / RATE, fraction % RATE);
+            whole = whole + fraction / RATE;
+            fraction = fraction % RATE;
         }
         self.next = (whole, fraction);
         self.input.forget_before(whole);

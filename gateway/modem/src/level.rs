@@ -22,7 +22,8 @@ pub struct Meter {
 impl Meter {
     /// Takes more samples.
     pub fn push(&mut self, samples: &[f32]) {
-        let (mut sum, mut squares) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut squares = 0.0;
         for &sample in samples.iter().filter(|sample| sample.is_finite()) {
             self.clipped += u64::from(sample.abs() >= FULL_SCALE);
             self.peak = self.peak.max(sample.abs());
@@ -30,7 +31,8 @@ impl Meter {
             squares += f64::from(sample).powi(2);
         }
         self.samples += samples.len() as u64;
-        (self.sum, self.squares) = (self.sum + sum, self.squares + squares);
+        self.sum = self.sum + sum;
+        self.squares = self.squares + squares;
     }
 
     /// How many it has taken.

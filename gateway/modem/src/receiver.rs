@@ -107,7 +107,8 @@ impl Receiver {
 
     /// Ends the audio, and gives what can be made of a transmission that it cut short.
     pub fn finish(mut self) -> Vec<Event> {
-        let (silence, mut events) = (self.silent_step.clone(), Vec::new());
+        let silence = self.silent_step.clone();
+        let mut events = Vec::new();
         for step in 0.. {
             let in_frame = self.alert2.as_ref().is_some_and(alert2::Demodulator::is_busy);
             if step >= FLUSH_STEPS && !in_frame && !self.legacy.is_busy() {

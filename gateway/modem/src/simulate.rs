@@ -89,8 +89,8 @@ pub struct Alert2Channel {
 impl Alert2Channel {
     /// Frames that fill one block, at 48 kHz, with nothing amiss but the noise.
     pub fn new(mode: FecMode, snr_db: f32) -> Self {
-        let (keying, length) =
-            (alert2::Keying { mode, ..Default::default() }, mode.block_length(0) - 2);
+        let keying = alert2::Keying { mode, ..Default::default() };
+        let length = mode.block_length(0) - 2;
         Self {
             keying,
             length,
@@ -106,7 +106,8 @@ impl Alert2Channel {
     /// Sends so many frames.
     pub fn trial(&self, count: u16, seed: u64) -> Trial<Pdu> {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (mut audio, mut sent) = (Vec::new(), Vec::new());
+        let mut audio = Vec::new();
+        let mut sent = Vec::new();
         for source in 0..count {
             let payload = (MANT_HEADER..self.length).map(|_| random.u8(..)).collect();
             let pdu = Pdu { source, port: 5, payload, ..Pdu::default() };
@@ -121,7 +122,8 @@ impl Alert2Channel {
         }
         Noise::new(seed)
             .add(&mut audio, Noise::rms_for(self.snr_db, LEVEL, alert2::BIT_RATE, self.rate));
-        let (step, mut low) = (std::f32::consts::TAU * self.high_pass / self.rate as f32, 0.0);
+        let step = std::f32::consts::TAU * self.high_pass / self.rate as f32;
+        let mut low = 0.0;
         for sample in &mut audio {
             low += step * (*sample - low);
             *sample -= low;
@@ -178,7 +180,8 @@ impl LegacyChannel {
     /// Sends so many bursts.
     pub fn trial(&self, bursts: usize, seed: u64) -> Trial<[u8; 4]> {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (mut audio, mut sent) = (Vec::new(), Vec::new());
+        let mut audio = Vec::new();
+        let mut sent = Vec::new();
         for _ in 0..bursts {
             let reading =
                 |_| Reading { id: random.u16(..=MAX_ID), value: random.u16(..=MAX_VALUE) };
@@ -214,7 +217,9 @@ impl LegacyChannel {
         random: &mut fastrand::Rng,
         audio: &mut Vec<f32>,
     ) {
-        let (start, rate, mut cycles) = (audio.len(), f64::from(Self::RATE), random.f64());
+        let start = audio.len();
+        let rate = f64::from(Self::RATE);
+        let mut cycles = random.f64();
         for (bit, count) in bits.zip(1..) {
             let step = if bit { self.tones.mark } else { self.tones.space } / rate;
             cycles = match self.phase {

@@ -140,8 +140,9 @@ fn read_format(format: &[u8]) -> Result<Layout, Error> {
     let word = |index: usize| {
         words.get(index).map(|&word| u16::from_le_bytes(word)).ok_or(Error::NoFormat)
     };
-    let (channels, rate, bits) =
-        (word(1)?, u32::from(word(2)?) | u32::from(word(3)?) << 16, word(7)?);
+    let channels = word(1)?;
+    let rate = u32::from(word(2)?) | u32::from(word(3)?) << 16;
+    let bits = word(7)?;
     let tag = if word(0)? == EXTENSIBLE { word(12)? } else { word(0)? };
     let encoding = match (tag, bits) {
         (PCM, 8) => Encoding::U8,

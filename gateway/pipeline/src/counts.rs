@@ -83,7 +83,9 @@ impl Counts {
             match failure {
                 Failure::NotMine(_) => return,
                 Failure::Resting(_) => {
-                    return (counts.rested, counts.is_failing) = (counts.rested + 1, true);
+                    counts.rested += 1;
+                    counts.is_failing = true;
+                    return;
                 }
                 Failure::Broken(_) => counts.rejections += 1,
                 Failure::Stopped(_) => counts.failures += 1,

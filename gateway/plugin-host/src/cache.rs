@@ -99,8 +99,10 @@ mod tests {
 
     #[test]
     fn code_is_used_only_when_it_is_whole_and_private() {
-        let (parent, engine) = (tempfile::tempdir().unwrap(), Engine::default());
-        let (cache, name) = (Cache::new(&parent.path().join("cache")), fingerprint(WASM));
+        let parent = tempfile::tempdir().unwrap();
+        let engine = Engine::default();
+        let cache = Cache::new(&parent.path().join("cache"));
+        let name = fingerprint(WASM);
         cache.component(&engine, WASM).unwrap();
         assert!(cache.load(&engine, &name).is_some());
 

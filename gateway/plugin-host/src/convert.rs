@@ -43,7 +43,8 @@ impl From<&Packet> for wit::Packet {
             Channel::MantPort(port) => wit::Channel::MantPort(*port),
             Channel::ReportType(kind) => wit::Channel::ReportType(*kind),
         };
-        let (payload, flags) = (packet.payload.clone(), packet.flags.clone());
+        let payload = packet.payload.clone();
+        let flags = packet.flags.clone();
         Self {
             channel,
             payload,
@@ -243,8 +244,8 @@ fn value(value: wit::Value) -> Checked<Option<Value>> {
         wit::Value::Bytes(bytes) => Some(ValueKind::Bytes(bytes).into()),
         wit::Value::Position(wit::Position { lat, lon, altitude, class }) => {
             let on_earth = lat.abs() <= 90.0 && lon.abs() <= 180.0;
-            let (altitude, class) =
-                (altitude.filter(|metres| metres.is_finite()), class.map(name).transpose()?);
+            let altitude = altitude.filter(|metres| metres.is_finite());
+            let class = class.map(name).transpose()?;
             on_earth.then(|| ValueKind::Position(Position { lat, lon, altitude, class }).into())
         }
     })

@@ -51,7 +51,8 @@ impl Sandbox {
     }
 
     pub(crate) fn begin_call(&mut self, limits: &Limits) {
-        (self.log_lines_left, self.deadline) = (limits.log_lines, Instant::now() + limits.time);
+        self.log_lines_left = limits.log_lines;
+        self.deadline = Instant::now() + limits.time;
     }
 
     /// Every function that a plugin can call starts with this.
@@ -83,7 +84,8 @@ impl Sandbox {
     fn write_log(&mut self, level: host::Level, message: &str) {
         let Some(left) = self.log_lines_left.checked_sub(1) else { return };
         self.log_lines_left = left;
-        let (plugin, message) = (&self.name, remark(message));
+        let plugin = &self.name;
+        let message = remark(message);
         match level {
             host::Level::Debug => tracing::debug!("plugin {plugin}: {message}"),
             host::Level::Info => tracing::info!("plugin {plugin}: {message}"),

@@ -18,7 +18,8 @@ impl Throttle {
     /// Counts a line, and returns whether it is among the first `most` of its minute.
     pub fn admits(&mut self, most: u32) -> bool {
         if self.period_start.is_none_or(|start| start.elapsed() >= PERIOD) {
-            (self.period_start, self.logged) = (Some(Instant::now()), 0);
+            self.period_start = Some(Instant::now());
+            self.logged = 0;
         }
         self.logged = self.logged.saturating_add(1);
         self.logged <= most

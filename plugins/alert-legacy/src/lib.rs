@@ -74,7 +74,8 @@ fn enhanced_iflows(bytes: [u8; 4]) -> Result<Reading, Rejection> {
         return Err(Rejection::Broken("the Enhanced IFLOWS check sequence is wrong".into()));
     }
     let [a, b, c, d] = bytes.map(u16::from);
-    let (id, value) = (a & 0x3F | (b & 0x7F) << 6, b >> 7 | c << 1 | (d & 3) << 9);
+    let id = a & 0x3F | (b & 0x7F) << 6;
+    let value = b >> 7 | c << 1 | (d & 3) << 9;
     // The format confines the two-digit ids to two-digit values.
     Ok(Reading { id, value, suspect: id < 100 && value > 99 })
 }

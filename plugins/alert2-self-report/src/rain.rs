@@ -12,7 +12,8 @@ pub fn read(pdu: &mut Pdu, mut body: Reader) -> Result<(), Rejection> {
     let sensor = body.byte("the sensor id")?;
     let format = Format::read(&mut body)?;
     let count = format.value(&mut body)?;
-    let (ages, sent) = (body.rest(), pdu.header.sent);
+    let ages = body.rest();
+    let sent = pdu.header.sent;
     for (&age, later_tips) in ages.iter().zip((0..ages.len() as u64).rev()) {
         let tipped = sent.earlier(i64::from(age) * SECOND);
         let tip = pdu.reading(sensor, tipped, count_before(&count, later_tips, format));

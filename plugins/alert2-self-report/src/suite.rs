@@ -88,7 +88,8 @@ fn length_of(suite: &[Field], flags: u8) -> usize {
 pub fn read(pdu: &mut Pdu, at: Moment, suite: &[Field], mut body: Reader) -> Result<(), Rejection> {
     let flags = body.byte("the flags")?;
     // Where flags and length disagree, any field may be at the wrong place.
-    let (needed, given) = (length_of(suite, flags), body.rest().len());
+    let needed = length_of(suite, flags);
+    let given = body.rest().len();
     let has_reserved_fields = u32::from(flags) >> suite.len() != 0;
     if given < needed || (given > needed && !has_reserved_fields) {
         return Err(Rejection::Broken(format!(

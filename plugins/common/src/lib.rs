@@ -27,7 +27,8 @@ pub fn floor(time: Timestamp, period: Timestamp) -> Timestamp {
 /// `number × scale + offset`, without what rounding leaves when the two nearly cancel.
 #[expect(clippy::cast_possible_truncation, reason = "a logarithm is small")]
 pub fn linear(number: f64, scale: f64, offset: f64) -> f64 {
-    let (product, sum) = (number * scale, number * scale + offset);
+    let product = number * scale;
+    let sum = number * scale + offset;
     let places = 12 - product.abs().max(offset.abs()).max(1e-9).log10().ceil() as i32;
     if offset == 0.0 || places < 0 {
         sum

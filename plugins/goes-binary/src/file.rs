@@ -69,7 +69,8 @@ pub fn read(mut body: Reader, time: Timestamp, decoded: &mut Decoded) -> Result<
     }
 
     let file = files.entry(id).or_default();
-    (file.name, file.heard) = (name.or(file.name.take()), time);
+    file.name = name.or(file.name.take());
+    file.heard = time;
     if data.is_empty() && start > 0 {
         file.length = Some(start);
     } else {

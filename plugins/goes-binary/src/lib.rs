@@ -42,8 +42,9 @@ impl Decoder for Binary {
             }
             _ => return Err(Rejection::NotMine("it is not a sound binary message".into())),
         };
-        let (mut rest, mut decoded, mut time) =
-            (Reader::new(data), Decoded::default(), Some(packet.time));
+        let mut rest = Reader::new(data);
+        let mut decoded = Decoded::default();
+        let mut time = Some(packet.time);
         while !rest.is_empty() {
             let length = extended(&mut rest, "a packet's length");
             match length.and_then(|length| rest.section(length, "a packet")) {

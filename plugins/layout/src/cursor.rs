@@ -58,14 +58,15 @@ impl<'a> Cursor<'a> {
     /// As in `character 7, "BST@I`▶A{H"`.
     pub fn describe(&self) -> String {
         let (before, after) = self.payload.split_at(self.at);
-        let (before, after) =
-            (&before[before.len().saturating_sub(SHOWN)..], &after[..after.len().min(SHOWN)]);
+        let before = &before[before.len().saturating_sub(SHOWN)..];
+        let after = &after[..after.len().min(SHOWN)];
         format!("character {}, \"{}▶{}\"", self.at + 1, before.escape_ascii(), after.escape_ascii())
     }
 
     /// A field's value before it is scaled.
     pub fn field(&mut self, style: &Style) -> Result<Value, Fault> {
-        let (kind, start) = (style.kind(), *self);
+        let kind = style.kind();
+        let start = *self;
         let (text, value) = match kind.pseudo_binary() {
             Some(sign) => {
                 let field = self.take(style.width.unwrap_or(3).into())?;
@@ -164,9 +165,10 @@ impl<'a> Cursor<'a> {
     }
 
     fn bits(&mut self, style: &Style) -> Result<Result<f64, Damaged>, Fault> {
-        let (width, in_character) =
-            (style.width.unwrap_or(1), style.bits_per_character.unwrap_or(8));
-        let (mut number, mut is_damaged) = (0i64, false);
+        let width = style.width.unwrap_or(1);
+        let in_character = style.bits_per_character.unwrap_or(8);
+        let mut number = 0i64;
+        let mut is_damaged = false;
         for _ in 0..width {
             if self.bit >= in_character {
                 self.rest();

@@ -155,7 +155,8 @@ impl<'a> Run<'a> {
         let before = (self.cursor, self.samples.len(), self.age);
         self.steps(steps).inspect_err(|stop| {
             if stop.is_mismatch {
-                (self.cursor, self.age) = (before.0, before.2);
+                self.cursor = before.0;
+                self.age = before.2;
                 self.samples.truncate(before.1);
             }
         })
@@ -165,7 +166,8 @@ impl<'a> Run<'a> {
         if !self.cursor.rest().starts_with(text.as_bytes()) {
             self.cursor.skip_separators(self.separators);
         }
-        let (rest, has_parity_errors) = (self.cursor.rest(), self.cursor.has_parity_errors);
+        let rest = self.cursor.rest();
+        let has_parity_errors = self.cursor.has_parity_errors;
         if !rest
             .iter()
             .zip(text.bytes())
@@ -179,7 +181,8 @@ impl<'a> Run<'a> {
     #[expect(clippy::cast_possible_truncation, reason = "an age is checked to be small")]
     fn field(&mut self, role: &'a Role, style: &'a Style) -> Result<(), Stop> {
         self.separators = style.separators.as_deref().unwrap_or_default();
-        let (start, read) = (self.cursor, self.cursor.field(style));
+        let start = self.cursor;
+        let read = self.cursor.field(style);
         let scaled = |value| match value {
             Value::Number(number) => {
                 linear(number, style.scale.unwrap_or(1.0), style.offset.unwrap_or(0.0)).into()

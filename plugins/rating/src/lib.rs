@@ -74,8 +74,8 @@ impl Transform for Rating {
             reading.time,
             discharge.map_or(Value::Missing, Value::Number),
         );
-        (derived.unit, derived.flags) =
-            (settings.text("unit").map(String::from), reading.flags.clone());
+        derived.unit = settings.text("unit").map(String::from);
+        derived.flags = reading.flags.clone();
         if let Some((name, bound)) = table.bound(shifted) {
             derived = derived.with_detail(name, bound);
         }

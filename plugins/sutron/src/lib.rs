@@ -156,7 +156,8 @@ impl Message<'_> {
     }
 
     fn measurement(&mut self) -> Result<(), Rejection> {
-        let (index, newest) = (self.whole(1, "a sensor's index")?, self.date()?);
+        let index = self.whole(1, "a sensor's index")?;
+        let newest = self.date()?;
         // An interval of -1 marks a lone value. One manual prints it as a single character.
         let interval = match self.rest.rest() {
             [b'?', _, _, _] => self.whole(1, "the interval").map(|_| 0)?,
@@ -330,7 +331,8 @@ impl Message<'_> {
 
     /// A day of the year and a minute of the day, in the year that brings them nearest.
     fn date(&mut self) -> Result<Timestamp, Rejection> {
-        let (day, minute) = (self.whole(2, "the day")?, self.whole(2, "the minute")?);
+        let day = self.whole(2, "the day")?;
+        let minute = self.whole(2, "the minute")?;
         let in_year = |year: i16| {
             let first = Date::new(year, 1, 1).ok().filter(|first| {
                 (1..=first.days_in_year().into()).contains(&day) && minute < 1440

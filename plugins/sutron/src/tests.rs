@@ -9,8 +9,8 @@ const VALUES: &str = "h=5@0 h=4.99@15 p=12.72@0 p=12.66@15 t=41@0 t=41@15";
 
 fn three_sensors(mut settings: Value) -> Value {
     let sensor = |name, digits| json!({"name": name, "digits": digits, "count": 2});
-    (settings["sensors"], settings["interval"]) =
-        (json!([sensor("h", 2), sensor("p", 2), sensor("t", 0)]), json!("15min"));
+    settings["sensors"] = json!([sensor("h", 2), sensor("p", 2), sensor("t", 0)]);
+    settings["interval"] = json!("15min");
     settings
 }
 

@@ -88,8 +88,10 @@ pub fn report(value: u16) -> String {
 
 /// A Campbell line with any self-report or other payload, at a second of 2026-03-04.
 pub fn line(second: u32, station: u16, port: u8, payload: &[u8]) -> String {
-    let (day, hour, minute, second) =
-        (4 + second / 86_400, second / 3600 % 24, second / 60 % 60, second % 60);
+    let day = 4 + second / 86_400;
+    let hour = second / 3600 % 24;
+    let minute = second / 60 % 60;
+    let second = second % 60;
     let bytes: String = payload.iter().map(|byte| format!(",{byte:02X}")).collect();
     format!(
         "N,2026,03,{day:02},{hour:02},{minute:02},{second:02}.0,0,0,0,0,0,{port},0,0,0,1,{},{station}{bytes}\n",
@@ -195,7 +197,8 @@ pub fn run(command: &mut Command, input: impl AsRef<[u8]>) -> Outcome {
     let mut child = spawned.unwrap_or_else(|error| {
         panic!("cannot start {command:?}: {error}; `make test` installs it")
     });
-    let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
+    let mut stdin = child.stdin.take().unwrap();
+    let input = input.as_ref().to_vec();
     std::thread::spawn(move || stdin.write_all(&input));
     let output = child.wait_with_output().unwrap();
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();

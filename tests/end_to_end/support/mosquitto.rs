@@ -23,7 +23,8 @@ impl Mosquitto {
     }
 
     pub fn start_on(port: u16, settings: &str) -> Self {
-        let (folder, open_port) = (tempfile::tempdir().unwrap(), free_port());
+        let folder = tempfile::tempdir().unwrap();
+        let open_port = free_port();
         let file = folder.path().join("mosquitto.conf");
         // Started by root, it would otherwise become a user who cannot read the test's files.
         let general = "per_listener_settings true\nuser root\nmax_queued_messages 100000";

@@ -31,7 +31,8 @@ impl Proxy {
                     continue;
                 };
                 for (from, to) in [(&near, &far), (&far, &near)] {
-                    let (from, to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                    let from = from.try_clone().unwrap();
+                    let to = to.try_clone().unwrap();
                     let is_dark = Arc::clone(&is_dark);
                     std::thread::spawn(move || pump(from, to, &is_dark));
                 }

@@ -101,7 +101,8 @@ impl ScriptedSession {
 
     fn packet(&mut self) -> (u8, Vec<u8>) {
         let kind = self.bytes(1)[0];
-        let (mut length, mut shift) = (0, 0);
+        let mut length = 0;
+        let mut shift = 0;
         loop {
             let byte = self.bytes(1)[0];
             length |= usize::from(byte & 0x7F) << shift;

@@ -11,8 +11,8 @@ mod self_report;
 use freshet_sdk::{Channel, Context, Packet};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (context, packet) =
-        (Context::new("alert2", "1"), |channel| Packet::new(channel, bytes, common::testing::SENT));
+    let context = Context::new("alert2", "1");
+    let packet = |channel| Packet::new(channel, bytes, common::testing::SENT);
     drop(self_report::decode_natively(&context, &packet(Channel::MantPort(0))));
     drop(concentration::decode_natively(&context, &packet(Channel::MantPort(1))));
     drop(legacy::decode_natively(&context, &packet(Channel::Network("alert".into()))));

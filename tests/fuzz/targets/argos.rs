@@ -2,7 +2,8 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (mut reader, mut found) = (freshet_argos::Reader::new(None), Vec::new());
+    let mut reader = freshet_argos::Reader::new(None);
+    let mut found = Vec::new();
     for chunk in bytes.chunks(301) {
         reader.push(&String::from_utf8_lossy(chunk), &mut found);
         while reader.release(&mut found) {}

@@ -7,7 +7,8 @@ use flate2::{Compression, write::GzEncoder};
 use freshet_goes::{binary, damsnt, dds};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (mut reader, mut found) = (damsnt::Reader::default(), Vec::new());
+    let mut reader = damsnt::Reader::default();
+    let mut found = Vec::new();
     bytes.chunks(61).for_each(|chunk| reader.push(chunk, &mut found));
     reader.finish(&mut found);
 

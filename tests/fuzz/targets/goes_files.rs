@@ -5,7 +5,8 @@ use freshet_goes::{headed, hrit};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let read = |chunk_size| {
-        let (mut reader, mut found) = (headed::Reader::default(), Vec::new());
+        let mut reader = headed::Reader::default();
+        let mut found = Vec::new();
         bytes.chunks(chunk_size).for_each(|chunk| reader.push(chunk, &mut found));
         reader.finish(&mut found);
         found

@@ -17,8 +17,9 @@ trait Reader {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     json::is_reply(&text::decode(&text::tidy(bytes.into())));
-    let (mut narrower, mut reader, mut found) =
-        (text::Narrower::default(), Box::<json::Reply>::default(), Vec::new());
+    let mut narrower = text::Narrower::default();
+    let mut reader = Box::<json::Reply>::default();
+    let mut found = Vec::new();
     bytes.chunks(47).for_each(|chunk| reader.push(&narrower.narrow(chunk), &mut found));
     drop(reader.finish(&mut found));
 });

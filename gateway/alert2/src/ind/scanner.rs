@@ -82,7 +82,8 @@ impl Scanner {
                 self.start += 1;
             }
             self.after_carriage_return = false;
-            let (start, rest) = (self.start, &self.bytes[self.start..]);
+            let start = self.start;
+            let rest = &self.bytes[self.start..];
             let line_end = memchr2(b'\n', b'\r', rest);
             let place = Place::Line(self.lines_ended + 1);
 

@@ -203,8 +203,8 @@ fn blocks(bytes: &[u8], reception: &Reception) -> Vec<Block> {
     let mode = reception.fec_mode.and_then(FecMode::from_number).unwrap_or_default();
     let mut padded = bytes.to_vec();
     padded.resize(bytes.len().max(mode.block_length(0)), PADDING);
-    let (most, mut left) =
-        (if mode == FecMode::Zero { 8 } else { 10 }, reception.corrections.unwrap_or(0));
+    let most = if mode == FecMode::Zero { 8 } else { 10 };
+    let mut left = reception.corrections.unwrap_or(0);
     let mut blocks = Block::split(&padded, mode, &[]);
     for block in &mut blocks {
         block.corrections = left.min(most).try_into().ok();
@@ -286,7 +286,8 @@ mod tests {
             text(text_writer.pdu(&pdu, at("2009-11-25T13:45:04.076567Z"))),
             "N,1,2009,11,25,13,45,04.076567,0,0,0,1,0,0,0,0,0,7,13,4403,2,3303,3304,70,08,3F,03,A3,08,3B,03,A5,28,0A,04,99\r\n"
         );
-        (pdu.path, pdu.payload[0]) = (None, 0xA4);
+        pdu.path = None;
+        pdu.payload[0] = 0xA4;
         assert_eq!(
             writer(Dialect::Api11Binary).pdu(&pdu, at("2010-12-30T09:00:00Z")),
             bytes(

@@ -64,7 +64,8 @@ impl Detector {
                 self.stale = self.unjudged.len();
                 return Vec::new();
             };
-            (legacy, self.detected) = (after_banner(convincing), true);
+            legacy = after_banner(convincing);
+            self.detected = true;
         }
         if !self.told && is_prose(legacy) {
             return vec![Found::Noise(legacy.len())];
@@ -86,7 +87,8 @@ fn is_convincing(bytes: &[u8]) -> bool {
         return !bytes.is_empty() && bytes.chunks(4).all(fits);
     }
     // Text in any encoding has digits and letters in fours, so those count only in a perfect fit.
-    let (mut covered, mut rest) = (0, bytes);
+    let mut covered = 0;
+    let mut rest = bytes;
     while let Some(window) = rest.get(..4) {
         let fits = telling(window).is_some() && !window.is_ascii();
         covered += if fits { 4 } else { 0 };

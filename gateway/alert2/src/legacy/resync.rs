@@ -87,7 +87,8 @@ impl Resync {
         }
         if paused {
             found.extend(self.take_noise());
-            (self.pause_at, self.chances) = (Some(self.bytes.len()), 0);
+            self.pause_at = Some(self.bytes.len());
+            self.chances = 0;
         }
         found
     }

@@ -80,7 +80,8 @@ impl Report {
 
 /// A self-report's payload, unless the readings are too many for one.
 pub(super) fn self_report(reports: &[&Report]) -> Option<Vec<u8>> {
-    let (mut body, mut dated) = (Vec::new(), None);
+    let mut body = Vec::new();
+    let mut dated = None;
     for report in reports {
         let second = report.time.and_then(|time| u32::try_from(time.as_second()).ok());
         if let Some(second) = second.filter(|_| second != dated) {

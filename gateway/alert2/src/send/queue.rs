@@ -90,7 +90,9 @@ impl SendQueue {
 
     /// Takes PDUs of up to `room` bytes in all, the oldest first, for a burst at the time `sent`.
     pub(super) fn pack(&mut self, room: usize, settings: &Settings, sent: Now) -> Vec<Packed> {
-        let (mut packed, mut left, mut next) = (Vec::new(), room, 0);
+        let mut packed = Vec::new();
+        let mut left = room;
+        let mut next = 0;
         while next < self.waiting.len() {
             match self.take(next, left, room, settings, sent) {
                 Ok(taken) => {

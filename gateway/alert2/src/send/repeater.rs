@@ -116,7 +116,8 @@ impl SentHistory {
     pub(super) fn is_news(&mut self, pdu: &Pdu, now: Duration, settings: &Settings) -> bool {
         let earlier = self.sent.get_or_insert_mut(pdu.fingerprint(), Vec::new);
         earlier.retain(|sent| now.saturating_sub(sent.at) < self.span);
-        let (stamp, turn) = (pdu.stamp(), REPEATER_TURN.max(2 * settings.span(FRAME)));
+        let stamp = pdu.stamp();
+        let turn = REPEATER_TURN.max(2 * settings.span(FRAME));
         let is_alike = |sent: &&SentPdu| match (stamp, sent.stamp) {
             (Some(one), Some(other)) => stamp_distance(one, other) <= SAME_BURST,
             _ => true,

@@ -39,7 +39,8 @@ impl Rig {
     }
 
     fn run(&mut self, seconds: u64) -> Vec<Burst> {
-        let (end, mut bursts) = (self.now.uptime + Duration::from_secs(seconds), Vec::new());
+        let end = self.now.uptime + Duration::from_secs(seconds);
+        let mut bursts = Vec::new();
         while self.now.uptime < end {
             match self
                 .sender
@@ -61,7 +62,8 @@ impl Rig {
 
     fn repeat(&mut self, pdu: &Pdu) -> Result<Pdu, Fate> {
         self.hear(pdu);
-        let (sent, fates) = (self.sent(11).pop(), self.sender.take_fates());
+        let sent = self.sent(11).pop();
+        let fates = self.sender.take_fates();
         sent.ok_or(fates[0])
     }
 }
@@ -216,7 +218,8 @@ fn no_flood_of_traffic_passes_the_duty_cycle_or_the_longest_burst() {
         duty_cycle: 0.1,
         ..Limits::default()
     };
-    let (mut rig, mut bursts) = (Rig::limited(&[], limits, true), Vec::new());
+    let mut rig = Rig::limited(&[], limits, true);
+    let mut bursts = Vec::new();
     for second in 0..1000 {
         (0..20).for_each(|source| rig.hear(&pdu(10_000 + second * 20 + source, 1, None)));
         bursts.extend(rig.run(1));

@@ -24,7 +24,8 @@ pub enum Judge {
 
 /// Both clocks, and whether the time of day is within `tolerance` of UTC.
 pub fn judged(judge: Judge, tolerance: Duration) -> Now {
-    let (uptime, utc) = (HEAD_START + ORIGIN.elapsed(), jiff::Timestamp::now());
+    let uptime = HEAD_START + ORIGIN.elapsed();
+    let utc = jiff::Timestamp::now();
     let clock = match (judge, freshet_kernel_clock::greatest_error()) {
         _ if !clock_is_set(utc.as_microsecond()) => Clock::Unset,
         (Judge::Trusted, _) => Clock::Good,

@@ -152,7 +152,8 @@ impl Output for IndOutput {
 
 impl StringWriter {
     fn strings(&self, message: &Message) -> Vec<u8> {
-        let (reception, writer) = (reception_of(message), &self.writer);
+        let reception = reception_of(message);
+        let writer = &self.writer;
         // The strings have no way to say that a reading is doubtful, or which blocks were bad.
         if message.has_any_flag(doubts::NOT_AS_HEARD) {
             return Vec::new();

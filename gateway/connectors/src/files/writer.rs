@@ -91,11 +91,12 @@ impl Output for RotatingFiles {
     }
 
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
-        let (mut backoff, mut current) = (Backoff::new(MAX_WAIT, &context.health), None);
+        let mut backoff = Backoff::new(MAX_WAIT, &context.health);
+        let mut current = None;
         block_on(async {
             loop {
-                let (is_last_round, deliveries) =
-                    (context.stop.is_cancelled(), context.feed.take(BATCH));
+                let is_last_round = context.stop.is_cancelled();
+                let deliveries = context.feed.take(BATCH);
                 if let Err(error) = self.write(&deliveries, &mut current, &context) {
                     if !backoff
                         .retry_after(
@@ -135,7 +136,8 @@ impl RotatingFiles {
             let period = clock::now().div_euclid(self.period);
             // Another program may have collected the file.
             let is_there = |open: &Current| {
-                let (named, held) = (open.path.metadata().ok(), open.file.metadata().ok());
+                let named = open.path.metadata().ok();
+                let held = open.file.metadata().ok();
                 named.zip(held).is_some_and(|(named, held)| {
                     named.ino() == held.ino() && held.len() == open.length
                 })
@@ -164,8 +166,8 @@ impl RotatingFiles {
 
     fn open(&self, period: i64, Context { site, name, .. }: &Context) -> io::Result<Current> {
         fs::create_dir_all(&self.path)?;
-        let (prefix, start) =
-            (format!("{site}-{name}-"), timestamp(period * self.period).strftime("%Y%m%dT%H%M%SZ"));
+        let prefix = format!("{site}-{name}-");
+        let start = timestamp(period * self.period).strftime("%Y%m%dT%H%M%SZ");
         let name = |part: u32| format!("{prefix}{start}-{part:04}.{}", self.extension);
         let mut own = self.own_files(&prefix)?;
         let of_period = own.iter().filter_map(|own| {
@@ -225,7 +227,8 @@ fn has_other_heading(path: &Path, heading: &str) -> bool {
 
 /// A file's length without a last line that a power cut or a full disk left unfinished.
 fn whole_lines(file: &File) -> io::Result<u64> {
-    let (mut length, mut byte) = (file.metadata()?.len(), [0]);
+    let mut length = file.metadata()?.len();
+    let mut byte = [0];
     while length > 0 && file.read_exact_at(&mut byte, length - 1).map(|()| byte != *b"\n")? {
         length -= 1;
     }

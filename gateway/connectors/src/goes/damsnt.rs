@@ -60,8 +60,8 @@ impl Input for DamsNt {
     }
 
     fn run(self: Box<Self>, context: Context) -> anyhow::Result<()> {
-        let (link, origin) =
-            (Link::Connect(self.address.clone()), Origin::new(&context.site, &context.name));
+        let link = Link::Connect(self.address.clone());
+        let origin = Origin::new(&context.site, &context.name);
         block_on(link.run(Rc::new(DamsNtClient { settings: *self, origin, context })))
     }
 }
@@ -94,7 +94,9 @@ impl ConnectionHandler for DamsNtClient {
         proven: &mut dyn FnMut(),
     ) -> Option<String> {
         let DamsNt { silence, reader, .. } = &self.settings;
-        let (mut reader, mut buffer, mut found) = (reader.clone(), vec![0; 1 << 14], Vec::new());
+        let mut reader = reader.clone();
+        let mut buffer = vec![0; 1 << 14];
+        let mut found = Vec::new();
         let cause = loop {
             match self.stop().run_until_cancelled(timeout(*silence, stream.read(&mut buffer))).await
             {

@@ -43,7 +43,8 @@ impl TopicTemplate {
         if text.contains(|c: char| c.is_control() || "+#".contains(c)) {
             return Err("a topic cannot hold +, # or a control character".into());
         }
-        let (mut pieces, mut rest) = (Vec::new(), text);
+        let mut pieces = Vec::new();
+        let mut rest = text;
         while let Some((before, after)) = rest.split_once('{') {
             let (name, after) = after.split_once('}').ok_or("a { has no }")?;
             let unknown = || {

@@ -24,8 +24,8 @@ pub fn message(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup
     let history = registry.history()?;
     let Some(seq) = query.get("seq").and_then(|seq| seq.parse().ok()) else { return Ok(None) };
     let Some(message) = history.get(seq)? else { return Ok(None) };
-    let (copies, ancestors) =
-        (copies(&history, seq, &message)?, ancestors(&history, seq, &message)?);
+    let copies = copies(&history, seq, &message)?;
+    let ancestors = ancestors(&history, seq, &message)?;
     let content = html! {
         div.heading { h1 { (station_of(&message)) } }
         (facts(&message))
@@ -73,7 +73,8 @@ fn facts(message: &Message) -> Markup {
 
 fn ancestors(history: &History, seq: u64, message: &Message) -> Result<Vec<Message>> {
     let parent_of = |message: &Message| message.provenance.as_ref()?.parent.clone();
-    let (mut ancestors, mut sought) = (Vec::new(), parent_of(message));
+    let mut ancestors = Vec::new();
+    let mut sought = parent_of(message);
     let wanted = |key: &str, _| key.starts_with("pdu/") || key.starts_with("frame/");
     history.walk(
         seq.saturating_sub(PARENT_REACH)..seq,
@@ -95,10 +96,12 @@ fn ancestors(history: &History, seq: u64, message: &Message) -> Result<Vec<Messa
 }
 
 fn copies(history: &History, seq: u64, message: &Message) -> Result<Vec<Message>> {
-    let (Some(body), key) = (message.observation(), message.key()) else { return Ok(Vec::new()) };
+    let Some(body) = message.observation() else { return Ok(Vec::new()) };
+    let key = message.key();
     let station = key.split('/').skip(1).take(2).collect::<Vec<_>>().join("/");
-    let (prefix, time, mut copies) =
-        (format!("{COPY}/{station}/"), timestamp(message.time_micros).to_string(), Vec::new());
+    let prefix = format!("{COPY}/{station}/");
+    let time = timestamp(message.time_micros).to_string();
+    let mut copies = Vec::new();
     let sensor_of =
         |body: &Observation| body.sensor_id.clone().unwrap_or_else(|| body.sensor.clone());
     let is_copy = |other: &Observation| {

@@ -25,8 +25,8 @@ pub fn station(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup
         query.get("hours").and_then(|hours| hours.parse().ok()).unwrap_or(12).clamp(1, MAX_SPAN);
     let span = hours * 3600 * SECOND;
     // A station that has been silent for longer is shown up to its last reading.
-    let (now, newest) =
-        (clock::now(), station.sensors.iter().map(|sensor| sensor.newest.time).max());
+    let now = clock::now();
+    let newest = station.sensors.iter().map(|sensor| sensor.newest.time).max();
     let end =
         newest.filter(|&newest| newest < now - span).unwrap_or(now).saturating_add(span / 100);
     let times = end.saturating_sub(span)..end;

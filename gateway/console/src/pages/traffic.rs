@@ -17,7 +17,8 @@ const MAX_SEARCHED: u64 = 200_000;
 
 pub fn traffic(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
     let find = query.get("find").map_or("", |find| find.trim());
-    let (history, mut messages) = (registry.history()?, Vec::new());
+    let history = registry.history()?;
+    let mut messages = Vec::new();
     let end = history.span()?.end;
     let wanted = |key: &str, _| !key.starts_with(COPY) && key.contains(find);
     history.walk(

@@ -51,7 +51,9 @@ impl ShefCodes {
         let body = body.ok_or(LeftOut::Unsayable)?;
         let number = body.value.as_ref().map(|value| value.as_number().ok_or(LeftOut::Unsayable));
         let number = number.transpose()?;
-        let (network, station, sensor) = (&message.network, &message.station, body.sensor.as_str());
+        let network = &message.network;
+        let station = &message.station;
+        let sensor = body.sensor.as_str();
         let lacking = |cause: String| {
             LeftOut::Unconfigured(printable(&format!(
                 "{network}/{station}/{sensor} is left out of SHEF: {cause}"

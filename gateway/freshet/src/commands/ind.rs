@@ -142,8 +142,9 @@ impl Port {
                 takes_commands: true,
                 ..Options::default()
             });
-            let (mut answers, mut deadline, mut buffer) =
-                (BTreeMap::new(), Instant::now() + STALL_TIMEOUT, [0; 4096]);
+            let mut answers = BTreeMap::new();
+            let mut deadline = Instant::now() + STALL_TIMEOUT;
+            let mut buffer = [0; 4096];
             while kinds.is_empty() || kinds.iter().any(|kind| !answers.contains_key(kind)) {
                 let Ok(Ok(count @ 1..)) = timeout_at(deadline, stream.read(&mut buffer)).await
                 else {

@@ -70,7 +70,8 @@ impl Modulate {
         let name = text::name_of(&self.file);
         let lines = text::read_limited(&self.file, MAX_INPUT_SIZE)
             .with_context(|| format!("cannot read {name}"))?;
-        let (mut bursts, mut left_out) = (Vec::new(), 0);
+        let mut bursts = Vec::new();
+        let mut left_out = 0;
         for (line, number) in
             text::decode(&lines).replace("\r\n", "\n").split(['\n', '\r']).zip(1..)
         {

@@ -46,7 +46,8 @@ pub struct Replay {
 impl Replay {
     pub fn run(self) -> Result<()> {
         let config = self.config.load()?;
-        let (history, data_dir) = (super::history(&config)?, config.data_dir()?);
+        let history = super::history(&config)?;
+        let data_dir = config.data_dir()?;
         if self.publish {
             control::status(&data_dir)?;
         }
@@ -58,7 +59,9 @@ impl Replay {
         let filter = self.key.as_ref().or(self.named_key.as_ref()).map(Selection::filter);
         let is_wanted =
             |message: &Message| filter.as_ref().is_none_or(|filter| filter(&message.key()));
-        let (mut batch, mut count, mut failure) = (Vec::new(), 0, None);
+        let mut batch = Vec::new();
+        let mut count = 0;
+        let mut failure = None;
         let mut pass_on = |batch: &mut Vec<Message>| -> Result<()> {
             batch.iter().try_for_each(|message| printer.print(message))?;
             count += batch.len() as u64;
@@ -119,7 +122,8 @@ fn decode_again(
     source
         .flags
         .retain(|name| ![flag::DUPLICATE, flag::DECODED, flag::BACKLOG].contains(&name.as_str()));
-    let (now, mut messages) = (source.received_micros(), Vec::new());
+    let now = source.received_micros();
+    let mut messages = Vec::new();
     pipeline.process(source, now, &mut messages);
     replayed(pipeline, messages)
 }

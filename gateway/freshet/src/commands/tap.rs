@@ -33,13 +33,15 @@ impl Tap {
     pub fn run(self) -> Result<()> {
         let config = self.config.load_to_watch()?;
         let history = super::history(&config)?;
-        let (mut next, filter) = (history.span()?.end, self.key.filter());
+        let mut next = history.span()?.end;
+        let filter = self.key.filter();
         match control::status(&config.data_dir()?) {
             Ok(status) => note(format_args!("Showing what {} hears from now on.", status.site)),
             Err(error) => note(format_args!("{error}; waiting for one")),
         }
         let mut printer = terminal::printer(self.output, &config)?;
-        let (mut left, mut printed) = (self.count.unwrap_or(u64::MAX), Ok(()));
+        let mut left = self.count.unwrap_or(u64::MAX);
+        let mut printed = Ok(());
         while left > 0 {
             std::thread::sleep(POLL);
             let end = history.span()?.end;
@@ -48,7 +50,8 @@ impl Tap {
                 Order::OldestFirst,
                 |key, _| filter(key),
                 |_, message| {
-                    (left, printed) = (left - 1, printer.print(&message));
+                    left = left - 1;
+                    printed = printer.print(&message);
                     if left > 0 && printed.is_ok() {
                         ControlFlow::Continue(())
                     } else {

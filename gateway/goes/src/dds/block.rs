@@ -59,7 +59,9 @@ fn extended(
     let mut xml = String::new();
     flate2::read::GzDecoder::new(body).take(MAX_XML_SIZE).read_to_string(&mut xml)?;
     let mut reader = quick_xml::Reader::from_str(&xml);
-    let (mut fields, mut element, mut flags) = (HashMap::<Vec<u8>, String>::new(), Vec::new(), 0);
+    let mut fields = HashMap::<Vec<u8>, String>::new();
+    let mut element = Vec::new();
+    let mut flags = 0;
     loop {
         match reader.read_event()? {
             Event::Start(start) => {

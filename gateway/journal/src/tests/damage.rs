@@ -119,7 +119,8 @@ fn only_the_latest_damaged_journals_are_kept() {
 
 #[test]
 fn a_stand_in_starts_with_the_state_and_is_taken_in_once() {
-    let (folder, stand_in) = (tempdir().unwrap(), tempdir().unwrap());
+    let folder = tempdir().unwrap();
+    let stand_in = tempdir().unwrap();
     journal_with_backlog(folder.path());
     assert!(seed_stand_in(stand_in.path(), folder.path(), &ROOMY).unwrap());
     let mut bench = Bench::open(stand_in.path(), ROOMY, NOW);
@@ -143,7 +144,9 @@ fn a_stand_in_starts_with_the_state_and_is_taken_in_once() {
 
 #[test]
 fn state_that_is_still_in_the_log_of_a_killed_gateway_reaches_the_stand_in() {
-    let (running, killed, stand_in) = (tempdir().unwrap(), tempdir().unwrap(), tempdir().unwrap());
+    let running = tempdir().unwrap();
+    let killed = tempdir().unwrap();
+    let stand_in = tempdir().unwrap();
     let mut journal = Journal::open(running.path(), ROOMY, NOW).unwrap();
     journal.commit(Batch { messages: Vec::new(), state: vec![total()] }, Duration::ZERO);
     for name in ["journal.db", "journal.db-wal"] {
@@ -156,7 +159,8 @@ fn state_that_is_still_in_the_log_of_a_killed_gateway_reaches_the_stand_in() {
 
 #[test]
 fn what_a_failing_disk_has_not_taken_at_a_stop_is_kept_for_the_next_start() {
-    let (folder, stand_in) = (tempdir().unwrap(), tempdir().unwrap());
+    let folder = tempdir().unwrap();
+    let stand_in = tempdir().unwrap();
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);
     bench.add([1]);
     bench.journal.break_disk(true);

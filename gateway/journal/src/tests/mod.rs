@@ -141,7 +141,8 @@ fn at_its_size_it_drops_the_oldest_and_counts_what_was_unsent() {
 
 #[test]
 fn what_went_while_an_output_was_not_configured_is_counted() {
-    let (folder, small) = (tempdir().unwrap(), Limits { size: 64_000, ..ROOMY });
+    let folder = tempdir().unwrap();
+    let small = Limits { size: 64_000, ..ROOMY };
     let mut bench = Bench::open(folder.path(), small, NOW);
     bench.add([1]);
     bench.journal.keep_outputs(&[]).unwrap();
@@ -314,7 +315,9 @@ proptest! {
     fn whatever_happens_each_message_is_settled_or_comes_again(steps in prop::collection::vec(step(), 0..60)) {
         let folder = tempdir().unwrap();
         let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-        let (mut added, mut in_flight, mut settled) = (0, Vec::<Delivery>::new(), BTreeSet::new());
+        let mut added = 0;
+        let mut in_flight = Vec::<Delivery>::new();
+        let mut settled = BTreeSet::new();
         for step in steps {
             match step {
                 Step::Add(count) => {
@@ -481,7 +484,8 @@ fn at_a_limited_rate_a_fresh_alarm_goes_ahead_of_fresh_readings() {
 
 #[test]
 fn a_far_sides_place_is_believed_only_as_far_as_a_restored_journal_shares_it() {
-    let (folder, backup) = (tempdir().unwrap(), tempdir().unwrap());
+    let folder = tempdir().unwrap();
+    let backup = tempdir().unwrap();
     let run = |folder: &Path, numbers| {
         let mut bench = Bench::open(folder, ROOMY, NOW);
         bench.add(numbers);

@@ -123,7 +123,8 @@ impl FrameAudio<'_> {
         clock_errors.insert(clock_errors.len().min(1), 0.0);
         clock_errors.into_iter().find_map(|clock_error| {
             let levels = self.levels(&tone, clock_error, coding.bits_on_air(0));
-            let (levels, rms) = (&levels[SYNC_BITS..], mean_square(&levels).sqrt());
+            let rms = mean_square(&levels).sqrt();
+            let levels = &levels[SYNC_BITS..];
             let lengths = [self.preamble.mode.block_length(0)];
             let block = coding.decode_stream(&soften(levels, rms), &lengths, SOFT_RMS).pop()?;
             block.corrections?;
@@ -135,9 +136,12 @@ impl FrameAudio<'_> {
 
     /// The frame, and how many of its bits are known to have been its own.
     fn frame(&self, first: &FirstBlock) -> (Event, usize) {
-        let (mode, coding) = (self.preamble.mode, Coding::of(self.preamble.mode));
-        let (first_bits, bits) = (coding.bits_on_air(0), coding.bits_on_air(first.payload_length));
-        let (mut blocks, mut clock_error) = (vec![first.block.clone()], first.clock_error);
+        let mode = self.preamble.mode;
+        let coding = Coding::of(self.preamble.mode);
+        let first_bits = coding.bits_on_air(0);
+        let bits = coding.bits_on_air(first.payload_length);
+        let mut blocks = vec![first.block.clone()];
+        let mut clock_error = first.clock_error;
         if bits > first_bits {
             let tone = ClockTone::new(self.audio, 4.0 * first.rms);
             let peaks = tone.peaks(clock_error - CLOCK_DOUBT..clock_error + CLOCK_DOUBT);

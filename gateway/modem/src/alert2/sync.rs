@@ -135,7 +135,8 @@ impl Search {
         for spacing in SPACINGS {
             let total =
                 |tape| (0..WORDS).fold(f32x8::ZERO, |sum, word| sum + at(tape, word, spacing));
-            let (sum, energy) = (total(&self.words[ONES].correlation), total(&self.energy));
+            let sum = total(&self.words[ONES].correlation);
+            let energy = total(&self.energy);
             let mean = sum / SYNC_BITS as f32;
             // Under a steady offset, what rounding leaves of the variance is not a signal.
             let variance = (energy - sum * mean).max(energy * 1e-4 + 1e-14);

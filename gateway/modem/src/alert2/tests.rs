@@ -96,7 +96,8 @@ fn the_events_are_the_same_however_the_audio_is_cut() {
     assert_eq!(whole.len(), 8);
     let mut random = fastrand::Rng::with_seed(1);
     for longest in [2, 100, 20_000] {
-        let (mut receiver, mut events) = (Receiver::new(48_000, &Listen::default()), Vec::new());
+        let mut receiver = Receiver::new(48_000, &Listen::default());
+        let mut events = Vec::new();
         let mut rest = audio.as_slice();
         while !rest.is_empty() {
             events.extend(
@@ -136,7 +137,8 @@ fn a_last_block_that_is_all_zeros_on_the_air_is_told_from_silence() {
 
 #[test]
 fn a_stronger_station_is_heard_in_the_middle_of_a_long_frame() {
-    let (weak, strong) = ([pdu(1, &[1; 8]), pdu(1, &[1; 300])], [pdu(2, &[2; 8])]);
+    let weak = [pdu(1, &[1; 8]), pdu(1, &[1; 300])];
+    let strong = [pdu(2, &[2; 8])];
     let mut audio: Vec<f32> =
         burst(Keying::default(), &weak).iter().map(|sample| sample / 10.0).collect();
     let capture = burst(Keying::default(), &strong);

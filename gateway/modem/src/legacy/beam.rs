@@ -73,7 +73,8 @@ fn fixed_bit(kind: usize, index: usize) -> Option<bool> {
         (_, 0) => Some(false),
         (_, 9) => Some(true),
         (byte, place) => {
-            let (template, bit) = (TEMPLATES.get(kind)?, 1 << (place - 1));
+            let template = TEMPLATES.get(kind)?;
+            let bit = 1 << (place - 1);
             (template.mask[byte] & bit != 0).then_some(template.value[byte] & bit != 0)
         }
     }
@@ -82,12 +83,13 @@ fn fixed_bit(kind: usize, index: usize) -> Option<bool> {
 /// The candidates under one model. One with no message stands for all that were given up, so that
 /// the scores add up to the model's whole likelihood.
 pub(super) fn search(measured: &Measured, model: Model) -> Vec<Candidate> {
-    let (mut paths, mut log_share_kept) = (vec![Path::default()], 0.0);
+    let mut paths = vec![Path::default()];
+    let mut log_share_kept = 0.0;
     for (index, prior) in PRIORS.iter().enumerate() {
         let follow = |path: &Path, bit: usize| {
             let (likelihood, phases) = path.phases.step(model, measured, index, bit);
-            let (likelihood, ruled_out) =
-                (path.likelihood + likelihood, path.ruled_out | prior.rules_out[bit]);
+            let likelihood = path.likelihood + likelihood;
+            let ruled_out = path.ruled_out | prior.rules_out[bit];
             let score = likelihood + prior.log_chance[ruled_out];
             Path { bits: path.bits | (bit as u64) << index, ruled_out, phases, likelihood, score }
         };

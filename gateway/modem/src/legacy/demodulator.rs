@@ -54,7 +54,8 @@ impl Demodulator {
     pub(crate) fn new(pairs: &[Tones]) -> Self {
         // Silence goes first, so that there is always a gate's length and a margin to look back on.
         let slice = GATE + MARGIN;
-        let (mut audio, mut shares) = (Tape::default(), Tape::default());
+        let mut audio = Tape::default();
+        let mut shares = Tape::default();
         audio.extend(vec![0.0; slice * SLICE]);
         shares.extend(vec![[0.0; 2]; slice]);
         let pair =
@@ -98,7 +99,8 @@ impl Demodulator {
     /// Returns whether the gate is open.
     fn measure_slice(&mut self) -> bool {
         let bit = self.audio.at(self.slice * SLICE..self.slice * SLICE + BIT);
-        let (whole, mut is_open) = (power(bit) + 1e-14, false);
+        let whole = power(bit) + 1e-14;
+        let mut is_open = false;
         for Pair { tones, shares, gate_sum } in &mut self.pairs {
             let [space, mark] = tones.each_ref().map(|tone| tone.measure(bit).norm_sqr() / whole);
             let [old_space, old_mark] = shares.at(self.slice - GATE..self.slice)[0];

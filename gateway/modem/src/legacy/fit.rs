@@ -68,7 +68,8 @@ impl Audio<'_> {
             sent_as(bits, bit).map(|index| heard[index]).sum::<f32>()
                 / sent_as(bits, bit).count().max(1) as f32
         });
-        let (mut wavering, mut across) = (0.0, 0.0);
+        let mut wavering = 0.0;
+        let mut across = 0.0;
         for (index, heard) in heard.into_iter().enumerate() {
             let bit = bit_at(bits, index);
             let whole =

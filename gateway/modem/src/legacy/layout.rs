@@ -67,14 +67,17 @@ struct Edge {
 /// The messages in a burst, given each tone's share of the power at each slice.
 pub(super) fn place(shares: &[[f32; 2]]) -> Vec<Placed> {
     let edges = edges(shares);
-    let (nodes, last) = ((shares.len() + 1) * STATES, shares.len() * STATES);
-    let (mut before, mut after) = (vec![f32::MIN; nodes], vec![f32::MIN; nodes]);
+    let nodes = (shares.len() + 1) * STATES;
+    let last = shares.len() * STATES;
+    let mut before = vec![f32::MIN; nodes];
+    let mut after = vec![f32::MIN; nodes];
     before[..STATES].fill(0.0);
     after[last..].fill(0.0);
     let mut way_in = vec![None; nodes];
     for edge in &edges {
         if before[edge.from] + edge.score > before[edge.to] {
-            (before[edge.to], way_in[edge.to]) = (before[edge.from] + edge.score, Some(edge));
+            before[edge.to] = before[edge.from] + edge.score;
+            way_in[edge.to] = Some(edge);
         }
     }
     for edge in edges.iter().rev() {
@@ -121,7 +124,8 @@ fn edges(shares: &[[f32; 2]]) -> Vec<Edge> {
     for (at, tones) in scores.iter().enumerate() {
         let mut add = |from, to, slices: usize, score| {
             if at + slices <= scores.len() {
-                let (from, to) = (at * STATES + from, (at + slices) * STATES + to);
+                let from = at * STATES + from;
+                let to = (at + slices) * STATES + to;
                 edges.push(Edge { from, to, score, is_message: slices > BYTE });
             }
         };
@@ -164,7 +168,8 @@ impl Byte {
         let bit = |index: usize| scores[index * SLICES_PER_BIT];
         let mut byte = Self { value: 0, score: bit(0)[1 - mark] + bit(9)[mark], margins: [0.0; 8] };
         for (index, margin) in byte.margins.iter_mut().enumerate() {
-            let (zero, one) = (bit(index + 1)[1 - mark], bit(index + 1)[mark]);
+            let zero = bit(index + 1)[1 - mark];
+            let one = bit(index + 1)[mark];
             byte.value |= u8::from(one > zero) << index;
             byte.score += one.max(zero);
             *margin = (one - zero).abs();

@@ -47,7 +47,8 @@ pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Optio
     }
     let timing = best_timing(&audio, rough, guess, rough_levels);
     let levels = audio.levels(timing, audio.stronger_tones(timing));
-    let (quality, [zero, one]) = (levels.quality(), levels.amplitude);
+    let quality = levels.quality();
+    let [zero, one] = levels.amplitude;
     if quality.snr_db < WEAKEST || zero.max(one) > MAX_TWIST * zero.min(one) {
         return None;
     }

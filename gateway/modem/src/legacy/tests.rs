@@ -29,7 +29,8 @@ fn sent_and_heard(tones: Tones, bytes: &[u8]) -> Vec<u8> {
 #[test]
 fn the_target_is_met_and_weak_messages_are_dropped_and_not_guessed() {
     let at = |snr_db| LegacyChannel::new(Tones::US, snr_db).score(200, 1);
-    let (target, weak) = (at(10.0), at(6.5));
+    let target = at(10.0);
+    let weak = at(6.5);
     assert!(target.right >= 180 && target.wrong <= 1, "{target:?}");
     assert!(weak.right < 120 && weak.wrong <= 1, "{weak:?}");
 }

@@ -28,7 +28,8 @@ impl Keying {
         let preamble = (self.preamble.as_secs_f64() * f64::from(BAUD)).round() as usize;
         let bits =
             repeat_n(true, preamble).chain(line_bits(bytes)).chain(repeat_n(true, TAIL_BITS));
-        let (mut audio, mut cycles) = (Vec::new(), 0.0);
+        let mut audio = Vec::new();
+        let mut cycles = 0.0;
         for (bit, index) in bits.zip(0..) {
             let hertz = if bit { self.tones.mark } else { self.tones.space };
             let [start, end] = [index, index + 1].map(|edge| f64::from(edge) / f64::from(BAUD));

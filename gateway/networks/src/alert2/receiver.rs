@@ -218,8 +218,8 @@ mod tests {
 
     #[test]
     fn the_best_clock_gives_the_time_and_the_flags_say_what_was_wrong() {
-        let (good, unlocked) =
-            (TimeTag::Good(timestamp(RECEIVERS)), TimeTag::Unlocked(timestamp(RECEIVERS)));
+        let good = TimeTag::Good(timestamp(RECEIVERS));
+        let unlocked = TimeTag::Unlocked(timestamp(RECEIVERS));
         let cases = [
             (good, LocalTime::Live(OURS), RECEIVERS, ""),
             (good, LocalTime::Preferred(OURS), OURS, ""),

@@ -83,7 +83,8 @@ impl Reader for Sound {
         let missing = missing.map_err(|cause| format!("cannot be read: {cause}"))?;
         let mut radios =
             self.radios.filter(|radios| radios.seconds() > 0.0).ok_or("holds no audio")?;
-        let (levels, seconds) = (radios.take_levels(), radios.seconds());
+        let levels = radios.take_levels();
+        let seconds = radios.seconds();
         self.log.add(radios.finish(), found);
 
         let clipping = levels.iter().filter(|(_, meter)| meter.clipping().is_some());

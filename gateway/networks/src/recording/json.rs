@@ -51,7 +51,8 @@ impl Reply {
         if is_syntax && letter.is_whitespace() {
             return;
         }
-        let (place, in_array) = (Place::Line(self.newlines + 1), self.envelope.ends_with('['));
+        let place = Place::Line(self.newlines + 1);
+        let in_array = self.envelope.ends_with('[');
         if is_syntax && self.record.is_none() && in_array {
             match letter {
                 ',' => return,

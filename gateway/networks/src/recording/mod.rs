@@ -124,7 +124,8 @@ impl Recording {
     pub fn fork(&self) -> Option<Self> {
         let is_narrow = self.narrower.as_ref().is_none_or(Narrower::is_idle);
         let reader = self.reader.fork().filter(|_| is_narrow && self.trial.is_none())?;
-        let (options, origin) = (self.options.clone(), self.origin.clone());
+        let options = self.options.clone();
+        let origin = self.origin.clone();
         let guess = self.guess.clone();
         let depth = self.depth;
         Some(Self {

@@ -126,7 +126,8 @@ impl Library {
         for (path, file) in &mut self.files {
             let good = earlier.files.get(path).and_then(|file| file.good.clone());
             if good.as_ref().map(|good| &good.0) != file.good.as_ref().map(|good| &good.0) {
-                (file.good, file.problem) = (good, Some(cause.into()));
+                file.good = good;
+                file.problem = Some(cause.into());
             }
         }
         for (path, file) in &earlier.files {

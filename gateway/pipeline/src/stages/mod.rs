@@ -209,8 +209,8 @@ impl Pipeline {
     ) -> Message {
         let mut provenance = source.provenance.clone();
         if let Some(maker) = maker.map(|maker| self.host.manifest(maker)) {
-            (provenance.plugin, provenance.plugin_version) =
-                (Some(maker.name.clone()), Some(maker.version.clone()));
+            provenance.plugin = Some(maker.name.clone());
+            provenance.plugin_version = Some(maker.version.clone());
         }
         let mut message = Message {
             network,

@@ -252,7 +252,9 @@ impl Engine {
     }
 
     fn take(&mut self, first: Submission, submissions: &mut mpsc::Receiver<Submission>) {
-        let (mut messages, mut state, mut waiting) = (Vec::new(), Vec::new(), Vec::new());
+        let mut messages = Vec::new();
+        let mut state = Vec::new();
+        let mut waiting = Vec::new();
         let started = Instant::now();
         let mut next = Some(first);
         while let Some(Submission { messages: heard, state: changes, committed }) = next {

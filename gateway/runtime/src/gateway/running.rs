@@ -37,9 +37,11 @@ impl Start {
         ended: &CancellationToken,
         work: impl FnOnce(CancellationToken) -> Result<()> + Send + 'static,
     ) -> Result<Running> {
-        let (Self { name, settings, health, span }, stop) = (self, CancellationToken::new());
+        let Self { name, settings, health, span } = self;
+        let stop = CancellationToken::new();
         let role = span.metadata().map_or("", |span| span.name());
-        let (own_stop, own_health) = (stop.clone(), health.clone());
+        let own_stop = stop.clone();
+        let own_health = health.clone();
         let work = move || work(own_stop).inspect(|()| own_health.log_totals());
         let worker =
             Worker::spawn(format!("{role} {name}").trim().into(), span, ended, &stop, work)?;

@@ -25,7 +25,8 @@ impl<T: Send + 'static> Worker<T> {
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<Self> {
         let (sender, outcome) = mpsc::sync_channel(1);
-        let (ended, stop) = (ended.clone(), stop.clone());
+        let ended = ended.clone();
+        let stop = stop.clone();
         std::thread::Builder::new().name(name.clone()).stack_size(STACK_SIZE).spawn(move || {
             let on_end = ended.drop_guard();
             // Nobody listens any more if the deadline has passed.

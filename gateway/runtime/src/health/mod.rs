@@ -168,7 +168,8 @@ impl Health {
 
     /// Something is wrong until [`Self::clear_problem`] is called for the same topic.
     pub fn set_problem(&self, topic: &str, line: impl Display) {
-        let (line, mut state) = (line.to_string(), self.state());
+        let line = line.to_string();
+        let mut state = self.state();
         let is_news =
             |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
         if state.problems.get(topic).map_or(state.problems.len() < MAX_PROBLEMS, is_news) {

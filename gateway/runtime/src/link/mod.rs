@@ -98,7 +98,8 @@ impl Link {
     }
 
     async fn keep_open(&self, handler: &impl ConnectionHandler) {
-        let (mut backoff, name) = (Backoff::new(MAX_WAIT, handler.health()), self.name());
+        let mut backoff = Backoff::new(MAX_WAIT, handler.health());
+        let name = self.name();
         let mut is_news = true;
         while let Some(opened) = handler.stop().run_until_cancelled(self.open()).await {
             let failure = match opened {

@@ -74,7 +74,8 @@ impl Outlet {
 
     /// Returns whether any peer took the bytes.
     pub async fn send(&self, bytes: &[u8]) -> bool {
-        let (bytes, connections) = (Rc::<[u8]>::from(bytes), self.connections.borrow().clone());
+        let bytes = Rc::<[u8]>::from(bytes);
+        let connections = self.connections.borrow().clone();
         let order = |connection: &mpsc::Sender<OutletCommand>| {
             let (done, written) = oneshot::channel();
             connection.try_send((Rc::clone(&bytes), done)).ok().map(|()| written)
@@ -105,7 +106,8 @@ impl ConnectionHandler for Outlet {
         self.is_connected();
         self.connections.borrow_mut().push(connection);
         self.joined.notify_one();
-        let (mut reply, mut is_proven) = ([0; 1024], false);
+        let mut reply = [0; 1024];
+        let mut is_proven = false;
         let mut proof = std::pin::pin!(sleep(PROOF_TIME));
         loop {
             tokio::select! {

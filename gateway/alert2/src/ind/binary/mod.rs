@@ -200,7 +200,10 @@ fn merged(mut frame: Frame, reception: Reception, pdus: Vec<(Pdu, Reception)>) -
     let mut unmatched: Vec<u128> = frame.pdus.iter().map(Pdu::fingerprint).collect();
     for (pdu, _) in pdus {
         match unmatched.iter().position(|&fingerprint| fingerprint == pdu.fingerprint()) {
-            Some(index) => (unmatched[index], frame.pdus[index]) = (0, pdu),
+            Some(index) => {
+                unmatched[index] = 0;
+                frame.pdus[index] = pdu;
+            }
             None => frame.pdus.push(pdu),
         }
     }

@@ -209,10 +209,8 @@ impl Parameter {
     pub fn read_ranges(&self, bytes: &[u8]) -> Option<Vec<RangeInclusive<u16>>> {
         let width = if self.form == Form::Ranges { 4 } else { 2 };
         let range = |bytes: &[u8]| {
-            let (low, high) = (
-                u16::from_be_bytes(*bytes.first_chunk()?),
-                u16::from_be_bytes(*bytes.last_chunk()?),
-            );
+            let low = u16::from_be_bytes(*bytes.first_chunk()?);
+            let high = u16::from_be_bytes(*bytes.last_chunk()?);
             (bytes.len() == width && low <= high).then_some(low..=high)
         };
         bytes.chunks(width).map(range).collect()

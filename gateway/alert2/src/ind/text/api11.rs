@@ -95,11 +95,12 @@ impl TextRecord<'_, '_> {
             stamp_request: fields.flag("the time stamp request")?,
             ..Pdu::default()
         };
-        let (has_path, has_destination) =
-            (fields.flag("the add-path flag")?, fields.flag("the destination flag")?);
+        let has_path = fields.flag("the add-path flag")?;
+        let has_destination = fields.flag("the destination flag")?;
         pdu.port = fields.number("the port", 15)?;
         let reserved = fields.number("the reserved bits", 7_u8)?;
-        (pdu.encrypted, pdu.reserved) = (reserved & 4 != 0, reserved & 3);
+        pdu.encrypted = reserved & 4 != 0;
+        pdu.reserved = reserved & 3;
         pdu.ack = fields.flag("the ACK bit")?;
         pdu.added_header = fields.flag("the added-header flag")?;
         pdu.hop_limit = fields.number("the hop limit", 7)?;

@@ -101,8 +101,10 @@ impl<'a> TextFields<'a> {
     /// Six fields from year to seconds. With no clock they are zero, but for a negative age.
     pub(super) fn time_tag(&mut self, quality: ClockQuality) -> Result<TimeTag, String> {
         let year = self.number("the year", 9999)?;
-        let (month, day) = (self.number("the month", 12)?, self.number("the day", 31)?);
-        let (hour, minute) = (self.number("the hour", 23)?, self.number("the minute", 59)?);
+        let month = self.number("the month", 12)?;
+        let day = self.number("the day", 31)?;
+        let hour = self.number("the hour", 23)?;
+        let minute = self.number("the minute", 59)?;
         if year == 0 {
             let age = self.take("the seconds", "0 or an age such as -12", |cell| {
                 match cell.strip_prefix('-') {

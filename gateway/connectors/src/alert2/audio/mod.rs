@@ -61,8 +61,8 @@ struct AudioInput {
 
 pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     let config: Config = section.read()?;
-    let (rate, channel) =
-        (config.rate.map(|rate| rate.0.0), config.channel.map(|channel| channel.0.0));
+    let rate = config.rate.map(|rate| rate.0.0);
+    let channel = config.channel.map(|channel| channel.0.0);
     if config
         .channels
         .is_some_and(|channels| !(channel.unwrap_or(1)..=MAX_CHANNELS).contains(&channels))

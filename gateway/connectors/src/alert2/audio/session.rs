@@ -45,7 +45,8 @@ struct Stretch {
 
 impl<'a> Session<'a> {
     pub(super) fn new(audio: &'a AudioInput, context: &'a Context) -> Self {
-        let (receiver, now) = (Receiver::new(&context.site, &context.name), Instant::now());
+        let receiver = Receiver::new(&context.site, &context.name);
+        let now = Instant::now();
         Self {
             audio,
             context,
@@ -63,9 +64,11 @@ impl<'a> Session<'a> {
         backoff: &mut Backoff,
     ) -> Result<()> {
         let is_card = matches!(self.audio.source, AudioSource::Card { .. });
-        let (mut decoder, mut stretch) = (pcm::Decoder::new(flow.layout), None);
+        let mut decoder = pcm::Decoder::new(flow.layout);
+        let mut stretch = None;
         self.has_told_level = false;
-        let (mut is_flowing, health) = (false, &self.context.health);
+        let mut is_flowing = false;
+        let health = &self.context.health;
         loop {
             let next = timeout(if is_card { CARD_PAUSE } else { PIPE_PAUSE }, flow.pieces.recv());
             let piece = self.context.stop.run_until_cancelled(next).await;
@@ -121,7 +124,8 @@ impl<'a> Session<'a> {
         seconds: f64,
         arrived: i64,
     ) -> Result<()> {
-        let (mut messages, health) = (Vec::new(), &self.context.health);
+        let mut messages = Vec::new();
+        let health = &self.context.health;
         for hearing in hearings {
             let ended =
                 LocalTime::Live(arrived - radios::micros(seconds - hearing.event.seconds.end));

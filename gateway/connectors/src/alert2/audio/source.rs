@@ -105,7 +105,8 @@ fn record(
         sound::choose(offered, rate, channels, PERIODS_IN_SECOND)?;
 
     // Neither callback may wait, so what does not fit in the queue becomes an overrun.
-    let (errors, mut is_behind) = (pieces.clone(), false);
+    let errors = pieces.clone();
+    let mut is_behind = false;
     let on_audio = move |data: &cpal::Data, _: &_| {
         sound::silence_alsa();
         is_behind = is_behind && pieces.try_send(Piece::Overrun).is_err()

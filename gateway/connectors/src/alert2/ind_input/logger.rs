@@ -67,7 +67,8 @@ impl Logger {
         connection: &mut LoggerConnection,
         context: &Context,
     ) -> CommandOutcome {
-        let (mut outcome, ind) = (CommandOutcome::default(), &self.ind);
+        let mut outcome = CommandOutcome::default();
+        let ind = &self.ind;
         let refuse = |cause: String| {
             context.health.count("refused_commands", 1);
             context.health.warn(format_args!("a data logger's command is refused: {cause}"));

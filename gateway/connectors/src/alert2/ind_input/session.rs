@@ -86,7 +86,8 @@ impl ConnectionHandler for IndPort {
         let mut logger = LoggerConnection::default();
         let mut buffer = vec![0; READ_SIZE];
         let mut last_record = Instant::now();
-        let (mut unrecognised, mut in_burst) = (0, false);
+        let mut unrecognised = 0;
+        let mut in_burst = false;
         // A legacy message is settled only by the pause after it, but belongs to the time it came.
         let mut arrived = clock::now();
         let cause = loop {
@@ -96,7 +97,8 @@ impl ConnectionHandler for IndPort {
                     Ok(0) => break Some("the connection was closed".to_owned()),
                     Err(error) => break Some(format!("the connection was lost: {error}")),
                     Ok(count) => {
-                        (arrived, in_burst) = (clock::now(), true);
+                        arrived = clock::now();
+                        in_burst = true;
                         unrecognised += count;
                         reader.push(&buffer[..count])
                     }
@@ -117,7 +119,8 @@ impl ConnectionHandler for IndPort {
                         | EventKind::Reply(_)
                 )
             }) {
-                (last_record, unrecognised) = (Instant::now(), 0);
+                last_record = Instant::now();
+                unrecognised = 0;
                 proven();
             } else if unrecognised >= GIBBERISH && !in_burst {
                 self.health().warn(format_args!(
@@ -156,7 +159,8 @@ impl IndPort {
         logger: &mut LoggerConnection,
         stream: &mut (impl AsyncWrite + Unpin),
     ) -> Result<(), String> {
-        let (mut messages, mut replies) = (Vec::new(), Vec::new());
+        let mut messages = Vec::new();
+        let mut replies = Vec::new();
         let local = if self.settings.clock == TimeSource::Gateway {
             LocalTime::Preferred(arrived)
         } else {

@@ -164,9 +164,12 @@ fn build<T: SizedSample + FromSample<f32>>(
     card: &Card,
     shared: &Arc<Shared>,
 ) -> Result<cpal::Stream, cpal::Error> {
-    let (channels, rate, only, unknown_latency) =
-        (usize::from(config.channels), config.sample_rate, card.channel, card.latency);
-    let (filling, failing) = (Arc::clone(shared), Arc::clone(shared));
+    let channels = usize::from(config.channels);
+    let rate = config.sample_rate;
+    let only = card.channel;
+    let unknown_latency = card.latency;
+    let filling = Arc::clone(shared);
+    let failing = Arc::clone(shared);
     let fill = move |buffer: &mut [T], info: &OutputCallbackInfo| {
         sound::silence_alsa();
         let latency =
@@ -192,8 +195,8 @@ fn build<T: SizedSample + FromSample<f32>>(
         ErrorKind::Xrun => {
             // The rest of a broken burst would only run on past its time.
             let mut state = failing.lock();
-            (state.underruns, state.playing) =
-                (state.underruns.wrapping_add(1), Default::default());
+            state.underruns = state.underruns.wrapping_add(1);
+            state.playing = Default::default();
         }
         _ => {
             sound::silence_alsa();
@@ -210,7 +213,8 @@ mod tests {
 
     #[test]
     fn a_burst_starts_at_the_sample_that_is_heard_when_it_is_due_or_not_at_all() {
-        let (zero, millis) = (Instant::now(), Duration::from_millis);
+        let zero = Instant::now();
+        let millis = Duration::from_millis;
         let play = |heard: &[u64]| {
             let (started, mut start) = oneshot::channel();
             let booked = Some(Booking {

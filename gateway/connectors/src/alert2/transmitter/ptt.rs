@@ -122,7 +122,8 @@ async fn obey(
 ) -> Result<()> {
     let mut shutdown = ShutdownSignals::catch()?;
     let mut switch = Switch::open(line)?;
-    let (mut orders, mut until) = (socket.lines(), None::<Instant>);
+    let mut orders = socket.lines();
+    let mut until = None::<Instant>;
     loop {
         switch.set(until.is_some())?;
         orders.get_mut().write_all(b"ok\n").await?;

@@ -103,10 +103,12 @@ impl RadioTransmitter {
             .modulate(&frame.bytes, player.rate().into())
             .into_iter()
             .map(|sample| sample * self.level);
-        let (due, slack) = (ind_clock::instant(burst.start), burst.slack.unwrap_or(ALOHA_SLACK));
+        let due = ind_clock::instant(burst.start);
+        let slack = burst.slack.unwrap_or(ALOHA_SLACK);
         let Some(start) = player.play(audio.collect(), due, slack).await else { return Ok(false) };
 
-        let (underruns, end) = (player.underruns(), start + burst.length);
+        let underruns = player.underruns();
+        let end = start + burst.length;
         sleep_until(start.into()).await;
         // Held up here, we would key the radio in someone else's slot.
         let Some(left) = end.checked_duration_since(Instant::now()) else { return Ok(false) };

@@ -57,7 +57,8 @@ impl Traffic {
         context: Context,
     ) -> Self {
         let Context { feed, health, stop, .. } = context;
-        let (changes, concentrated) = (ind.current.subscribe(), LegacyFilter::new(Duration::ZERO));
+        let changes = ind.current.subscribe();
+        let concentrated = LegacyFilter::new(Duration::ZERO);
         Self {
             sender,
             health,
@@ -78,7 +79,8 @@ impl Traffic {
     pub(super) fn take_in(&mut self) -> Now {
         self.sender.settings = self.changes.borrow_and_update().clone();
         loop {
-            let (deliveries, now) = (self.feed.take(BATCH), self.ind.now());
+            let deliveries = self.feed.take(BATCH);
+            let now = self.ind.now();
             if deliveries.is_empty() {
                 self.count_fates();
                 return now;

@@ -14,15 +14,16 @@ const UNFINISHED: [&str; 7] =
 
 /// Each file, by its path from the folder. Links to folders are not followed.
 pub(super) fn list(folder: &Path) -> io::Result<BTreeMap<PathBuf, Stamp>> {
-    let (mut files, mut folders) = (BTreeMap::new(), vec![PathBuf::new()]);
+    let mut files = BTreeMap::new();
+    let mut folders = vec![PathBuf::new()];
     while let Some(within) = folders.pop() {
         let entries = match folder.join(&within).read_dir() {
             Err(_) if within != Path::new("") => continue,
             entries => entries?,
         };
         for entry in entries.flatten() {
-            let (name, path) =
-                (entry.file_name().to_string_lossy().into_owned(), within.join(entry.file_name()));
+            let name = entry.file_name().to_string_lossy().into_owned();
+            let path = within.join(entry.file_name());
             if name.starts_with('.') || UNFINISHED.iter().any(|ending| name.ends_with(ending)) {
                 continue;
             }

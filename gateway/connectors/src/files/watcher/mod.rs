@@ -104,8 +104,17 @@ impl Input for Files {
         // If it cannot be made, listing it says why.
         let _ = std::fs::create_dir(&self.folder);
         info!("watching {}", self.folder.display());
-        let (changing, gone, bookmarks) = Default::default();
-        block_on(Watcher { files: *self, context, known, changing, gone, bookmarks }.run())
+        block_on(
+            Watcher {
+                files: *self,
+                context,
+                known,
+                changing: HashMap::new(),
+                gone: HashMap::new(),
+                bookmarks: VecDeque::new(),
+            }
+            .run(),
+        )
     }
 }
 
@@ -210,7 +219,8 @@ impl Watcher {
             first: now,
         });
         if change.stamp != stamp {
-            (change.stamp, change.last) = (stamp, now);
+            change.stamp = stamp;
+            change.last = now;
         }
         let settle = self.files.config.settle.unwrap_or(Span::seconds(2)).0;
         let is_complete = now - change.last >= settle;
@@ -236,8 +246,10 @@ impl Watcher {
         is_complete: bool,
     ) -> io::Result<()> {
         let Files { folder, config } = &self.files;
-        let (path, local) = (folder.join(path), LocalTime::Assumed(stamp.modified_micros));
-        let (file, progress) = (File::open(&path)?, self.known.entry(name.into()).or_default());
+        let path = folder.join(path);
+        let local = LocalTime::Assumed(stamp.modified_micros);
+        let file = File::open(&path)?;
+        let progress = self.known.entry(name.into()).or_default();
         let position = self.bookmarks.iter().position(|(marked, _)| marked == name);
         let mut bookmark =
             position.and_then(|at| self.bookmarks.remove(at)).map(|(_, bookmark)| bookmark);
@@ -249,7 +261,8 @@ impl Watcher {
             && progress.settings.as_ref().is_some_and(|old| *old != settings);
         if is_read_anew || !progress.fits(&file) || !has_only_grown && !progress.fits_wholly(&file)
         {
-            (*progress, bookmark) = Default::default();
+            *progress = FileProgress::default();
+            bookmark = None;
         }
         progress.settings = Some(settings);
         progress.inode = stamp.inode;

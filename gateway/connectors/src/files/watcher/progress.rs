@@ -55,7 +55,9 @@ impl FileProgress {
         if let Ok(new @ 1..) = usize::try_from(end.saturating_sub(self.length)) {
             let digest =
                 chunk[chunk.len().saturating_sub(new)..].iter().copied().fold(self.digest, mix);
-            (self.fingerprint, self.length, self.digest) = (fingerprint(file, end)?, end, digest);
+            self.fingerprint = fingerprint(file, end)?;
+            self.length = end;
+            self.digest = digest;
         }
         Ok(())
     }

@@ -78,7 +78,8 @@ impl FileReader<'_> {
         stamp: Stamp,
         is_complete: bool,
     ) -> io::Result<Option<Bookmark>> {
-        let (mut buffer, mut is_news) = (vec![0; CHUNK_SIZE], false);
+        let mut buffer = vec![0; CHUNK_SIZE];
+        let mut is_news = false;
         while at.offset < stamp.length {
             if self.context.stop.is_cancelled() {
                 return Ok(None);

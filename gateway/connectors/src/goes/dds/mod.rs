@@ -96,7 +96,8 @@ impl Input for Dds {
 
 impl DdsClient {
     async fn run(mut self) {
-        let (health, stop) = (self.context.health.clone(), self.context.stop.clone());
+        let health = self.context.health.clone();
+        let stop = self.context.stop.clone();
         if self.dds.addresses.is_empty() && self.dds.criteria.is_empty() {
             health.warn("no GOES station is configured, so every platform's messages are fetched");
         }

@@ -26,7 +26,8 @@ impl Audience {
         for expression in selection.expressions() {
             let publisher =
                 session.declare_publisher(format!("freshet/{site}/{expression}")).wait()?;
-            let (changed, left) = (Arc::clone(&audience.changed), Arc::clone(&audience.left));
+            let changed = Arc::clone(&audience.changed);
+            let left = Arc::clone(&audience.left);
             let on_change = move |status: zenoh::matching::MatchingStatus| {
                 left.fetch_or(!status.matching(), Ordering::SeqCst);
                 changed.notify_one();

@@ -45,7 +45,8 @@ impl Pages {
         asked: &JournalCursor,
         feed: &mut Feed,
     ) -> Result<JournalPage, freshet_journal::Error> {
-        let (cursor, is_ours) = (&mut feed.cursor, asked.journal == feed.journal_id);
+        let cursor = &mut feed.cursor;
+        let is_ours = asked.journal == feed.journal_id;
         let head = cursor.head();
         let spans = asked.have.iter().filter(|span| is_ours && span.start < span.end);
         let claimed = spans.map(|span| span.start..span.end).collect();

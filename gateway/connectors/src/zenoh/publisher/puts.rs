@@ -70,7 +70,8 @@ impl<'a> Puts<'a> {
 
     /// Returns whether there was nothing to send.
     pub(super) fn send_some(&mut self, feed: &mut Feed, health: &Health) -> zenoh::Result<bool> {
-        let (present, left) = (self.audience.is_present()?, self.audience.has_left());
+        let present = self.audience.is_present()?;
+        let left = self.audience.has_left();
         if left && self.was_present {
             warn!("the subscriber has gone; messages are kept until one comes");
         } else if present && !self.was_present {

@@ -39,7 +39,8 @@ impl QueryResponder {
         };
         let limit =
             query.parameters().get("limit").map_or(Ok(DEFAULT_LIMIT), str::parse)?.min(MAX_LIMIT);
-        let (history, mut count) = (self.registry.history()?, 0);
+        let history = self.registry.history()?;
+        let mut count = 0;
         let (stretches, times) =
             match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
                 Some(times) => (vec![history.since(times.start)?], times),

@@ -43,7 +43,8 @@ pub fn carry(
     noise.add(&mut audio, NOISE_RMS);
 
     let Ok(mut radios) = Radios::new(LAYOUT, &Tuning::default()) else { return Default::default() };
-    let (hearings, levels) = (radios.push(&audio), radios.take_levels());
+    let hearings = radios.push(&audio);
+    let levels = radios.take_levels();
     let hearings = hearings.into_iter().chain(radios.finish());
     (
         hearings.filter_map(|hearing| hearing.into_content().ok()).collect(),

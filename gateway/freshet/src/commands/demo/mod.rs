@@ -83,8 +83,8 @@ impl Demo {
             ..Plan::new(&config, folder.path().into(), pipeline)?
         };
         let gateway = block_on(async {
-            let (mut shutdown, gateway) =
-                (ShutdownSignals::catch()?, Gateway::start(plan, StatusRegistry::new_health())?);
+            let mut shutdown = ShutdownSignals::catch()?;
+            let gateway = Gateway::start(plan, StatusRegistry::new_health())?;
             tokio::select! {
                 () = shutdown.next() => {}
                 () = gateway.ended() => {}
@@ -110,13 +110,11 @@ impl Input for Gauges {
     }
 
     fn run(self: Box<Self>, context: input::Context) -> Result<()> {
-        let (mut receiver, mut noise) =
-            (Receiver::new(&context.site, &context.name), Noise::new(1));
+        let mut receiver = Receiver::new(&context.site, &context.name);
+        let mut noise = Noise::new(1);
         let mut hear = async |transmission: Transmission| {
-            let (time, (heard, levels)) = (
-                LocalTime::Given(transmission.second * SECOND),
-                air::carry(&transmission, &mut noise),
-            );
+            let time = LocalTime::Given(transmission.second * SECOND);
+            let (heard, levels) = air::carry(&transmission, &mut noise);
             context.health.show_levels(levels);
             let messages = heard
                 .into_iter()

@@ -168,7 +168,8 @@ fn c(project: &Project, output: &Path) -> Result<Vec<u8>> {
         .arg(output);
     run(&mut clang, project, INSTALL_C)?;
 
-    let (mut module, mut interfaces) = (fs::read(output)?, wit_parser::Resolve::default());
+    let mut module = fs::read(output)?;
+    let mut interfaces = wit_parser::Resolve::default();
     let package = interfaces.push_str("plugin.wit", WIT)?;
     let world = interfaces.select_world(&[package], Some(project.world()))?;
     wit_component::embed_component_metadata(&mut module, &interfaces, world, StringEncoding::UTF8)?;

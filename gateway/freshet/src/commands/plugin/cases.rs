@@ -96,8 +96,8 @@ impl Case {
         plugin: &Compiled,
         section: &Section,
     ) -> Result<Result<Vec<Json>, Failure>> {
-        let (mut host, manifest) =
-            (Host::new(compiler.clone(), [plugin.clone()]), &plugin.manifest);
+        let mut host = Host::new(compiler.clone(), [plugin.clone()]);
+        let manifest = &plugin.manifest;
         let id = host.find(&manifest.name).context("the plugin is not loaded")?;
         let settings =
             match host.accept_settings(id, &self.settings, &mut |name| section.table(name)) {

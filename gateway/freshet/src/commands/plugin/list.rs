@@ -30,7 +30,8 @@ impl List {
         let mut host = library.host();
         for id in host.plugins().map(|(id, _)| id).collect::<Vec<_>>() {
             host.wake(id)?;
-            let (manifest, origin) = (host.manifest(id), library.origin(&host.manifest(id).name));
+            let manifest = host.manifest(id);
+            let origin = library.origin(&host.manifest(id).name);
             let lines = match self.output.unwrap_or_default() {
                 Listing::Json => vec![as_json(manifest, origin)],
                 Listing::Table => described(manifest, origin),

@@ -54,8 +54,8 @@ impl Reloader {
         library: Library,
         health: Health,
     ) -> Result<Self> {
-        let ((requests, requested), (offers, changes)) =
-            (mpsc::sync_channel(2), tokio_mpsc::channel(1));
+        let (requests, requested) = mpsc::sync_channel(2);
+        let (offers, changes) = tokio_mpsc::channel(1);
         let mut in_force = InForce { file: file.into(), config, library, health, offers };
         in_force.report_plugins();
         std::thread::Builder::new().name("reloader".into()).spawn(move || {
