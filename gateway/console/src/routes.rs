@@ -47,10 +47,10 @@ impl Server {
         let fine = |media_type, body: &str| (StatusCode::OK, media_type, body.into());
         let query = request.uri().query().unwrap_or_default();
         let query: Query = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+        if ![Method::GET, Method::HEAD].contains(request.method()) {
+            return (StatusCode::METHOD_NOT_ALLOWED, TEXT, "the console only reads\n".into());
+        }
         match (request.uri().path(), self.access.check(request.headers())) {
-            _ if ![Method::GET, Method::HEAD].contains(request.method()) => {
-                (StatusCode::METHOD_NOT_ALLOWED, TEXT, "the console only reads\n".into())
-            }
             // A monitor needs no password to learn that much.
             ("/healthz", access) => match self.registry.status().problems {
                 problems if problems.is_empty() => fine(TEXT, "ok\n"),

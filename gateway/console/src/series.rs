@@ -113,11 +113,10 @@ impl Series {
             let time_of = |at: usize| {
                 changes.get(at).filter(|((other, _), _)| other == name).map(|((_, time), _)| *time)
             };
-            match is_raised {
-                true => Some(*time..time_of(at + 1).unwrap_or(times.end)),
-                false => {
-                    at.checked_sub(1).and_then(time_of).is_none().then_some(times.start..*time)
-                }
+            if **is_raised {
+                Some(*time..time_of(at + 1).unwrap_or(times.end))
+            } else {
+                at.checked_sub(1).and_then(time_of).is_none().then_some(times.start..*time)
             }
         };
         changes.iter().enumerate().filter_map(stretch).collect()

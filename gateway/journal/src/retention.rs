@@ -17,9 +17,10 @@ const HOUR: i64 = 3_600_000_000;
 pub(crate) fn in_force(limits: Limits, clock_set_at: Option<i64>, now: i64) -> Limits {
     let since = clock_set_at
         .map(|set_at| Duration::from_micros(now.saturating_sub(set_at).max(0).cast_unsigned()));
-    match since.is_some_and(|since| since <= limits.age) {
-        true => Limits { age: Duration::MAX, ..limits },
-        false => limits,
+    if since.is_some_and(|since| since <= limits.age) {
+        Limits { age: Duration::MAX, ..limits }
+    } else {
+        limits
     }
 }
 

@@ -48,9 +48,10 @@ pub(crate) fn salvage(
     // Closing it leaves all of it in its one file.
     drop(database::open_writer(new, limits)?);
     let patched = new.with_extension("patched");
-    let source = match damage::has_our_tables(damaged) {
-        true => Ok(damaged),
-        false => with_first_page_of(new, damaged, &patched).map(|()| patched.as_path()),
+    let source = if damage::has_our_tables(damaged) {
+        Ok(damaged)
+    } else {
+        with_first_page_of(new, damaged, &patched).map(|()| patched.as_path())
     };
     let salvage = source.and_then(|source| {
         let from = database::open_reader(source)?;

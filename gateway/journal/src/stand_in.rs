@@ -40,9 +40,8 @@ fn copy_state(path: &Path, to: &Connection) -> Result<(), Error> {
         return Ok(());
     }
     let copy = |from: &Connection| {
-        visit_state(from, None, |owner, key, value| match owner.starts_with(OWN) {
-            true => Ok(()),
-            false => put_state(to, &owner, &key, &value),
+        visit_state(from, None, |owner, key, value| {
+            if owner.starts_with(OWN) { Ok(()) } else { put_state(to, &owner, &key, &value) }
         })
     };
     Ok(copy(&database::open_without_writing(path)?)?)

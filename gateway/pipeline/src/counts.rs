@@ -98,17 +98,21 @@ impl Counts {
         match message.body {
             Some(Body::Frame(_)) => self.frames += 1,
             Some(Body::Pdu(_)) => self.pdus += 1,
-            _ if message.has_flag(flag::DUPLICATE) => return self.duplicate_readings += 1,
-            _ => {
-                self.observations += 1;
-                self.too_late += u64::from(message.has_flag(flag::TOO_LATE));
-                self.corrections += u64::from(message.has_flag(flag::CORRECTED));
-                return;
-            }
+            _ => return self.add_observation(message),
         }
         self.duplicates += u64::from(message.has_flag(flag::DUPLICATE));
         self.not_decoded += u64::from(message.rejected.is_some());
         self.partly_read += u64::from(!message.warnings.is_empty());
+    }
+
+    fn add_observation(&mut self, message: &Message) {
+        if message.has_flag(flag::DUPLICATE) {
+            self.duplicate_readings += 1;
+            return;
+        }
+        self.observations += 1;
+        self.too_late += u64::from(message.has_flag(flag::TOO_LATE));
+        self.corrections += u64::from(message.has_flag(flag::CORRECTED));
     }
 }
 

@@ -205,9 +205,10 @@ impl AlarmState {
     /// One end of a flood that is over. It goes under the alarm's name if it fits in after the
     /// last change, and leaves the alarm as it was.
     fn record(&mut self, change: &Opinion, floor: i64) -> Ruling {
-        let fits = match change.is_raised {
-            true => !self.is_raised && change.time > floor,
-            false => self.is_recording,
+        let fits = if change.is_raised {
+            !self.is_raised && change.time > floor
+        } else {
+            self.is_recording
         };
         if !fits {
             return Ruling::Past;

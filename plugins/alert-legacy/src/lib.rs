@@ -28,10 +28,10 @@ impl Decoder for Legacy {
         let Ok(bytes) = <[u8; 4]>::try_from(packet.payload.as_slice()) else {
             return Err(Rejection::NotMine("a legacy ALERT message has four bytes".into()));
         };
+        if bytes == PREAMBLE {
+            return Err(Rejection::Broken("55 55 D5 D5 is a preamble, not a gauge".into()));
+        }
         let Reading { id, value, suspect } = match bytes.map(|byte| byte >> 6) {
-            _ if bytes == PREAMBLE => {
-                Err(Rejection::Broken("55 55 D5 D5 is a preamble, not a gauge".into()))
-            }
             [0b11, ..] => enhanced_iflows(bytes),
             [0b01, 0b01, 0b11, 0b11] | [0b01, 0b01, 0b01, 0b01] => Ok(binary(bytes)),
             [0b01, 0b01, 0b10, 0b10] => {

@@ -28,8 +28,10 @@ pub fn read(pdu: &mut Pdu, mut body: Reader) -> Result<(), Rejection> {
 
 /// The count some tips ago, or missing where the format does not tell.
 fn count_before(count: &Value, tips: u64, format: Format) -> Value {
+    if tips == 0 {
+        return count.clone();
+    }
     match *count {
-        _ if tips == 0 => count.clone(),
         // It rolls over at the width of its field.
         Value::Unsigned(count) => {
             (count.wrapping_sub(tips) & u64::MAX >> (64 - 8 * format.length())).into()

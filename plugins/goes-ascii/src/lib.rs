@@ -198,8 +198,10 @@ impl Block {
             .split_once('-')
             .filter(|(_, digits)| rest.trim().is_empty() && value(digits).is_some())
             .map_or((label, rest), |(name, _)| text.split_at(name.len()));
+        if text.contains(BAD) {
+            return Err("is damaged");
+        }
         let (age, value) = match words(rest)[..] {
-            _ if text.contains(BAD) => return Err("is damaged"),
             [] => return Err("has no value"),
             [only] => (0, value(only).unwrap_or(only.into())),
             [age, only] if minutes(age).is_some() && value(only).is_some() => {

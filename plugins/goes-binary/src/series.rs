@@ -33,10 +33,12 @@ pub fn read(
     }
     let newest = floor(sent + AHEAD - second * SECOND, DAY_SECONDS * SECOND) + second * SECOND;
     let power = i32::from((multiplier << 4).cast_signed() >> 4);
-    let scaled = |number: i64, width: u32| match number as f64 {
-        _ if number == -1 << (width - 1) => Value::Missing,
-        number if power < 0 => Value::Number(number / 10f64.powi(-power)),
-        number => Value::Number(number * 10f64.powi(power)),
+    let scaled = |number: i64, width: u32| {
+        if number == -1 << (width - 1) {
+            return Value::Missing;
+        }
+        let factor = 10f64.powi(power.abs());
+        Value::Number(if power < 0 { number as f64 / factor } else { number as f64 * factor })
     };
 
     let mut readings = Vec::new();

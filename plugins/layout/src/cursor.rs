@@ -86,8 +86,10 @@ impl<'a> Cursor<'a> {
             Word::Number(number) => value == Ok(Value::Number(*number)),
             Word::Text(marker) => marker.as_bytes() == text,
         };
+        if style.missing.iter().flatten().any(means_missing) {
+            return Ok(Value::Missing);
+        }
         match value {
-            _ if style.missing.iter().flatten().any(means_missing) => Ok(Value::Missing),
             Ok(Value::Text(_)) if self.has_parity_errors && text.contains(&BAD) => {
                 Err(Fault::Lost("a character is damaged"))
             }
@@ -196,14 +198,14 @@ fn is_separator(letter: u8, extra: &str) -> bool {
 
 fn read_word(word: &[u8], kind: Kind) -> Result<Value, Damaged> {
     let text = str::from_utf8(word).map_err(|_| Damaged)?;
+    if matches!(kind, Kind::Text) {
+        return Ok(text.into());
+    }
+    if text == "M" || text.eq_ignore_ascii_case("nan") || text.bytes().all(|letter| letter == b'/')
+    {
+        return Ok(Value::Missing);
+    }
     let number = match kind {
-        Kind::Text => return Ok(text.into()),
-        _ if text == "M"
-            || text.eq_ignore_ascii_case("nan")
-            || text.bytes().all(|letter| letter == b'/') =>
-        {
-            return Ok(Value::Missing);
-        }
         Kind::Hex => u32::from_str_radix(text, 16).ok().map(f64::from),
         _ => text.parse().ok().filter(|number: &f64| number.is_finite()),
     };

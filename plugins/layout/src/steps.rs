@@ -271,10 +271,10 @@ impl Style {
     }
 
     fn check(&self) -> Result<(), String> {
+        if !matches!(self.bits_per_character, None | Some(6 | 8)) {
+            return Err("`bits_per_character` must be 6 or 8".into());
+        }
         match (self.kind(), self.width) {
-            _ if !matches!(self.bits_per_character, None | Some(6 | 8)) => {
-                Err("`bits_per_character` must be 6 or 8".into())
-            }
             (_, Some(0)) => Err("`width` must be at least 1".into()),
             (Kind::Fp2, Some(width)) if width != 3 => Err("fp2 has a `width` of 3".into()),
             (kind, None | Some(53..)) if kind.is_bits() => {

@@ -39,19 +39,18 @@ impl Transform for Validate {
         horizon(settings)?;
         let has_test =
             ["min", "max", "max_rate", "spike"].iter().any(|name| settings.number(name).is_some());
-        match (settings.number("min"), settings.number("max"), span(settings, "flat")?) {
-            (Some(min), Some(max), _) if min > max => Err("`min` is more than `max`".into()),
-            (.., None) if !has_test => {
-                Err("give at least one of `min`, `max`, `max_rate`, `spike` and `flat`".into())
-            }
-            _ if ["max_rate", "spike", "flat_tolerance"]
-                .iter()
-                .any(|name| settings.number(name).is_some_and(|limit| limit < 0.0)) =>
-            {
-                Err("`max_rate`, `spike` and `flat_tolerance` cannot be negative".into())
-            }
-            _ => Ok(()),
+        let flat = span(settings, "flat")?;
+        if settings.number("min").zip(settings.number("max")).is_some_and(|(min, max)| min > max) {
+            return Err("`min` is more than `max`".into());
         }
+        if flat.is_none() && !has_test {
+            return Err("give at least one of `min`, `max`, `max_rate`, `spike` and `flat`".into());
+        }
+        let is_negative = |name: &&str| settings.number(name).is_some_and(|limit| limit < 0.0);
+        if ["max_rate", "spike", "flat_tolerance"].iter().any(is_negative) {
+            return Err("`max_rate`, `spike` and `flat_tolerance` cannot be negative".into());
+        }
+        Ok(())
     }
 
     fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {

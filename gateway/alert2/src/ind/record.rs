@@ -74,8 +74,10 @@ impl ClockQuality {
 
     pub(super) fn tag(self, time: Timestamp) -> TimeTag {
         let earliest = if self == Self::Locked { BEFORE_ANY_IND } else { AFTER_POWER_ON_YEAR };
+        if time.as_second() < earliest {
+            return TimeTag::Unset { age: 0 };
+        }
         match self {
-            _ if time.as_second() < earliest => TimeTag::Unset { age: 0 },
             Self::NeverSet => TimeTag::Unset { age: 0 },
             Self::Unlocked => TimeTag::Unlocked(time),
             Self::Unstated | Self::Locked => TimeTag::Good(time),

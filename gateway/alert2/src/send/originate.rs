@@ -40,9 +40,8 @@ pub struct Quantity(Vec<u8>);
 impl Quantity {
     /// A whole number.
     pub fn whole(number: i128) -> Option<Self> {
-        let fits = |&length: &u8| match number < 0 {
-            true => number >= -(1 << (length * 8 - 1)),
-            false => number < 1 << (length * 8),
+        let fits = |&length: &u8| {
+            if number < 0 { number >= -(1 << (length * 8 - 1)) } else { number < 1 << (length * 8) }
         };
         let length = [1, 2, 4, 8].into_iter().find(fits)?;
         let format = if number < 0 { 0x20 } else { 0x10 } | length;

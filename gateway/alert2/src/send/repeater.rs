@@ -145,11 +145,10 @@ impl SentPdu {
         let later = now.saturating_sub(self.at);
         let route_is_known = pdu.path.as_ref().is_some_and(|path| path.len() < MAX_PATH_LENGTH);
         // Without a path, repeaters look alike. An echo that has a hop limit at least dies out.
-        let is_apart = match route_is_known {
-            true => later > SAME_BURST,
-            false => {
-                pdu.hop_limit != UNLIMITED_HOPS && later > if is_retry { SAME_BURST } else { turn }
-            }
+        let is_apart = if route_is_known {
+            later > SAME_BURST
+        } else {
+            pdu.hop_limit != UNLIMITED_HOPS && later > if is_retry { SAME_BURST } else { turn }
         };
         let is_same_route = (self.hop_limit, &self.path) == (pdu.hop_limit, &pdu.path);
         let is_direct = pdu.path.as_ref().is_some_and(Vec::is_empty);

@@ -217,9 +217,10 @@ impl Table {
         if is_cut && (!is_whole || cells.len() < width) {
             return Some("the row is cut short in a coordinate".into());
         }
-        let is_too_short = match is_whole {
-            true => cells.len() < self.header.fixed_width() && !self.is_trimmed(cells, fields),
-            false => cells.len() < width,
+        let is_too_short = if is_whole {
+            cells.len() < self.header.fixed_width() && !self.is_trimmed(cells, fields)
+        } else {
+            cells.len() < width
         };
         let is_too_wide =
             !self.header.is_open_ended() && cells.iter().skip(width).any(|cell| !cell.is_empty());

@@ -68,8 +68,10 @@ static PRIORS: LazyLock<Vec<Prior>> = LazyLock::new(|| {
 });
 
 fn fixed_bit(kind: usize, index: usize) -> Option<bool> {
+    if kind == UNFRAMED {
+        return None;
+    }
     match (index / BYTE_BITS, index % BYTE_BITS) {
-        _ if kind == UNFRAMED => None,
         (_, 0) => Some(false),
         (_, 9) => Some(true),
         (byte, place) => {

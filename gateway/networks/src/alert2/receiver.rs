@@ -69,9 +69,9 @@ impl Receiver {
     }
 
     fn template(&self, reception: &Reception, local: LocalTime) -> Message {
-        let (received_micros, receiver_clock, trusted) = receive_time(reception.time, local);
+        let received = receive_time(reception.time, local);
         let flags = [
-            (!trusted, flag::CLOCK_UNSET),
+            (!received.is_trusted, flag::CLOCK_UNSET),
             (
                 matches!(reception.time, TimeTag::Unset { .. } | TimeTag::Unlocked(_)),
                 flag::RECEIVER_CLOCK_UNSET,
@@ -93,15 +93,15 @@ impl Receiver {
         let provenance = Provenance {
             site: self.site.clone(),
             input: self.input.clone(),
-            received_micros,
-            receiver_clock,
+            received_micros: received.micros,
+            receiver_clock: received.is_receivers,
             receiver: reception.receiver.map(|address| address.to_string()),
             signal: (signal != Signal::default()).then(|| signal.into()),
             ..Provenance::default()
         };
         Message {
             network: network::ALERT2.into(),
-            time_micros: received_micros,
+            time_micros: received.micros,
             flags: flags
                 .into_iter()
                 .filter(|(is_set, _)| *is_set)
@@ -120,26 +120,38 @@ impl Receiver {
     }
 }
 
-/// The receive time, whether it is the receiver's, and whether it can be trusted.
-fn receive_time(tag: TimeTag, local: LocalTime) -> (i64, bool, bool) {
+/// When a record was received.
+struct ReceiveTime {
+    micros: i64,
+    /// Whether the receiver's clock gave it, and not the gateway's.
+    is_receivers: bool,
+    is_trusted: bool,
+}
+
+/// The time by the best clock that there is.
+fn receive_time(tag: TimeTag, local: LocalTime) -> ReceiveTime {
     let (local_micros, local_is_good) = match local {
         LocalTime::Live(micros) | LocalTime::Preferred(micros) => (micros, clock_is_set(micros)),
         LocalTime::Given(micros) => (micros, true),
         LocalTime::Assumed(micros) => (micros, false),
+    };
+    let ours = |micros| ReceiveTime { micros, is_receivers: false, is_trusted: local_is_good };
+    let theirs = |time: jiff::Timestamp, is_trusted| ReceiveTime {
+        micros: time.as_microsecond(),
+        is_receivers: true,
+        is_trusted,
     };
     match (tag, local) {
         (TimeTag::Good(_), LocalTime::Preferred(_))
         | (TimeTag::Unlocked(_), LocalTime::Live(_) | LocalTime::Preferred(_))
             if local_is_good =>
         {
-            (local_micros, false, true)
+            ours(local_micros)
         }
-        (TimeTag::Good(time), _) => (time.as_microsecond(), true, true),
-        (TimeTag::Unlocked(time), _) => (time.as_microsecond(), true, false),
-        (TimeTag::Unset { age }, _) => {
-            (local_micros - i64::from(age) * SECOND, false, local_is_good)
-        }
-        (TimeTag::Absent, _) => (local_micros, false, local_is_good),
+        (TimeTag::Good(time), _) => theirs(time, true),
+        (TimeTag::Unlocked(time), _) => theirs(time, false),
+        (TimeTag::Unset { age }, _) => ours(local_micros - i64::from(age) * SECOND),
+        (TimeTag::Absent, _) => ours(local_micros),
     }
 }
 

@@ -200,11 +200,15 @@ impl Reader for Archive {
     }
 
     fn finish(self: Box<Self>, _: &mut Vec<Finding>) -> Result<(), String> {
-        match (self.failure, self.refusals) {
-            (Some(failure), _) => Err(failure),
-            _ if self.has_read_one => Ok(()),
-            (None, Some((only, 1))) => Err(format!("has nothing in it that can be read: {only}")),
-            (None, _) => Err("has nothing in it that can be read".into()),
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        if self.has_read_one {
+            return Ok(());
+        }
+        match self.refusals {
+            Some((only, 1)) => Err(format!("has nothing in it that can be read: {only}")),
+            _ => Err("has nothing in it that can be read".into()),
         }
     }
 }

@@ -35,8 +35,10 @@ pub(super) struct Guess {
 pub(super) fn best_guess(opening: &[u8]) -> Guess {
     let is_text = opening.iter().all(|byte| *byte >= b' ' || b"\t\r\n\x0C\x1B".contains(byte))
         && opening.iter().filter(|byte| byte.is_ascii()).count() * 4 >= opening.len() * 3;
+    if opening.is_empty() {
+        return Guess { refusal: format!("{UNKNOWN}: it is empty"), is_text };
+    }
     let guess = match infer::get(opening) {
-        _ if opening.is_empty() => "it is empty".into(),
         Some(kind) if !is_text => return Guess { refusal: of_kind(kind), is_text },
         None if !is_text => "it seems to be binary data. Raw audio needs `--format pcm` and `--rate`, a radio's I/Q samples must be demodulated first, and a legacy decoder's noisy bytes need `--format legacy`".into(),
         _ => of_text(&text::decode(opening)),

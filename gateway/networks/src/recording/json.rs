@@ -83,10 +83,10 @@ impl Reply {
 
     fn read(&mut self, text: &str, place: Place, is_record: bool, found: &mut Vec<Finding>) {
         let mut damaged = |cause: String| found.push(Finding::Damaged(place, cause));
+        if text.len() > MAX_RECORD_SIZE {
+            return damaged("a record is larger than 1 MiB".into());
+        }
         let value: Value = match serde_json::from_str(text) {
-            _ if text.len() > MAX_RECORD_SIZE => {
-                return damaged("a record is larger than 1 MiB".into());
-            }
             Ok(value) => value,
             Err(_) => return damaged("the JSON here is malformed".into()),
         };

@@ -109,9 +109,12 @@ fn starts_with_day_or_month(text: &str) -> bool {
 }
 
 fn write_row(text: &mut Vec<u8>, row: &[String]) {
-    let quoted = |cell: &String| match cell.contains([',', '"']) {
-        true => format!("\"{}\"", cell.replace('"', "\"\"")),
-        false => cell.clone(),
+    let quoted = |cell: &String| {
+        if cell.contains([',', '"']) {
+            format!("\"{}\"", cell.replace('"', "\"\""))
+        } else {
+            cell.clone()
+        }
     };
     match row {
         // A listing that was pasted in has a whole line in each cell.

@@ -16,9 +16,10 @@ impl Pipeline {
     pub(super) fn take_packet(&mut self, mut message: Message, now: i64, out: &mut Vec<Message>) {
         let source = Source::of_flags(&mut message).of_packet(&message);
         let mut copies = Vec::new();
-        let mut drafts = match self.duplicates.is_copy(&message, now) {
-            true => self.readings_of_copy(&mut message, &source, now),
-            false => self.new_readings(&mut message, &source, now, &mut copies),
+        let mut drafts = if self.duplicates.is_copy(&message, now) {
+            self.readings_of_copy(&mut message, &source, now)
+        } else {
+            self.new_readings(&mut message, &source, now, &mut copies)
         };
         if drafts.iter().any(|draft| draft.candidate().is_doubted()) {
             self.duplicates.revisions.note_doubted_payload(&message);

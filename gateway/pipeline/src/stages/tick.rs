@@ -302,9 +302,10 @@ impl Pipeline {
             .map(|reading| Draft::new(reading, plugin, network, station))
             .collect();
         for draft in &mut drafts {
-            let treatment = match draft.has_flag(flag::ALARM) {
-                true => watched_by(&sensor.transforms[position]),
-                false => derived_from(Some(&done), &chain),
+            let treatment = if draft.has_flag(flag::ALARM) {
+                watched_by(&sensor.transforms[position])
+            } else {
+                derived_from(Some(&done), &chain)
             };
             draft.reading.observation.treatment = Some(treatment.into());
         }

@@ -35,17 +35,19 @@ fn log_change(change: &Message, key: &str) {
     let detail =
         |name: &str| Some(format!(", {name} {}", change.observation()?.details.get(name)?));
     let figures: String = ["measure", "threshold"].into_iter().filter_map(detail).collect();
-    let what = match (change.has_flag(flag::REMOVED), change.has_flag(flag::LATE), is_raised) {
-        (true, ..) => "is cleared, since it is no longer configured,",
-        (_, true, true) => "was raised, in a stretch that is over,",
-        (_, true, false) => "was cleared, in a stretch that is over,",
-        (_, false, true) => "is raised",
-        (_, false, false) => "is cleared",
+    let is_over = change.has_flag(flag::LATE);
+    let state = if is_raised { "raised" } else { "cleared" };
+    let what = if change.has_flag(flag::REMOVED) {
+        "is cleared, since it is no longer configured,".into()
+    } else if is_over {
+        format!("was {state}, in a stretch that is over,")
+    } else {
+        format!("is {state}")
     };
     let name = key.trim_start_matches("observation/");
     let line =
         printable(&format!("{name} {what} at {:.0}{figures}", timestamp(change.time_micros)));
-    if is_raised && !change.has_flag(flag::LATE) { warn!("{line}") } else { info!("{line}") }
+    if is_raised && !is_over { warn!("{line}") } else { info!("{line}") }
 }
 
 /// Shows the pipeline's problems and warnings, and logs those that are new.

@@ -40,10 +40,10 @@ impl Newest {
         let is_heard_since = seq > self.seq
             && next.received != self.received
             && !message.has_any_flag(&[flag::LATE, flag::BACKLOG]);
-        let is_newer = match message.is_alarm_change() {
-            // The pipeline has put each alarm's changes in order.
-            true => seq >= self.seq,
-            false => (next.time, seq) >= (self.time, self.seq) || is_misdated && is_heard_since,
+        let is_newer = if message.is_alarm_change() {
+            seq >= self.seq
+        } else {
+            (next.time, seq) >= (self.time, self.seq) || is_misdated && is_heard_since
         };
         if is_newer {
             *self = next;

@@ -161,12 +161,12 @@ impl Parameter {
         let Form::Number { range, unit, .. } = &self.form else {
             return Err("cannot be set".into());
         };
+        if !range.contains(&value) {
+            return Err(format!("must be from {} to {} {unit}", range.start(), range.end())
+                .trim_end()
+                .into());
+        }
         match self {
-            _ if !range.contains(&value) => {
-                Err(format!("must be from {} to {} {unit}", range.start(), range.end())
-                    .trim_end()
-                    .into())
-            }
             FRAME if !HALF_DAY.is_multiple_of(value) => Err("must divide 12 hours evenly".into()),
             FRAME | SLOT if !value.is_multiple_of(SLOT_STEP) => {
                 Err(format!("must be a multiple of {SLOT_STEP} ms"))

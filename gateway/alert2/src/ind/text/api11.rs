@@ -166,14 +166,12 @@ impl TextRecord<'_, '_> {
     /// The time of a P, N or M record, after a quality flag if this receiver prints one.
     fn time(&mut self) -> Result<(), String> {
         let has_seconds_at = |ahead| self.fields.peek(ahead).contains('.');
-        let has_quality = match () {
-            () if is_year(self.fields.peek(0)) || has_seconds_at(5) => false,
-            () if is_year(self.fields.peek(1)) || has_seconds_at(6) => true,
-            () => self.dialect == Dialect::Api11Text,
-        };
-        let quality = match has_quality {
-            true => ClockQuality::from_flag(self.fields.flag("the time quality")?),
-            false => ClockQuality::Unstated,
+        let starts_at = |ahead| is_year(self.fields.peek(ahead)) || has_seconds_at(ahead + 5);
+        let has_quality = !starts_at(0) && (starts_at(1) || self.dialect == Dialect::Api11Text);
+        let quality = if has_quality {
+            ClockQuality::from_flag(self.fields.flag("the time quality")?)
+        } else {
+            ClockQuality::Unstated
         };
         self.reception.time = self.fields.time_tag(quality)?;
         Ok(())

@@ -99,12 +99,18 @@ fn pdu(fields: &mut TextFields, reception: Reception) -> Result<Record, String> 
 }
 
 fn time_tag(fields: &mut TextFields, quality: ClockQuality) -> Result<TimeTag, String> {
-    fields.take("the time", "YYYY-MM-DD HH:MM:SS", |cell| match cell {
-        "" => Some(TimeTag::Absent),
-        _ if cell.starts_with("0000") => Some(TimeTag::Unset { age: 0 }),
+    fields.take("the time", "YYYY-MM-DD HH:MM:SS", |cell| {
+        if cell.is_empty() {
+            return Some(TimeTag::Absent);
+        }
+        if cell.starts_with("0000") {
+            return Some(TimeTag::Unset { age: 0 });
+        }
         // A date alone would parse as midnight.
-        _ if cell.matches(':').count() != 2 => None,
-        _ => cell.parse::<DateTime>().ok().and_then(utc).map(|time| quality.tag(time)),
+        if cell.matches(':').count() != 2 {
+            return None;
+        }
+        cell.parse::<DateTime>().ok().and_then(utc).map(|time| quality.tag(time))
     })
 }
 

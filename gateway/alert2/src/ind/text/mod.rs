@@ -73,16 +73,17 @@ fn starts(line: &str) -> impl Iterator<Item = (usize, Dialect)> {
         }
         let rest = &line[at..];
         let follows_word = at > 0 && bytes[at - 1].is_ascii_alphanumeric();
-        let dialect = match () {
-            () if rest.starts_with("ALERT2A,") => Dialect::Api11Text,
-            () if rest.starts_with("AL22a,") => Dialect::Api20Text,
-            // A hex byte can end in A or C. No field ends in the other letters.
-            () if follows_word && matches!(byte, b'A' | b'C') => return None,
-            () if line[..at].ends_with("M,") => return None,
-            () if api11::is_bare_record(rest) => Dialect::Campbell,
-            () => return None,
-        };
-        Some((at, dialect))
+        if rest.starts_with("ALERT2A,") {
+            return Some((at, Dialect::Api11Text));
+        }
+        if rest.starts_with("AL22a,") {
+            return Some((at, Dialect::Api20Text));
+        }
+        // A hex byte can end in A or C. No field ends in the other letters.
+        if follows_word && matches!(byte, b'A' | b'C') || line[..at].ends_with("M,") {
+            return None;
+        }
+        api11::is_bare_record(rest).then_some((at, Dialect::Campbell))
     })
 }
 

@@ -200,9 +200,10 @@ impl Traffic {
                 heard,
             );
         } else if let Some(pdu) = mant_pdu(message) {
-            match message.has_flag(flag::LOCAL) {
-                true => self.sender.send_own(pdu, heard),
-                false => self.sender.hear(pdu, heard, self.roles.repeats),
+            if message.has_flag(flag::LOCAL) {
+                self.sender.send_own(pdu, heard)
+            } else {
+                self.sender.hear(pdu, heard, self.roles.repeats)
             }
         } else {
             let reading = legacy_reading(message).ok_or("dropped_as_unsendable")?;

@@ -154,9 +154,10 @@ impl Retries {
         let other = self.due_others.first();
         // A few alarms that can never pass must not take every probe.
         let goes_first = |alarm: &_| !is_probe || other.is_none_or(|other| alarm < other);
-        let (_, seq) = match alarm.is_some_and(goes_first) {
-            true => self.due_alarms.pop_first()?,
-            false => self.due_others.pop_first()?,
+        let (_, seq) = if alarm.is_some_and(goes_first) {
+            self.due_alarms.pop_first()?
+        } else {
+            self.due_others.pop_first()?
         };
         self.next_probe = is_probe.then_some(now + PROBE_INTERVAL);
         Some(self.held.get(&seq)?.receipt.clone())

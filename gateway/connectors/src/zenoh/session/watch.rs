@@ -141,9 +141,10 @@ fn explained(error: &str) -> String {
     let cause: String = cause.chars().filter(|c| !c.is_control()).take(MAX_CAUSE).collect();
     let is_of_tls =
         ["certificate", "alert", "corrupt message"].iter().any(|word| cause.contains(word));
-    let advice = match is_of_tls {
-        true => "check `tls` and the clocks on both sides, and the names in the certificates",
-        false => "check the link and the address, and that the far side is running",
+    let advice = if is_of_tls {
+        "check `tls` and the clocks on both sides, and the names in the certificates"
+    } else {
+        "check the link and the address, and that the far side is running"
     };
     format!("{cause}; {advice}")
 }
