@@ -206,3 +206,23 @@ fn a_station_last_heard_long_ago_is_known_again_after_a_restart() {
     let _gateway = site.run_listening("");
     eventually("both stations", || (site.status()["stations"] == 2).then_some(()));
 }
+
+#[test]
+fn the_log_has_fields_in_json_and_only_sentences_in_text() {
+    let site = Site::new();
+    let port = free_port();
+    site.configure("ridge", &format!("inputs: {{rx: {{type: ind, listen: '127.0.0.1:{port}'}}}}"));
+    let listening_line = |format: &str| {
+        let mut command = freshet();
+        command.args(["--log-format", format]);
+        let gateway = site.start(command);
+        gateway.wait_until("the input to listen", |lines| {
+            lines.iter().find(|line| line.contains("listening on")).cloned()
+        })
+    };
+    let text = listening_line("text");
+    assert!(text.ends_with(&format!("input{{rx}}: listening on 127.0.0.1:{port}")), "{text}");
+    let json: serde_json::Value = serde_json::from_str(&listening_line("json")).unwrap();
+    assert_eq!(json["address"], format!("127.0.0.1:{port}"));
+    assert_eq!(json["span"]["message"], "rx");
+}

@@ -81,7 +81,7 @@ impl Console {
             return;
         };
         if let Ok(address) = listener.local_addr() {
-            info!("the console is at http://{address}/");
+            info!(%address, "the console is at http://{address}/");
         }
         let server = Arc::new(Server {
             registry,

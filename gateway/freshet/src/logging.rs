@@ -1,10 +1,15 @@
 //! The log, on standard error.
 
+use std::fmt;
 use std::io::IsTerminal;
 use std::sync::Mutex;
 
 use freshet_runtime::Throttle;
+use tracing::field::{Field, Visit};
+use tracing_subscriber::field::{RecordFields, VisitOutput};
 use tracing_subscriber::filter::{DynFilterFn, FilterExt, LevelFilter, Targets};
+use tracing_subscriber::fmt::FormatFields;
+use tracing_subscriber::fmt::format::{DefaultVisitor, Writer};
 use tracing_subscriber::prelude::*;
 
 /// Of all plugins together.
@@ -30,7 +35,9 @@ pub fn start(format: Format) {
         .with_target(false)
         .log_internal_errors(false);
     let lines = match format {
-        Format::Text => lines.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        Format::Text => {
+            lines.fmt_fields(MessageOnly).with_ansi(std::io::stderr().is_terminal()).boxed()
+        }
         Format::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
     };
     let plugins = Mutex::new(Throttle::default());
@@ -40,4 +47,26 @@ pub fn start(format: Format) {
     });
     let lines = lines.with_filter(only_ours.and(not_floods));
     tracing_subscriber::registry().with(lines).with(freshet_connectors::zenoh::layer()).init();
+}
+
+/// Leaves an event's fields out of a line of text, whose message says the same in a sentence. A part's
+/// name is the `message` of its span, and so is shown too.
+struct MessageOnly;
+
+struct MessageVisitor<'a>(DefaultVisitor<'a>);
+
+impl<'a> FormatFields<'a> for MessageOnly {
+    fn format_fields<R: RecordFields>(&self, writer: Writer<'a>, fields: R) -> fmt::Result {
+        let mut visitor = MessageVisitor(DefaultVisitor::new(writer, true));
+        fields.record(&mut visitor);
+        visitor.0.finish()
+    }
+}
+
+impl Visit for MessageVisitor<'_> {
+    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
+        if field.name() == "message" {
+            self.0.record_debug(field, value);
+        }
+    }
 }

@@ -30,7 +30,7 @@ impl Cache {
         if !self.is_private() {
             if self.folder.exists() && !rustix::process::geteuid().is_root() {
                 let folder = self.folder.display();
-                tracing::warn!(
+                tracing::warn!(%folder,
                     "{folder} is not this user's alone, so plugins are compiled each time; remove it"
                 );
             }

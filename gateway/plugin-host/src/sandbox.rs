@@ -87,10 +87,10 @@ impl Sandbox {
         let plugin = &self.name;
         let message = remark(message);
         match level {
-            host::Level::Debug => tracing::debug!("plugin {plugin}: {message}"),
-            host::Level::Info => tracing::info!("plugin {plugin}: {message}"),
-            host::Level::Warn => tracing::warn!("plugin {plugin}: {message}"),
-            host::Level::Error => tracing::error!("plugin {plugin}: {message}"),
+            host::Level::Debug => tracing::debug!(%plugin, "plugin {plugin}: {message}"),
+            host::Level::Info => tracing::info!(%plugin, "plugin {plugin}: {message}"),
+            host::Level::Warn => tracing::warn!(%plugin, "plugin {plugin}: {message}"),
+            host::Level::Error => tracing::error!(%plugin, "plugin {plugin}: {message}"),
         }
     }
 

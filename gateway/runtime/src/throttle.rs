@@ -33,7 +33,9 @@ impl Throttle {
         }
         match std::mem::take(&mut self.left_out) {
             0 => tracing::warn!("{line}"),
-            left_out => tracing::warn!("{line} (after {left_out} warnings that were not logged)"),
+            left_out => {
+                tracing::warn!(left_out, "{line} (after {left_out} warnings that were not logged)")
+            }
         }
     }
 }

@@ -75,7 +75,7 @@ impl<'a> Connection<'a> {
             return Ok(());
         };
         let (client, terms) = connected?;
-        info!("connected to {}", mqtt.broker);
+        info!(broker = %mqtt.broker, "connected to {}", mqtt.broker);
         if mqtt.is_for_thingsboard() && version == Version::Three {
             context.health.warn(
                 "under MQTT 3.1.1, ThingsBoard acknowledges readings that it drops; use `version: 5`",

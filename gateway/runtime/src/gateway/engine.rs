@@ -179,7 +179,7 @@ impl Engine {
         let count = self.journal.resend(output, others, (self.clock)().uptime);
         self.commits.send_replace(());
         let count = count.context("cannot write the journal")?;
-        info!("output {output} will send {} again", counted(count, "message"));
+        info!(output, count, "output {output} will send {} again", counted(count, "message"));
         Ok(count)
     }
 
@@ -190,6 +190,9 @@ impl Engine {
             self.journal.losses().filter(|(_, loss)| *loss != Loss::default())
         {
             warn!(
+                output,
+                dropped,
+                set_aside,
                 "output {output}: {dropped} dropped unsent and {set_aside} set aside, since the journal was made"
             );
         }

@@ -47,7 +47,11 @@ fn log_change(change: &Message, key: &str) {
     let name = key.trim_start_matches("observation/");
     let line =
         printable(&format!("{name} {what} at {:.0}{figures}", timestamp(change.time_micros)));
-    if is_raised && !is_over { warn!("{line}") } else { info!("{line}") }
+    if is_raised && !is_over {
+        warn!(alarm = name, state, is_over, "{line}")
+    } else {
+        info!(alarm = name, state, is_over, "{line}")
+    }
 }
 
 /// Shows the pipeline's problems and warnings, and logs those that are new.

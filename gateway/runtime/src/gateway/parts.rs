@@ -77,7 +77,7 @@ impl Gateway {
             engine.journal.keep_outputs(&output_names)
         })?;
         for name in absent.unwrap_or_default() {
-            warn!(
+            warn!(output = %name,
                 "the output `{name}` is no longer configured; what it had not sent waits in the journal under that name"
             );
         }
@@ -117,7 +117,7 @@ impl Gateway {
             account: Some(cursor.account()),
         });
 
-        let span = error_span!("output", message = %name);
+        let span = error_span!("output", message = %name, r#type);
         let start = Start { name: name.clone(), settings, health: health.clone(), span };
         let feed = Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone());
         let registry = self.registry.clone();
@@ -166,7 +166,7 @@ impl Gateway {
             account: None,
         });
 
-        let span = error_span!("input", message = %name);
+        let span = error_span!("input", message = %name, r#type);
         let start = Start { name: name.clone(), settings, health: health.clone(), span };
         let inlet = Inlet::new(self.inlet.clone(), &name, &state, &health);
         let resources =

@@ -184,7 +184,11 @@ impl Store {
 
 fn tell_of_opening(journal: &Journal, health: &Health) {
     if journal.absorbed() > 0 {
-        info!("the journal has taken in {} from memory", counted(journal.absorbed(), "message"));
+        info!(
+            count = journal.absorbed(),
+            "the journal has taken in {} from memory",
+            counted(journal.absorbed(), "message")
+        );
     }
     let Some(aside) = journal.moved_aside() else { return };
     let Salvage { saved, lost, is_state_whole, .. } = journal.salvage().unwrap_or_default();

@@ -44,7 +44,7 @@ impl<T: Send + 'static> Worker<T> {
             Ok(outcome) => outcome.map(Some).context(self.name),
             Err(RecvTimeoutError::Disconnected) => bail!("{} failed", self.name),
             Err(RecvTimeoutError::Timeout) => {
-                warn!("{} did not stop in time", self.name);
+                warn!(thread = %self.name, "{} did not stop in time", self.name);
                 Ok(None)
             }
         }

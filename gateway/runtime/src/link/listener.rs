@@ -55,7 +55,8 @@ pub(super) async fn keep_listening(handler: &Rc<impl ConnectionHandler>, address
     let health = handler.health();
     let stop = handler.stop();
     let Some(port) = listen(address, health, stop).await else { return };
-    info!("listening on {}", port.local_addr().map_or(address.into(), |bound| bound.to_string()));
+    let address = port.local_addr().map_or(address.into(), |bound| bound.to_string());
+    info!(%address, "listening on {address}");
 
     let mut backoff = Backoff::new(MAX_WAIT, health);
     let mut listener = Listener {
@@ -126,7 +127,7 @@ impl<T: ConnectionHandler> Listener<T> {
         let handler = Rc::clone(&self.handler);
         let last_heard = Rc::clone(&self.last_heard);
         let serve = async move {
-            debug!("{address} has connected");
+            debug!(peer = %address, "{address} has connected");
             let mut proven = || {
                 heard.set(Some(Instant::now()));
                 last_heard.set(Instant::now());

@@ -105,7 +105,7 @@ impl Link {
             let failure = match opened {
                 Ok(stream) => {
                     if is_news {
-                        info!("opened {name}");
+                        info!(link = %name, "opened {name}");
                     }
                     let Some(cause) = handler.handle(stream, &mut || backoff.reset()).await else {
                         return;

@@ -74,7 +74,7 @@ impl<'a> Session<'a> {
             let piece = self.context.stop.run_until_cancelled(next).await;
             if let Some(Ok(Some(Piece::Audio { bytes, arrived }))) = piece {
                 if !std::mem::replace(&mut is_flowing, true) {
-                    info!("hearing {} at {} Hz", self.audio.source, flow.layout.rate);
+                    info!(source = %self.audio.source, rate = flow.layout.rate, "hearing {} at {} Hz", self.audio.source, flow.layout.rate);
                     backoff.reset();
                 }
                 let mut current = stretch.take().map_or_else(|| self.stretch(flow.layout), Ok)?;
@@ -152,9 +152,15 @@ impl<'a> Session<'a> {
         if !std::mem::replace(&mut self.has_told_level, true) {
             for (channel, meter) in levels {
                 if meter.is_silent() {
-                    info!("channel {channel} is silent; if a radio should be there, {SILENT}");
+                    info!(
+                        channel,
+                        "channel {channel} is silent; if a radio should be there, {SILENT}"
+                    );
                 } else {
                     info!(
+                        channel,
+                        rms_dbfs = meter.rms_dbfs(),
+                        peak_dbfs = meter.peak_dbfs(),
                         "channel {channel} is at {:.0} dBFS, with peaks of {:.0}",
                         meter.rms_dbfs(),
                         meter.peak_dbfs()

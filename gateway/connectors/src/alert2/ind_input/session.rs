@@ -193,7 +193,7 @@ impl IndPort {
                         ));
                     }
                 }
-                EventKind::Dialect(dialect) => info!("the receiver speaks {dialect}"),
+                EventKind::Dialect(dialect) => info!(%dialect, "the receiver speaks {dialect}"),
                 EventKind::Status(status) => debug!("the receiver's status is {status:?}"),
                 EventKind::Damaged(cause) => {
                     self.health().count("damaged_records", 1);

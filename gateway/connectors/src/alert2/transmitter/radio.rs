@@ -50,7 +50,7 @@ impl RadioTransmitter {
         let opening = Player::open(&self.card);
         let Some(player) = traffic.stop.run_until_cancelled(opening).await else { return Ok(()) };
         let player = player.with_context(|| format!("cannot open {}", self.card.name))?;
-        info!("ready to transmit on {}", self.card.name);
+        info!(device = %self.card.name, "ready to transmit on {}", self.card.name);
         backoff.reset();
         loop {
             let now = traffic.take_in();

@@ -103,7 +103,7 @@ impl Input for Files {
         let known = context.inlet.saved().keys().filter_map(progress).collect();
         // If it cannot be made, listing it says why.
         let _ = std::fs::create_dir(&self.folder);
-        info!("watching {}", self.folder.display());
+        info!(folder = %self.folder.display(), "watching {}", self.folder.display());
         block_on(
             Watcher {
                 files: *self,
@@ -299,7 +299,7 @@ impl Watcher {
         }
         if let Some(reason) = reading.account.reason_to_keep() {
             self.context.health.count("kept_files", 1);
-            warn!("{name} is kept, because {reason}");
+            warn!(file = %name, "{name} is kept, because {reason}");
             return Ok(());
         }
         std::fs::remove_file(&path)?;

@@ -108,7 +108,7 @@ impl FileReader<'_> {
             self.context.health.count("unreadable_files", 1);
             self.context.health.warn(format_args!("{} {cause}", self.name));
         }
-        remarks.iter().for_each(|remark| info!("{}: {remark}", self.name));
+        remarks.iter().for_each(|remark| info!(file = %self.name, "{}: {remark}", self.name));
         self.give(findings, self.name, &mut at.messages, is_news).await;
         // One that could not be read is tried again at the next start, perhaps with other settings.
         self.progress.finished = outcome.is_ok().then_some(stamp);

@@ -175,7 +175,7 @@ impl DdsClient {
             self.backoff.reset();
             // A server that is not usable lets a client in all the same, so this waits for an answer.
             if !std::mem::replace(&mut is_announced, true) {
-                info!(
+                info!(address = &*server.address, since = %timestamp(since),
                     "logged in to {}, for messages since {:.0}",
                     &*server.address,
                     timestamp(since)

@@ -56,7 +56,7 @@ impl Site {
                 Ok(has_moved) => {
                     failing_since = None;
                     if health.clear_problem(&topic) || !is_linked {
-                        info!("site {} is linked", self.name);
+                        info!(site = %self.name, "site {} is linked", self.name);
                     }
                     is_linked = true;
                     if has_moved {

@@ -39,7 +39,7 @@ pub fn run(file: &Path) -> Result<()> {
         let data_dir = plan.data_dir.clone();
         let gateway = Gateway::start(plan, StatusRegistry::new_health())?;
         let reloader = Reloader::start(file, config, library, gateway.registry.health.clone())?;
-        info!(
+        info!(version = env!("CARGO_PKG_VERSION"), site = %gateway.registry.site,
             "Freshet {} is running as {}, with its journal in {}",
             env!("CARGO_PKG_VERSION"),
             gateway.registry.site,
@@ -51,7 +51,7 @@ pub fn run(file: &Path) -> Result<()> {
     info!("stopping");
     tell_systemd(NotifyState::Stopping);
     let counts = gateway.stop()?;
-    info!("stopped after {counts}");
+    info!(received = counts.received, observations = counts.observations, "stopped after {counts}");
     outcome
 }
 

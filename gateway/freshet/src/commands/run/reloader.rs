@@ -109,7 +109,7 @@ impl InForce {
         match attempt() {
             Ok(accepted) => {
                 (self.config, self.library) = accepted;
-                info!("reloaded {}", self.file.display());
+                info!(file = %self.file.display(), "reloaded {}", self.file.display());
                 assembly::precompile(&self.config, &self.library);
             }
             Err(error) => self.health.set_problem(
@@ -142,7 +142,7 @@ impl InForce {
         let lacks = |library: &Library, hash| library.in_use().all(|(_, other, _)| other != hash);
         for (path, _, plugin) in self.library.in_use().filter(|(_, hash, _)| lacks(&earlier, *hash))
         {
-            info!(
+            info!(plugin = %plugin.manifest.name, version = %plugin.manifest.version, file = %path.display(),
                 "loaded the plugin {} {} from {}",
                 plugin.manifest.name,
                 plugin.manifest.version,
@@ -153,7 +153,7 @@ impl InForce {
             .in_use()
             .filter(|(.., plugin)| self.library.origin(&plugin.manifest.name).is_none())
         {
-            info!("unloaded the plugin {}", plugin.manifest.name);
+            info!(plugin = %plugin.manifest.name, "unloaded the plugin {}", plugin.manifest.name);
         }
         self.library.tidy();
     }
