@@ -1,4 +1,7 @@
 //! AirLink frames after error correction: a two-byte header, then MANT PDUs, in blocks.
+//!
+//! The AirLink specification was not at hand. The header is as in the examples of ALERT2 IND API
+//! 1.1, sections 9.1 and 10.2.
 
 use std::ops::Range;
 

@@ -1,5 +1,7 @@
 //! The little of the application layer that the network itself touches: the time stamp that an
 //! IND may insert, and the packing of legacy messages.
+//!
+//! See ALERT2 Application Layer 1.2, sections 2.1.1, 2.1.2 and 3.
 
 use jiff::Timestamp;
 use xxhash_rust::xxh3::xxh3_128;
@@ -62,7 +64,7 @@ impl Pdu {
         self.concentrated_with_ages().into_iter().map(|(reading, _)| reading).collect()
     }
 
-    /// The same, each with its age in seconds.
+    /// The legacy messages in a concentration PDU, each with its age in seconds.
     pub fn concentrated_with_ages(&self) -> Vec<(Reading, u8)> {
         let parts = self.parts();
         let (PORT_CONCENTRATION, [_, ..], (entries, [])) =

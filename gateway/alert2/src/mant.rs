@@ -6,6 +6,8 @@
 //! added-header(1) hop-limit(3) payload-length(12)
 //! source(16) [destination(16)] [pdu-id(8)] [count(8) address(16)...]
 //! ```
+//!
+//! The MANT specification was not at hand. The fields are those of ALERT2 IND API 1.1, section 5.2.
 
 /// The port of self-reports.
 pub const PORT_SELF_REPORT: u8 = 0;

@@ -189,7 +189,7 @@ pub(crate) fn degrees(text: &str) -> Option<f64> {
     }
 }
 
-/// Without what arithmetic has added in the last places.
+/// A number without what arithmetic has added in its last places.
 pub(crate) fn tidy(number: f64) -> f64 {
     (number * 1e7).round() / 1e7 + 0.0
 }

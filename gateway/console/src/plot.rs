@@ -8,7 +8,7 @@ use plotters::prelude::*;
 use crate::series::{BARS, Series};
 
 const HOUR: i64 = 3600 * SECOND;
-/// They are legible on a light page and on a dark one.
+/// The colour of a level. Like the other colours, it is legible on a light page and on a dark one.
 const WATER: RGBColor = RGBColor(38, 132, 214);
 const ALARM: RGBColor = RGBColor(222, 72, 60);
 const DOUBT: RGBColor = RGBColor(214, 146, 20);

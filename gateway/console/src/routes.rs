@@ -20,7 +20,7 @@ const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; i
 
 /// What follows the `?` in an address.
 pub(super) type Query = HashMap<String, String>;
-/// None when there is no such thing.
+/// Makes a page, or gives none if what it is asked for does not exist.
 type Page = fn(&StatusRegistry, &Query) -> Result<Option<Markup>>;
 type Answer = (StatusCode, &'static str, String);
 

@@ -32,7 +32,7 @@ pub(super) struct Series {
     pub(super) thresholds: Vec<f64>,
 }
 
-/// By sensor. `prefix` is the start of the keys of the station's observations.
+/// Each sensor's series. `prefix` is the start of the keys of the station's observations.
 pub(super) fn gather(
     history: &History,
     prefix: &str,

@@ -47,9 +47,9 @@ pub enum Form {
 pub enum Use {
     /// Each is a message of another protocol.
     Payload,
-    /// They are appended to a file.
+    /// Messages are appended to a file.
     File,
-    /// They are a command's standard output.
+    /// Messages are a command's standard output.
     Terminal,
 }
 

@@ -32,7 +32,7 @@ type Track = Vec<(i64, [f64; 2])>;
 
 #[derive(Default)]
 struct Tracks {
-    /// By network and station.
+    /// Each platform's track, by network and station.
     tracks: BTreeMap<(String, String), Track>,
     /// The highest revision of each numbered location, by station and number.
     revisable: BTreeMap<(String, String), Message>,

@@ -12,7 +12,7 @@ use tracing_subscriber::fmt::FormatFields;
 use tracing_subscriber::fmt::format::{DefaultVisitor, Writer};
 use tracing_subscriber::prelude::*;
 
-/// Of all plugins together.
+/// The most lines that all plugins together log in a minute.
 const PLUGIN_LINES_IN_PERIOD: u32 = 60;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]

@@ -4,6 +4,8 @@
 //! ```text
 //! F8 F7 F6 F5 F4 F3 F2 │ length(14) │ BCH(10) │ 0     then data and a CRC, in Reed-Solomon packets
 //! ```
+//!
+//! See its sections 2.1 (the message), 2.2 (Reed-Solomon) and 2.3 (the demodulator).
 
 use crc::{CRC_16_IBM_3740, Crc};
 use freshet_fec::reed_solomon::{Code, FULL_BLOCK};
@@ -88,7 +90,7 @@ pub fn wrap(data: &[u8], strength: u8) -> Vec<u8> {
         .collect()
 }
 
-/// The same field and roots as ALERT2's.
+/// The proposal's Reed-Solomon code, with the field and the roots that ALERT2 uses.
 fn reed_solomon(check_bytes: usize) -> Code {
     Code::new(0x187, 112, 11, check_bytes)
 }

@@ -1,4 +1,6 @@
 //! A DAMS-NT demodulator's stream of messages, missed-message blocks and keep-alives.
+//!
+//! It follows version 8.2 of the DAMS-NT interface.
 
 use freshet_model::{Details, Finding, Message, Place};
 
@@ -46,7 +48,7 @@ impl Default for Reader {
 
 /// What the bytes at some place are.
 enum ParseResult {
-    /// Not known until more have come.
+    /// What the bytes are is not known until more have come.
     Wait,
     Skip,
     Record(Result<Box<Message>, String>, usize),

@@ -61,7 +61,7 @@ enum Flow {
 #[derive(Clone, Default)]
 pub struct Reader {
     pending: Vec<u8>,
-    /// Of the first pending byte.
+    /// The offset of the first pending byte in the stream.
     offset: u64,
     /// The start of the line between messages that is being passed over.
     other_line: Vec<u8>,

@@ -1,5 +1,7 @@
 //! The DCS files of the HRIT broadcast, with or without their LRIT headers. All is little-endian
 //! but those headers.
+//!
+//! It follows revision 1 of the HRIT DCS file format.
 
 use crc::{CRC_16_IBM_3740, CRC_32_ISO_HDLC, Crc};
 use freshet_model::{Details, Finding, Message, Place};

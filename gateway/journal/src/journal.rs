@@ -119,7 +119,7 @@ impl Journal {
         lock(&self.tail).head()
     }
 
-    /// They hold from the next commit on.
+    /// Changes the limits, from the next commit on.
     pub fn set_limits(&mut self, limits: Limits) {
         self.limits = limits;
     }
@@ -251,7 +251,11 @@ impl Journal {
     /// Stores a batch and the outputs' progress, and applies the limits. Call it with an empty batch
     /// now and then: when nothing has changed, nothing is written.
     ///
-    /// Whether or not the disk works, cursors see the messages afterwards.
+    /// - The messages get their numbers, and cursors see them afterwards, whether or not the disk works.
+    /// - What a failed write held stays in memory, and goes with the next write that is tried. So the
+    ///   disk never has a message without the state that it changed, or the reverse.
+    /// - A message that memory has no room for is settled for every output, and counted as dropped
+    ///   for each that still owed it.
     pub fn commit(&mut self, batch: Batch, uptime: Duration) -> Report {
         let now =
             self.opened_at.saturating_add(i64::try_from(uptime.as_micros()).unwrap_or(i64::MAX));

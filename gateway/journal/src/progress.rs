@@ -47,7 +47,7 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    /// That of an output which starts at this message.
+    /// The progress of an output which starts at this message.
     pub(crate) fn starting_at(seq: u64) -> Self {
         let mut progress = Self::default();
         progress.settle(0..seq);
@@ -92,7 +92,7 @@ impl Progress {
         self.set_aside.mark_stored(&stored.set_aside);
     }
 
-    /// That of every output that the journal remembers, by name.
+    /// The progress of every output that the journal remembers, by name.
     pub(crate) fn load_all(database: &Connection) -> rusqlite::Result<Vec<(String, Self)>> {
         let mut select = database.prepare("SELECT name FROM outputs")?;
         let names = select.query_map([], |row| row.get::<_, String>(0))?;

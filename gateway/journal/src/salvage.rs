@@ -31,7 +31,7 @@ const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 pub struct Salvage {
     /// The messages that were saved.
     pub saved: u64,
-    /// Those that are known to be lost. Any at the very end may be gone without a trace.
+    /// The messages that are known to be lost. Any at the very end may be gone without a trace.
     pub lost: u64,
     /// Whether all state could be read.
     pub is_state_whole: bool,

@@ -7,6 +7,6 @@ pub struct StateEntry {
     pub owner: String,
     /// The owner's name for it.
     pub key: String,
-    /// None removes it.
+    /// The key's new value, or none to remove it.
     pub value: Option<Vec<u8>>,
 }

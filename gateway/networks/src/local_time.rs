@@ -5,7 +5,7 @@
 pub enum LocalTime {
     /// The gateway's clock, as the bytes come in.
     Live(i64),
-    /// The same, to be used even when the receiver gives a time.
+    /// The gateway's clock, to be used even when the receiver gives a time.
     Preferred(i64),
     /// The user's word for a whole recording.
     Given(i64),

@@ -24,7 +24,7 @@ const MAX_ENTRIES: usize = 20_000;
 
 #[derive(Default)]
 pub(crate) struct Concerns {
-    /// By `network/station/sensor`.
+    /// The sensors whose readings alarms cannot use, by `network/station/sensor`.
     ignored: BTreeMap<String, Ignored>,
     /// What could not be read, and when.
     lost_state: BTreeMap<String, i64>,

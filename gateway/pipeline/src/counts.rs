@@ -36,7 +36,7 @@ pub struct Counts {
     pub too_late: u64,
     /// Observations that replace earlier ones.
     pub corrections: u64,
-    /// By each plugin's name.
+    /// Each plugin's counts, by its name.
     pub plugins: BTreeMap<String, PluginCounts>,
 }
 

@@ -52,7 +52,7 @@ impl Source {
         !self.provenance.via.is_empty()
     }
 
-    /// The same, as the source of the readings in a frame or a PDU.
+    /// Makes this the source of the readings in a frame or a PDU.
     pub(crate) fn of_packet(self, message: &Message) -> Self {
         let origin = message.provenance.clone().unwrap_or_default();
         Self { provenance: Provenance { parent: Some(message.id.clone()), ..origin }, ..self }

@@ -39,7 +39,7 @@ pub(crate) struct AtStep {
     /// It is empty before the start of the chain.
     #[prost(string, tag = "1")]
     pub(crate) scope: String,
-    /// For that step and each after it, whether a hub leaves it out.
+    /// For the next step and each after it, whether a hub leaves it out.
     #[prost(bool, repeated, tag = "2")]
     pub(crate) is_skipped: Vec<bool>,
     /// The name that a site had given the reading.
@@ -104,7 +104,7 @@ impl PendingPart {
 /// Each station's jobs in order, with the stations taking turns.
 #[derive(Default)]
 pub(crate) struct Jobs {
-    /// By `network/station`. Each job has the number that it is saved under.
+    /// The jobs of each `network/station`, each with the number that it is saved under.
     stations: HashMap<String, VecDeque<(u64, Job)>>,
     turns: VecDeque<String>,
     /// How many wait for each plugin.

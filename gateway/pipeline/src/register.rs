@@ -83,7 +83,7 @@ pub(crate) enum Ruling {
 
 #[derive(Default)]
 pub(crate) struct Register {
-    /// By key.
+    /// Each alarm, by its key.
     alarms: BTreeMap<String, AlarmState>,
     unsaved: BTreeSet<String>,
     /// When it was last found that far sides may have later changes than these.

@@ -53,7 +53,7 @@ pub(crate) struct Step {
     pub(crate) settles: bool,
     /// Whether it has said that it changes the sensor's value.
     pub(crate) converts: bool,
-    /// Present if it has said that it is an alarm.
+    /// What it watches, if it has said that it is an alarm.
     pub(crate) watch: Option<Watch>,
 }
 

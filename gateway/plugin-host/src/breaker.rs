@@ -16,7 +16,8 @@ const MAX_STATIONS: usize = 20_000;
 /// One plugin's record.
 #[derive(Default)]
 pub(crate) struct CircuitBreaker {
-    /// By the hash of a station or a sensor. One whose last call went well has no strikes.
+    /// The stops in a row, by the hash of a station or a sensor. One whose last call went well has
+    /// 0.
     stations: HashMap<u64, Failures>,
     overall: Failures,
 }

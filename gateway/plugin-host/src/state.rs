@@ -50,7 +50,8 @@ pub struct StateChange {
 #[derive(Debug, Default)]
 pub(crate) struct States {
     scopes: HashMap<Scope, Entries>,
-    /// Of the standard plugins and of the rest, so that an agency's plugin cannot starve a rain total.
+    /// The bytes that all others hold, and that the standard plugins do, so that an agency's plugin
+    /// cannot starve a rain total.
     total_sizes: [usize; 2],
     changed: BTreeSet<(Scope, String)>,
 }

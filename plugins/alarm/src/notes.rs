@@ -17,7 +17,7 @@ const MAX_AHEAD: Timestamp = 15 * MINUTE;
 pub struct Notes {
     /// The state that was last announced.
     pub is_raised: bool,
-    /// That state is not known, so the next one is announced whatever it is.
+    /// What was last announced is not known, so the next state is announced whatever it is.
     pub is_unknown: bool,
     pub changed_at: Option<Timestamp>,
     /// A fingerprint of what the timeline holds readings of.

@@ -5,6 +5,9 @@
 //! binary   01 A5..A0    | 01 A11..A6   | m1 D4..D0 A12 | m1 D10..D5     m is 1, or 0 in IFLOWS
 //! EIF      11 A5..A0    | D0 A12..A6   | D8..D1        | C0..C5 D10 D9
 //! ```
+//!
+//! See ALERT2 Application Layer 1.2, sections 5.1 to 5.3, and "Introducing EIF" in the Enhanced
+//! IFLOWS Format.
 
 use common::missing::Missing;
 use freshet_sdk::{Channel, Context, Decoded, Decoder, Manifest, Observation, Packet, Rejection};

@@ -5,6 +5,8 @@
 //! ```text
 //! A7..A0 | D10 D9 D8 A12..A8 | D7..D0 | seconds before the stamp
 //! ```
+//!
+//! See ALERT2 Application Layer 1.2, section 3.3.1.
 
 use alert2_header::{Clock, Header};
 use common::missing::Missing;

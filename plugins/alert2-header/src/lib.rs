@@ -4,6 +4,8 @@
 //! control: extended(1) pdu-id(3) test(1) stamped(1) version(2)
 //! [second control byte] [stamp: seconds since midnight or noon UTC (16)]
 //! ```
+//!
+//! See ALERT2 Application Layer 1.2, sections 2.1.1 and 2.1.2, and 3.2.1 and 3.2.2.
 
 mod clock;
 

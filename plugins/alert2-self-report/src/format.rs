@@ -1,4 +1,6 @@
 //! The format/length byte, and the values that it describes.
+//!
+//! See ALERT2 Application Layer 1.2, section 2.2.3.
 
 use freshet_sdk::{Reader, Rejection, Value};
 

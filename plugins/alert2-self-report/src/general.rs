@@ -1,4 +1,6 @@
 //! Type 1, the general sensor report: any number of `sensor, format, value`.
+//!
+//! See ALERT2 Application Layer 1.2, section 2.2.
 
 use alert2_header::Moment;
 use freshet_sdk::{Reader, Rejection, SECOND};

@@ -1,6 +1,8 @@
 //! ALERT2 self-reports: version 1.2 of the application layer, and types 5 and 7 of version 1.3.
 //!
 //! After the header come reports, each a type, a length of one or two bytes, and a body.
+//!
+//! See ALERT2 Application Layer 1.2, sections 2.1.3 to 2.1.5.
 
 mod format;
 mod general;

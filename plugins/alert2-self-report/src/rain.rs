@@ -1,4 +1,6 @@
 //! Type 2, the tipping bucket: `sensor, format, count`, then each tip's age in seconds, oldest first.
+//!
+//! See ALERT2 Application Layer 1.2, section 2.3.
 
 use freshet_sdk::{Reader, Rejection, SECOND, Value};
 

@@ -1,4 +1,6 @@
 //! Types 3, 4 and 5: a byte of flags, then the flagged fields of a fixed suite, from bit 0 up.
+//!
+//! See ALERT2 Application Layer 1.2, sections 2.4.5 (type 3) and 2.4.6 (type 4).
 
 use alert2_header::Moment;
 use freshet_sdk::{Reader, Rejection};
@@ -46,7 +48,7 @@ pub const US_CUSTOMARY: [Field; 8] = [
     measure(8, 1, Unsigned, 10.0, "V"),
 ];
 
-/// The same sensors in metric units.
+/// The suite of type 4: the sensors of type 3, in metric units.
 pub const METRIC: [Field; 8] = [
     measure(1, 2, Signed, 10.0, "degC"),
     measure(2, 1, Unsigned, 1.0, "%"),

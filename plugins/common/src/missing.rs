@@ -59,7 +59,7 @@ impl Missing {
         Ok(Some(Self(markers)))
     }
 
-    /// These numbers.
+    /// Takes each of these numbers to mean that a value is missing.
     pub fn of(numbers: &[f64]) -> Self {
         Self(numbers.iter().copied().map(Marker::Number).collect())
     }

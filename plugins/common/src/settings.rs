@@ -86,7 +86,7 @@ pub fn cached<T: 'static>(
     cached_by_size(context, read, |_| 0)
 }
 
-/// The same for something that may be large. `size` gives its bytes.
+/// Like [`cached`], for something that may be large. `size` gives its bytes.
 pub fn cached_by_size<T: 'static>(
     context: &Context,
     read: impl FnOnce(Settings) -> Result<T, String>,

@@ -78,7 +78,7 @@ pub fn apply<T: Transform>(settings: &Json, minute: i64, value: f64) -> String {
     apply_to::<T>(settings, Observation::new("s", SENT + minute * MINUTE, value))
 }
 
-/// The same for any observation.
+/// Like [`apply`], for any observation.
 pub fn apply_to<T: Transform>(settings: &Json, observation: Observation) -> String {
     let context = Context { now: observation.time, ..context(settings) };
     match T::check(context.settings())

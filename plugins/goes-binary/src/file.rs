@@ -1,6 +1,8 @@
 //! Format 6, a part of a file: an id, where the part starts, the name if that is 0, and data.
 //!
 //! That the start has four bytes, and that a part with no data marks the end, are our own choices.
+//!
+//! See the GOES DCS binary proposal of 2009, section 5.7.
 
 use std::collections::BTreeMap;
 

@@ -1,5 +1,7 @@
 //! The packets of Sutron's 2009 proposal: each is a length, a format and data. A length or a format
 //! of 255 is followed by the real one in two bytes. That numbers are big-endian is our own choice.
+//!
+//! See the GOES DCS binary proposal of 2009, sections 3, 5.5, 5.6 and 5.8.
 
 mod file;
 mod series;

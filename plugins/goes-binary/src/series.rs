@@ -1,6 +1,8 @@
 //! Formats 1 to 4: a name, an interval, a time of day, a power of ten, and samples.
 //!
 //! That the newest sample comes first, and that the lowest integer means a missing one, are our own choices.
+//!
+//! See the GOES DCS binary proposal of 2009, sections 5.1 to 5.4.
 
 use common::floor;
 use freshet_sdk::{Observation, Reader, Rejection, SECOND, Timestamp, Value};

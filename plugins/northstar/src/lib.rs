@@ -1,4 +1,6 @@
 //! North Star's bird-borne transmitters: a message id, two bytes, and the exclusive or of the three.
+//!
+//! See North Star's description of its PTT messages, section C.
 
 use common::missing::Missing;
 use freshet_sdk::{

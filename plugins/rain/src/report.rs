@@ -36,7 +36,7 @@ pub struct Verdict {
     pub tips: f64,
     /// The time since that report.
     pub gap: Timestamp,
-    /// That gap could hide a roll-over or a reset.
+    /// Whether `gap` could hide a roll-over or a reset.
     pub is_uncertain: bool,
     /// The count before the last restart, for as long as the gauge may yet come back to it.
     pub left: Option<f64>,

@@ -103,7 +103,7 @@ impl Top<'_> {
         Ok(Columns { stage, discharge, width })
     }
 
-    /// By the setting, or by the nearest line that has only one heading for it.
+    /// Finds a column by its setting, or by the nearest line that has only one heading for it.
     fn column(
         &self,
         headings: &[Vec<String>],

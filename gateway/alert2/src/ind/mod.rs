@@ -126,13 +126,13 @@ pub enum TimeTag {
 pub enum Dialect {
     /// `ALERT2A` lines, which ELPRO's units also print.
     Api11Text,
-    /// The same lines without prefix or time quality.
+    /// API 1.1's lines, without their prefix or time quality.
     Campbell,
     /// `AL22a` lines.
     Api20Text,
     /// `ALERT2B` strings.
     Api11Binary,
-    /// The same strings without the `B`.
+    /// API 1.1's binary strings, without the `B` of their prefix.
     ElproBinary,
     /// `AL22b` strings.
     Api20Binary,

@@ -38,7 +38,7 @@ pub struct Options {
 pub struct Reader {
     scanner: Scanner,
     interpreter: Interpreter,
-    /// Present until an IND has spoken.
+    /// Looks for a legacy decoder's bytes, until an IND has spoken.
     legacy: Option<Detector>,
 }
 

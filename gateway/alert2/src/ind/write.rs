@@ -1,4 +1,6 @@
 //! Traffic as an IND would report it: to base-station software, or to a repeater's encoder.
+//!
+//! See ALERT2 IND API 1.1, sections 5 and 6.
 
 use std::fmt::Write as _;
 

@@ -1,4 +1,7 @@
 //! Legacy ALERT's four-byte messages: enough to find them in a stream and say whose they are.
+//!
+//! See ALERT2 Application Layer 1.2, sections 5.1 to 5.3, and "The Frame Check Sequence" in the
+//! Enhanced IFLOWS Format.
 
 mod detect;
 mod resync;

@@ -1,4 +1,6 @@
 //! PDUs of our own.
+//!
+//! See ALERT2 Application Layer 1.2, sections 2.1, 2.2 and 3.
 
 use jiff::Timestamp;
 

@@ -56,7 +56,7 @@ pub enum Handover {
 
 /// The state of a repeater, a concentrator and an originator that share a transmitter.
 pub struct Sender {
-    /// They may be changed at any time.
+    /// The IND's parameters, which may be changed at any time.
     pub settings: Settings,
     /// Whether the rules are ours to apply, or a hardware IND's.
     has_own_modem: bool,

@@ -14,9 +14,9 @@ pub(super) enum Kind {
     Service,
     /// Wildlife Computers' `-All.csv`, which has ArgosWeb's old headings.
     WildlifeAll,
-    /// Their `-Locations.csv` and `-Argos.csv`.
+    /// Wildlife Computers' `-Locations.csv` and `-Argos.csv`.
     WildlifeLocations,
-    /// Their `-RawArgos.csv`.
+    /// Wildlife Computers' `-RawArgos.csv`.
     WildlifeRaw,
     Movebank,
 }

@@ -103,7 +103,7 @@ pub struct Choice {
     pub config: StreamConfig,
     /// How the device gives samples.
     pub format: SampleFormat,
-    /// The same, as the modem takes it.
+    /// How the device gives samples, as the modem takes that.
     pub layout: Layout,
 }
 

@@ -41,7 +41,7 @@ const TRIES_OF_VERSION_5: u32 = 3;
 
 struct Mqtt {
     broker: Broker,
-    /// None leaves it to the encoding.
+    /// The version of MQTT, unless that is left to the encoding.
     version: Option<Version>,
     client_id: Option<String>,
     selection: Selection,

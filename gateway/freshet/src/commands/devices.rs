@@ -49,7 +49,7 @@ pub fn devices() -> Result<()> {
     Ok(())
 }
 
-/// By the name that survives replugging, where a port has one.
+/// Each serial port, by the name that survives replugging where it has one.
 fn serial_ports() -> Vec<(String, String)> {
     let links: Vec<PathBuf> = Path::new("/dev/serial/by-id")
         .read_dir()

@@ -49,7 +49,7 @@ pub struct Port {
     /// The IND's serial port
     #[arg(long, value_name = "DEVICE", required_unless_present = "connect")]
     serial: Option<PathBuf>,
-    /// Or its address
+    /// The IND's address, if it is on TCP
     #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["serial", "baud"])]
     connect: Option<String>,
     /// [default: 9600 for API 1.1, 57600 for 2.0]

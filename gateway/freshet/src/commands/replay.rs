@@ -128,7 +128,7 @@ fn decode_again(
     replayed(pipeline, messages)
 }
 
-/// Those of a replay's messages that are true of the gauge, flagged.
+/// The messages of a replay that are true of the gauge, flagged `replayed`.
 fn replayed(
     pipeline: &mut Pipeline,
     messages: Vec<Message>,

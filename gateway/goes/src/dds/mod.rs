@@ -1,4 +1,6 @@
 //! The DCP Data Service of an LRGS: requests, and what its replies mean.
+//!
+//! It follows version 14 of the DDS protocol.
 
 mod block;
 

@@ -27,7 +27,7 @@ const MAX_GAP: usize = 30 * SLICES_PER_BIT;
 
 /// The least chance of being right with which a message is passed on.
 const SURE: f32 = 0.97;
-/// The same, for a message whose format is not the one that the rest of its burst has.
+/// The least chance with which a message is passed on, if the rest of its burst has another format.
 const SURE_OF_ODD_FORMAT: f32 = 0.9999;
 /// How much likelier, as a logarithm, its place in the burst must be than any other.
 const SURE_OF_PLACE: f32 = 3.0;

@@ -30,7 +30,7 @@ impl Timing {
 
 #[derive(Clone, Copy)]
 pub(super) struct Levels {
-    /// Of a 0 and of a 1.
+    /// The amplitude of a 0, and that of a 1.
     pub(super) amplitude: [f32; 2],
     /// The noise power in one measurement of a tone.
     pub(super) noise: f32,

@@ -1,4 +1,6 @@
 //! What each format fixes of a message's bits, and how likely it is before anything is heard.
+//!
+//! See ALERT2 Application Layer 1.2, sections 5.1 to 5.3.
 
 use std::f32::consts::LN_2;
 

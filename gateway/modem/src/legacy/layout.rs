@@ -45,7 +45,8 @@ pub(super) struct Placed {
     pub(super) mark: usize,
     /// The logarithm of how much likelier it is than noise.
     pub(super) score: f32,
-    /// The same, against the best account of the burst with a message across it.
+    /// The logarithm of how much likelier it is than the best account of the burst with a message
+    /// across it.
     pub(super) lead: f32,
 }
 

@@ -28,7 +28,7 @@ const POOR_MODEL: f32 = 12.0;
 
 pub(super) struct Decoding {
     pub(super) message: Message,
-    /// That every bit is right.
+    /// The chance that every bit is right.
     pub(super) chance: f32,
     pub(super) quality: Quality,
 }

@@ -34,7 +34,7 @@ struct Radio {
 
 /// Something that one radio heard.
 pub struct RadioEvent {
-    /// None if the audio has only one.
+    /// The radio's channel, unless the audio has only one.
     pub channel: Option<u16>,
     /// What the modem found, and when.
     pub event: Event,
@@ -169,7 +169,7 @@ pub fn clipping(channel: u16) -> String {
     )
 }
 
-/// The same, for audio that is silent.
+/// What to tell a technician whose audio is silent.
 pub const SILENT: &str = "check the cable, that the radio is on with its squelch open, and that capture is not muted (alsamixer, F4)";
 
 /// Seconds, in the unit of message times.

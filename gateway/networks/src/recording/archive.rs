@@ -17,7 +17,7 @@ use crate::reader::{Options, Reader};
 
 const MAX_PACKED: usize = 64 << 20;
 const MAX_MEMBER: usize = 128 << 20;
-/// Of all the members together.
+/// The most that all the members of an archive may unpack to, in bytes.
 const MAX_UNPACKED: usize = 1 << 30;
 const MAX_MEMBERS: usize = 10_000;
 /// A workbook may be in a zip file, and goes no deeper.
@@ -58,7 +58,7 @@ struct Member {
     bytes: Vec<u8>,
     read: usize,
     has_ended: bool,
-    /// None once it is finished.
+    /// The member's reader, until it is finished.
     recording: Option<Recording>,
 }
 

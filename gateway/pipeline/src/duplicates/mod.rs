@@ -16,7 +16,7 @@ pub(crate) struct Duplicates {
     networks: Networks,
     filters: Filters,
     seen: Seen,
-    /// Only a hub has these.
+    /// Which sites have given which readings. Only a hub keeps this.
     sightings: Option<Sightings>,
     pub(crate) revisions: Revisions,
     config: DuplicatesConfig,

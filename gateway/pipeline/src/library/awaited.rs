@@ -16,7 +16,7 @@ const MAX_FILE_SIZE: usize = 1 << 20;
 /// The plugins that are not ready.
 #[derive(Clone, Default)]
 pub struct Awaited {
-    /// Their names, and those of their files, by which a new one is usually called.
+    /// The plugins' names. One that has never run goes by the name of its file.
     pub names: HashSet<String>,
     /// The channels that they claimed.
     pub claims: HashSet<Channel>,
@@ -39,7 +39,7 @@ enum StoredChannel {
     ReportType(u8),
 }
 
-/// By the stem of each plugin's file.
+/// What each plugin last said, by the stem of its file.
 type Notes = BTreeMap<String, Note>;
 
 impl Awaited {

@@ -33,7 +33,7 @@ pub struct Library {
 #[derive(Clone)]
 struct PluginFile {
     stamp: Option<Stamp>,
-    /// With its fingerprint.
+    /// The last version of the file that worked, with its fingerprint.
     good: Option<(String, Compiled)>,
     /// Why the file as it is now is not in use.
     problem: Option<String>,

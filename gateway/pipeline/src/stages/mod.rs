@@ -60,7 +60,7 @@ pub struct Pipeline {
     ticks_due: HashMap<PluginId, i64>,
     /// The transforms that put readings in order of time.
     ordered_plugins: HashSet<PluginId>,
-    /// Of each transform that has plans.
+    /// The agenda of each transform that has plans.
     agendas: HashMap<PluginId, Agenda>,
     unsettled: Unsettled,
     /// The ticks that are due, apart by whether their plugin is held up.
@@ -71,7 +71,7 @@ pub struct Pipeline {
     has_turn: bool,
     /// Whether the last slow work was a tick. Ticks and jobs take turns.
     is_ticks_turn: bool,
-    /// Present while some plugins are still being compiled.
+    /// What is lacking, while some plugins are still being compiled.
     interim: Option<Interim>,
     confined: Confined,
     /// The last revision that was given out.

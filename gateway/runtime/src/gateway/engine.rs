@@ -1,4 +1,15 @@
 //! The thread that takes submissions through the pipeline and into the journal.
+//!
+//! What holds:
+//!
+//! - Only this thread touches the pipeline and writes the journal. Others send it commands, which
+//!   run between two commits.
+//! - A commit holds a submission's messages, all that came of them, the state that they changed,
+//!   and the input's own place. After a kill, all of that is there or none is.
+//! - An input is told that its submission is committed only afterwards, and whether it reached the
+//!   disk.
+//! - Work that was put off is done only when no submission and no command is waiting.
+//! - At a stop, every submission that is in the queue is committed.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,7 +28,7 @@ use tracing::{info, warn};
 
 use super::{notices, restate, store, sweep};
 use crate::clock;
-use crate::input::{Inlet, Submission};
+use crate::input::{Inlet, Saved, Submission};
 use crate::status::StatusRegistry;
 use crate::throttle::Throttle;
 
@@ -27,7 +38,7 @@ const HOUSEKEEPING: Duration = Duration::from_secs(1);
 const SETTLING: Duration = Duration::from_millis(200);
 /// Under load, whatever is waiting shares one commit, up to about this many messages.
 const GROUP: usize = 1000;
-/// Or as many as take about this long.
+/// A commit waits no longer than about this for the messages that share it.
 const GROUP_TIME: Duration = Duration::from_millis(50);
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(40);
 
@@ -269,9 +280,9 @@ impl Engine {
                 && !self.pipeline.is_full();
             next = if has_room { submissions.try_recv().ok() } else { None };
         }
-        let is_durable = self.commit(messages, state);
+        let saved = if self.commit(messages, state) { Saved::OnDisk } else { Saved::InMemory };
         // A sender that has gone away needs no answer.
-        waiting.into_iter().for_each(|committed| committed.send(is_durable).unwrap_or_default());
+        waiting.into_iter().for_each(|committed| committed.send(saved).unwrap_or_default());
     }
 
     /// Takes messages through the pipeline, and appends all that comes of them to `out`.

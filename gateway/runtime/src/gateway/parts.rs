@@ -1,4 +1,15 @@
 //! Starting and stopping inputs, outputs and services, to match a configuration.
+//!
+//! What holds:
+//!
+//! - Whatever the configuration or the disk can make fail is done in `prepare`, which changes
+//!   nothing. If `arrange` fails, the gateway must be stopped.
+//! - A part runs on only if its settings are the same and it is well.
+//! - An old part has been stopped before its successor starts, so the two do not share a port or a
+//!   cursor.
+//! - Outputs start before inputs, so that no message of a new input comes before a new output's
+//!   cursor.
+//! - Inputs run on only while every resource that they may hold does.
 
 use std::collections::HashSet;
 

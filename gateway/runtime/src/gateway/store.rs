@@ -23,7 +23,7 @@ const REMEMBERED: u64 = 100_000;
 const MAX_OLDER_SENSORS: usize = 100_000;
 /// Where a journal goes when its own disk cannot be written: a folder in memory.
 const MEMORY: &str = "/dev/shm";
-/// For its messages, beside the state that it starts with.
+/// The most that a journal in memory holds of messages, beside the state that it starts with.
 const MAX_SIZE_IN_MEMORY: u64 = 32 << 20;
 /// A disk is mended when it has room for twice the stand-in, and this.
 const SPARE_ROOM: u64 = 1 << 20;

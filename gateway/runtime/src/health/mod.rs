@@ -53,7 +53,8 @@ impl Counter {
 /// What a part tells of itself, so that it can be counted and judged.
 #[derive(Clone, Copy, Default)]
 pub struct Profile {
-    /// Those of its own. They are shown from the start, so that a monitor sees the first event.
+    /// The part's own counters. They are shown from the start, so that a monitor sees the first
+    /// event.
     pub counters: &'static [Counter],
     /// How long it may pass nothing before that is a problem. None is for ever.
     pub stall_timeout: Option<Duration>,

@@ -18,12 +18,12 @@ const MAX_LOSSES_IN_A_ROW: u32 = 3;
 /// What a part has passed so far.
 #[derive(Clone, Copy)]
 pub enum Flow {
-    /// Of an input.
+    /// What an input has passed.
     Input {
         /// The messages that it has given.
         received: u64,
     },
-    /// Of an output.
+    /// What an output has passed.
     Output {
         /// The messages that the far side has.
         delivered: u64,

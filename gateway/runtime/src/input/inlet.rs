@@ -16,7 +16,18 @@ pub struct Submission {
     /// Committed together with them.
     pub state: Vec<StateEntry>,
     /// Told when they have been committed, and whether they reached the disk.
-    pub committed: Option<oneshot::Sender<bool>>,
+    pub committed: Option<oneshot::Sender<Saved>>,
+}
+
+/// What has become of messages and state that were to be saved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Saved {
+    /// They are committed, and will outlast a power cut.
+    OnDisk,
+    /// They are committed, and are only in memory until the disk works again.
+    InMemory,
+    /// They are not committed, since the pipeline has stopped.
+    Stopped,
 }
 
 /// When the pipeline's queue is full, inputs wait and nothing is dropped.
@@ -83,12 +94,12 @@ impl Inlet {
     }
 
     /// Submits messages with changes to this input's state, and waits until they and all before
-    /// them have been committed. Returns whether that reached the disk, or none if the pipeline has gone.
+    /// them have been committed.
     pub async fn save(
         &self,
         messages: Vec<Message>,
         state: Vec<(String, Option<Vec<u8>>)>,
-    ) -> Option<bool> {
+    ) -> Saved {
         self.health.count("received", messages.len() as u64);
         let (committed, done) = oneshot::channel();
         let state = state.into_iter().map(|(key, value)| StateEntry {
@@ -96,10 +107,11 @@ impl Inlet {
             key,
             value,
         });
-        self.queue
-            .send(Submission { messages, state: state.collect(), committed: Some(committed) })
-            .await
-            .ok()?;
-        done.await.ok()
+        let submission =
+            Submission { messages, state: state.collect(), committed: Some(committed) };
+        if self.queue.send(submission).await.is_err() {
+            return Saved::Stopped;
+        }
+        done.await.unwrap_or(Saved::Stopped)
     }
 }

@@ -2,7 +2,7 @@
 
 mod inlet;
 
-pub use inlet::{Inlet, Submission};
+pub use inlet::{Inlet, Saved, Submission};
 use tokio_util::sync::CancellationToken;
 
 use crate::health::{Counter, Health, Profile};

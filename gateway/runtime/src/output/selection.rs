@@ -38,7 +38,7 @@ impl Selection {
         expression(text).map(|expression| Self(vec![expression]))
     }
 
-    /// The same, and these keys too.
+    /// Adds these keys to the selection.
     pub fn with_keys<'a>(mut self, keys: impl Iterator<Item = &'a String>) -> Self {
         self.0.extend(keys.flat_map(|key| OwnedKeyExpr::new(key.as_str())));
         self

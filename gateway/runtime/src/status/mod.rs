@@ -26,7 +26,8 @@ pub struct StatusRegistry {
     pub site: String,
     /// Where the journal is.
     pub folder: PathBuf,
-    /// Of the gateway itself: its journal, its clock, its configuration and its plugin files.
+    /// The health of the gateway itself: its journal, its clock, its configuration and its plugin
+    /// files.
     pub health: Health,
     started: Instant,
     entries: Arc<Mutex<StatusEntries>>,

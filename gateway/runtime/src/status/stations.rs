@@ -18,7 +18,7 @@ const MAX_LISTENERS: usize = 32;
 /// The stations that have been heard.
 #[derive(Default)]
 pub struct HeardStations {
-    /// By `network/id`.
+    /// Each station, by `network/id`.
     stations: HashMap<Arc<str>, Arc<StationStatus>>,
     sensors: usize,
     /// The configured stations, for which there is always room.

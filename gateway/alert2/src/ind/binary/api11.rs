@@ -1,4 +1,6 @@
 //! Received traffic in API 1.1's binary strings, and in ELPRO's.
+//!
+//! See ALERT2 IND API 1.1, section 6, and the examples in section 10.
 
 use jiff::Timestamp;
 

@@ -2,6 +2,8 @@
 //!
 //! The specification says only "CCITT CRC-16, appended as a TLV". Three algorithms go by that name
 //! and it does not say which bytes they cover, so each reading of it is accepted.
+//!
+//! See ALERT2 IND API 1.1, section 3.
 
 use crc::{CRC_16_IBM_3740, CRC_16_KERMIT, CRC_16_XMODEM, Crc};
 

@@ -1,4 +1,6 @@
 //! Binary strings: a prefix, a length, then TLVs.
+//!
+//! See ALERT2 IND API 1.1, sections 3 and 6.
 
 pub(super) mod api11;
 pub(super) mod api20;

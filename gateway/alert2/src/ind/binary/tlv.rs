@@ -1,4 +1,6 @@
 //! Type, length, value. Types and lengths take one byte, or two when the top bit is set.
+//!
+//! See ALERT2 IND API 1.1, section 3.
 
 pub(super) const MAX_LENGTH: u16 = 0x7FFF;
 
@@ -40,7 +42,7 @@ pub(super) fn value<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Option<&'a [u8]> {
     tlvs.iter().find(|tlv| tlv.kind == kind).map(|tlv| tlv.value)
 }
 
-/// The same, as a big-endian number.
+/// The value of the first TLV of a type, as a big-endian number.
 pub(super) fn number<T: TryFrom<u64>>(tlvs: &[Tlv], kind: u16) -> Result<Option<T>, String> {
     let Some(bytes) = value(tlvs, kind).filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
     big_endian(bytes)

@@ -1,4 +1,6 @@
 //! What a data logger or a host tells an IND, and the IND's answers.
+//!
+//! See ALERT2 IND API 1.1, section 3, and the examples in section 7.
 
 pub mod parameters;
 mod settings;

@@ -1,4 +1,6 @@
 //! An IND's parameters. Both APIs give them the same types.
+//!
+//! See ALERT2 IND API 1.1, sections 2 and 3.
 
 use std::ops::RangeInclusive;
 

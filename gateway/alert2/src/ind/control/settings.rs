@@ -16,7 +16,7 @@ const START_OF_2010: i64 = 1_262_304_000;
 /// The values of the parameters that have a meaning here.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
-    /// Those that have been set.
+    /// The numeric parameters that have been set, by type.
     numbers: BTreeMap<u16, u64>,
     agency: Option<String>,
     /// The pass and reject lists, by number.

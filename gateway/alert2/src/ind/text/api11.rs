@@ -1,4 +1,6 @@
 //! API 1.1's P, N, C, A and S strings, and Campbell's form of them.
+//!
+//! See ALERT2 IND API 1.1, sections 5.1 (P), 5.2 (N), 5.3 (C and A) and 5.4 (S).
 
 use super::fields::{TextFields, corrections, decimal};
 use crate::airlink::{Block, Fault, MAX_PAYLOAD};

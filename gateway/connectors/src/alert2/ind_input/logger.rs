@@ -10,7 +10,7 @@ use freshet_alert2::ind::control::parameters::{self, *};
 use freshet_alert2::ind::control::{Api, Command, Settings, Value};
 use freshet_alert2::mant::Pdu;
 use freshet_alert2::send::originate;
-use freshet_runtime::input::Context;
+use freshet_runtime::input::{Context, Saved};
 
 use crate::alert2::software_ind::SoftwareInd;
 
@@ -162,7 +162,8 @@ impl Logger {
     ) -> Result<(), String> {
         let changes = settings.changes_from(&self.ind.configured);
         let is_saved = set < SETS
-            && inlet.save(Vec::new(), vec![(key(set), Some(changes.clone()))]).await == Some(true);
+            && inlet.save(Vec::new(), vec![(key(set), Some(changes.clone()))]).await
+                == Saved::OnDisk;
         self.ind.current.send_modify(|settings| settings.note_save(is_saved));
         if !is_saved {
             return Err(format!(

@@ -9,7 +9,7 @@ use freshet_networks::LocalTime;
 use freshet_networks::alert2::{PAUSE, Receiver};
 use freshet_runtime::clock;
 use freshet_runtime::health::Health;
-use freshet_runtime::input::Context;
+use freshet_runtime::input::{Context, Saved};
 use freshet_runtime::link::{ConnectionHandler, LAST_LOOK, Stream};
 use humantime::{FormattedDuration, format_duration};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -209,7 +209,7 @@ impl IndPort {
         let accepted = if replies.is_empty() {
             inlet.submit(messages).await
         } else {
-            inlet.save(messages, Vec::new()).await.is_some()
+            inlet.save(messages, Vec::new()).await != Saved::Stopped
         };
         if !accepted {
             return Err("the pipeline has stopped".into());

@@ -65,7 +65,7 @@ impl Config {
         self.format.map_or(Format::AUTO, |format| format.0)
     }
 
-    /// Those that decide what a file gives, as text that can be stored.
+    /// The settings that decide what a file gives, as text that can be stored.
     fn reading_settings(&self) -> String {
         format!("{} {:?}", self.format().name(), self.dates.map(|order| order.0))
     }

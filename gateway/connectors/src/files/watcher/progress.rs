@@ -42,7 +42,7 @@ impl FileProgress {
         length <= self.length
     }
 
-    /// The same, for certain. It reads them all again.
+    /// Whether a file still begins with what was read, for certain. It reads all those bytes again.
     pub(super) fn fits_wholly(&self, file: &File) -> bool {
         let mut bytes = BufReader::new(file).take(self.length).bytes();
         bytes

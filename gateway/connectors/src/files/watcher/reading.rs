@@ -8,7 +8,7 @@ use freshet_config::text::Stamp;
 use freshet_model::{Finding, flag};
 use freshet_networks::{Ending, Recording};
 use freshet_pipeline::Latency;
-use freshet_runtime::input::Context;
+use freshet_runtime::input::{Context, Saved};
 use tracing::info;
 
 use super::progress::FileProgress;
@@ -154,7 +154,7 @@ impl FileReader<'_> {
 
     async fn save(&mut self, messages: Vec<freshet_model::Message>) {
         let state = vec![(self.name.into(), serde_json::to_vec(self.progress).ok())];
-        if self.context.inlet.save(messages, state).await != Some(true) {
+        if self.context.inlet.save(messages, state).await != Saved::OnDisk {
             self.account.lose("the journal is not on the disk");
         }
     }

@@ -85,7 +85,7 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
     }))
 }
 
-/// Those of the GOES stations in the configuration.
+/// The addresses of the GOES stations in the configuration.
 fn addresses(section: &Section) -> Result<Vec<String>, Error> {
     let stations = stations_in(&section.whole())?;
     let address = |(key, _): &(String, _)| {

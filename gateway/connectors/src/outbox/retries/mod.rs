@@ -63,7 +63,7 @@ pub(crate) struct Retries {
     due_others: BTreeSet<(Instant, u64)>,
     /// Since when some message has been put off.
     holding_since: Option<Instant>,
-    score: RefusalCount,
+    score: AcceptCount,
     /// How many more messages may be set aside.
     allowance: u64,
     /// The refusals since the last acceptance, and their keys.
@@ -75,9 +75,10 @@ pub(crate) struct Retries {
 
 /// How many messages have been accepted.
 #[derive(Clone, Copy, Default)]
-struct RefusalCount {
+struct AcceptCount {
     accepted: u64,
-    /// Those of them that had been put off, or whose key had been refused with everything else.
+    /// The accepted messages that had been put off, or whose key had been refused with everything
+    /// else.
     accepted_after_all: u64,
 }
 
@@ -88,7 +89,7 @@ struct Held {
     refusals: u32,
     strikes: u32,
     /// The score at its last refusal.
-    score: RefusalCount,
+    score: AcceptCount,
 }
 
 impl Retries {
@@ -238,11 +239,11 @@ impl Held {
             due: now,
             refusals: 0,
             strikes: 0,
-            score: RefusalCount::default(),
+            score: AcceptCount::default(),
         }
     }
 
-    fn note_refusal(&mut self, score: RefusalCount) {
+    fn note_refusal(&mut self, score: AcceptCount) {
         if score.accepted_after_all > self.score.accepted_after_all {
             self.strikes = 0;
         } else if score.accepted > self.score.accepted && self.refusals > 0 {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use freshet_model::{JournalCursor, JournalPage};
 use freshet_runtime::health::SILENCE;
-use freshet_runtime::input::Context;
+use freshet_runtime::input::{Context, Saved};
 use prost::Message as _;
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -29,7 +29,7 @@ pub(super) struct Site {
     name: String,
     session: Session,
     context: Context,
-    /// By the keys that they are saved under.
+    /// The site's cursors, by the keys that they are saved under.
     cursors: HashMap<String, JournalCursor>,
     page_size: u32,
 }
@@ -114,7 +114,9 @@ impl Site {
         let is_news = (next.journal, next.has_caught_up) != (asked.journal, asked.has_caught_up);
         if count > 0 || page.missed > 0 || is_news {
             let state = vec![(key.clone(), Some(next.encode_to_vec()))];
-            self.context.inlet.save(messages, state).await.ok_or("the pipeline has stopped")?;
+            if self.context.inlet.save(messages, state).await == Saved::Stopped {
+                return Err("the pipeline has stopped".into());
+            }
         }
         self.tell_of_losses(page.missed, asked.journal != 0 && asked.journal != next.journal);
         let has_moved = next.have != asked.have;

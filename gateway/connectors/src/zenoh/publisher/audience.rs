@@ -9,7 +9,7 @@ use zenoh::pubsub::Publisher;
 use zenoh::{Session, Wait};
 
 pub(super) struct Audience {
-    /// They put nothing. Only a publisher can ask about subscribers.
+    /// Publishers that put nothing. Only a publisher can ask about subscribers.
     publishers: Vec<Publisher<'static>>,
     pub(super) changed: Arc<Notify>,
     left: Arc<AtomicBool>,

@@ -209,7 +209,7 @@ impl Zenoh {
         health.set_problem(SILENCE, line);
     }
 
-    /// Of this side and the far sides.
+    /// The longest lease of this side and the far sides.
     fn longest_lease(&self) -> Duration {
         self.session.lease.max(self.session.watch.far_lease())
     }

@@ -2,6 +2,17 @@
 //!
 //! A page has the newest messages that the hub lacks, and then the oldest. Changes of alarms are
 //! never overtaken: those in the backlog come before anything newer.
+//!
+//! What holds:
+//!
+//! - The hub holds its cursor, and the site keeps nothing for it. So a lost page is only asked for
+//!   again.
+//! - A hub commits a page's messages and its next cursor together. What a cursor claims is
+//!   therefore on the hub's disk, and only that is settled at the site.
+//! - A claim is believed only for numbers that this journal gave out in the runs that the hub
+//!   names. After a backup is put back, the rest is sent again.
+//! - A stretch that has left the journal, or cannot be read, is passed over and counted in
+//!   `missed`.
 
 use freshet_model::{JournalCursor, JournalPage, Span};
 use freshet_runtime::output::Feed;

@@ -14,7 +14,7 @@ use zenoh::config::EndPoint;
 
 /// The level after the site's name in the keys on which it serves its journal. No wildcard matches it.
 pub const JOURNAL: &str = "@journal";
-/// The same, for the word that the journal has grown.
+/// The level after the site's name in the key on which it says that its journal has grown.
 pub const NEWS: &str = "@news";
 /// The parameter by which a hub asks only a site whose outputs have no keys of their own.
 pub const UNNAMED: &str = "unnamed";

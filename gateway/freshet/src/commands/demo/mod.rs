@@ -19,7 +19,7 @@ use freshet_networks::alert2::Receiver;
 use freshet_pipeline::Library;
 use freshet_runtime::gateway::{Gateway, Plan, Service};
 use freshet_runtime::health::Profile;
-use freshet_runtime::input::{self, Input};
+use freshet_runtime::input::{self, Input, Saved};
 use freshet_runtime::output::{self, Output, Selection};
 use freshet_runtime::signals::ShutdownSignals;
 use freshet_runtime::status::StatusRegistry;
@@ -120,7 +120,7 @@ impl Input for Gauges {
                 .into_iter()
                 .flat_map(|(content, reception)| receiver.messages(content, reception, time));
             ensure!(
-                context.inlet.save(messages.collect(), Vec::new()).await.is_some(),
+                context.inlet.save(messages.collect(), Vec::new()).await != Saved::Stopped,
                 "the pipeline has stopped"
             );
             Ok(())
