@@ -5,6 +5,10 @@ VENV := $(CACHE)/venv
 NODE := $(CACHE)/node
 export FRESHET_PYTHON := $(VENV)/bin/python
 RELEASED := dedce43
+# The one test that needs the first release's binary.
+BESIDE_RELEASE := upgrade::an_old_site
+# The tests that read field samples are ignored unless FRESHET_SAMPLES names their folder.
+WITH_SAMPLES := $(if $(FRESHET_SAMPLES),--include-ignored --skip $(BESIDE_RELEASE))
 PLUGINS := --manifest-path plugins/Cargo.toml
 FUZZ := --manifest-path tests/fuzz/Cargo.toml
 PYTHON_SOURCES := tests/peers tests/bench plugins/sdk-python plugins/templates/python
@@ -32,7 +36,7 @@ deb-arm64: build-tools ## The same for arm64, on an x86-64 machine
 test: test-tools ## Run every test
 	plugins/build.sh --check
 	cargo test --locked --workspace $(PLUGINS)
-	cargo test --locked --workspace
+	cargo test --locked --workspace -- $(WITH_SAMPLES)
 
 lint: test-tools ## Check formatting, lints and types, with warnings denied
 	cargo fmt --all --check
@@ -50,7 +54,11 @@ lint: test-tools ## Check formatting, lints and types, with warnings denied
 	$(NODE)/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleDetection force $(SCRIPT)
 	shellcheck .ci/run plugins/build.sh scripts/*.sh deploy/debian/build.sh deploy/debian/postinst deploy/debian/prerm
 
-soak: test-tools simulate ## Run the fault tests at length
+soak: export PROPTEST_RNG_SEED := $(or $(PROPTEST_RNG_SEED),$(shell date +%s))
+soak: test-tools simulate ## Run the fault tests at length, and the property tests on a fresh seed
+	@echo "PROPTEST_RNG_SEED=$$PROPTEST_RNG_SEED repeats this run."
+	cargo test --locked --workspace --lib $(PLUGINS)
+	cargo test --locked --workspace --lib
 	FRESHET_SOAK=1 cargo test --locked --workspace --test end_to_end -- faults:: twenty_sites
 
 simulate: build-tools ## Hold 10,000 simulated storms against their true weather, or so many SEEDS
@@ -60,7 +68,7 @@ compatibility: test-tools ## Run the first release beside this one, as a site an
 	rm -rf $(CACHE)/released && mkdir -p $(CACHE)/released
 	git archive $(RELEASED) | tar --extract --directory $(CACHE)/released
 	cargo build --locked --manifest-path $(CACHE)/released/Cargo.toml --package freshet --target-dir $(CACHE)/released-target
-	FRESHET_RELEASED=$(CACHE)/released-target/debug/freshet cargo test --locked --workspace --test end_to_end -- --ignored upgrade::
+	FRESHET_RELEASED=$(CACHE)/released-target/debug/freshet cargo test --locked --workspace --test end_to_end -- --ignored $(BESIDE_RELEASE)
 
 fuzz: build-tools ## Fuzz each parser, for SECONDS_EACH (180)
 	scripts/fuzz.sh $(CACHE) $(or $(SECONDS_EACH),180)

@@ -14,17 +14,19 @@ const SEGMENT: &str = "xxxxx 12927 9 4 J 3 1999-05-12 20:39:41 43.118 281.719 1.
 1999-05-12 20:40:11 1 01 32 59 26
 ";
 
-fn truth() -> Option<serde_json::Map<String, Value>> {
-    serde_json::from_slice::<Value>(&fs::read(sample("argos/truth.json")?).unwrap()).unwrap()["files"].as_object().cloned()
+fn truth() -> serde_json::Map<String, Value> {
+    let truth: Value = serde_json::from_slice(&export("truth.json")).unwrap();
+    truth["files"].as_object().unwrap().clone()
 }
 
 fn export(name: &str) -> Vec<u8> {
-    fs::read(sample(&format!("argos/{name}")).unwrap()).unwrap()
+    fs::read(sample(&format!("argos/{name}"))).unwrap()
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn every_sample_agrees_with_its_truth() {
-    for (name, truth) in truth().unwrap_or_default() {
+    for (name, truth) in truth() {
         let all = decode("--emit all", export(&name)).json();
         let (frames, positions): (Vec<_>, Vec<_>) =
             all.iter().partition(|json| json["kind"] == "frame");
@@ -68,8 +70,9 @@ fn every_sample_agrees_with_its_truth() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn a_sample_saved_in_another_way_gives_the_same_result() {
-    for name in truth().unwrap_or_default().keys() {
+    for name in truth().keys() {
         let clean = decode("--emit all --output csv", export(name)).text();
         let text = String::from_utf8(export(name)).unwrap();
         let text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n");

@@ -14,8 +14,9 @@ fn libfec(arguments: &str, inputs: &[Vec<u8>]) -> Vec<String> {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn the_bytes_on_the_air_are_the_reference_ones() {
-    let Some(file) = sample("alert2/airlink_vectors.tsv") else { return };
+    let file = sample("alert2/airlink_vectors.tsv");
     let table = std::fs::read_to_string(file).unwrap();
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();
     assert_eq!(rows.len(), 6);
@@ -30,7 +31,7 @@ fn the_bytes_on_the_air_are_the_reference_ones() {
 
 #[test]
 fn reed_solomon_corrects_and_refuses_what_libfec_does() {
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = random();
     for code in [FecMode::Zero, FecMode::One].map(|mode| &Coding::of(mode).outer) {
         let spoilt = |errors| {
             let data: Vec<u8> = (0..random.usize(1..=54)).map(|_| random.u8(..)).collect();
@@ -57,7 +58,7 @@ fn reed_solomon_corrects_and_refuses_what_libfec_does() {
 #[test]
 #[allow(clippy::cast_possible_truncation, reason = "levels become soft bits")]
 fn viterbi_reads_noisy_bits_as_well_as_libfec_does() {
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = random();
     let mut noise = Noise::new(1);
     for (mode, noise_rms) in FecMode::ALL.into_iter().zip([0.78, 0.7, 0.62]) {
         let code = Coding::of(mode).inner;

@@ -181,7 +181,7 @@ fn the_exit_code_tells_damage_from_failure_from_misuse() {
     );
 
     let noise: Vec<u8> = std::iter::repeat_with({
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = random();
         move || random.u8(..)
     })
     .take(100_000)

@@ -20,7 +20,7 @@ fn cloud(broker: &Mosquitto) -> String {
 fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
     let site = Site::new();
     let broker = Mosquitto::start();
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = random();
     let subscriber = broker.subscribe();
     let stations = "stations: {alert2/*: {sensors: {0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in, totals: [1h]}]}}}}";
     let sections = format!(
@@ -169,7 +169,7 @@ fn a_reload_that_cannot_be_carried_out_changes_nothing() {
 fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
     let original = Site::new();
     let broker = Mosquitto::start();
-    let mut random = fastrand::Rng::with_seed(2);
+    let mut random = random();
     let subscriber = broker.subscribe();
     let gateway = original.run_to_mqtt(free_port(), "");
     gateway.feed(reports(0..100));

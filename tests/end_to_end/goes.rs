@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn decode_sample(options: &str, name: &str) -> Option<Vec<Value>> {
-    Some(decode(options, fs::read(sample(name)?).unwrap()).json())
+fn decode_sample(options: &str, name: &str) -> Vec<Value> {
+    decode(options, fs::read(sample(name)).unwrap()).json()
 }
 
 fn text_of(name: &str) -> String {
-    fs::read_to_string(sample(name).unwrap()).unwrap()
+    fs::read_to_string(sample(name)).unwrap()
 }
 
 fn fact(json: &Value) -> (String, String, String, u64) {
@@ -51,12 +51,10 @@ fn values_of(observations: &[Value], sensors: &str) -> Vec<f64> {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn okvi4_matches_opendcs_value_for_value() {
     let layout = repository().join("deploy/examples/goes-layout.yaml");
-    let Some(ours) = decode_sample(&format!("-c {}", layout.display()), "goes/opendcs/OKVI4.data")
-    else {
-        return;
-    };
+    let ours = decode_sample(&format!("-c {}", layout.display()), "goes/opendcs/OKVI4.data");
     let mut theirs = BTreeSet::new();
     for row in text_of("goes/opendcs/OKVI4.golden.txt").lines().filter(|row| row.starts_with("0")) {
         let cells: Vec<_> = row.split('|').map(str::trim).collect();
@@ -82,10 +80,9 @@ fn okvi4_matches_opendcs_value_for_value() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn the_hrit_file_gives_the_messages_of_two_other_readers() {
-    let Some(frames) = decode_sample("--emit frames", "goes/hrit/pH-19137211100-A.lrit") else {
-        return;
-    };
+    let frames = decode_sample("--emit frames", "goes/hrit/pH-19137211100-A.lrit");
     let opendcs = text_of("goes/hrit/expected-opendcs.txt");
     let goes_dcs = text_of("goes/hrit/expected-goes-dcs.txt");
     let after = |label| goes_dcs.lines().filter_map(move |line| line.trim().strip_prefix(label));
@@ -113,15 +110,16 @@ fn the_hrit_file_gives_the_messages_of_two_other_readers() {
     };
     assert_eq!(
         essence(&frames),
-        essence(&decode_sample("--emit frames", "goes/hrit/as-37byte-messages.dcp").unwrap())
+        essence(&decode_sample("--emit frames", "goes/hrit/as-37byte-messages.dcp"))
     );
-    let inner = &fs::read(sample("goes/hrit/pH-19137211100-A.lrit").unwrap()).unwrap()[54..];
+    let inner = &fs::read(sample("goes/hrit/pH-19137211100-A.lrit")).unwrap()[54..];
     assert_eq!(essence(&frames), essence(&decode("--emit frames", inner).json()));
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn its_self_describing_values_are_those_of_opendcs() {
-    let Some(ours) = decode_sample("", "goes/hrit/pH-19137211100-A.lrit") else { return };
+    let ours = decode_sample("", "goes/hrit/pH-19137211100-A.lrit");
     let (ours, table): (Vec<_>, _) =
         (ours.iter().map(fact).collect(), text_of("goes/hrit/selfdesc.expected.csv"));
     let rows: Vec<Vec<_>> = table.lines().skip(1).map(|row| row.split(',').collect()).collect();
@@ -139,6 +137,7 @@ fn its_self_describing_values_are_those_of_opendcs() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn downloads_give_their_messages_and_notices_give_no_readings() {
     for (name, good, notices) in [
         ("eddn/C5149430.txt", 4, 0),
@@ -146,7 +145,7 @@ fn downloads_give_their_messages_and_notices_give_no_readings() {
         ("dadds/C5149430.json", 1, 0),
         ("dadds/C514D73A.json", 5, 7),
     ] {
-        let Some(all) = decode_sample("--emit all", &format!("goes/{name}")) else { return };
+        let all = decode_sample("--emit all", &format!("goes/{name}"));
         let with_code =
             |code: &'static str| all.iter().filter(move |json| json["failure_code"] == code);
         assert_eq!(
@@ -164,11 +163,8 @@ fn downloads_give_their_messages_and_notices_give_no_readings() {
 struct Cases(Vec<Value>);
 
 impl Cases {
-    fn load() -> Option<Self> {
-        Some(Self(
-            serde_json::from_slice(&fs::read(sample("goes/cases/worked-examples.json")?).unwrap())
-                .unwrap(),
-        ))
+    fn load() -> Self {
+        Self(serde_json::from_str(&text_of("goes/cases/worked-examples.json")).unwrap())
     }
 
     fn get(&self, id: &str) -> &Value {
@@ -205,8 +201,9 @@ impl Cases {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn the_worked_examples_of_sutrons_formats_are_right() {
-    let Some(cases) = Cases::load() else { return };
+    let cases = Cases::load();
     let three = "interval: 15min, sensors: [{name: a, count: 2, digits: 2}, {name: b, count: 2, digits: 2}, {name: c, count: 2}]";
     let values = ("a b c", "/values");
     let battery = ("battery", "/battery");
@@ -274,8 +271,9 @@ fn the_worked_examples_of_sutrons_formats_are_right() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn the_other_worked_examples_are_right() {
-    let Some(cases) = Cases::load() else { return };
+    let cases = Cases::load();
     assert_eq!(
         values_of(&cases.read("opendcs-ascii-exponent", "goes-ascii"), "HG")[..6],
         numbers(&cases.get("opendcs-ascii-exponent")["first_block"]["values"])
@@ -323,8 +321,9 @@ fn the_other_worked_examples_are_right() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn ulmos_ascii_cases_are_read_by_layouts() {
-    let Some(file) = sample("goes/cases/ulmo-twdb.json") else { return };
+    let file = sample("goes/cases/ulmo-twdb.json");
     let channel = |name| {
         format!(
             "{{expect: 'Channel:{name}'}}, {{expect: 'Time:'}}, {{sensor: time, count: 1}}, {{sensor: '{name}', count: 12}}"

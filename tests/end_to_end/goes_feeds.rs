@@ -29,8 +29,9 @@ fn message(minutes_ago: i64, value: u8) -> String {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn damsnt_reads_the_stream_that_opendcs_accepted_and_resumes_after_a_cut() {
-    let Some(file) = sample("goes/loopback/damsnt-accepted-by-lrgs.bin") else { return };
+    let file = sample("goes/loopback/damsnt-accepted-by-lrgs.bin");
     let stream = std::fs::read(file).unwrap();
     let site = Site::new();
     let dish = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -71,8 +72,9 @@ fn damsnt_reads_the_stream_that_opendcs_accepted_and_resumes_after_a_cut() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn dds_works_with_a_real_servers_replies_in_both_block_forms() {
-    let Some(replies) = sample("goes/loopback/dds-server-replies.bin") else { return };
+    let replies = sample("goes/loopback/dds-server-replies.bin");
     for form in ["plain", "auto"] {
         let site = Site::new();
         let (server, address) = lrgs(&site, &format!("--replies {}", replies.display()));

@@ -7,7 +7,7 @@ use crate::support::*;
 #[test]
 fn twenty_sites_with_cut_links_and_a_killed_hub_end_with_every_observation_there_once() {
     let port = free_port();
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = random();
     let mut hub = Node::hub(&format!("listen: tcp/127.0.0.1:{port}"), "");
     let links: Vec<_> = (0..20).map(|_| Proxy::to(port)).collect();
     let sites: Vec<_> = (0..20)

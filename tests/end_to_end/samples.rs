@@ -68,8 +68,9 @@ fn values(observations: &[Value]) -> String {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn a_campbell_stream_through_a_real_pty_reaches_mosquitto_and_zenoh() {
-    let Some(file) = sample("alert2/al205_tcp_stream.txt") else { return };
+    let file = sample("alert2/al205_tcp_stream.txt");
     let site = Site::new();
     let broker = Mosquitto::start();
     let zenoh_port = free_port();
@@ -100,8 +101,9 @@ outputs:
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn campbells_stream_decodes_with_its_signal_figures() {
-    let Some(file) = sample("alert2/al205_tcp_stream.txt") else { return };
+    let file = sample("alert2/al205_tcp_stream.txt");
     assert_eq!(decode_file("", &file).readings(), tcp_stream_readings());
     let all = decode_file("--emit all", &file).json();
     assert_eq!((&all[1]["parent"], &all[2]["parent"]), (&all[0]["id"], &all[1]["id"]));
@@ -112,8 +114,9 @@ fn campbells_stream_decodes_with_its_signal_figures() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn campbells_log_decodes_bundles_status_padding_and_a_bad_block() {
-    let Some(file) = sample("alert2/al205_log_excerpts.txt") else { return };
+    let file = sample("alert2/al205_log_excerpts.txt");
     let outcome = decode_file("", &file);
     assert_eq!(
         values(&outcome.json()),
@@ -142,8 +145,9 @@ fn campbells_log_decodes_bundles_status_padding_and_a_bad_block() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn elpros_text_decodes_and_its_wrong_stamp_is_flagged() {
-    let Some(file) = sample("alert2/elpro_ert_a2_ascii.txt") else { return };
+    let file = sample("alert2/elpro_ert_a2_ascii.txt");
     let outcome = decode_file("", &file);
     assert_eq!(
         values(&outcome.json()),
@@ -159,8 +163,9 @@ fn elpros_text_decodes_and_its_wrong_stamp_is_flagged() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn elpros_binary_decodes_as_hex_and_as_bytes() {
-    let Some(file) = sample("alert2/elpro_ert_a2_binary.hex") else { return };
+    let file = sample("alert2/elpro_ert_a2_binary.hex");
     let text = fs::read_to_string(file).unwrap();
     for input in [bytes(&text.replace('\n', "")), text.into_bytes()] {
         let observations = decode("--received 2026-06-08T21:41:00Z", input).json();
@@ -177,8 +182,9 @@ fn elpros_binary_decodes_as_hex_and_as_bytes() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn denvers_frame_decodes_to_the_values_that_api_2_prints() {
-    let Some(file) = sample("alert2/airlink_pdu_udfcd_2018.hex") else { return };
+    let file = sample("alert2/airlink_pdu_udfcd_2018.hex");
     let readings = decode_file("--received 2018-07-04T00:12:32Z", &file).readings();
     assert_eq!(
         readings,
@@ -187,8 +193,9 @@ fn denvers_frame_decodes_to_the_values_that_api_2_prints() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn api_2s_figures_decode() {
-    let Some(file) = sample("alert2/ind_api_2.0_examples.tsv") else { return };
+    let file = sample("alert2/ind_api_2.0_examples.tsv");
     let weather = ["1 T 68 degF", "2 T 62 %", "3 T 1012 hPa", "7 T 3.77 ft"];
     let weather = weather
         .map(|reading| format!("alert2/4371/{}", reading.replace('T', "2010-12-30T08:59:51Z")));
@@ -210,8 +217,9 @@ fn api_2s_figures_decode() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn legacy_frames_off_the_air_decode() {
-    let Some(file) = sample("alert2/legacy_frames.tsv") else { return };
+    let file = sample("alert2/legacy_frames.tsv");
     let rows = rows(&file);
     let expected: Vec<_> = rows.iter().map(|row| format!("{}={}", row[2], row[3])).collect();
     let stream: Vec<u8> = rows.iter().flat_map(|row| bytes(&row[1])).collect();
@@ -219,8 +227,9 @@ fn legacy_frames_off_the_air_decode() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn status_reports_match_their_published_values() {
-    let Some(file) = sample("alert2/type5_status_payloads.tsv") else { return };
+    let file = sample("alert2/type5_status_payloads.tsv");
     for row in rows(&file) {
         let observations = decode("--format self-report", &row[1]).json();
         assert_eq!(

@@ -37,8 +37,9 @@ fn pdus(output: &[u8]) -> Vec<Value> {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn field_samples_written_back_out_give_the_same_pdus() {
-    let Some(folder) = sample("alert2") else { return };
+    let folder = sample("alert2");
     let read = |name: &str| fs::read(folder.join(name)).unwrap();
     let binary = bytes(
         &String::from_utf8(read("elpro_ert_a2_binary.hex")).unwrap().replace(['\r', '\n'], ""),
@@ -72,8 +73,9 @@ fn field_samples_written_back_out_give_the_same_pdus() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn campbells_dialect_comes_out_as_campbell_wrote_it() {
-    let Some(file) = sample("alert2/al205_tcp_stream.txt") else { return };
+    let file = sample("alert2/al205_tcp_stream.txt");
     let site = Site::new();
     let port = free_port();
     let recorded = fs::read_to_string(file).unwrap();
@@ -111,8 +113,9 @@ fn a_legacy_message_is_served_as_an_a_string_on_a_serial_port() {
 }
 
 #[test]
+#[ignore = "it needs the field samples"]
 fn the_figures_of_api_2_0_are_produced_and_accepted() {
-    let Some(file) = sample("alert2/ind_api_2.0_examples.tsv") else { return };
+    let file = sample("alert2/ind_api_2.0_examples.tsv");
     let table = fs::read_to_string(file).unwrap();
     let figure = |name: &str| {
         bytes(

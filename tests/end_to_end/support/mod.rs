@@ -65,17 +65,17 @@ pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
 
-/// A field sample's path, or none, with a word that the test is skipped.
-pub fn sample(name: &str) -> Option<PathBuf> {
-    let folder = std::env::var_os("FRESHET_SAMPLES");
-    if folder.is_none() {
-        // Not `eprintln!`, which the test runner would swallow.
-        let test = std::thread::current().name().unwrap_or_default().to_owned();
-        std::io::stderr()
-            .write_all(format!("skipped {test}: FRESHET_SAMPLES is not set\n").as_bytes())
-            .unwrap();
-    }
-    Some(Path::new(&folder?).join(name))
+/// A field sample's path. A test that calls this is marked as ignored, and `make test` includes it
+/// when the samples are there.
+pub fn sample(name: &str) -> PathBuf {
+    let folder = std::env::var_os("FRESHET_SAMPLES").expect("FRESHET_SAMPLES is not set");
+    Path::new(&folder).join(name)
+}
+
+/// Random numbers that are the same in each run, unless `make soak` has chosen a seed.
+pub fn random() -> fastrand::Rng {
+    let seed = std::env::var("PROPTEST_RNG_SEED").map_or(1, |seed| seed.parse().unwrap());
+    fastrand::Rng::with_seed(seed)
 }
 
 /// A Campbell line in which station 900's sensor 7 reads `value`.
