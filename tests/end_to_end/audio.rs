@@ -192,10 +192,10 @@ fn a_sound_card_that_comes_and_goes_feeds_mosquitto() {
 outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
         broker.port
     ));
-    gateway.wait_for("cannot open pulse");
+    gateway.wait_for_problem("cannot open pulse");
 
     let card = SoundCard::plug_in(&site.path(""));
-    gateway.wait_for("the audio has been silent for over 1s; check the cable");
+    gateway.wait_for_problem("the audio has been silent for over 1s; check the cable");
     card.play(&site.path("both.wav"));
     assert_eq!(subscriber.values(3), [1, 2, 1022]);
     let listed = run(freshet().arg("devices").envs(SoundCard::environment(&site.path(""))), "");

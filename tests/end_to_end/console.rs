@@ -76,7 +76,7 @@ outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
     ));
     let browser = Browser::new("hunter2");
     browser.does(&[
-        &format!("open {}", gateway.wait_for("the console is at ")),
+        &format!("open {}", gateway.console()),
         "await 1 problem",
         "await output cloud",
         "tap Traffic",
@@ -99,7 +99,7 @@ fn it_only_reads_and_only_for_those_who_may() {
     );
 
     let gateway = site.run_listening("console: {listen: '127.0.0.1:0', token: sesame}");
-    let address = gateway.wait_for("the console is at ");
+    let address = gateway.console();
     let code = |options: &str, path: &str| curl(options, &format!("{address}{path}")).0;
     let answers = [
         ("", "metrics"),
@@ -117,16 +117,16 @@ fn it_only_reads_and_only_for_those_who_may() {
     }
     drop(gateway);
     let gateway = site.run("console: {listen: '127.0.0.1:0'}");
-    assert_eq!(curl("-H Host:rebound.example", &gateway.wait_for("the console is at ")).0, 403);
+    assert_eq!(curl("-H Host:rebound.example", &gateway.console()).0, 403);
 }
 
 #[test]
 fn prometheus_reads_the_metrics_and_health_shows_trouble() {
     let site = Site::new();
     let gateway = site.run_listening(&format!("console: {{listen: '127.0.0.1:0'}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}", free_port()));
-    let address = gateway.wait_for("the console is at ");
+    let address = gateway.console();
     gateway.feed(reports(0..3));
-    gateway.wait_for("will keep trying");
+    gateway.wait_for_problem("will keep trying");
     eventually("the plugin's count", || {
         (site.part("alert2-self-report")["counts"]["observations"] == 3).then_some(())
     });

@@ -10,7 +10,7 @@ fn two_thousand_reports_survive_a_stopped_broker_and_sigkill() {
     let broker = Mosquitto::start();
     let port = broker.port;
     let gateway = site.run_to_mqtt(port, "");
-    gateway.wait_for("connected to");
+    gateway.wait_for_link();
     drop(broker);
     gateway.feed(reports(0..2000));
     site.wait_for_journal(4000);
@@ -28,7 +28,23 @@ fn two_thousand_reports_survive_a_stopped_broker_and_sigkill() {
 }
 
 #[test]
-fn a_kill_in_mid_delivery_loses_nothing_and_what_comes_twice_keeps_its_id() {
+fn what_was_unanswered_at_a_kill_comes_again_with_its_id() {
+    let site = Site::new();
+    let broker = ScriptedBroker::new();
+    let gateway = site.run_to_mqtt(broker.port(), "version: 5");
+    let mut session = broker.accept(10);
+    gateway.feed(report(7));
+    let (_, first) = session.publish();
+    gateway.kill();
+
+    let _gateway = site.run_to_mqtt(broker.port(), "version: 5");
+    let (_, second) = broker.accept(10).publish();
+    assert_eq!(second.value(), 7);
+    assert_eq!(second.json()["id"], first.json()["id"]);
+}
+
+#[test]
+fn a_kill_in_mid_delivery_loses_nothing() {
     let site = Site::new();
     let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
@@ -57,7 +73,7 @@ fn sigterm_takes_in_what_has_arrived_and_nothing_comes_twice_after_it() {
     let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     let gateway = site.run_to_mqtt(broker.port, "");
-    gateway.wait_for("connected to");
+    gateway.wait_for_link();
     gateway.feed(reports(0..50));
     assert!(gateway.stop().contains("50 observations"));
 

@@ -175,6 +175,7 @@ fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
     gateway.feed(reports(0..100));
     original.wait_for_journal(200);
     gateway.stop();
+    let written = original.stored("observation/", 100);
     let sound = fs::read(original.path("data/journal.db")).unwrap();
 
     for round in 0..u16::try_from(rounds(9, 300)).unwrap() {
@@ -220,10 +221,13 @@ fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
             "round {round}"
         );
     }
-    assert!(
-        subscriber.observations(9).iter().all(|sample| sample.json()["station"] == "900"
-            && matches!(sample.value(), 0..100 | 1000..1300))
-    );
+    for sample in subscriber.observations(9) {
+        let sent = sample.json();
+        let is_fresh = sent["station"] == "900" && (1000..1300).contains(&sample.value());
+        let is_as_written =
+            |kept: &Value| kept["id"] == sent["id"] && essence(kept) == essence(&sent);
+        assert!(is_fresh || written.iter().any(is_as_written), "{sent}");
+    }
 }
 
 #[test]
@@ -245,7 +249,7 @@ fn a_boot_in_1970_and_steps_of_the_clock_stop_nothing_and_age_nothing_out() {
     command.env("LD_PRELOAD", library.trim()).env("FAKETIME_DONT_FAKE_MONOTONIC", "1");
     command.env("FAKETIME_TIMESTAMP_FILE", site.path("clock")).env("FAKETIME_NO_CACHE", "1");
     let gateway = site.start(command);
-    gateway.wait_for("clock is not set");
+    gateway.wait_for_problem("clock is not set");
     for (count, date) in (1..).zip(["1970-01-02", "2027-01-01", "2037-01-01", "2026-06-01"]) {
         set_clock(date);
         gateway.feed([0x41, 0x40, 0xC0 | count << 1, 0xC0]);
@@ -270,4 +274,9 @@ fn a_boot_in_1970_and_steps_of_the_clock_stop_nothing_and_age_nothing_out() {
         site.stored("observation/", 4).iter().map(described).collect::<Vec<_>>(),
         ["1970-01-02 clock_unset", "2027-01-01 set", "2037-01-01 set", "2026-06-01 set"]
     );
+}
+
+/// What a reading says, without the flags that its delivery adds.
+fn essence(reading: &Value) -> [&Value; 4] {
+    ["station", "sensor", "time", "value"].map(|field| &reading[field])
 }

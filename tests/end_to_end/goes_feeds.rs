@@ -114,7 +114,7 @@ fn a_wrong_password_stops_the_retries_and_is_never_logged() {
     let site = Site::new();
     let (server, address) = lrgs(&site, "");
     let gateway = client(&site, &format!("connect: '{address}', password: '${{BROKER_PASSWORD}}'"));
-    gateway.wait_for("the user or the password is wrong");
+    gateway.wait_for_problem("the user or the password is wrong");
     assert!(site.status()["problems"][0].as_str().unwrap().contains("no more attempts"));
     assert!(!gateway.stop().contains("hunter2"));
     assert_eq!(
@@ -138,7 +138,7 @@ fn dds_speaks_tls_from_the_first_byte_or_after_asking_and_checks_the_certificate
                 ),
             )
         };
-        start("stranger").wait_for("invalid peer certificate");
+        start("stranger").wait_for_problem("invalid peer certificate");
         let _gateway = start("ca");
         assert_eq!(site.values("observation/", 1), [7.0]);
     }
@@ -170,7 +170,7 @@ fn since_holds_until_a_message_has_come_and_an_empty_reply_is_asked_again_at_onc
     site.write("messages", [message(100, 1), message(90, 2)].concat());
     let (_server, address) = lrgs(&site, "--messages messages --lazy");
     client(&site, &format!("connect: '{address}', password: wrong, since: 6min"))
-        .wait_for("password is wrong");
+        .wait_for_problem("password is wrong");
     let _gateway = site.run(&format!(
         "{STATIONS}\ninputs: {{lrgs: {{type: dds, connect: '{address}', user: test_user, password: test_pass, since: 2h, poll: 5min}}}}"
     ));

@@ -11,7 +11,7 @@ use crate::support::*;
 const CONSOLE: &str = "console: {listen: '127.0.0.1:0'}";
 
 fn get(gateway: &Gateway, page: &str) -> String {
-    let address = gateway.wait_for("the console is at ") + page;
+    let address = gateway.console() + page;
     run(Command::new("curl").args(["-s", "--noproxy", "*", &address]), "").text()
 }
 
@@ -26,7 +26,7 @@ fn a_broker_that_connects_and_never_acknowledges_is_a_problem_through_a_reload_t
 
     gateway.signal(Signal::HUP);
     let mut session = broker.accept(10);
-    gateway.wait_for("reloaded");
+    gateway.wait_for_reloads(1);
     assert_eq!(site.status()["ok"], false);
     assert_eq!(session.accept_values(1), [1]);
     site.wait_until_well();
@@ -62,7 +62,7 @@ fn a_receiver_that_connects_and_says_nothing_is_a_problem_until_it_speaks() {
         assert_eq!(gateway.connect().read(&mut [0]).unwrap(), 0);
     }
     gateway.signal(rustix::process::Signal::HUP);
-    gateway.wait_for("reloaded");
+    gateway.wait_for_reloads(1);
     gateway.wait_for_times("listening on", 2);
     assert!(site.status()["problems"].to_string().contains("no receiver has been heard for 3s"));
     let mut connection = gateway.connect();
@@ -77,7 +77,7 @@ fn idle_connections_shut_out_neither_a_receiver_nor_a_monitor() {
     let mut receiver = gateway.connect();
     receiver.write_all(report(1).as_bytes()).unwrap();
     site.stored("observation/", 1);
-    let console = gateway.wait_for("the console is at http://").replace('/', "");
+    let console = gateway.console().replace("http://", "").replace('/', "");
     let _idle: Vec<_> =
         (0..100).map(|_| (gateway.connect(), TcpStream::connect(&console).unwrap())).collect();
 
@@ -118,7 +118,7 @@ fn a_repeater_that_drops_everything_is_a_problem_until_it_sends() {
         "outputs: {{repeat: {{type: alert2, address: 9001, ind: {{connect: '{address}'}}}}}}"
     ));
     let _link = ind.accept().unwrap();
-    gateway.wait_for("opened");
+    gateway.wait_for_link();
     gateway.feed(reports(1..=3));
     site.wait_for_problem("every message is being dropped: it is older than `max_age`");
     gateway.feed(report(4).replace("2026,03,04,05,06,07.5", "0000,00,00,00,00,00.0"));

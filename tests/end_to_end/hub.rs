@@ -68,7 +68,7 @@ fn the_hub_shows_who_heard_a_gauge_through_a_router() {
     );
     let address = format!(
         "{}message?seq={}",
-        hub.gateway().wait_for("the console is at "),
+        hub.gateway().console(),
         hub.site.query("SELECT seq FROM messages WHERE key LIKE 'obs%'")
     );
     let page =
@@ -106,8 +106,16 @@ fn a_ring_does_not_loop() {
 }
 
 #[test]
-fn a_site_whose_journal_is_new_is_fetched_from_its_start_and_a_hub_decodes_what_a_site_does_not_send()
- {
+fn a_hub_decodes_what_a_site_does_not_send() {
+    let port = free_port();
+    let hub = Node::hub(&format!("listen: tcp/127.0.0.1:{port}"), "");
+    let site = Node::site("ridge", &format!("connect: tcp/127.0.0.1:{port}, match: pdu/**"));
+    site.gateway().feed(reports(1..=3));
+    assert_eq!(hub.site.values("observation/", 3), [1.0, 2.0, 3.0]);
+}
+
+#[test]
+fn a_site_whose_journal_is_new_is_fetched_from_its_start() {
     let port = free_port();
     let hub = Node::hub(&format!("listen: tcp/127.0.0.1:{port}"), "");
     let mut site = Node::site("ridge", &format!("connect: tcp/127.0.0.1:{port}, match: pdu/**"));
@@ -139,7 +147,9 @@ fn a_hub_with_tls_takes_only_sites_that_its_authority_has_signed() {
     let sites = [("stranger", tls("stranger")), ("bare", bare), ("known", tls("site"))]
         .map(|(name, tls)| Node::site(name, &format!("{client}, {tls}")));
     (1..).zip(&sites).for_each(|(value, site)| site.gateway().feed(report(value)));
-    sites[..2].iter().for_each(|refused| drop(refused.gateway().wait_for("will keep trying")));
+    sites[..2]
+        .iter()
+        .for_each(|refused| drop(refused.gateway().wait_for_problem("will keep trying")));
     sites[2].wait_for_delivery(1);
     assert_eq!(hub.site.values("observation/", 1), [3.0]);
 }

@@ -7,7 +7,7 @@ use crate::support::*;
 
 fn run_with(site: &Site, broker: &Mosquitto, inputs: &str) -> Gateway {
     let gateway = site.run(&format!("inputs: {{{inputs}}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', match: '**'}}}}", broker.port));
-    gateway.wait_for("connected to");
+    gateway.wait_for_link();
     gateway
 }
 
@@ -21,12 +21,12 @@ fn a_serial_port_that_is_missing_or_unplugged_is_retried_while_the_rest_runs() {
         &broker,
         "usb: {type: ind, serial: tty}, lan: {type: ind, listen: '127.0.0.1:0'}",
     );
-    gateway.wait_for("tty: there is no such port");
+    gateway.wait_for_problem("tty: there is no such port");
     gateway.feed(report(1));
     assert_eq!(subscriber.values(1), [1]);
 
     let mut port = Pty::plug_in(&site.path("tty"));
-    gateway.wait_for("opened ");
+    gateway.wait_for_link();
     port.write(report(2) + &report(999)[..40]);
     assert_eq!(subscriber.values(2), [1, 2]);
     drop(port);
@@ -53,12 +53,12 @@ fn an_outgoing_connection_is_made_again_when_it_closes_or_falls_silent() {
         &broker,
         &format!("lan: {{type: ind, connect: '127.0.0.1:{port}', silence: 1s}}"),
     );
-    gateway.wait_for("cannot open 127.0.0.1");
+    gateway.wait_for_problem("cannot open 127.0.0.1");
 
     let receiver = TcpListener::bind(("127.0.0.1", port)).unwrap();
     receiver.accept().unwrap().0.write_all(report(1).as_bytes()).unwrap();
     let _silent = receiver.accept().unwrap();
-    gateway.wait_for("nothing has been heard for 1s");
+    gateway.wait_for_problem("nothing has been heard for 1s");
     receiver.accept().unwrap().0.write_all(report(2).as_bytes()).unwrap();
     assert_eq!(subscriber.values(2), [1, 2]);
 }
@@ -70,7 +70,7 @@ fn a_legacy_decoder_on_a_pty_is_found_and_read_past_noise() {
     let subscriber = broker.subscribe();
     let mut port = Pty::plug_in(&site.path("tty"));
     let gateway = run_with(&site, &broker, "old: {type: ind, serial: tty, baud: 300}");
-    gateway.wait_for("opened ");
+    gateway.wait_for_link();
     port.write(bytes("7B6FFCDF"));
     assert_eq!(subscriber.values(1), [1022]);
     port.write(bytes("00 0D 11 13 7B6F 4C64DCC4 35333536"));
@@ -116,7 +116,7 @@ fn copies_on_two_inputs_and_through_a_repeater_give_one_observation_and_every_pd
         &broker,
         "usb: {type: ind, serial: tty}, lan: {type: ind, listen: '127.0.0.1:0'}",
     );
-    gateway.wait_for("opened ");
+    gateway.wait_for_link();
     let direct = |minute| {
         format!("N,2026,03,04,05,{minute},07.5,0,0,1,1,0,0,0,0,0,1,6,900,0,70,01,03,07,11,2A\n")
     };

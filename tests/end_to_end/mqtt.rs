@@ -70,7 +70,7 @@ fn it_reconnects_by_itself_and_one_dead_output_does_not_hold_up_another() {
         "outputs: {{dead: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}', retain: true}}, live: {{type: mqtt, url: 'mqtt://127.0.0.1:{}'}}}}",
         live.port
     ));
-    gateway.wait_for("will keep trying");
+    gateway.wait_for_problem("will keep trying");
     gateway.feed(report(1));
     assert_eq!(subscriber.values(1), [1]);
     assert_eq!(Mosquitto::start_on(port, "allow_anonymous true").subscribe().values(1), [1]);
@@ -98,7 +98,7 @@ fn a_password_is_used_and_never_logged() {
         let refused =
             site.run_to_mqtt(broker.port, &format!("{version}, user: me, password: hunter3"));
         refused.feed(report(round));
-        refused.wait_for("the broker refused the connection");
+        refused.wait_for_problem("the broker refused the connection");
         let mut log = refused.stop();
 
         let accepted = site.run_to_mqtt(
@@ -183,7 +183,7 @@ fn a_broker_that_lacks_what_is_needed_is_explained() {
         let site = Site::new();
         let broker = Mosquitto::start_on(free_port(), &format!("allow_anonymous true\n{lack}"));
         let gateway = site.run_to_mqtt(broker.port, &format!("version: 5, {settings}"));
-        assert!(gateway.wait_for("the broker refused the connection").contains(advice));
+        assert!(gateway.wait_for_problem("the broker refused the connection").contains(advice));
     }
 }
 

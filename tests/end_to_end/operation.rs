@@ -26,11 +26,11 @@ fn a_reload_under_load_loses_nothing_and_a_bad_file_changes_nothing() {
     subscribers[0].observations(1);
     site.configure("ridge", &sections(1, "After"));
     gateway.signal(Signal::HUP);
-    gateway.wait_for("reloaded");
+    gateway.wait_for_reloads(1);
 
     site.configure("ridge", &sections(0, "Never").replace("url", "ulr"));
     gateway.signal(Signal::HUP);
-    assert!(gateway.wait_for("not reloaded: ").contains("line 5"));
+    assert!(gateway.wait_for_problem("not reloaded: ").contains("line 5"));
     assert_eq!(site.freshet("status --check").code, 3);
     site.configure("ridge", "outputs: {[");
     assert_eq!(site.freshet("status --check").code, 3);
@@ -51,7 +51,7 @@ fn a_reload_under_load_loses_nothing_and_a_bad_file_changes_nothing() {
 
     site.configure("ridge", "");
     gateway.signal(Signal::HUP);
-    gateway.wait_for_times("reloaded /", 2);
+    gateway.wait_for_reloads(2);
     assert!(site.freshet("status --check").code == 0 && site.part("receiver").is_null());
 }
 
@@ -189,7 +189,7 @@ fn a_sound_device_that_alsa_does_not_list_is_opened() {
     command.env("ALSA_CONFIG_PATH", site.path("alsa.conf"));
     let gateway = site.start(command);
     gateway.wait_for("hearing radio");
-    gateway.wait_for("other: there is no such sound card");
+    gateway.wait_for_problem("other: there is no such sound card");
 }
 
 #[test]

@@ -26,7 +26,7 @@ fn a_plugin_is_loaded_and_replaced_with_its_state_and_a_broken_file_leaves_it_ru
     gateway.wait_for("loaded the plugin probe-decoder 1.0.0");
     count(0, &[1.0]);
     site.write("plugins/probe.wasm", &probe()[..9000]);
-    gateway.wait_for("the earlier version goes on running");
+    gateway.wait_for_problem("the earlier version goes on running");
     count(1000, &[1.0, 2.0]);
     assert!(site.status()["problems"][0].as_str().unwrap().contains("probe.wasm"));
     site.write("plugins/probe.wasm", with_note(probe()));
@@ -48,7 +48,7 @@ fn a_plugin_that_a_station_needs_is_not_given_up() {
     let gateway = site
         .run_listening("plugins_dir: plugins\nstations: {alert2/900: {decoder: probe-decoder}}");
     fs::remove_file(site.path("plugins/probe.wasm")).unwrap();
-    gateway.wait_for("it is gone, and");
+    gateway.wait_for_problem("it is gone, and");
     gateway.feed(line(0, 900, 5, b"count"));
     assert_eq!(site.values("observation/", 1), [1.0]);
 }
@@ -64,7 +64,7 @@ fn a_table_that_is_being_edited_waits_for_a_reload_even_when_a_plugin_comes() {
     gateway.feed(report(1));
     site.stored("observation/", 2);
     gateway.signal(rustix::process::Signal::HUP);
-    gateway.wait_for("reloaded");
+    gateway.wait_for_reloads(1);
     gateway.feed(report(2));
     assert_eq!(site.values("observation/alert2/900/discharge", 2), [10.0, 180.0]);
 }

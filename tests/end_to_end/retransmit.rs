@@ -28,7 +28,7 @@ fn hardware_site(settings: &str, api: &str) -> (Site, Gateway, TcpListener, Wire
     let ind = format!("{{connect: '{}', api: {api}}}", listener.local_addr().unwrap());
     let gateway = site.run_listening(&format!("outputs: {{repeat: {{type: alert2, address: 9001, clock: trusted, ind: {ind}, {settings}}}}}"));
     let wire = Wire::from(listener.accept().unwrap().0);
-    gateway.wait_for("opened ");
+    gateway.wait_for_link();
     (site, gateway, listener, wire)
 }
 
@@ -72,7 +72,7 @@ fn what_came_while_the_ind_was_away_is_counted_and_never_sent() {
     let (_site, gateway, listener, ind) = hardware_site("", "1.1");
     let address = listener.local_addr().unwrap();
     drop((listener, ind));
-    gateway.wait_for("cannot open");
+    gateway.wait_for_problem("cannot open");
     gateway.feed(stage(1, 1));
     gateway.wait_for("came while there was no transmitter");
     let mut ind = Wire::from(TcpListener::bind(address).unwrap().accept().unwrap().0);
@@ -219,7 +219,7 @@ fn an_alarm_that_changed_while_there_was_no_transmitter_goes_out_when_there_is()
         "stations: {{alert2/7: {{sensors: {{7: {{transforms: [alarm: {{above: 1, name: flood}}]}}}}}}}}
 outputs: {{radio: {{type: alert2, address: 9001, repeat: false, ind: {{connect: '127.0.0.1:{port}'}}, reports: {{alert2/7/alarm_flood: {{sensor: 3}}}}}}}}"
     ));
-    gateway.wait_for("cannot open");
+    gateway.wait_for_problem("cannot open");
     gateway.feed(stage(7, 1));
     gateway.wait_for("came while there was no transmitter");
     let mut ind = Wire::from(TcpListener::bind(("127.0.0.1", port)).unwrap().accept().unwrap().0);

@@ -103,7 +103,7 @@ fn a_legacy_message_is_served_as_an_a_string_on_a_serial_port() {
     let gateway = site.run_listening(
         "outputs: {base: {type: ind, serial: tty, strings: [A], address: 8000, agency: SACCO}}",
     );
-    gateway.wait_for("opened ");
+    gateway.wait_for_link();
     gateway.feed(bytes("7B6FFCDF"));
     let line = pty.read_line();
     assert!(

@@ -106,7 +106,9 @@ fn after_an_outage_a_hub_has_the_true_totals_and_its_broker_retains_the_present(
     let flood = hub.stored("observation/alert2/735/alarm", 2);
     assert_eq!(flood[0]["flags"].to_string(), r#"["alarm","raised","late"]"#);
     assert_eq!(hub.status()["alarms"].as_array().unwrap().len(), 1);
-    running_hub.wait_for("alert2/734/alarm_rain_intensity is raised");
+    running_hub.wait_for_status("the alarm of rain", |status| {
+        status.alarms.into_iter().find(|alarm| alarm.name == "alarm_rain_intensity")
+    });
     eventually("the broker to have it all", || (hub.part("cloud")["waiting"] == 0).then_some(()));
     let retained: Vec<Value> = broker
         .subscribe()
@@ -169,7 +171,7 @@ fn check_and_status_say_what_keeps_an_alarm_from_firing_and_a_removed_one_is_cle
         site.status()["problems"].to_string().contains("ignoring").then_some(())
     });
     assert_eq!(site.status()["never_heard"].to_string(), r#"["alert2/9/8"]"#);
-    let console = gateway.wait_for("the console is at ");
+    let console = gateway.console();
     let page =
         run(std::process::Command::new("curl").args(["-s", "--noproxy", "*", &console]), "").text();
     assert!(

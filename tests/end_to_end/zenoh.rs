@@ -18,7 +18,7 @@ fn a_client_waits_for_its_router_and_sends_every_kind_as_protobuf() {
             "mode: client, connect: [tcp/127.0.0.1:{port}], encoding: protobuf, match: [frame/**, pdu/**, observation/**]"
         ),
     );
-    gateway.wait_for("will keep trying");
+    gateway.wait_for_problem("will keep trying");
     gateway.feed(bytes("7B6FFCDF"));
     site.wait_for_journal(2);
     gateway.feed(report(42));
@@ -114,7 +114,7 @@ fn what_was_put_into_a_dark_link_is_sent_again_after_a_reload() {
     let file = std::fs::read_to_string(site.path("freshet.yaml")).unwrap();
     site.write("freshet.yaml", file.replace(&settings, &format!("{settings}, encoding: json")));
     gateway.signal(Signal::HUP);
-    gateway.wait_for("reloaded");
+    gateway.wait_for_reloads(1);
     link.mend();
     subscriber.wait_for_values(0..25);
 }

@@ -82,6 +82,7 @@ impl Console {
         };
         if let Ok(address) = listener.local_addr() {
             info!(%address, "the console is at http://{address}/");
+            registry.lock().console = Some(format!("http://{address}/"));
         }
         let server = Arc::new(Server {
             registry,
@@ -105,6 +106,7 @@ impl Console {
             // It has its turn before a crowd of others can push it out.
             tokio::task::yield_now().await;
         }
+        server.registry.lock().console = None;
     }
 }
 

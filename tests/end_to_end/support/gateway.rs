@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use freshet_journal::{History, Order};
+use freshet_runtime::gateway::control;
+use freshet_runtime::status::Status;
 use rusqlite::{Connection, OpenFlags};
 use rustix::process::Signal;
 use serde_json::Value;
@@ -89,7 +91,7 @@ impl Site {
             .envs(SoundCard::environment(self.0.path()))
             .env("BROKER_PASSWORD", "hunter2")
             .env("FRESHET_LOG", "trace");
-        let gateway = Gateway(Process::start(command));
+        let gateway = Gateway { process: Process::start(command), data_dir: self.path("data") };
         gateway.wait_for("is running as");
         gateway
     }
@@ -179,17 +181,50 @@ impl Site {
     }
 }
 
-pub struct Gateway(Process);
+pub struct Gateway {
+    process: Process,
+    data_dir: PathBuf,
+}
 
 impl Deref for Gateway {
     type Target = Process;
 
     fn deref(&self) -> &Process {
-        &self.0
+        &self.process
     }
 }
 
 impl Gateway {
+    /// Waits until `probe` finds something in the status.
+    pub fn wait_for_status<T>(&self, what: &str, probe: impl Fn(Status) -> Option<T>) -> T {
+        eventually(what, || probe(control::status(&self.data_dir).ok()?))
+    }
+
+    /// Waits until some problem holds this text, and returns it.
+    pub fn wait_for_problem(&self, text: &str) -> String {
+        self.wait_for_status(&format!("a problem with {text:?}"), |status| {
+            status.problems.into_iter().find(|problem| problem.contains(text))
+        })
+    }
+
+    /// Waits until some input or output has opened its port or reached its broker.
+    pub fn wait_for_link(&self) {
+        self.wait_for_status("a link", |status| {
+            status.parts.into_iter().find_map(|part| part.link)
+        });
+    }
+
+    pub fn wait_for_reloads(&self, count: u64) {
+        self.wait_for_status("a reload", |status| {
+            status.parts.iter().any(|part| part.counts.get("reloads") == Some(&count)).then_some(())
+        });
+    }
+
+    /// The console's URL.
+    pub fn console(&self) -> String {
+        self.wait_for_status("the console", |status| status.console)
+    }
+
     /// Where its `ind` input listens.
     pub fn address(&self) -> String {
         let address = |line: &String| {
@@ -210,13 +245,13 @@ impl Gateway {
     pub fn stop(mut self) -> String {
         self.signal(Signal::TERM);
         self.wait_for("stopped after");
-        assert!(self.0.wait().success());
+        assert!(self.process.wait().success());
         assert!(!self.output().contains("did not stop in time"), "{}", self.output());
         self.output()
     }
 
     pub fn wait(mut self) -> std::process::ExitStatus {
-        self.0.wait()
+        self.process.wait()
     }
 
     /// Sends SIGKILL.

@@ -75,6 +75,7 @@ impl<'a> Connection<'a> {
             return Ok(());
         };
         let (client, terms) = connected?;
+        context.health.show_link(&mqtt.broker);
         info!(broker = %mqtt.broker, "connected to {}", mqtt.broker);
         if mqtt.is_for_thingsboard() && version == Version::Three {
             context.health.warn(

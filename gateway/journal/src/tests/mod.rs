@@ -71,6 +71,14 @@ impl Bench {
         sent
     }
 
+    /// Lets a disk that has failed take all that was waiting for it.
+    fn repair_disk(&mut self) {
+        self.journal.break_disk(false);
+        if self.journal.failed_at.is_some() {
+            assert!(self.after(Duration::from_secs(5)).durable);
+        }
+    }
+
     fn loss(&self) -> Loss {
         self.journal.losses().next().unwrap().1
     }
@@ -296,6 +304,8 @@ enum Step {
     Settle(prop::sample::Index),
     Reconnect,
     Crash,
+    BreakDisk,
+    RepairDisk,
 }
 
 fn step() -> impl Strategy<Value = Step> {
@@ -305,6 +315,8 @@ fn step() -> impl Strategy<Value = Step> {
         6 => any::<prop::sample::Index>().prop_map(Step::Settle),
         1 => Just(Step::Reconnect),
         1 => Just(Step::Crash),
+        1 => Just(Step::BreakDisk),
+        1 => Just(Step::RepairDisk),
     ]
 }
 
@@ -335,7 +347,11 @@ proptest! {
                     in_flight.clear();
                     bench.cursor.rewind();
                 }
+                Step::BreakDisk => bench.journal.break_disk(true),
+                Step::RepairDisk => bench.repair_disk(),
                 Step::Crash => {
+                    // A crash would lose what only memory holds.
+                    bench.repair_disk();
                     in_flight.clear();
                     drop(bench);
                     bench = Bench::open(folder.path(), ROOMY, NOW);

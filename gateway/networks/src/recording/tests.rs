@@ -63,6 +63,16 @@ fn json_is_read_record_by_record() {
     assert_eq!(read(&CLS.as_bytes()[..80], 9), ["frame/argos/77", "line 1: the JSON is cut short"]);
 }
 
+#[test]
+fn a_reply_from_dadds_gives_its_frames() {
+    let record = r#""TblDcpDataDtMsgCar": "/Date(1772600767500)/", "TblDcpDataProcessInfo": "G", "TblDcpDataData": ":HG 0 #5 1""#;
+    let reply = format!(r#"[{{"TblDcpDataAddrCorr": "CE344292", {record}}}, {{{record}}}]"#);
+    assert_eq!(
+        read(reply.as_bytes(), 5),
+        ["frame/goes/CE344292", "line 1: a record has no address"]
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 

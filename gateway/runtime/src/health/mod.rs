@@ -77,6 +77,7 @@ struct HealthState {
     warnings: Throttle,
     last_error: Option<String>,
     levels: Vec<Level>,
+    link: Option<String>,
 }
 
 impl Health {
@@ -171,6 +172,9 @@ impl Health {
     pub fn set_problem(&self, topic: &str, line: impl Display) {
         let line = line.to_string();
         let mut state = self.state();
+        if topic == LINK {
+            state.link = None;
+        }
         let is_news =
             |(last, logged): &(String, Instant)| *last != line || logged.elapsed() >= REMINDER;
         if state.problems.get(topic).map_or(state.problems.len() < MAX_PROBLEMS, is_news) {
@@ -200,6 +204,11 @@ impl Health {
         self.state().levels = levels;
     }
 
+    /// Shows the port or the peer that the part has just opened. Trouble with its link hides that.
+    pub fn show_link(&self, name: impl Display) {
+        self.state().link = Some(name.to_string());
+    }
+
     /// The part as the status shows it.
     pub fn part(&self, role: Role, name: &str, r#type: &str) -> Part {
         let state = self.state();
@@ -212,6 +221,7 @@ impl Health {
             counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
             help: state.counters.values().map(|counter| (counter.name, counter.help)).collect(),
             waiting: None,
+            link: state.link.clone(),
             levels: if state.problems.contains_key(LINK) {
                 Vec::new()
             } else {

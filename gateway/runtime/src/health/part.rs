@@ -38,6 +38,9 @@ pub struct Part {
     pub help: BTreeMap<&'static str, &'static str>,
     /// An output's backlog.
     pub waiting: Option<u64>,
+    /// The port or the peer that it has open, where it opens one itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
     /// How loud each channel of its audio is.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<Level>,

@@ -104,6 +104,7 @@ impl Link {
         while let Some(opened) = handler.stop().run_until_cancelled(self.open()).await {
             let failure = match opened {
                 Ok(stream) => {
+                    handler.health().show_link(&name);
                     if is_news {
                         info!(link = %name, "opened {name}");
                     }

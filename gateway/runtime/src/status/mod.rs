@@ -44,6 +44,8 @@ pub struct StatusEntries {
     pub counts: Counts,
     /// The latest word from each station.
     pub stations: HeardStations,
+    /// The console's URL, while it listens.
+    pub console: Option<String>,
     /// How derived sensors are plotted.
     pub styles: Styles,
     /// The alarms that are raised, by key.
@@ -106,6 +108,7 @@ impl StatusRegistry {
     /// The health of a gateway itself, which outlasts a change of its journal.
     pub fn new_health() -> Health {
         let counters = [
+            Counter::new("reloads", "Reloads of the configuration that took effect."),
             Counter::new("replayed", "Messages given by `freshet replay`."),
             Counter::new(
                 "lost_to_damage",

@@ -31,6 +31,9 @@ pub struct Status {
     /// The configured sensors that have never been heard, as `network/station/id`.
     #[serde(default)]
     pub never_heard: Vec<String>,
+    /// The console's URL, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub console: Option<String>,
     /// How many stations have been heard.
     pub stations: usize,
     /// Each input, the pipeline, each plugin and each output.
@@ -91,6 +94,7 @@ impl StatusRegistry {
             warnings: set_aside.chain(entries.warnings.iter().cloned()).collect(),
             alarms: entries.alarms.values().cloned().collect(),
             never_heard: entries.unheard.iter().filter(is_unheard).cloned().collect(),
+            console: entries.console.clone(),
             stations: entries.stations.count(),
             parts,
         }

@@ -109,6 +109,7 @@ impl InForce {
         match attempt() {
             Ok(accepted) => {
                 (self.config, self.library) = accepted;
+                self.health.count("reloads", 1);
                 info!(file = %self.file.display(), "reloaded {}", self.file.display());
                 assembly::precompile(&self.config, &self.library);
             }
