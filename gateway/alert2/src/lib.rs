@@ -3,8 +3,10 @@
 //! This crate finds where messages start and end and whom they are from. What their payloads
 //! mean is left to plugins. It does no I/O and is given the time.
 
+mod address_list;
 pub mod airlink;
 pub mod application;
+mod clock;
 pub mod duplicates;
 pub mod ind;
 pub mod legacy;

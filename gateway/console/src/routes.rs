@@ -1,6 +1,5 @@
 //! What each address gives.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -12,14 +11,13 @@ use hyper::header::{
 use hyper::{Method, Request, Response, StatusCode};
 use maud::Markup;
 
-use crate::{Server, pages};
+use crate::Server;
+use crate::pages::{self, Query};
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const HTML: &str = "text/html; charset=utf-8";
 const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'";
 
-/// What follows the `?` in an address.
-pub(super) type Query = HashMap<String, String>;
 /// Makes a page, or gives none if what it is asked for does not exist.
 type Page = fn(&StatusRegistry, &Query) -> Result<Option<Markup>>;
 type Answer = (StatusCode, &'static str, String);

@@ -2,7 +2,6 @@
 
 pub mod convolutional;
 pub mod reed_solomon;
-mod viterbi;
 
 /// Each bit of some bytes, the most significant first.
 pub fn bits(bytes: &[u8]) -> impl Iterator<Item = bool> + Clone {

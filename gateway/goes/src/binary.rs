@@ -10,7 +10,9 @@
 use crc::{CRC_16_IBM_3740, Crc};
 use freshet_fec::reed_solomon::{Code, FULL_BLOCK};
 
-use crate::dcp::{BINARY, TYPE_BITS};
+/// In the flag byte, which comes first in a payload.
+pub(crate) const TYPE_BITS: u8 = 0x60;
+pub(crate) const BINARY: u8 = 0x40;
 
 /// The BCH(31,21) code of platform addresses.
 const GENERATOR: u32 = 0x769;

@@ -5,12 +5,11 @@ use jiff::civil::Date;
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
+use crate::binary::{self, BINARY, TYPE_BITS};
+
 /// What receivers put for a character whose parity is wrong.
 const BAD_CHARACTER: u8 = b'$';
 const MAX_NOTICE: usize = 64;
-/// In the flag byte, which comes first in a payload.
-pub(crate) const TYPE_BITS: u8 = 0x60;
-pub(crate) const BINARY: u8 = 0x40;
 
 pub(crate) struct Dcp {
     pub(crate) address: u32,
@@ -87,7 +86,7 @@ pub(crate) fn is_binary(payload: &[u8]) -> bool {
     let is_text = |byte: &u8| matches!(byte & 0x7F, b' '..|b'\r'| b'\n' | b'\t');
     let says_so = payload.first().is_some_and(|flag| flag & TYPE_BITS == BINARY);
     says_so && !payload.iter().all(is_text)
-        || crate::binary::decode(payload).is_some_and(|data| data.is_ok())
+        || binary::decode(payload).is_some_and(|data| data.is_ok())
 }
 
 /// Returns whether any character's parity was wrong.

@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
-use crate::progress::Progress;
-use crate::{Error, Limits, set_aside};
+use crate::{Error, Limits};
 
 /// The format that this release writes, kept in SQLite's `user_version`.
 pub const FORMAT_VERSION: u32 = 1;
@@ -15,6 +14,8 @@ pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const FILE_NAME: &str = "journal.db";
 pub(crate) const SCHEMA: &str = include_str!("schema.sql");
 pub(crate) const PAGE_SIZE: u64 = 4096;
+/// The start of the owner, in the journal's state, of an output's set-aside numbers.
+pub(crate) const SET_ASIDE_OWNER: &str = "journal/set-aside/";
 /// Room for the pages of one large commit.
 const WRITER_CACHE_KIB: u32 = 640;
 /// "Frsh", in SQLite's `application_id`.
@@ -93,18 +94,6 @@ pub(crate) fn open_without_writing(path: &Path) -> Result<Connection, Error> {
     Ok(database)
 }
 
-/// One past the newest number that has been used.
-pub(crate) fn head(database: &Connection) -> rusqlite::Result<u64> {
-    let select =
-        "SELECT max((SELECT seq FROM floor), coalesce((SELECT max(seq) + 1 FROM messages), 0))";
-    let mut head: u64 = database.query_row(select, [], |row| row.get(0))?;
-    // An output may have sent, from memory, messages that never reached the disk.
-    for (_, progress) in Progress::load_all(database)? {
-        head = head.max(progress.settled.last().map_or(0, |range| range.end));
-    }
-    Ok(head)
-}
-
 pub(crate) fn floor(database: &Connection) -> rusqlite::Result<u64> {
     database.query_row("SELECT seq FROM floor", [], |row| row.get(0))
 }
@@ -123,7 +112,7 @@ pub(crate) fn visit_state(
     let condition = if owner.is_some() { "owner = ?" } else { "instr(owner, ?) != 1" };
     let mut select =
         database.prepare(&format!("SELECT owner, key, value FROM state WHERE {condition}"))?;
-    let mut rows = select.query([owner.unwrap_or(set_aside::OWNER)])?;
+    let mut rows = select.query([owner.unwrap_or(SET_ASIDE_OWNER)])?;
     while let Some(row) = rows.next()? {
         visit(row.get(0)?, row.get(1)?, row.get(2)?)?;
     }

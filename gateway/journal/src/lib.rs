@@ -25,6 +25,7 @@ mod opening;
 mod precedence;
 mod progress;
 mod record;
+mod recovery;
 mod retention;
 mod runs;
 mod salvage;

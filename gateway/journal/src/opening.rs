@@ -11,7 +11,7 @@ use rusqlite::Connection;
 use crate::precedence::Precedence;
 use crate::runs::{self, Runs};
 use crate::tail::Tail;
-use crate::{Error, Journal, Limits, damage, database, stand_in};
+use crate::{Error, Journal, Limits, damage, database, progress, recovery, stand_in};
 
 /// The owner, in the journal's state, of the time at which the system's clock was first found set.
 const CLOCK_SET: &str = "journal/clock-set";
@@ -42,22 +42,23 @@ impl Journal {
         let folder_lock = Arc::new(database::claim_folder(folder)?);
         let opening = Opening { folder, stand_in, limits, now: now_micros, folder_lock };
         let is_damage = |error: &Error| damage::is_damage(error, &folder.join(database::FILE_NAME));
-        damage::finish_recovery(folder)?;
+        recovery::finish_recovery(folder)?;
         if !damage::is_marked(folder) {
             match opening.attempt() {
                 Err(error) if is_damage(&error) => {}
                 opened => return opened,
             }
         }
-        let salvaged = damage::recover(folder, &limits, now_micros).and_then(|(aside, salvage)| {
-            Ok(Self { moved_aside: Some(aside), salvage: Some(salvage), ..opening.attempt()? })
-        });
+        let salvaged =
+            recovery::recover(folder, &limits, now_micros).and_then(|(aside, salvage)| {
+                Ok(Self { moved_aside: Some(aside), salvage: Some(salvage), ..opening.attempt()? })
+            });
         match salvaged {
             Err(error) if is_damage(&error) => {}
             opened => return opened,
         }
-        let aside = damage::move_aside(folder)?;
-        damage::finish_recovery(folder)?;
+        let aside = recovery::move_aside(folder)?;
+        recovery::finish_recovery(folder)?;
         Ok(Self { moved_aside: Some(aside), ..opening.attempt()? })
     }
 }
@@ -68,7 +69,7 @@ impl Opening<'_> {
         let mut database = database::open_writer(&path, &self.limits)?;
         let absorbed =
             self.stand_in.map_or(Ok(0), |folder| stand_in::absorb(&mut database, folder))?;
-        let head = database::head(&database)?;
+        let head = progress::head(&database)?;
         let (oldest, newest): (Option<i64>, Option<i64>) = database.query_row(
             "SELECT (SELECT stored FROM messages ORDER BY seq LIMIT 1),
                     (SELECT stored FROM messages ORDER BY seq DESC LIMIT 1)",

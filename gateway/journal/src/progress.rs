@@ -138,3 +138,15 @@ impl Progress {
         self.set_aside.store(database, name)
     }
 }
+
+/// One past the newest number that has been used.
+pub(crate) fn head(database: &Connection) -> rusqlite::Result<u64> {
+    let select =
+        "SELECT max((SELECT seq FROM floor), coalesce((SELECT max(seq) + 1 FROM messages), 0))";
+    let mut head: u64 = database.query_row(select, [], |row| row.get(0))?;
+    // An output may have sent, from memory, messages that never reached the disk.
+    for (_, progress) in Progress::load_all(database)? {
+        head = head.max(progress.settled.last().map_or(0, |range| range.end));
+    }
+    Ok(head)
+}

@@ -5,10 +5,9 @@
 
 use rusqlite::Connection;
 
-use crate::{StateEntry, database};
+use crate::StateEntry;
+use crate::database::{self, SET_ASIDE_OWNER};
 
-/// The start of the owner, in the journal's state, of an output's set-aside numbers.
-pub(crate) const OWNER: &str = "journal/set-aside/";
 /// The most messages that are copied with their reasons.
 const MAX_COPIES: usize = 1000;
 
@@ -60,7 +59,7 @@ impl Unsaved {
 }
 
 pub(crate) fn owner(output: &str) -> String {
-    format!("{OWNER}{output}")
+    format!("{SET_ASIDE_OWNER}{output}")
 }
 
 /// Of one length, so that keys sort as their numbers do.

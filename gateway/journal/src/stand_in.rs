@@ -8,7 +8,7 @@ use std::path::Path;
 use rusqlite::Connection;
 
 use crate::database::{self, FILE_NAME, put_state, visit_state};
-use crate::progress::Progress;
+use crate::progress::{self, Progress};
 use crate::record::Record;
 use crate::{Error, Limits, precedence, set_aside};
 
@@ -61,7 +61,7 @@ pub(crate) fn absorb(to: &mut Connection, stand_in: &Path) -> Result<u64, Error>
         return Ok(0);
     }
     let to = to.transaction()?;
-    let shift = Shift { from: database::floor(&from)?, to: database::head(&to)? };
+    let shift = Shift { from: database::floor(&from)?, to: progress::head(&to)? };
     let newest = |database: &Connection| {
         let select = "SELECT stored FROM messages ORDER BY seq DESC LIMIT 1";
         database.query_row(select, [], |row| row.get(0)).unwrap_or(i64::MIN)

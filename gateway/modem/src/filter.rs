@@ -4,7 +4,8 @@ use std::f64::consts::PI;
 
 use wide::f32x8;
 
-use crate::alert2::BIT_RATE;
+/// Bits on the air each second.
+pub const BIT_RATE: u32 = 4800;
 use crate::tape::Tape;
 
 /// Samples of the filter's output for each ALERT2 bit.
@@ -77,8 +78,8 @@ impl MatchedFilter {
                 .fold(f32x8::ZERO, |sum, (&samples, &taps)| sum + taps * f32x8::from(samples));
             output.push(sum.reduce_add());
             fraction += self.input_rate;
-            whole = whole + fraction / RATE;
-            fraction = fraction % RATE;
+            whole += fraction / RATE;
+            fraction %= RATE;
         }
         self.next = (whole, fraction);
         self.input.forget_before(whole);

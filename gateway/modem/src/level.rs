@@ -31,8 +31,8 @@ impl Meter {
             squares += f64::from(sample).powi(2);
         }
         self.samples += samples.len() as u64;
-        self.sum = self.sum + sum;
-        self.squares = self.squares + squares;
+        self.sum += sum;
+        self.squares += squares;
     }
 
     /// How many it has taken.

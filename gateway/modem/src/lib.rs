@@ -8,6 +8,7 @@
 #![allow(clippy::cast_possible_truncation, reason = "positions and levels are rounded on purpose")]
 
 pub mod alert2;
+mod event;
 mod filter;
 pub mod legacy;
 pub mod level;
@@ -18,7 +19,8 @@ pub mod simulate;
 mod tape;
 pub mod wav;
 
-pub use receiver::{Event, Found, Listen, Quality, Receiver};
+pub use event::{Event, Found, Quality};
+pub use receiver::{Listen, Receiver};
 
 /// The sample rates that the receiver and the transmitters take, in hertz.
 pub const RATES: std::ops::RangeInclusive<u32> = 8_000..=384_000;

@@ -1,12 +1,9 @@
 //! One radio's audio in, and what was heard out.
 
-use std::ops::Range;
-
-use freshet_alert2::airlink::{FecMode, Frame};
-
+use crate::alert2;
+use crate::event::Event;
 use crate::filter::{self, MatchedFilter};
-use crate::legacy::Tones;
-use crate::{alert2, legacy};
+use crate::legacy::{self, Tones};
 
 /// The demodulators take 10 ms at a time, so that the order of their events does not depend on how
 /// the audio was cut up.
@@ -27,46 +24,6 @@ impl Default for Listen {
     fn default() -> Self {
         Self { alert2: true, legacy: vec![Tones::US, Tones::AUSTRALIA] }
     }
-}
-
-/// Something in the audio.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Event {
-    /// When it was on the air, in seconds from the first sample.
-    pub seconds: Range<f64>,
-    /// What it was.
-    pub found: Found,
-    /// How well it was heard.
-    pub quality: Quality,
-}
-
-/// What a [`Receiver`] can find.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Found {
-    /// An ALERT2 frame, of which at least the first block is good.
-    Frame {
-        /// The frame and its PDUs.
-        frame: Frame,
-        /// Its error-correction mode.
-        mode: FecMode,
-        /// Bytes corrected in its good blocks.
-        corrections: u32,
-    },
-    /// A legacy message.
-    Legacy(freshet_alert2::legacy::Message),
-    /// An ALERT2 preamble, followed by nothing that could be corrected.
-    LostFrame,
-    /// A legacy message with bits too doubtful to pass on.
-    LostLegacy,
-}
-
-/// How well something was heard.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Quality {
-    /// Es/N0 for a bit on the air.
-    pub snr_db: f32,
-    /// The signal's RMS level without the noise, against full scale.
-    pub level_dbfs: f32,
 }
 
 /// Both demodulators on one channel of audio. It holds at most about twelve seconds of it.

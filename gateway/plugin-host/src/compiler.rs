@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use sha2::{Digest, Sha256};
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
@@ -46,11 +45,6 @@ pub struct Compiler {
     limits: Limits,
     cache: Option<Cache>,
     standard: Arc<[OnceLock<Result<Compiled, LoadError>>; STANDARD.len()]>,
-}
-
-/// The SHA-256 of a file's content, in hex.
-pub fn fingerprint(content: &[u8]) -> String {
-    hex::encode(Sha256::digest(content))
 }
 
 impl Compiler {

@@ -10,6 +10,7 @@ mod budget;
 mod cache;
 mod compiler;
 mod convert;
+mod fingerprint;
 mod host;
 mod planning;
 mod plugin;
@@ -25,7 +26,8 @@ mod wasi;
 
 use std::time::Duration;
 
-pub use compiler::{Compiled, Compiler, LoadError, fingerprint};
+pub use compiler::{Compiled, Compiler, LoadError};
+pub use fingerprint::fingerprint;
 use freshet_model::Observation;
 pub use host::{Host, PluginId};
 pub use planning::{Need, Plot, SensorLimit, StepPlan, Style, Watch};

@@ -7,11 +7,14 @@
 //!    └───► legacy detector, until an IND has spoken ───────────┘
 //! ```
 
+mod api;
 mod binary;
 mod capture;
 pub mod control;
 mod evidence;
+mod framing;
 mod hex_line;
+mod options;
 mod reader;
 mod record;
 mod restated;
@@ -27,7 +30,8 @@ pub use binary::NAK;
 pub use capture::{Capture, CaptureFormat};
 pub use hex_line::hex_bytes;
 use jiff::Timestamp;
-pub use reader::{Expect, Options, Reader};
+pub use options::{Expect, Options};
+pub use reader::Reader;
 pub use scanner::MAX_LINE;
 pub use write::{Writer, forward};
 

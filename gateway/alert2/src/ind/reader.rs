@@ -2,36 +2,12 @@
 
 use std::borrow::Cow;
 
+use super::options::{Expect, Options};
 use super::record::Record;
 use super::restated::Restated;
 use super::scanner::{Flow, MAX_LINE, Scanner, Unit};
 use super::{Content, Dialect, Event, EventKind, Place, Reception, binary, text};
 use crate::legacy::{Detector, Found};
-
-/// What a stream may hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Expect {
-    /// Whatever it turns out to hold.
-    #[default]
-    Anything,
-    /// An IND's lines and strings, in any dialect.
-    Ind,
-    /// A legacy decoder's four-byte messages.
-    Legacy,
-}
-
-/// How a receiver's port is set up.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
-    /// What the stream may hold.
-    pub expect: Expect,
-    /// API 1.1 binary strings must carry a checksum. One that is there is checked in any case.
-    pub checksum: bool,
-    /// API 1.1 binary strings are answered with ACK or NAK.
-    pub acknowledge: bool,
-    /// A data logger's strings are given as commands. Otherwise its reports are taken as heard.
-    pub takes_commands: bool,
-}
 
 /// Reads a receiver's output, and finds its dialect.
 #[derive(Clone, Debug)]

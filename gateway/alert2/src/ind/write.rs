@@ -6,8 +6,9 @@ use std::fmt::Write as _;
 
 use jiff::SignedDuration;
 
-use super::binary::{self, api11, api20, tlv};
+use super::binary::{self, api11, api20};
 use super::control::{Api, Command};
+use super::framing::{self, tlv};
 use super::{Dialect, Reception, TimeTag};
 use crate::airlink::{Block, FecMode, HEADER_LENGTH, PADDING};
 use crate::application::nearest_time;
@@ -149,7 +150,7 @@ impl Writer {
             tlv::write(binary::ADDRESS, &self.address.to_be_bytes()),
             tlv::write(binary::AGENCY, self.agency.as_bytes()),
         ];
-        binary::string(Api::V1, &[&identity.concat(), envelope].concat(), None)
+        framing::string(Api::V1, &[&identity.concat(), envelope].concat(), None)
     }
 }
 

@@ -12,8 +12,7 @@ use freshet_pipeline::COPY_OF;
 use freshet_runtime::status::{StatusRegistry, signal_of};
 use maud::{Markup, html};
 
-use super::{page, station_of, value_of};
-use crate::routes::Query;
+use super::{Query, page, station_of, value_of};
 
 /// How far before a message its parent is looked for, and how far after it its copies.
 const PARENT_REACH: u64 = 20_000;

@@ -6,6 +6,8 @@ mod station;
 mod stations;
 mod traffic;
 
+use std::collections::HashMap;
+
 use freshet_encode::Cells;
 use freshet_model::time::{SECOND, timestamp};
 use freshet_model::{Message, flag};
@@ -17,6 +19,9 @@ pub(super) use overview::overview;
 pub(super) use station::station;
 pub(super) use stations::stations;
 pub(super) use traffic::traffic;
+
+/// The parameters of a request.
+pub(super) type Query = HashMap<String, String>;
 
 const TABS: [(&str, &str); 3] =
     [("Overview", "/"), ("Stations", "/stations"), ("Traffic", "/traffic")];

@@ -9,9 +9,8 @@ use freshet_runtime::clock;
 use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, PreEscaped, html};
 
-use super::{address, ago, page, value_of};
+use super::{Query, address, ago, page, value_of};
 use crate::plot;
-use crate::routes::Query;
 use crate::series::{self, Series};
 
 const SPANS: [(i64, &str); 5] =

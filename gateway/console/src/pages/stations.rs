@@ -5,8 +5,7 @@ use std::cmp::Reverse;
 use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, html};
 
-use super::{ago, page, search_box, station_link};
-use crate::routes::Query;
+use super::{Query, ago, page, search_box, station_link};
 
 const MAX_SHOWN: usize = 200;
 

@@ -9,8 +9,7 @@ use freshet_model::time::timestamp;
 use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, html};
 
-use super::{page, search_box, station_of, value_of};
-use crate::routes::Query;
+use super::{Query, page, search_box, station_of, value_of};
 
 const MAX_SHOWN: usize = 60;
 const MAX_SEARCHED: u64 = 200_000;

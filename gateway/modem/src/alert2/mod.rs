@@ -11,5 +11,4 @@ mod transmit;
 pub(crate) use demodulator::Demodulator;
 pub use transmit::{Keying, RMS_OVER_PEAK};
 
-/// Bits on the air each second.
-pub const BIT_RATE: u32 = 4800;
+pub use crate::filter::BIT_RATE;

@@ -4,9 +4,9 @@
 
 use jiff::Timestamp;
 
-use super::tlv::{self, Tlv};
 use super::{ADDRESS, corrections, enveloped_pdu, merged};
 use crate::airlink::Block;
+use crate::ind::framing::tlv::{self, Tlv};
 use crate::ind::record::{ClockQuality, Record};
 use crate::ind::{Reception, TimeTag};
 

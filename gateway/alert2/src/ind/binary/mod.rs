@@ -1,16 +1,13 @@
-//! Binary strings: a prefix, a length, then TLVs.
+//! Reading binary strings.
 //!
 //! See ALERT2 IND API 1.1, sections 3 and 6.
 
 pub(super) mod api11;
 pub(super) mod api20;
-mod checksum;
-pub(super) mod tlv;
-
-pub(super) use checksum::Checksum;
-use tlv::{Tlv, extensible};
 
 use super::control::{Api, Command, parameters};
+use super::framing::tlv::{self, Tlv, extensible};
+use super::framing::{Checksum, VERSION_1, string};
 use super::record::Record;
 use super::{Dialect, Options, Reception};
 use crate::airlink::Frame;
@@ -23,8 +20,6 @@ pub(super) const MANT_PAYLOAD: u16 = 1025;
 const ACK: u16 = 8187;
 /// The type of the TLV with which an IND refuses a string.
 pub const NAK: u16 = 8188;
-/// The API version TLV, with which every 1.1 string begins.
-const VERSION_1: [u8; 3] = [117, 1, 1];
 
 /// A string's prefix and length field.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -159,22 +154,6 @@ impl Parser {
         }
         Ok(records)
     }
-}
-
-/// A whole string that holds these TLVs. In API 1.1 the version goes before them.
-pub(super) fn string(api: Api, tlvs: &[u8], checksum: Option<Checksum>) -> Vec<u8> {
-    let (prefix, version, checksum) = match api {
-        Api::V1 => ("ALERT2B", &VERSION_1[..], checksum),
-        Api::V2 => ("AL22b", &[][..], None),
-    };
-    let length = version.len() + tlvs.len() + checksum.map_or(0, |_| Checksum::LENGTH);
-    let mut string =
-        [prefix.as_bytes(), &tlv::write_extensible(length.try_into().unwrap_or(tlv::MAX_LENGTH))]
-            .concat();
-    let body_start = string.len();
-    string.extend([version, tlvs].concat());
-    checksum.into_iter().for_each(|checksum| checksum.append(&mut string, body_start));
-    string
 }
 
 /// The PDU in a MANT envelope, which both versions lay out alike.

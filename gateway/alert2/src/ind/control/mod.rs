@@ -8,12 +8,12 @@ mod settings;
 mod tests;
 
 use std::fmt;
-use std::str::FromStr;
 
 pub use settings::Settings;
 
-use super::binary::tlv::{self, Tlv, extensible};
-use super::binary::{self, Checksum};
+pub use super::api::Api;
+use super::framing::tlv::{self, Tlv, extensible};
+use super::framing::{self, Checksum};
 use crate::mant::{MAX_PAYLOAD, PORT_CONCENTRATION, PORT_CONFIGURATION, PORT_SELF_REPORT};
 
 const SET: u16 = 10;
@@ -25,41 +25,6 @@ const RECALL: u16 = 123;
 const EXISTS: u16 = 129;
 /// The port of each type of TLV that carries a payload to send.
 const PORTS: [u8; 3] = [PORT_SELF_REPORT, PORT_CONCENTRATION, PORT_CONFIGURATION];
-
-/// A version of the IND API.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Api {
-    /// `ALERT2B` strings.
-    #[default]
-    V1 = 1,
-    /// `AL22b` strings.
-    V2 = 2,
-}
-
-impl Api {
-    /// The speed at which its serial ports start.
-    pub fn default_baud(self) -> u32 {
-        if self == Self::V1 { 9600 } else { 57_600 }
-    }
-
-    /// The first release's name of [`Self::default_baud`].
-    #[deprecated(note = "use `default_baud`")]
-    pub fn usual_baud(self) -> u32 {
-        self.default_baud()
-    }
-}
-
-impl FromStr for Api {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text {
-            "1.1" => Ok(Self::V1),
-            "2.0" | "2" => Ok(Self::V2),
-            _ => Err("must be 1.1 or 2.0".into()),
-        }
-    }
-}
 
 impl fmt::Display for Api {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -206,7 +171,7 @@ pub fn string(api: Api, commands: &[Command], with_checksum: bool) -> Vec<u8> {
         run[0].0.map_or_else(|| bytes.clone(), |wrapper| tlv::write(wrapper, &bytes))
     };
     let body: Vec<u8> = encoded.chunk_by(|one, next| one.0 == next.0).flat_map(wrap).collect();
-    binary::string(api, &body, with_checksum.then(Checksum::default))
+    framing::string(api, &body, with_checksum.then(Checksum::default))
 }
 
 fn bare_types(mut bytes: &[u8]) -> Result<Vec<u16>, String> {

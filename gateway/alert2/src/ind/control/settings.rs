@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use super::parameters::{self, *};
 use super::{Api, Command, Value, tlv};
-use crate::send::{AddressList, Field, Now};
+use crate::address_list::{AddressList, Field};
+use crate::clock::Now;
 
 const MAX_AGENCY_LENGTH: usize = 64;
 /// A Get of so many ranges still fits in a string.
@@ -127,7 +128,7 @@ impl Settings {
             UNIX_MILLISECONDS => now.utc.as_millisecond().try_into().ok()?,
             SECONDS_SINCE_2010 => (now.utc.as_second() - START_OF_2010).try_into().unwrap_or(0),
             // API 1.1 has no status for a clock that is good but for slots.
-            CLOCK_STATUS if api == Api::V1 && now.clock == crate::send::Clock::Network => 2,
+            CLOCK_STATUS if api == Api::V1 && now.clock == crate::clock::Clock::Network => 2,
             CLOCK_STATUS => now.clock as u64,
             _ => self.number(parameter),
         };

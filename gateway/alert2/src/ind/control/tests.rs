@@ -4,8 +4,8 @@ use proptest::prelude::*;
 
 use super::parameters::*;
 use super::*;
+use crate::clock::{Clock, Now};
 use crate::ind::{EventKind, Options, Reader};
-use crate::send::{Clock, Now};
 use crate::testing::{bytes, seeded};
 
 const NOW: Now = Now {

@@ -6,7 +6,7 @@
 
 use wide::i16x8;
 
-use crate::convolutional::Code;
+use super::Code;
 
 const LANES: usize = 8;
 /// Further behind than a real path can fall, with room below it.

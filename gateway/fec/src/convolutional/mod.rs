@@ -1,6 +1,8 @@
 //! Punctured convolutional codes of rate 1/2 that start and end in the zero state.
 
-use crate::{bits, pack, viterbi};
+mod viterbi;
+
+use crate::{bits, pack};
 
 /// One code.
 #[derive(Clone, Copy, Debug)]

@@ -37,10 +37,10 @@ pub(in crate::ind) struct Checksum {
 
 impl Checksum {
     /// The bytes that it adds to a string.
-    pub(super) const LENGTH: usize = 5;
+    pub(in crate::ind) const LENGTH: usize = 5;
 
     /// The reading under which a string's checksum is right, or none if it carries no checksum.
-    pub(super) fn verify(
+    pub(in crate::ind) fn verify(
         string: &[u8],
         body_start: usize,
         tlvs: &[Tlv],
@@ -61,7 +61,7 @@ impl Checksum {
     }
 
     /// Ends a string with its checksum, for which its length field has left room.
-    pub(super) fn append(self, string: &mut Vec<u8>, body_start: usize) {
+    pub(in crate::ind) fn append(self, string: &mut Vec<u8>, body_start: usize) {
         string.extend(TYPE_AND_LENGTH);
         string.extend(self.of(string, body_start));
     }

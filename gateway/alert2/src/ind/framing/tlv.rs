@@ -2,7 +2,7 @@
 //!
 //! See ALERT2 IND API 1.1, section 3.
 
-pub(super) const MAX_LENGTH: u16 = 0x7FFF;
+pub(in crate::ind) const MAX_LENGTH: u16 = 0x7FFF;
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::ind) struct Tlv<'a> {
@@ -38,12 +38,15 @@ pub(in crate::ind) fn extensible(bytes: &mut &[u8]) -> Option<u16> {
 }
 
 /// The value of the first TLV of a type.
-pub(super) fn value<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Option<&'a [u8]> {
+pub(in crate::ind) fn value<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Option<&'a [u8]> {
     tlvs.iter().find(|tlv| tlv.kind == kind).map(|tlv| tlv.value)
 }
 
 /// The value of the first TLV of a type, as a big-endian number.
-pub(super) fn number<T: TryFrom<u64>>(tlvs: &[Tlv], kind: u16) -> Result<Option<T>, String> {
+pub(in crate::ind) fn number<T: TryFrom<u64>>(
+    tlvs: &[Tlv],
+    kind: u16,
+) -> Result<Option<T>, String> {
     let Some(bytes) = value(tlvs, kind).filter(|bytes| !bytes.is_empty()) else { return Ok(None) };
     big_endian(bytes)
         .and_then(|number| T::try_from(number).ok())
@@ -52,7 +55,10 @@ pub(super) fn number<T: TryFrom<u64>>(tlvs: &[Tlv], kind: u16) -> Result<Option<
 }
 
 /// The TLVs inside each TLV of a type.
-pub(super) fn envelopes<'a>(tlvs: &[Tlv<'a>], kind: u16) -> Result<Vec<Vec<Tlv<'a>>>, String> {
+pub(in crate::ind) fn envelopes<'a>(
+    tlvs: &[Tlv<'a>],
+    kind: u16,
+) -> Result<Vec<Vec<Tlv<'a>>>, String> {
     tlvs.iter().filter(|tlv| tlv.kind == kind).map(|tlv| Tlv::split(tlv.value)).collect()
 }
 
