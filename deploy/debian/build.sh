@@ -40,7 +40,8 @@ install -D "$binary" "$root/usr/bin/freshet"
 install -D -m 644 -t "$root/etc/freshet" $from/freshet.yaml $from/environment
 install -D -m 644 -t "$root/lib/systemd/system" $from/freshet.service
 install -D -m 644 $from/freshet.rules "$root/lib/udev/rules.d/60-freshet.rules"
-install -D -m 644 -t "$share/doc/freshet" README.md
+install -D -m 644 -t "$share/doc/freshet" README.md CONTRIBUTING.md
+deploy/notices.sh >"$share/doc/freshet/THIRD-PARTY-NOTICES"
 install -D -m 644 -t "$share/doc/freshet/docs" docs/*
 install -D -m 644 -t "$share/doc/freshet/examples" deploy/examples/*
 install -d "$root/etc/freshet/plugins" "$share"/{man/man1,bash-completion/completions,zsh/vendor-completions,fish/vendor_completions.d}

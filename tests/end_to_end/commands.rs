@@ -131,3 +131,16 @@ fn the_unit_lets_the_guard_release_the_radio_and_keeps_a_journal_in_memory() {
     assert_eq!(setting("KillMode"), Some("control-group"));
     assert_eq!(setting("RemoveIPC"), None);
 }
+
+#[test]
+fn the_notices_name_what_is_built_in_and_give_its_licences() {
+    let notices =
+        run(&mut std::process::Command::new(repository().join("deploy/notices.sh")), "").text();
+    let lists = |name: &str| notices.lines().any(|line| line.starts_with(&format!("{name} ")));
+    for name in ["wasmtime", "zenoh", "rumqttc", "wit-bindgen"] {
+        assert!(lists(name), "{name} is left out");
+    }
+    assert!(!lists("proptest"), "only tests use it");
+    assert!(!lists("freshet-model"), "it is no third party's");
+    assert!(notices.contains("Permission is hereby granted"));
+}
