@@ -1,8 +1,37 @@
-//! From frames and PDUs to observations. Every command goes through this, and it does no I/O.
+//! From frames and PDUs to observations. Every command goes through this, and once it is made it does no I/O.
 //!
 //! ```text
 //! frame or PDU ─► duplicate? ─► decoders ─► time sound? ─► reading known? ─► names ─► transforms
 //!                                                      observations ◄─ register of alarms ◄─┘
+//! ```
+//!
+//! It knows no network until it is given some, and is told the time at each call:
+//!
+//! ```
+//! use freshet_config::Config;
+//! use freshet_model::{Body, Frame, Message};
+//! use freshet_pipeline::{Library, Network, Networks, Options, Pipeline};
+//!
+//! struct Mesh;
+//!
+//! impl Network for Mesh {
+//!     fn name(&self) -> &'static str {
+//!         "mesh"
+//!     }
+//! }
+//!
+//! let stations = "stations: {mesh/7: {decoder: alert-legacy, sensors: {value: {name: stage}}}}";
+//! let config = Config::parse("example", stations)?;
+//! let options = Options { networks: Networks(&[&Mesh]), is_hub: false };
+//! let mut pipeline = Pipeline::new(&config, &Library::open(&config)?, options)?;
+//!
+//! let body = Some(Body::Frame(Frame { payload: b"7021".into(), ..Frame::default() }));
+//! let frame = Message { network: "mesh".into(), station: "7".into(), body, ..Message::default() };
+//! let mut out = Vec::new();
+//! pipeline.process(frame, 0, &mut out);
+//! assert_eq!(out[1].key(), "observation/mesh/7/stage");
+//! assert_eq!(out[1].number(), Some(12.0));
+//! # anyhow::Ok(())
 //! ```
 
 mod agenda;
