@@ -45,6 +45,8 @@ lint: test-tools ## Check formatting, lints and types, with warnings denied
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
 	cargo clippy --locked --workspace --all-targets $(PLUGINS) -- --deny warnings
 	cargo clippy --locked --all-targets $(FUZZ) -- --deny warnings
+	RUSTDOCFLAGS=--deny=warnings cargo doc --locked --workspace --no-deps --document-private-items
+	RUSTDOCFLAGS=--deny=warnings cargo doc --locked --workspace --no-deps $(PLUGINS)
 	$(VENV)/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	$(VENV)/bin/ruff format --no-cache --check $(PYTHON_SOURCES)
 	rm -rf $(CACHE)/bindings
@@ -52,7 +54,7 @@ lint: test-tools ## Check formatting, lints and types, with warnings denied
 	MYPYPATH=$(CACHE)/bindings $(MYPY) --follow-imports=silent $(PYTHON_SOURCES)
 	$(NODE)/node_modules/.bin/eslint --config $(NODE)/eslint.config.mjs --max-warnings 0 $(SCRIPT)
 	$(NODE)/node_modules/.bin/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 --moduleDetection force $(SCRIPT)
-	shellcheck .ci/run plugins/build.sh scripts/*.sh deploy/debian/build.sh deploy/debian/postinst deploy/debian/prerm
+	shellcheck .ci/run plugins/build.sh scripts/*.sh deploy/notices.sh deploy/debian/build.sh deploy/debian/postinst deploy/debian/prerm
 
 soak: export PROPTEST_RNG_SEED := $(or $(PROPTEST_RNG_SEED),$(shell date +%s))
 soak: test-tools simulate ## Run the fault tests at length, and the property tests on a fresh seed

@@ -6,6 +6,7 @@
     reason = "a test fails by panicking"
 )]
 
+mod architecture;
 mod archives;
 mod argos;
 mod argos_tables;

@@ -50,7 +50,7 @@ impl Tap {
                 Order::OldestFirst,
                 |key, _| filter(key),
                 |_, message| {
-                    left = left - 1;
+                    left -= 1;
                     printed = printer.print(&message);
                     if left > 0 && printed.is_ok() {
                         ControlFlow::Continue(())
