@@ -1,7 +1,7 @@
 //! Argos exports, from their text up to frames and positions. What a message's values mean is left
 //! to plugins. Nothing here does I/O.
 //!
-//! Every format is first read as [`record::Fields`], so each rule about a field is written once.
+//! Every format is first read as a set of fields, so each rule about a field is written once.
 
 mod cells;
 pub mod cls;

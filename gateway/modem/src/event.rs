@@ -15,7 +15,7 @@ pub struct Event {
     pub quality: Quality,
 }
 
-/// What a [`Receiver`] can find.
+/// What a [`Receiver`](crate::Receiver) can find.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Found {
     /// An ALERT2 frame, of which at least the first block is good.
