@@ -46,7 +46,11 @@ pub fn start(format: Format) {
             || plugins.lock().is_ok_and(|mut throttle| throttle.admits(PLUGIN_LINES_IN_PERIOD))
     });
     let lines = lines.with_filter(only_ours.and(not_floods));
-    tracing_subscriber::registry().with(lines).with(freshet_connectors::zenoh::layer()).init();
+    let subscriber =
+        tracing_subscriber::registry().with(lines).with(freshet_connectors::zenoh::layer());
+    // Not `init`, which would also pass on the `log` crate's records. Cranelift makes millions of
+    // those, and turning each away took a third of the time of compiling a plugin in a debug build.
+    let _ = tracing::subscriber::set_global_default(subscriber);
 }
 
 /// Leaves an event's fields out of a line of text, whose message says the same in a sentence. A part's
