@@ -27,7 +27,9 @@ fn only_what_was_acknowledged_is_not_sent_again_after_a_silent_link() {
     first.answer(sent[1].0, 0);
 
     let mut second = broker.accept(10);
-    let again = take(&mut second, 2);
+    let mut again = take(&mut second, 2);
+    // The first has been put off, so either may come before the other.
+    again.sort_by_key(|(_, sample)| sample.value());
     assert_eq!([again[0].1.value(), again[1].1.value()], [1, 3]);
     assert_eq!(again[0].1.json()["id"], sent[0].1.json()["id"]);
     gateway.wait_for("is not getting through, and is kept; the broker acknowledges later messages");
