@@ -28,7 +28,8 @@ pub(crate) struct Listing {
     pub(crate) has_had_header: bool,
 }
 
-/// It is held until it ends, because the figures of its location can come last.
+/// One pass of a satellite. It is held until it ends, because the figures of its location can come
+/// last.
 struct Pass {
     place: Place,
     fields: Fields,

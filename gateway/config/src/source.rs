@@ -37,7 +37,8 @@ impl Display for Error {
 pub struct SourceFile {
     file: PathBuf,
     text: String,
-    /// Each is read once, so that one which is being edited waits for a reload like the rest.
+    /// The files that settings name. Each is read once, so that one which is being edited waits for
+    /// a reload like the rest.
     tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
     /// Set by [`Section::whole`], so that a reload knows which parts rest on more than their sections.
     pub(crate) has_read_elsewhere: Cell<bool>,

@@ -11,7 +11,7 @@ use crate::{Error, Limits};
 /// What has been salvaged, until it takes the damaged journal's place.
 const SALVAGED: &str = "salvaged.db";
 const ASIDE_PREFIX: &str = "damaged-";
-/// Each is as large as a journal, so only the latest are kept.
+/// How many damaged journals are kept. Each is as large as a journal.
 const MAX_KEPT: usize = 3;
 
 /// Puts what can be read of a damaged journal in its place. Returns where the damaged one went.

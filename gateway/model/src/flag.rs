@@ -18,7 +18,7 @@ pub const CLOCK_UNSET: &str = "clock_unset";
 pub const RECEIVER_CLOCK_UNSET: &str = "receiver_clock_unset";
 /// A data logger on this gateway made the PDU, which has not been on the air.
 pub const LOCAL: &str = "local";
-/// It was decoded again from the journal, and is not news.
+/// The observation was decoded again from the journal, and is not news.
 pub const REPLAYED: &str = "replayed";
 /// The sender marked it as a test. Decoders set this.
 pub const TEST: &str = "test";
@@ -32,7 +32,7 @@ pub const NOTICE: &str = "notice";
 pub const TRUNCATED: &str = "truncated";
 /// An Argos transmission that carried no data.
 pub const ID_ONLY: &str = "id_only";
-/// It is ALERT or ALERT2 traffic from a watched file, and was not heard just now.
+/// The message is ALERT or ALERT2 traffic from a watched file, and was not heard just now.
 pub const RECORDED: &str = "recorded";
 /// The site that relayed this frame or PDU has decoded it, and sends its observations too.
 pub const DECODED: &str = "decoded";

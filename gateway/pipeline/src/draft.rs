@@ -31,9 +31,9 @@ pub(crate) struct Source {
     pub(crate) provenance: Provenance,
     /// A relayed observation's name for its station.
     pub(crate) station_name: Option<String>,
-    /// It comes from a backlog or a file, and was not heard just now.
+    /// The message comes from a backlog or a file, and was not heard just now.
     pub(crate) has_waited: bool,
-    /// It comes from a site whose backlog is being fetched behind newer messages.
+    /// The message comes from a site whose backlog is being fetched behind newer messages.
     pub(crate) is_out_of_order: bool,
 }
 

@@ -102,7 +102,7 @@ pub struct Reception {
     pub corrections: Option<u32>,
     /// The receiver did not give the bytes, and they were put back together from what it did give.
     pub rebuilt: bool,
-    /// It came from a data logger, and has not been on the air.
+    /// The record came from a data logger, and has not been on the air.
     pub local: bool,
     /// The receiver reported an error in it, or noise may have made it.
     pub doubtful: bool,

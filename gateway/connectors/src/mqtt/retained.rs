@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use freshet_model::{Message, flag};
 use freshet_runtime::status::{HeardStations, Newest};
 
-/// Past this many, a topic's fresh messages are retained and its backlog is not.
+/// The most topics that are kept track of. Of any further one, fresh messages are retained and
+/// backlog is not.
 const MAX_TOPICS: usize = 100_000;
 
 /// Decides which messages a broker is to retain, so that each topic keeps its newest.

@@ -58,7 +58,7 @@ struct Disagreement {
     /// The receive time of the latest report, since a report can have many readings.
     received: i64,
     reports: u32,
-    /// It may be no more than a link that buffers, until it has lasted.
+    /// Whether the disagreement may be no more than a link that buffers, until it has lasted.
     must_last: bool,
 }
 

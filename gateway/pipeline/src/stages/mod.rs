@@ -1,6 +1,7 @@
 //! The pipeline, with a file for each of its stages.
 
 mod alarms;
+mod builder;
 mod confine;
 mod decode;
 mod intake;
@@ -15,12 +16,12 @@ mod transform;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+pub use builder::Options;
 use confine::Confined;
 use freshet_model::{Body, Message, StateEntry, flag};
 use freshet_plugin_host::{Host, PluginId, Styles};
 pub use intake::COPY_OF;
 use schedule::Interim;
-pub use setup::Options;
 use site_alarms::Judged;
 use tick::{Ticks, Unsettled};
 

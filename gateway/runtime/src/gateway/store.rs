@@ -32,7 +32,7 @@ const SPARE_ROOM: u64 = 1 << 20;
 pub struct Store {
     /// On the disk or, if that cannot be written, in memory.
     pub journal: Journal,
-    /// It has nothing in it until [`Self::recall`].
+    /// The gateway's status, which has no stations and no alarms until [`Self::recall`].
     pub registry: StatusRegistry,
 }
 

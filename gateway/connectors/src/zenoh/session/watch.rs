@@ -26,7 +26,7 @@ static WATCHES: Mutex<Vec<Weak<LinkMonitor>>> = Mutex::new(Vec::new());
 
 /// One session's links, which are told from others' by their addresses.
 pub struct LinkMonitor {
-    /// Each is a protocol, a host and a port.
+    /// The endpoints that it connects to, each a protocol, a host and a port.
     connect: Vec<String>,
     listen: Vec<String>,
     seen: Mutex<LinkEvents>,
