@@ -120,12 +120,12 @@ fn axis(values: impl Iterator<Item = f64>, from_zero: bool) -> Option<Range<f64>
 }
 
 /// Round times, at most so many.
-fn ticks(times: &Range<i64>, most: i64) -> Vec<i64> {
+fn ticks(times: &Range<i64>, max: i64) -> Vec<i64> {
     let steps =
         [1, 2, 4, 8, 12, 24, 48, 96, 192, 672, 1344, 2688].map(|quarters| quarters * HOUR / 4);
     let step = steps
         .into_iter()
-        .find(|step| (times.end - times.start) / step <= most + 1)
+        .find(|step| (times.end - times.start) / step <= max + 1)
         .unwrap_or(90 * 24 * HOUR);
     (times.start.div_euclid(step) + 1..)
         .map(|count| count * step)

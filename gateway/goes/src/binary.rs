@@ -136,7 +136,7 @@ mod tests {
     #[test]
     fn each_strength_corrects_what_it_promises_and_never_passes_more() {
         let data: Vec<u8> = (0..=255).cycle().take(600).collect();
-        for (strength, most) in [(0, 0), (1, 2), (2, 8), (3, 16)] {
+        for (strength, max) in [(0, 0), (1, 2), (2, 8), (3, 16)] {
             let spoilt = |errors: usize| {
                 let mut sent = wrap(&data, strength);
                 sent[0] ^= 0x20;
@@ -144,8 +144,8 @@ mod tests {
                 sent.iter_mut().rev().step_by(3).take(errors).for_each(|byte| *byte ^= 0x5A);
                 decode(&sent).unwrap()
             };
-            assert_eq!(spoilt(most), Ok(Data { bytes: data.clone(), corrections: most }));
-            assert!(spoilt(most + 1).is_err());
+            assert_eq!(spoilt(max), Ok(Data { bytes: data.clone(), corrections: max }));
+            assert!(spoilt(max + 1).is_err());
         }
         assert_eq!(decode(&wrap(&data, 1)[..100]), None);
     }

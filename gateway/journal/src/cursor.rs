@@ -132,30 +132,30 @@ impl Cursor {
         self.bursts = Some(Bursts::default());
     }
 
-    /// Up to `most` messages that have not been handed out, or none if there are no more.
+    /// Up to `max` messages that have not been handed out, or none if there are no more.
     ///
     /// A message on a damaged page is counted as dropped. After any other error, the stretch that
     /// could not be read is left out until the next rewind.
-    pub fn next(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
-        self.next_within(Reach::All, most)
+    pub fn next(&mut self, max: usize) -> Result<Vec<Delivery>, Error> {
+        self.next_within(Reach::All, max)
     }
 
     /// Like [`Self::next`], but only changes of alarms and fresh messages.
-    pub fn next_urgent(&mut self, most: usize) -> Result<Vec<Delivery>, Error> {
-        self.next_within(Reach::Urgent, most)
+    pub fn next_urgent(&mut self, max: usize) -> Result<Vec<Delivery>, Error> {
+        self.next_within(Reach::Urgent, max)
     }
 
-    fn next_within(&mut self, reach: Reach, most: usize) -> Result<Vec<Delivery>, Error> {
+    fn next_within(&mut self, reach: Reach, max: usize) -> Result<Vec<Delivery>, Error> {
         self.take_reopened();
         self.note_burst();
         let mut deliveries = Vec::new();
-        while deliveries.is_empty() && most > 0 {
+        while deliveries.is_empty() && max > 0 {
             let Some(gap) = self.first_gap(reach) else { break };
-            // An output usually wants most messages, so reading far past `most` is waste.
-            let limit = (most + most / 4 + 8).min(STEP);
+            // An output usually wants most messages, so reading far past `max` is waste.
+            let limit = (max + max / 4 + 8).min(STEP);
             let (records, end) =
                 self.read(gap.clone(), limit).inspect_err(|error| self.skip(&gap, error))?;
-            self.hand_out(&records, gap.start..end, most, &mut deliveries);
+            self.hand_out(&records, gap.start..end, max, &mut deliveries);
         }
         Ok(deliveries)
     }
@@ -354,7 +354,7 @@ impl Cursor {
         &mut self,
         records: &[Arc<Record>],
         stretch: Range<u64>,
-        most: usize,
+        max: usize,
         deliveries: &mut Vec<Delivery>,
     ) {
         let mut progress = lock(&self.output.progress);
@@ -382,7 +382,7 @@ impl Cursor {
                 continue;
             }
             deliveries.push(delivery);
-            if deliveries.len() == most {
+            if deliveries.len() == max {
                 return self.taken.insert(stretch.start..next);
             }
         }

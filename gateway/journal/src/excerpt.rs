@@ -66,15 +66,11 @@ impl Cursor {
     }
 
     /// The numbers of the first changes of alarms in a stretch that the output wants.
-    pub fn alarm_changes(&self, stretch: &Range<u64>, most: usize) -> Vec<u64> {
+    pub fn alarm_changes(&self, stretch: &Range<u64>, max: usize) -> Vec<u64> {
         let precedence = lock(&self.precedence);
         let changes =
             precedence.changes_from(stretch.start).take_while(|(seq, _)| *seq < stretch.end);
-        changes
-            .filter(|(_, key)| (self.output.filter)(key))
-            .map(|(seq, _)| seq)
-            .take(most)
-            .collect()
+        changes.filter(|(_, key)| (self.output.filter)(key)).map(|(seq, _)| seq).take(max).collect()
     }
 
     /// About `size` bytes of messages, whether or not they are settled.

@@ -268,13 +268,13 @@ fn name(text: String) -> Checked<String> {
 }
 
 fn at_most<T, U>(
-    most: usize,
+    max: usize,
     what: &str,
     items: Vec<T>,
     convert: impl Fn(T) -> Checked<U>,
 ) -> Checked<Vec<U>> {
-    if items.len() > most {
-        return Err(format!("it returned {} {what}, and the limit is {most}", items.len()));
+    if items.len() > max {
+        return Err(format!("it returned {} {what}, and the limit is {max}", items.len()));
     }
     items.into_iter().map(convert).collect()
 }

@@ -15,14 +15,14 @@ pub struct Throttle {
 }
 
 impl Throttle {
-    /// Counts a line, and returns whether it is among the first `most` of its minute.
-    pub fn admits(&mut self, most: u32) -> bool {
+    /// Counts a line, and returns whether it is among the first `max` of its minute.
+    pub fn admits(&mut self, max: u32) -> bool {
         if self.period_start.is_none_or(|start| start.elapsed() >= PERIOD) {
             self.period_start = Some(Instant::now());
             self.logged = 0;
         }
         self.logged = self.logged.saturating_add(1);
-        self.logged <= most
+        self.logged <= max
     }
 
     /// Logs a warning, or counts it to be told of with the next that is logged.

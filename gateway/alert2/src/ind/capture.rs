@@ -170,9 +170,9 @@ impl Dump {
             Some(Ok(content)) => {
                 vec![Event { place, kind: EventKind::Heard(content, Reception::default()) }]
             }
-            Some(Err(most)) => vec![Event {
+            Some(Err(max)) => vec![Event {
                 place,
-                kind: EventKind::Damaged(format!("the line has more than {most} bytes")),
+                kind: EventKind::Damaged(format!("the line has more than {max} bytes")),
             }],
             None => {
                 let events =

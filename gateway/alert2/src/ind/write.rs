@@ -206,12 +206,12 @@ fn blocks(bytes: &[u8], reception: &Reception) -> Vec<Block> {
     let mode = reception.fec_mode.and_then(FecMode::from_number).unwrap_or_default();
     let mut padded = bytes.to_vec();
     padded.resize(bytes.len().max(mode.block_length(0)), PADDING);
-    let most = if mode == FecMode::Zero { 8 } else { 10 };
+    let max = if mode == FecMode::Zero { 8 } else { 10 };
     let mut left = reception.corrections.unwrap_or(0);
     let mut blocks = Block::split(&padded, mode, &[]);
     for block in &mut blocks {
-        block.corrections = left.min(most).try_into().ok();
-        left = left.saturating_sub(most);
+        block.corrections = left.min(max).try_into().ok();
+        left = left.saturating_sub(max);
     }
     blocks
 }

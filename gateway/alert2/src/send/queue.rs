@@ -116,8 +116,8 @@ impl SendQueue {
         settings: &Settings,
         sent: Now,
     ) -> Result<Packed, Unfit> {
-        let within = |members: &[usize], most| {
-            self.pdu_of(members, settings, sent).filter(|pdu| pdu.to_bytes().len() <= most)
+        let within = |members: &[usize], max| {
+            self.pdu_of(members, settings, sent).filter(|pdu| pdu.to_bytes().len() <= max)
         };
         let mut members = vec![first];
         let Some(mut pdu) = within(&members, left) else {

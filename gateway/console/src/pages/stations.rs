@@ -20,7 +20,7 @@ pub fn stations(registry: &StatusRegistry, query: &Query) -> Markup {
     )
 }
 
-pub(super) fn table(registry: &StatusRegistry, find: &str, most: usize) -> Markup {
+pub(super) fn table(registry: &StatusRegistry, find: &str, max: usize) -> Markup {
     let mut stations = registry.lock().stations.snapshot();
     let find = find.trim().to_lowercase();
     let holds = |text: &str| find.is_empty() || text.to_lowercase().contains(&find);
@@ -32,7 +32,7 @@ pub(super) fn table(registry: &StatusRegistry, find: &str, most: usize) -> Marku
         @else {
             table {
                 tr { th { "Station" } th { "Last heard" } th.number { "Battery" } th.number { "Signal" } @if is_hub { th { "Heard by" } } }
-                @for (key, station) in stations.iter().take(most) {
+                @for (key, station) in stations.iter().take(max) {
                     tr {
                         td { (station_link(key, station.name.as_deref())) }
                         td { @if station.heard == 0 { "never" } @else { (ago(station.heard)) } }
@@ -42,7 +42,7 @@ pub(super) fn table(registry: &StatusRegistry, find: &str, most: usize) -> Marku
                     }
                 }
             }
-            @if most == MAX_SHOWN && stations.len() > most { p.empty { "And " (stations.len() - most) " more. Search to find them." } }
+            @if max == MAX_SHOWN && stations.len() > max { p.empty { "And " (stations.len() - max) " more. Search to find them." } }
         }
     }
 }

@@ -112,7 +112,7 @@ impl Modulate {
     }
 
     /// Returns the number of samples.
-    fn write(&self, bursts: &[Vec<u8>], file: impl Write + io::Seek, most: usize) -> Result<usize> {
+    fn write(&self, bursts: &[Vec<u8>], file: impl Write + io::Seek, max: usize) -> Result<usize> {
         let spec = WavSpec {
             channels: 1,
             sample_rate: self.rate.0,
@@ -125,8 +125,8 @@ impl Modulate {
             bursts.iter().flat_map(|bytes| gap.clone().chain(self.audio(bytes))).chain(gap.clone());
         for sample in audio {
             ensure!(
-                (writer.len() as usize) < most,
-                "the audio would be more than {most} samples long"
+                (writer.len() as usize) < max,
+                "the audio would be more than {max} samples long"
             );
             writer.write_sample(cpal::Sample::to_sample::<i16>(
                 sample * f32::from(self.level) / 100.0,

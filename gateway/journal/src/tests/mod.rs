@@ -57,11 +57,11 @@ impl Bench {
         self.add([])
     }
 
-    /// Sends and settles up to `most`. Backlog is told as negative numbers.
-    fn send(&mut self, most: usize) -> Vec<i64> {
+    /// Sends and settles up to `max`. Backlog is told as negative numbers.
+    fn send(&mut self, max: usize) -> Vec<i64> {
         let mut sent = Vec::new();
         while let [Delivery { message, receipt, .. }] =
-            &self.cursor.next((most - sent.len()).min(1)).unwrap()[..]
+            &self.cursor.next((max - sent.len()).min(1)).unwrap()[..]
         {
             sent.push(
                 message.station.parse::<i64>().unwrap()
@@ -311,15 +311,15 @@ impl Bench {
         self.journal.commit(Batch { messages, state: Vec::new() }, self.uptime);
     }
 
-    /// Sends and settles up to `most`, each as its sensor, its label and its flags.
-    fn words(&mut self, most: usize) -> Vec<String> {
+    /// Sends and settles up to `max`, each as its sensor, its label and its flags.
+    fn words(&mut self, max: usize) -> Vec<String> {
         let word = |_| {
             let Delivery { message, receipt, .. } = self.cursor.next(1).unwrap().pop()?;
             self.cursor.settle(receipt);
             let body = message.observation()?;
             Some(format!("{} {} {}", body.sensor, body.revision, message.flags.join("+")))
         };
-        (0..most).map_while(word).collect()
+        (0..max).map_while(word).collect()
     }
 }
 

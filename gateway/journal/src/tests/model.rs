@@ -41,7 +41,7 @@ proptest! {
                     bench.add(added + 1..=added + count);
                     added += count;
                 }
-                Step::HandOut(most) => in_flight.extend(bench.cursor.next(most).unwrap()),
+                Step::HandOut(max) => in_flight.extend(bench.cursor.next(max).unwrap()),
                 Step::Settle(_) if in_flight.is_empty() => {}
                 Step::Settle(which) => {
                     let Delivery { message, receipt, .. } = in_flight.remove(which.index(in_flight.len()));

@@ -125,8 +125,8 @@ impl Pipeline {
         out: &mut Vec<Message>,
         failures: &mut Vec<String>,
     ) {
-        let most = if self.is_live { MAX_TICKS_AT_ONCE } else { usize::MAX };
-        for _ in 0..most {
+        let max = if self.is_live { MAX_TICKS_AT_ONCE } else { usize::MAX };
+        for _ in 0..max {
             let Some(scope) = self.quick_ticks.pop() else { return };
             if self.unsettled.scopes.contains_key(&scope) {
                 continue;

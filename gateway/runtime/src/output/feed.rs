@@ -28,14 +28,14 @@ impl Feed {
         Self { cursor, journal_id, commits, health }
     }
 
-    /// Up to `most` messages, the freshest first. None means that there are no more for now.
-    pub fn take(&mut self, most: usize) -> Vec<Delivery> {
-        self.read(|cursor| cursor.next(most))
+    /// Up to `max` messages, the freshest first. None means that there are no more for now.
+    pub fn take(&mut self, max: usize) -> Vec<Delivery> {
+        self.read(|cursor| cursor.next(max))
     }
 
     /// Like [`Self::take`], but only changes of alarms and fresh messages.
-    pub fn take_urgent(&mut self, most: usize) -> Vec<Delivery> {
-        self.read(|cursor| cursor.next_urgent(most))
+    pub fn take_urgent(&mut self, max: usize) -> Vec<Delivery> {
+        self.read(|cursor| cursor.next_urgent(max))
     }
 
     /// See [`Cursor::fetch`]. One that cannot be read stays owed, and comes after the next rewind.

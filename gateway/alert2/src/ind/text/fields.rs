@@ -55,25 +55,25 @@ impl<'a> TextFields<'a> {
         self.take(name, "text", Some)
     }
 
-    pub(super) fn number<T>(&mut self, name: &str, most: T) -> Result<T, String>
+    pub(super) fn number<T>(&mut self, name: &str, max: T) -> Result<T, String>
     where
         T: std::str::FromStr + PartialOrd + std::fmt::Display,
     {
         let mut attempt = self.clone();
         // The words of the error are put together only when there is one.
-        match self.take(name, "", |cell| decimal(cell).filter(|number| *number <= most)) {
+        match self.take(name, "", |cell| decimal(cell).filter(|number| *number <= max)) {
             Ok(number) => Ok(number),
-            Err(_) => attempt.take(name, &format!("a number from 0 to {most}"), |_| None),
+            Err(_) => attempt.take(name, &format!("a number from 0 to {max}"), |_| None),
         }
     }
 
     /// A number in a field that may be left empty.
-    pub(super) fn optional<T>(&mut self, name: &str, most: T) -> Result<Option<T>, String>
+    pub(super) fn optional<T>(&mut self, name: &str, max: T) -> Result<Option<T>, String>
     where
         T: std::str::FromStr + PartialOrd + std::fmt::Display,
     {
         if !self.peek(0).is_empty() {
-            return self.number(name, most).map(Some);
+            return self.number(name, max).map(Some);
         }
         self.taken = self.cells.len().min(self.taken + 1);
         Ok(None)
