@@ -108,6 +108,7 @@ typedef struct {
     freshet_time now;
 } freshet_context;
 
+/* The records of the interface `planning`. plugin.wit says what each field means. */
 typedef struct { freshet_text sensor; double lowest, highest; freshet_text cause; } freshet_limit;
 typedef FRESHET_LIST(freshet_limit) freshet_limits;
 typedef struct { freshet_text sensor; FRESHET_OPTION(freshet_text) advice; } freshet_need;
@@ -135,7 +136,8 @@ void plugin_check(freshet_settings settings);
 void plugin_tick(const freshet_context *context);
 
 /* A transform may define these too. plugin_plan_step fills in a plan that is all zeros, and
- * plugin_next_tick may change a time that is now. Each returns false to give none. */
+ * plugin_next_tick may change a time that is now. Each returns false to give none.
+ * plugin_next_tick is asked only if there is a plan, and the manifest has tick_seconds. */
 bool plugin_plan_step(const freshet_context *context, freshet_limits limits, freshet_plan *plan);
 freshet_styles plugin_styles(void);
 bool plugin_next_tick(const freshet_context *context, freshet_time *time);

@@ -58,3 +58,36 @@ fn a_hub_knows_the_styles_of_a_transform_that_only_its_site_runs() {
     assert!(!style_of("/stage_total").is_replayed);
     assert_eq!(style_of("/stage_1h"), freshet_plugin_host::Style::default());
 }
+
+/// The probe alone on the stage, with these settings besides its factor.
+fn probe(settings: &str) -> String {
+    PROBES.to_owned() + &on_stage(&format!("probe-transform: {{factor: 1, {settings}}}"))
+}
+
+#[test]
+fn an_alarm_on_a_sensor_that_nothing_makes_is_refused() {
+    let error = pipeline(&probe("watch: stag")).err().unwrap().to_string();
+    assert!(error.ends_with("no earlier step makes `stag`; did you mean `stage`?"), "{error}");
+}
+
+#[test]
+fn an_alarm_keeps_its_state_when_its_plugin_gains_a_plan_and_loses_it() {
+    let mut bench = Bench::new(&probe(""));
+    bench.pdu(0, stage(1));
+    bench.reload(&probe("watch: stage"));
+    assert_eq!(bench.pdu(1, stage(2))[2], "9/total=3");
+    bench.reload(&probe(""));
+    bench.tick(2);
+    assert_eq!(bench.pdu(3, stage(4))[2], "9/total=7");
+    assert_eq!(bench.problems(), "");
+}
+
+#[test]
+fn an_alarm_whose_plugin_lost_its_plan_while_the_gateway_was_down_is_a_problem() {
+    let mut before = Bench::new(&probe("watch: stage"));
+    before.pdu(0, stage(1));
+    let mut after = Bench::new(&probe(""));
+    after.0.restore(before.0.take_state_changes(), START);
+    after.tick(1);
+    assert!(after.problems().contains("state of `probe-transform` for alert2/9 cannot be read"));
+}

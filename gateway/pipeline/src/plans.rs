@@ -37,11 +37,17 @@ impl<'a> ChainCheck<'a> {
         self.limits.retain(|old| plan.limits.iter().all(|new| new.sensor != old.sensor));
         self.limits.extend_from_slice(&plan.limits);
 
+        if plan.watch.as_ref().is_some_and(|watch| watch.name.is_empty()) {
+            return Err("its plugin plans an alarm with no name".into());
+        }
         let Some(available) = &mut self.available else { return Ok(()) };
-        if let Some(need) = plan.needs.iter().find(|need| !available.contains(&need.sensor)) {
-            let hint = suggestion(&need.sensor, available.iter().map(String::as_str));
-            let cause = format!("no earlier step makes `{}`; {hint}", need.sensor);
-            return Err(need.advice.clone().unwrap_or(cause));
+        let needs = plan.needs.iter().map(|need| (&need.sensor, need.advice.as_ref()));
+        let watched = plan.watch.iter().map(|watch| (&watch.input, None));
+        let mut all = needs.chain(watched);
+        if let Some((sensor, advice)) = all.find(|(sensor, _)| !available.contains(sensor)) {
+            let hint = suggestion(sensor, available.iter().map(String::as_str));
+            let cause = format!("no earlier step makes `{sensor}`; {hint}");
+            return Err(advice.cloned().unwrap_or(cause));
         }
         for name in &plan.makes {
             if !self.derived.insert(name.clone()) {

@@ -51,6 +51,8 @@ pub(crate) struct Step {
     pub(crate) keeps_order: bool,
     /// Whether it also takes ticks, and so can put off its conclusions until a backlog has ended.
     pub(crate) settles: bool,
+    /// Whether it has said what it does.
+    pub(crate) has_plan: bool,
     /// Whether it has said that it changes the sensor's value.
     pub(crate) converts: bool,
     /// What it watches, if it has said that it is an alarm.
@@ -69,6 +71,15 @@ impl Step {
     /// Whether it is an alarm that goes by the readings of this sensor.
     pub(crate) fn watches(&self, sensor: &str) -> bool {
         self.watch.as_ref().is_some_and(|watch| watch.input == sensor)
+    }
+
+    /// A warning for a change of an alarm that is not the one that the step has planned.
+    pub(crate) fn unplanned_alarm(&self, sensor: &str) -> Option<String> {
+        let planned = &self.watch.as_ref().filter(|watch| watch.name != sensor)?.name;
+        Some(format!(
+            "`{}` has planned the alarm `{planned}`, so this one is cleared at each restart; correct its plan",
+            self.role
+        ))
     }
 
     /// How a message says that it has had this step.

@@ -55,6 +55,10 @@ impl Pipeline {
         };
         let gone: Vec<Scope> = self.host.scopes().filter(is_gone).cloned().collect();
         for scope in gone {
+            if self.has_unplanned_step(&scope) {
+                let Scope { plugin, network, station, .. } = &scope;
+                self.concerns.lose_state(format!("`{plugin}` for {network}/{station}"), self.now);
+            }
             self.host.replace_state(&scope, [].into());
         }
         let removed = self.register.raised_here().filter(|(alarm, by)| !self.makes(alarm, by));
@@ -95,6 +99,27 @@ impl Pipeline {
                 value: None,
             });
         }
+    }
+
+    /// For each alarm whose plugin has been replaced by one with no plan, its state's scope until now
+    /// and from now on. Only the earlier pipeline knows which step has which name.
+    pub(super) fn alarms_without_plans(&self, earlier: &Self) -> Vec<(Scope, Scope)> {
+        let by_place = |named: &Scope| {
+            let (id, sensor, position) = earlier.stations.step_of(named, &earlier.host)?;
+            let step = Some(&sensor.transforms[position]).filter(|step| step.watch.is_some())?;
+            let before = sensor.transforms[..position].iter().filter(|it| it.plugin == step.plugin);
+            let placed = Scope { sensor: Some((id.into(), before.count())), ..named.clone() };
+            let (_, sensor, position) = self.stations.step_of(&placed, &self.host)?;
+            (!sensor.transforms[position].has_plan).then(|| (named.clone(), placed))
+        };
+        earlier.host.scopes().filter_map(by_place).collect()
+    }
+
+    /// Whether a scope's plugin runs at its station with no plan, and so may be the same alarm.
+    fn has_unplanned_step(&self, scope: &Scope) -> bool {
+        let plugin = self.host.find(&scope.plugin);
+        let mut steps = self.stations.transforms(&scope.network, &scope.station);
+        steps.any(|step| Some(step.plugin) == plugin && !step.has_plan)
     }
 
     /// The scope and the name of the alarm that is now at the place that an old scope stands for.

@@ -228,6 +228,8 @@ impl<'a> Builder<'a> {
             let section = section.at("transforms").item(position);
             let mut step = self.step(used, Kind::Transform, &section)?;
             let plan = self.plan(station, called, &step, &mut check, &section)?;
+            step.has_plan = plan.is_some();
+            let plan = plan.unwrap_or_default();
             step.converts = plan.converts;
             step.watch = plan.watch;
             let name_of = |step: &Step| step.watch.as_ref().map(|watch| watch.name.clone());
@@ -248,7 +250,7 @@ impl<'a> Builder<'a> {
         step: &Step,
         check: &mut ChainCheck,
         section: &Section,
-    ) -> Result<StepPlan, Error> {
+    ) -> Result<Option<StepPlan>, Error> {
         let manifest = self.host.manifest(step.plugin);
         let takes_ticks = manifest.tick_seconds.is_some();
         let plugin = manifest.name.clone();
@@ -259,12 +261,16 @@ impl<'a> Builder<'a> {
         let plan = self.host.plan_step(step.plugin, call, check.limits());
         let plan = plan.map_err(|failure| section.error(failure))?;
         check.follow(plan.as_ref()).map_err(|cause| section.error(cause))?;
-        let Some(plan) = plan else { return Ok(StepPlan::default()) };
+        let Some(plan) = plan else { return Ok(None) };
         plan.warnings.iter().for_each(|warning| self.warnings.add(section, warning));
         if takes_ticks {
             self.agendas.entry(step.plugin).or_default();
+        } else if plan.watch.as_ref().is_some_and(|watch| watch.is_of_silence) {
+            let warning =
+                "this alarm of silence can never fire, since its plugin asks for no ticks";
+            self.warnings.add(section, warning);
         }
-        Ok(plan)
+        Ok(Some(plan))
     }
 
     pub(super) fn step(
@@ -323,6 +329,7 @@ impl<'a> Builder<'a> {
             digest: digest(used),
             keeps_order,
             settles,
+            has_plan: false,
             converts: false,
             watch: None,
         })

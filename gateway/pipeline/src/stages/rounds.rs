@@ -56,7 +56,13 @@ impl Pipeline {
     }
 
     /// Asks a step that has a plan whether it wants a tick now. One that cannot answer is given it.
-    pub(super) fn wants_tick(&mut self, plugin: PluginId, scope: &Scope, now: i64) -> bool {
+    pub(super) fn wants_tick(
+        &mut self,
+        plugin: PluginId,
+        scope: &Scope,
+        now: i64,
+        failures: &mut Vec<String>,
+    ) -> bool {
         let Some(agenda) = self.agendas.get_mut(&plugin) else { return true };
         let Some((id, sensor, position)) = self.stations.step_of(scope, &self.host) else {
             agenda.set_deadline(scope, None);
@@ -68,6 +74,7 @@ impl Pipeline {
         let deadline = self.host.next_tick(plugin, call).unwrap_or_else(|failure| {
             if !matches!(failure, Failure::Resting(_)) {
                 self.counts.note_failure(&scope.plugin, &failure);
+                failures.push(format!("{}, in next-tick: {failure}", scope.plugin));
             }
             Some(now)
         });

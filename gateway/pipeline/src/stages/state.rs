@@ -15,11 +15,16 @@ const REVISION: (&str, &str) = ("pipeline", "revision");
 impl Pipeline {
     /// Takes over from the pipeline that this one replaces, so that nothing is forgotten.
     pub fn take_over(&mut self, earlier: Self) {
+        let moves = self.alarms_without_plans(&earlier);
         self.duplicates.take_over(earlier.duplicates);
         let renumbered =
             |(plugin, due)| Some((self.host.find(&earlier.host.manifest(plugin).name)?, due));
         self.ticks_due = earlier.ticks_due.into_iter().filter_map(renumbered).collect();
         self.host.take_over(earlier.host);
+        for (named, placed) in moves {
+            let state = self.host.replace_state(&named, [].into());
+            self.host.replace_state(&placed, state);
+        }
         self.concerns.take_over(earlier.concerns, &self.stations);
         self.clocks = earlier.clocks;
         self.register = earlier.register;

@@ -133,7 +133,7 @@ impl Pipeline {
             }
             let Some(plugin) = self.plugin_to_tick(&scope) else { continue };
             let now = self.time_for(plugin, now);
-            if !self.wants_tick(plugin, &scope, now) {
+            if !self.wants_tick(plugin, &scope, now, failures) {
                 continue;
             }
             // A plugin that loops would do so for every station.
@@ -156,7 +156,7 @@ impl Pipeline {
         self.has_turn = false;
         if self.ordered_plugins.contains(&plugin) {
             self.settle_one(plugin, scope, out, failures);
-        } else if self.wants_tick(plugin, &scope, now) {
+        } else if self.wants_tick(plugin, &scope, now, failures) {
             failures.extend(self.tick_one(plugin, &scope, now, out).err());
         }
     }
@@ -303,7 +303,9 @@ impl Pipeline {
             .collect();
         for draft in &mut drafts {
             let treatment = if draft.has_flag(flag::ALARM) {
-                watched_by(&sensor.transforms[position])
+                let step = &sensor.transforms[position];
+                draft.warnings.extend(step.unplanned_alarm(&draft.reading.observation.sensor));
+                watched_by(step)
             } else {
                 derived_from(Some(&done), &chain)
             };

@@ -305,8 +305,12 @@ fn successor(mut reading: Reading, given: &Draft, step: &Step, chain: &Chain) ->
     if let Some(ahead) = ahead.filter(|_| !step.keeps_order) {
         observation.details.entry(AHEAD_SECONDS.into()).or_insert_with(|| ahead.clone());
     }
+    let mut warnings = given.warnings.clone();
+    if is_derived && is_alarm {
+        warnings.extend(step.unplanned_alarm(&observation.sensor));
+    }
     Draft {
-        warnings: given.warnings.clone(),
+        warnings,
         maker: if is_derived { Some(step.plugin) } else { given.maker },
         ..Draft::new(reading, step.plugin, chain.network, chain.station)
     }

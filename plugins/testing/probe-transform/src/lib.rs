@@ -2,7 +2,7 @@
 //! and ticks at work.
 
 use freshet_sdk::{
-    Context, Limit, Manifest, Observation, Plan, Rejection, SECOND, SettingKind, Settings,
+    Alarm, Context, Limit, Manifest, Observation, Plan, Rejection, SECOND, SettingKind, Settings,
     Timestamp, Transform, host, manifest,
 };
 
@@ -14,6 +14,7 @@ impl Transform for Probe {
             .required("factor", SettingKind::Number, "multiplies each reading")
             .optional("spins", SettingKind::Number, "how long to dawdle in each call")
             .optional("tick_at", SettingKind::Number, "gives it a plan, and a second to wait for")
+            .optional("watch", SettingKind::Text, "makes it plan an alarm on this sensor")
             .tick_every(60)
     }
 
@@ -46,6 +47,12 @@ impl Transform for Probe {
     }
 
     fn plan_step(context: &Context, _: &[Limit]) -> Option<Plan> {
+        if let Some(sensor) = context.settings().text("watch") {
+            let name = "total".into();
+            let input = sensor.to_owned();
+            let alarm = Alarm { name, source: input.clone(), input, is_of_silence: false };
+            return Some(Plan { alarm: Some(alarm), ..Plan::default() });
+        }
         context.settings().number("tick_at")?;
         Some(Plan::default().making("total"))
     }
