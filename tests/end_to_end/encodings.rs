@@ -184,12 +184,17 @@ fn a_broker_is_sent_shef_and_what_shef_cannot_say_is_counted_and_holds_nothing_u
     let subscriber = broker.subscribe();
     let output = format!("{{type: mqtt, url: 'mqtt://127.0.0.1:{}', encoding: shef}}", broker.port);
     let gateway = site.run_listening(&format!("{STATIONS}outputs: {{cloud: {output}}}"));
-    gateway.feed(sensor_line(0, 902, 5, 1) + &sensor_line(2, 900, 7, 3));
+    gateway.feed(
+        [(0, 902, 1), (1, 902, 2), (2, 900, 3)]
+            .map(|(second, station, value)| sensor_line(second, station, 7, value))
+            .concat(),
+    );
     assert_eq!(subscriber.observations(1)[0].payload, b".A MLCK1 20260304 Z DH000002/HG 9.84252");
     site.wait_for_count("cloud", "delivered", 1);
     let cloud = site.part("cloud");
-    assert_eq!(cloud["counts"]["dropped_as_unencodable"], 1);
+    assert_eq!(cloud["counts"]["dropped_as_unencodable"], 2);
     assert_eq!(cloud["waiting"], 0);
+    assert_eq!(gateway.stop().matches("alert2/902/7 is left out of SHEF").count(), 1);
 }
 
 #[test]

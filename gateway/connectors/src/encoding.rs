@@ -17,12 +17,16 @@ pub(crate) fn encoder(
     section: &Section,
 ) -> Result<Encoder, Error> {
     let name = given.unwrap_or(freshet_encode::JSON.name);
-    let Some(encoding) = freshet_encode::find(name).filter(|encoding| encoding.form.suits(purpose))
-    else {
-        let hint =
-            suggestion(name, freshet_encode::suited_to(purpose).map(|encoding| encoding.name));
-        return Err(section.at("encoding").error(format!("unknown value `{name}`; {hint}")));
-    };
+    let suited = || freshet_encode::suited_to(purpose).map(|encoding| encoding.name);
+    let error = |cause: String| section.at("encoding").error(cause);
+    let encoding = freshet_encode::find(name)
+        .ok_or_else(|| error(format!("unknown value `{name}`; {}", suggestion(name, suited()))))?;
+    if !encoding.form.suits(purpose) {
+        let others = suited().collect::<Vec<_>>().join(", ");
+        return Err(error(format!(
+            "`{name}` does not suit this type of output; use one of {others}"
+        )));
+    }
     let codes =
         if encoding.needs_codes { shef_codes(&section.whole())? } else { ShefCodes::default() };
     Ok(Encoder::new(encoding, codes))
@@ -37,7 +41,7 @@ pub(crate) fn payload(encoder: &Encoder, message: &Message, health: &Health) -> 
     };
     health.count(UNENCODABLE.name, 1);
     if let LeftOut::Unconfigured(remark) = reason {
-        health.warn(remark);
+        health.warn_once(remark);
     }
     None
 }

@@ -3,7 +3,7 @@
 mod outcome;
 mod part;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -26,6 +26,7 @@ pub const SILENCE: &str = "silence";
 pub const REFUSALS: &str = "refusals";
 /// The topic of what [`Health::judge`] finds.
 const OUTCOME: &str = "outcome";
+const MAX_WARNED: usize = 100;
 const MAX_PROBLEMS: usize = 100;
 
 /// Something that a part counts.
@@ -76,6 +77,8 @@ struct HealthState {
     outcome: Outcome,
     warnings: Throttle,
     last_error: Option<String>,
+    /// What [`Health::warn_once`] has been given.
+    warned: HashSet<String>,
     levels: Vec<Level>,
     link: Option<String>,
 }
@@ -166,6 +169,17 @@ impl Health {
         let mut state = self.state();
         state.warnings.warn(&line);
         state.last_error = Some(line.to_string());
+    }
+
+    /// Like [`Self::warn`], for a cause that every message of some kind has. Said each time, it would
+    /// use up the part's share of the log, and hide an outage.
+    pub fn warn_once(&self, line: String) {
+        let mut state = self.state();
+        let is_news = state.warned.len() < MAX_WARNED && state.warned.insert(line.clone());
+        drop(state);
+        if is_news {
+            self.warn(line);
+        }
     }
 
     /// Something is wrong until [`Self::clear_problem`] is called for the same topic.
