@@ -20,12 +20,16 @@
 //!     }
 //! }
 //!
-//! let stations = "stations: {mesh/7: {decoder: alert-legacy, sensors: {value: {name: stage}}}}";
+//! let stations = "
+//! stations:
+//!   mesh/7:
+//!     decoder: {layout: {type: bits, fields: [{sensor: stage, width: 8, scale: 0.5}]}}
+//! ";
 //! let config = Config::parse("example", stations)?;
 //! let options = Options { networks: Networks(&[&Mesh]), is_hub: false };
 //! let mut pipeline = Pipeline::new(&config, &Library::open(&config)?, options)?;
 //!
-//! let body = Some(Body::Frame(Frame { payload: b"7021".into(), ..Frame::default() }));
+//! let body = Some(Body::Frame(Frame { payload: vec![24], ..Frame::default() }));
 //! let frame = Message { network: "mesh".into(), station: "7".into(), body, ..Message::default() };
 //! let mut out = Vec::new();
 //! pipeline.process(frame, 0, &mut out);
