@@ -1,6 +1,9 @@
 //! Punctured convolutional codes of rate 1/2 that start and end in the zero state.
 
+mod survivors;
 mod viterbi;
+
+pub use survivors::Channel;
 
 use crate::{bits, pack};
 
@@ -43,6 +46,18 @@ impl Code {
         pack(&viterbi::decode(self, unpunctured.as_chunks().0)[..bytes * 8])
     }
 
+    /// The likeliest `bytes` bytes of data on a channel with memory, and the path that they are.
+    pub fn decode_on<C: Channel>(
+        &self,
+        channel: &mut C,
+        start: C::Path,
+        bytes: usize,
+    ) -> (Vec<u8>, C::Path) {
+        let sent: Vec<bool> = self.pattern(bytes).collect();
+        let (bits, path) = survivors::decode(self, sent.as_chunks().0, channel, start);
+        (pack(&bits[..bytes * 8]), path)
+    }
+
     pub(crate) fn outputs(&self, register: u16) -> [bool; 2] {
         self.polynomials.map(|taps| (register & taps).count_ones() % 2 == 1)
     }
@@ -73,6 +88,37 @@ mod tests {
             let soft: Vec<i8> = (0..code.coded_length(1)).map(|_| random.i8(..)).collect();
             let best = (0..=255).map(|byte| agreement(code, &[byte], &soft)).max();
             assert_eq!(Some(agreement(code, &code.decode(&soft, 1), &soft)), best);
+        }
+    }
+
+    /// A channel with no memory, on which a path is only its agreement with the soft bits.
+    struct Soft(std::vec::IntoIter<i8>);
+
+    impl Channel for Soft {
+        type Path = f32;
+        type Observation = f32;
+
+        fn observe(&mut self, _: &f32) -> f32 {
+            self.0.next().unwrap().into()
+        }
+
+        fn extend(&self, path: &f32, soft: &f32, bit: bool) -> f32 {
+            if bit { path + soft } else { path - soft }
+        }
+
+        fn score(path: &f32) -> f32 {
+            *path
+        }
+    }
+
+    #[test]
+    fn survivors_that_carry_their_own_account_find_as_good_a_path() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for code in CODES.iter().cycle().take(20) {
+            let soft: Vec<i8> = (0..code.coded_length(9)).map(|_| random.i8(..)).collect();
+            let best = agreement(code, &code.decode(&soft, 9), &soft);
+            let (data, score) = code.decode_on(&mut Soft(soft.clone().into_iter()), 0.0, 9);
+            assert_eq!((agreement(code, &data, &soft), score), (best, best as f32));
         }
     }
 
