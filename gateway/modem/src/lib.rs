@@ -1,25 +1,31 @@
-//! ALERT2 and legacy ALERT as audio, both ways. Nothing here does I/O or reads a clock.
+//! ALERT2 and legacy ALERT as audio, both ways, and from a dongle's samples. Nothing here does I/O
+//! or reads a clock.
 //!
 //! ```text
-//!                              ┌─► alert2: sync ─► clock ─► Viterbi ─► Reed-Solomon ─┐
-//! samples ─► matched filter ───┤                                                     ├─► events
-//!   any rate      19,200 Hz    └─► legacy: gate ─► layout ─► likeliest message ──────┘
+//!                            ┌─► alert2: sync ─► clock ─► equaliser ─► Viterbi ─► Reed-Solomon ─┐
+//! audio ─► matched filter ───┼─► legacy: gate ─► layout ─► likeliest message ───────────────────┼─►
+//! any rate    19,200 Hz      └─► activity: what was there and was neither ──────────────────────┘
 //! ```
 #![allow(clippy::cast_possible_truncation, reason = "positions and levels are rounded on purpose")]
 
+mod activity;
 pub mod alert2;
 mod event;
 mod filter;
 pub mod legacy;
 pub mod level;
+mod merge;
 pub mod noise;
 pub mod pcm;
 mod receiver;
+mod resample;
+mod series;
 pub mod simulate;
 mod tape;
+mod unexplained;
 pub mod wav;
 
-pub use event::{Event, Found, Quality};
+pub use event::{Carrier, Cause, Event, Found, Quality, Transmission};
 pub use receiver::{Listen, Receiver};
 
 /// The sample rates that the receiver and the transmitters take, in hertz.

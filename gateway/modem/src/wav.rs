@@ -59,6 +59,7 @@ pub struct Reader {
     pending: Vec<u8>,
     is_past_riff: bool,
     to_skip: u64,
+    takes_any_rate: bool,
     layout: Option<Layout>,
     audio: Option<DataChunk>,
 }
@@ -70,6 +71,11 @@ struct DataChunk {
 }
 
 impl Reader {
+    /// A reader that leaves the sample rate to its caller, as for a file of I/Q samples.
+    pub fn for_any_rate() -> Self {
+        Self { takes_any_rate: true, ..Self::default() }
+    }
+
     /// How the audio is written, once the header has been read.
     pub fn layout(&self) -> Option<Layout> {
         self.layout.filter(|_| self.audio.is_some())
@@ -120,7 +126,7 @@ impl Reader {
         match &name {
             b"fmt " if length > MAX_FORMAT_LENGTH => return Err(Error::NoFormat),
             b"fmt " => match body.get(..length as usize) {
-                Some(format) => self.layout = Some(read_format(format)?),
+                Some(format) => self.layout = Some(read_format(format, self.takes_any_rate)?),
                 None => return Ok(None),
             },
             b"data" => {
@@ -135,7 +141,7 @@ impl Reader {
     }
 }
 
-fn read_format(format: &[u8]) -> Result<Layout, Error> {
+fn read_format(format: &[u8], takes_any_rate: bool) -> Result<Layout, Error> {
     let words = format.as_chunks().0;
     let word = |index: usize| {
         words.get(index).map(|&word| u16::from_le_bytes(word)).ok_or(Error::NoFormat)
@@ -153,7 +159,7 @@ fn read_format(format: &[u8]) -> Result<Layout, Error> {
         (FLOAT, 64) => Encoding::F64,
         _ => return Err(Error::Encoding { tag, bits }),
     };
-    if !RATES.contains(&rate) {
+    if !takes_any_rate && !RATES.contains(&rate) {
         return Err(Error::Rate(rate));
     }
     if !(1..=MAX_CHANNELS).contains(&channels) {

@@ -4,12 +4,18 @@
 //! that needs no time to settle and is not thrown by a burst of noise.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
+use std::ops::{Add, Mul, Range};
 
 use num_complex::Complex64;
 
 use crate::filter::SAMPLES_PER_BIT;
 
+/// The standard allows 3%.
+pub(super) const MAX_CLOCK_ERROR: f64 = 0.034;
+/// How far the clock error that decoded the first block can be from the true one.
+pub(super) const CLOCK_DOUBT: f64 = 0.001;
+/// In weak audio the true clock's tone may not be the strongest, so this many are tried.
+const CLOCKS_TRIED: usize = 3;
 /// The tone is measured over so many samples at a time. 3% of clock error turns it by 43° in each.
 const GROUP: usize = 4 * SAMPLES_PER_BIT;
 /// Wander is followed by the mean of the groups this near.
@@ -32,8 +38,22 @@ impl ClockTone {
         Self { groups: audio.as_chunks().0.iter().map(group).collect() }
     }
 
+    /// The clock errors to try on a first block, the likeliest first.
+    pub(super) fn likely_errors(&self) -> Vec<f64> {
+        let mut errors = self.peaks(-MAX_CLOCK_ERROR..MAX_CLOCK_ERROR);
+        errors.truncate(CLOCKS_TRIED);
+        // Most clocks are crystals, so no error at all is always worth trying.
+        errors.insert(errors.len().min(1), 0.0);
+        errors
+    }
+
+    /// A whole frame's clock error, given the one that decoded its first block.
+    pub(super) fn refine(&self, error: f64) -> f64 {
+        self.peaks(error - CLOCK_DOUBT..error + CLOCK_DOUBT).first().copied().unwrap_or(error)
+    }
+
     /// Clock errors in a range at which the tone peaks, the strongest first. 0.01 is 1% fast.
-    pub(super) fn peaks(&self, errors: Range<f64>) -> Vec<f64> {
+    fn peaks(&self, errors: Range<f64>) -> Vec<f64> {
         // An eighth of a cycle from one end of the audio to the other.
         let step = SAMPLES_PER_BIT as f64 / (8 * GROUP * self.groups.len()) as f64;
         let tried = (0..).map(|index| errors.start + f64::from(index) * step);
@@ -100,13 +120,16 @@ pub(super) fn window(at: usize, reach: usize, length: usize) -> Range<usize> {
     start..length.min(start + 2 * reach)
 }
 
-/// The audio between its samples, by a cubic through the nearest four. Outside it, 0.
-pub(super) fn interpolate(audio: &[f32], instant: f64) -> f32 {
+/// A series between its samples, by a cubic through the nearest four. Outside it, 0.
+pub(crate) fn interpolate<T: Copy + Default + Add<Output = T> + Mul<f32, Output = T>>(
+    series: &[T],
+    instant: f64,
+) -> T {
     let near =
-        (instant as usize).checked_sub(1).and_then(|start| audio.get(start..)?.first_chunk());
-    let Some(&[a, b, c, d]) = near else { return 0.0 };
+        (instant as usize).checked_sub(1).and_then(|start| series.get(start..)?.first_chunk());
+    let Some(&[a, b, c, d]) = near else { return T::default() };
     let x = instant.fract() as f32;
-    b + x
-        * (c - a / 3.0 - b / 2.0 - d / 6.0
-            + x * ((a + c) / 2.0 - b + x * ((d - a) / 6.0 + (b - c) / 2.0)))
+    let inner = (x + 1.0) * (x - 2.0) / 2.0;
+    let outer = x * (x - 1.0) / 6.0;
+    a * (outer * (2.0 - x)) + b * (inner * (x - 1.0)) + c * (-inner * x) + d * (outer * (x + 1.0))
 }

@@ -5,6 +5,7 @@
 //! each block: scramble ─► append Reed-Solomon parity ─► convolutional code
 //! ```
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use freshet_alert2::airlink::{Block, FecMode, HEADER_LENGTH, PADDING};
@@ -13,7 +14,7 @@ use freshet_fec::{bits, convolutional, pack, reed_solomon};
 /// The part of the preamble that every mode shares.
 pub(super) const BIT_SYNC: [u8; 6] = [0xEB, 0x90, 0xB4, 0x33, 0xAA, 0xAA];
 /// The bit sync and the frame sync.
-pub(super) const SYNC_BITS: usize = 80;
+pub(crate) const SYNC_BITS: usize = 80;
 
 /// One mode's codes.
 pub struct Coding {
@@ -73,7 +74,7 @@ impl Coding {
     }
 
     /// The data length of each block after the first.
-    pub(super) fn later_blocks(&self, payload_length: usize) -> Vec<usize> {
+    pub(crate) fn later_blocks(&self, payload_length: usize) -> Vec<usize> {
         let rest = (HEADER_LENGTH + payload_length).saturating_sub(self.mode.block_length(0));
         let full = self.mode.block_length(1);
         (0..rest).step_by(full).map(|start| full.min(rest - start)).collect()
@@ -92,16 +93,29 @@ impl Coding {
         self.inner.encode(&blocks.into_iter().flat_map(protect).collect::<Vec<u8>>())
     }
 
-    /// Decodes one stream of blocks with these data lengths. `level` is a clean soft bit's size.
-    pub(super) fn decode_stream(&self, soft: &[i8], lengths: &[usize], level: f32) -> Vec<Block> {
-        let mut bytes = self.inner.decode(soft, self.with_parity(lengths));
+    /// The bit sync and the frame sync.
+    pub(crate) fn sync_bits(&self) -> impl Iterator<Item = bool> + Clone {
+        bits(&BIT_SYNC).chain(bits(&self.frame_sync))
+    }
+
+    /// Corrects what the inner code gave for one stream of blocks with these data lengths.
+    ///
+    /// Silence decodes to zeros, and zeros are a valid block. A last block of a byte or two can
+    /// really be that one, so `is_held_low` is asked about its bits on the air.
+    pub(crate) fn correct(
+        &self,
+        mut bytes: Vec<u8>,
+        lengths: &[usize],
+        is_held_low: impl Fn(Range<usize>) -> bool,
+    ) -> Vec<Block> {
         let mut start = 0;
         let decode = |&length: &usize| {
             let end = start + length + self.outer.parity_length();
             let block = &mut bytes[start..end];
             let corrections = self.outer.correct(block).map(|count| count as u8).filter(|_| {
                 block.iter().any(|&byte| byte != 0)
-                    || length <= 2 && self.is_held_low(soft, start..end, level)
+                    || length <= 2
+                        && is_held_low(self.inner.coded_length(start)..self.inner.coded_length(end))
             });
             start = end;
             Block { bytes: scramble(&block[..length], Direction::Receive), corrections }
@@ -109,16 +123,8 @@ impl Coding {
         lengths.iter().map(decode).collect()
     }
 
-    /// Silence decodes to zeros, and zeros are a valid block. A last block of a byte or two can
-    /// really be that one, and then the level is held low throughout.
-    fn is_held_low(&self, soft: &[i8], bytes: std::ops::Range<usize>, level: f32) -> bool {
-        let span = self.inner.coded_length(bytes.start)..self.inner.coded_length(bytes.end);
-        let sum: f32 =
-            soft.get(span.clone()).unwrap_or_default().iter().copied().map(f32::from).sum();
-        sum / (span.len() as f32) < -0.55 * level
-    }
-
-    fn with_parity(&self, lengths: &[usize]) -> usize {
+    /// The bytes in blocks of these data lengths.
+    pub(crate) fn with_parity(&self, lengths: &[usize]) -> usize {
         lengths.iter().map(|length| length + self.outer.parity_length()).sum()
     }
 
@@ -128,6 +134,11 @@ impl Coding {
         }
         self.inner.coded_length(self.with_parity(lengths)).next_multiple_of(8)
     }
+}
+
+/// The level that a bit is sent as.
+pub(crate) fn sign(bit: bool) -> f32 {
+    if bit { 1.0 } else { -1.0 }
 }
 
 #[derive(Clone, Copy, PartialEq)]

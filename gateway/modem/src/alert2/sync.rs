@@ -1,171 +1,192 @@
 //! Finding the preamble: all 80 bits are correlated at every sample, whatever the level.
-//!
-//! The preamble is cut into five words. Each word is correlated once, and the five results are
-//! added at several spacings, which covers a clock that is off by up to 3% at little cost.
-
-use std::ops::Range;
 
 use freshet_alert2::airlink::FecMode;
-use freshet_fec::bits;
 use wide::f32x8;
 
-use super::coding::{BIT_SYNC, Coding, SYNC_BITS};
+use super::coding::SYNC_BITS;
+use super::correlator::{BATCH, Correlator, LANES, Levels, WORD_BITS};
 use crate::filter::SAMPLES_PER_BIT;
 use crate::tape::Tape;
 
-const WORD_BITS: usize = 16;
-const WORDS: usize = SYNC_BITS / WORD_BITS;
+/// Samples of filtered audio in a word.
 const WORD: usize = WORD_BITS * SAMPLES_PER_BIT;
-/// Samples from one word to the next, with the clock right and 1.6% and 3.1% off.
-const SPACINGS: [usize; 5] = [WORD, WORD - 1, WORD + 1, WORD - 2, WORD + 2];
-/// How far before a position its correlation looks.
-pub(super) const LOOK_BACK: usize = 2 * (WORD + 2);
-const LANES: usize = 8;
-/// Where each mode's two words, and the word of ones, are in the list of words.
-const MODE_WORDS: [usize; 3] = [3, 5, 7];
-const ONES: usize = 9;
-
-/// A frame that can just be decoded correlates at 0.75 ± 0.05, and noise at 0 ± 0.11.
-const THRESHOLD: f32 = 0.55;
+/// How far before a position its correlation looks, with a clock that is 3.1% slow.
+const LOOK_BACK: usize = 2 * (WORD + 2);
 /// A better match is looked for this far past the first: as far as a sidelobe can lead.
 const PEAK_SEARCH: usize = 2 * WORD;
 
 /// A likely preamble.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Preamble {
+pub(crate) struct Preamble {
     /// The sample of the first bit of the middle word.
-    pub(super) position: usize,
-    pub(super) mode: FecMode,
-    /// From -1 to 1, and negative if the audio is inverted.
-    pub(super) correlation: f32,
+    position: usize,
+    /// Samples from one word to the next.
+    spacing: usize,
+    pub(crate) mode: FecMode,
+    /// From -1 to 1, and negative if the first series is inverted.
+    pub(crate) correlation: f32,
 }
 
 impl Preamble {
-    /// The middle of the preamble, as a bit and as a sample.
-    pub(super) fn centre(&self) -> (f64, f64) {
+    /// A sample just before the preamble, from which a frame's audio is taken.
+    pub(crate) fn origin(&self) -> usize {
+        self.position - LOOK_BACK
+    }
+
+    /// The middle of the preamble, as a bit and as samples from [`Self::origin`].
+    pub(crate) fn centre(&self) -> (f64, f64) {
         let into_word = (WORD_BITS - 1) as f64 / 2.0;
-        (
-            2.0 * WORD_BITS as f64 + into_word,
-            self.position as f64 + into_word * SAMPLES_PER_BIT as f64,
-        )
+        (2.0 * WORD_BITS as f64 + into_word, LOOK_BACK as f64 + into_word * SAMPLES_PER_BIT as f64)
+    }
+
+    /// The samples from [`Self::origin`] at which the search took each bit.
+    pub(crate) fn samples(&self) -> impl Iterator<Item = usize> {
+        let first = LOOK_BACK - 2 * self.spacing;
+        let spacing = self.spacing;
+        (0..SYNC_BITS)
+            .map(move |bit| first + bit / WORD_BITS * spacing + bit % WORD_BITS * SAMPLES_PER_BIT)
+    }
+
+    /// A sample just after so many bits of the frame.
+    pub(crate) fn end_of(&self, bits: usize, clock_error: f64) -> usize {
+        let (bit, sample) = self.centre();
+        let length = (bits as f64 + 2.0 - bit) * SAMPLES_PER_BIT as f64 / (1.0 + clock_error);
+        self.origin() + (sample + length) as usize
     }
 }
 
-/// A word's correlation with the audio, at each sample where it could start.
-struct Word {
-    signs: [f32; WORD_BITS],
-    correlation: Tape<f32>,
-}
-
-pub(super) struct Search {
-    /// The three words of the bit sync, two for each mode, and a word of ones that gives the sum.
-    words: Vec<Word>,
-    energy: Tape<f32>,
-    /// Each mode's ones less its zeros: what a steady offset adds to its correlation.
-    balance: [f32; 3],
+/// A search in `N` series at once: one for audio, or two for the parts of a complex signal.
+///
+/// The series have `PER_BIT` samples in a bit. Positions are those of the filtered audio.
+pub(crate) struct Search<const N: usize, const PER_BIT: usize> {
+    correlators: [Correlator<PER_BIT>; N],
+    /// Samples of the series from one word to the next, for each clock that is tried.
+    spacings: &'static [usize],
+    threshold: f32,
     /// The next position to try.
     position: usize,
-    /// The best preamble so far, and where the search for a better one ends.
-    best: Option<(Preamble, usize)>,
+    /// The best preamble so far.
+    best: Option<Preamble>,
 }
 
-impl Default for Search {
-    fn default() -> Self {
-        let frame_syncs = FecMode::ALL.map(|mode| Coding::of(mode).frame_sync);
-        let bytes = [&BIT_SYNC, frame_syncs.as_flattened(), &[0xFF; 2]].concat();
-        let sign = |bit| if bit { 1.0 } else { -1.0 };
-        let signs: Vec<f32> = bits(&bytes).map(sign).collect();
-        let balance = frame_syncs.map(|word| bits(&BIT_SYNC).chain(bits(&word)).map(sign).sum());
-        let word = |&signs| Word { signs, correlation: Tape::default() };
-        let words = signs.as_chunks().0.iter().map(word).collect();
-        Self { words, energy: Tape::default(), balance, position: LOOK_BACK, best: None }
+impl<const N: usize, const PER_BIT: usize> Search<N, PER_BIT> {
+    /// Samples of filtered audio in one of the series.
+    const STRIDE: usize = SAMPLES_PER_BIT / PER_BIT;
+
+    /// `threshold` is the least correlation. In white noise, one series correlates at 0 ± 0.11.
+    pub(crate) fn new(spacings: &'static [usize], threshold: f32) -> Self {
+        let correlators = std::array::from_fn(|_| Correlator::new());
+        Self { correlators, spacings, threshold, position: LOOK_BACK, best: None }
     }
-}
 
-impl Search {
     /// The earliest sample that a later preamble can need.
-    pub(super) fn earliest(&self) -> usize {
-        self.best.map_or(self.position, |(best, _)| best.position) - LOOK_BACK
+    pub(crate) fn earliest(&self) -> usize {
+        self.best.map_or(self.position, |best| best.position) - LOOK_BACK
     }
 
-    pub(super) fn is_busy(&self) -> bool {
-        self.best.is_some()
+    pub(crate) fn skip_to(&mut self, position: usize) {
+        self.position = self.position.max(position.next_multiple_of(Self::STRIDE));
+        self.best = self.best.filter(|best| best.position >= position);
     }
 
-    pub(super) fn skip_to(&mut self, position: usize) {
-        self.position = self.position.max(position);
-    }
-
-    /// Correlates the words with new audio.
-    pub(super) fn extend(&mut self, audio: &Tape<f32>) {
-        let earliest = self.earliest();
-        while self.energy.end() + WORD + LANES <= audio.end() {
-            let start = self.energy.end();
-            let taps: [f32x8; WORD_BITS] =
-                std::array::from_fn(|bit| lanes(audio, start + bit * SAMPLES_PER_BIT));
-            self.energy
-                .extend(taps.iter().fold(f32x8::ZERO, |sum, &tap| sum + tap * tap).to_array());
-            for Word { signs, correlation } in &mut self.words {
-                let sum =
-                    taps.iter().zip(signs).fold(f32x8::ZERO, |sum, (&tap, sign)| sum + tap * *sign);
-                correlation.extend(sum.to_array());
-            }
+    /// Correlates the words with new samples.
+    pub(crate) fn extend(&mut self, series: [&Tape<f32>; N]) {
+        let earliest = self.earliest() / Self::STRIDE;
+        for (correlator, series) in self.correlators.iter_mut().zip(series) {
+            correlator.extend(series, earliest);
         }
-        self.energy.forget_before(earliest);
-        self.words.iter_mut().for_each(|word| word.correlation.forget_before(earliest));
     }
 
-    /// The next preamble in the audio so far.
-    pub(super) fn next(&mut self) -> Option<Preamble> {
-        while self.position + LOOK_BACK + LANES <= self.energy.end() {
-            if let Some((best, _)) = self.best.take_if(|(_, until)| self.position >= *until) {
+    /// The earliest sample of the series that has still to be correlated.
+    pub(crate) fn uncorrelated(&self) -> usize {
+        self.correlators[0].end()
+    }
+
+    /// The next preamble in the samples so far.
+    pub(crate) fn next(&mut self) -> Option<Preamble> {
+        while (self.position + LOOK_BACK) / Self::STRIDE + BATCH <= self.uncorrelated() {
+            if let Some(best) =
+                self.best.take_if(|best| self.position >= best.position + PEAK_SEARCH)
+            {
                 return Some(best);
             }
-            self.try_positions(self.position..self.position + LANES);
-            self.position += LANES;
+            self.try_batch();
+            self.position += BATCH * Self::STRIDE;
         }
         None
     }
 
-    fn try_positions(&mut self, positions: Range<usize>) {
-        let at = |tape: &Tape<f32>, word: usize, spacing: usize| {
-            lanes(tape, positions.start + word * spacing - 2 * spacing)
-        };
-        let mut best = self.best;
-        for spacing in SPACINGS {
-            let total =
-                |tape| (0..WORDS).fold(f32x8::ZERO, |sum, word| sum + at(tape, word, spacing));
-            let sum = total(&self.words[ONES].correlation);
-            let energy = total(&self.energy);
-            let mean = sum / SYNC_BITS as f32;
-            // Under a steady offset, what rounding leaves of the variance is not a signal.
-            let variance = (energy - sum * mean).max(energy * 1e-4 + 1e-14);
-            let scale = f32x8::ONE / (variance * SYNC_BITS as f32).sqrt();
+    fn try_batch(&mut self) {
+        // The level hardly depends on the spacing, so one measure of it serves for a first look.
+        let rough = self.levels(Correlator::<PER_BIT>::WORD);
+        let to_reach = self.threshold.powi(2);
+        for &spacing in self.spacings {
+            let mut is_promising = f32x8::ZERO;
+            self.each_group(spacing, &rough, |_, group| {
+                let strongest = group.powers[0].fast_max(group.powers[1]).fast_max(group.powers[2]);
+                is_promising |= strongest.simd_gt(group.perfect * to_reach);
+            });
+            if is_promising.any() {
+                self.best = self.best_with(spacing);
+            }
+        }
+    }
 
-            let part = |index: usize, word| at(&self.words[index].correlation, word, spacing);
-            let shared = part(0, 0) + part(1, 1) + part(2, 2);
-            for (mode, first) in FecMode::ALL.into_iter().zip(MODE_WORDS) {
-                let raw = shared + part(first, 3) + part(first + 1, 4);
-                let correlations = (raw - mean * self.balance[mode as usize]) * scale;
-                if correlations.abs().simd_gt(f32x8::splat(THRESHOLD)).none() {
-                    continue;
-                }
-                for (position, correlation) in positions.clone().zip(correlations.to_array()) {
+    /// The best preamble so far, counting those of this batch that have this spacing.
+    #[cold]
+    fn best_with(&self, spacing: usize) -> Option<Preamble> {
+        let mut best = self.best;
+        self.each_group(spacing, &self.levels(spacing), |first, group| {
+            for mode in FecMode::ALL {
+                let sizes = (group.powers[mode as usize] / group.perfect).sqrt();
+                let correlations = sizes.copysign(group.signs[mode as usize]).to_array();
+                for (lane, correlation) in correlations.into_iter().enumerate() {
                     if correlation.abs()
-                        > best.map_or(THRESHOLD, |(best, _)| best.correlation.abs())
+                        > best.map_or(self.threshold, |best| best.correlation.abs())
                     {
-                        best = Some((
-                            Preamble { position, mode, correlation },
-                            position + PEAK_SEARCH,
-                        ));
+                        let position = self.position + (first + lane) * Self::STRIDE;
+                        best = Some(Preamble {
+                            position,
+                            spacing: spacing * Self::STRIDE,
+                            mode,
+                            correlation,
+                        });
                     }
                 }
             }
+        });
+        best
+    }
+
+    fn levels(&self, spacing: usize) -> [Levels; N] {
+        self.correlators.each_ref().map(|one| one.levels(self.position / Self::STRIDE, spacing))
+    }
+
+    /// Gives each group of the batch, with the place of its first position in the batch.
+    #[inline]
+    fn each_group(&self, spacing: usize, levels: &[Levels; N], mut take: impl FnMut(usize, Group)) {
+        let first = self.position / Self::STRIDE;
+        let preambles: [_; N] =
+            std::array::from_fn(|at| self.correlators[at].preambles(first, spacing, &levels[at]));
+        for index in 0..BATCH / LANES {
+            let mut group = Group { signs: preambles[0].correlate(index), ..Group::default() };
+            for (preambles, levels) in preambles.iter().zip(levels) {
+                let sums = preambles.correlate(index);
+                (0..3).for_each(|mode| group.powers[mode] += sums[mode] * sums[mode]);
+                group.perfect += levels.variance[index] * SYNC_BITS as f32;
+            }
+            take(index * LANES, group);
         }
-        self.best = best;
     }
 }
 
-fn lanes(tape: &Tape<f32>, start: usize) -> f32x8 {
-    tape.at(start..start + LANES).first_chunk().map_or(f32x8::ZERO, |&lanes| lanes.into())
+/// A few positions that are worked on at once.
+#[derive(Default)]
+struct Group {
+    /// The square of each mode's correlation, summed over the series.
+    powers: [f32x8; 3],
+    /// What that would be for a perfect preamble.
+    perfect: f32x8,
+    /// Each mode's correlation in the first series.
+    signs: [f32x8; 3],
 }

@@ -5,13 +5,15 @@ use std::ops::Range;
 
 use freshet_alert2::legacy::Format;
 
-use super::detector::{Tone, power};
+use super::burst::{self, Burst, MIN_CLEAN_DB, stronger};
+use super::detector::Tone;
 use super::layout::{self, Placed, SLICE, SLICES_PER_BIT};
 use super::reader::{self, Decoding};
 use super::{BAUD, BIT, MESSAGE_BITS, Tones};
-use crate::filter::RATE;
+use crate::filter;
+use crate::series::differences;
 use crate::tape::Tape;
-use crate::{Event, Found};
+use crate::{Cause, Found, Quality, Transmission};
 
 /// The gate opens when a pair's stronger tone has this share of the power over [`GATE`] slices.
 /// Noise gives 0.2, and a message too weak to read 0.4.
@@ -29,13 +31,19 @@ const MAX_GAP: usize = 30 * SLICES_PER_BIT;
 const SURE: f32 = 0.97;
 /// The least chance with which a message is passed on, if the rest of its burst has another format.
 const SURE_OF_ODD_FORMAT: f32 = 0.9999;
+/// The least chance with which a message is passed on, if clicks were taken out of it. Those that
+/// were missed are not the plain noise that the chance supposes.
+const SURE_IF_MENDED: f32 = 0.9999;
+/// A message that is this many dB less clean than the best of its burst has been disturbed, as by a
+/// second transmitter. Its chance of being right is then overstated, since that supposes noise.
+const DISTURBED_DB: f32 = 9.0;
+/// The least chance with which a disturbed message is passed on. It must also be plain in each bit.
+const SURE_IF_DISTURBED: f32 = 0.999;
 /// How much likelier, as a logarithm, its place in the burst must be than any other.
 const SURE_OF_PLACE: f32 = 3.0;
 
 pub(crate) struct Demodulator {
-    /// Differenced, which takes out any offset, hum and squelch tone.
     audio: Tape<f32>,
-    last_sample: f32,
     pairs: Vec<Pair>,
     /// The next slice to measure.
     slice: usize,
@@ -45,8 +53,8 @@ pub(crate) struct Demodulator {
 
 struct Pair {
     tones: [Tone; 2],
-    /// Each tone's share of the power in the bit that starts at each slice.
-    shares: Tape<[f32; 2]>,
+    /// The stronger tone's share of the power in the bit that starts at each slice.
+    shares: Tape<f32>,
     gate_sum: f64,
 }
 
@@ -56,56 +64,55 @@ impl Demodulator {
         let slice = GATE + MARGIN;
         let mut audio = Tape::default();
         let mut shares = Tape::default();
-        audio.extend(vec![0.0; slice * SLICE]);
-        shares.extend(vec![[0.0; 2]; slice]);
+        audio.extend(vec![0.0; slice * SLICE + 1]);
+        shares.extend(vec![0.0; slice]);
         let pair =
             |&tones| Pair { tones: Tone::pair(tones), shares: shares.clone(), gate_sum: 0.0 };
-        Self {
-            audio,
-            last_sample: 0.0,
-            pairs: pairs.iter().map(pair).collect(),
-            slice,
-            burst: None,
-        }
+        Self { audio, pairs: pairs.iter().map(pair).collect(), slice, burst: None }
     }
 
-    pub(crate) fn is_busy(&self) -> bool {
-        self.burst.is_some()
+    /// No message that is still to be given starts before this many seconds.
+    pub(crate) fn settled(&self) -> f64 {
+        seconds(self.earliest())
     }
 
-    pub(crate) fn push(&mut self, filtered: &[f32], events: &mut Vec<Event>) {
-        let difference = |&sample: &f32| sample - std::mem::replace(&mut self.last_sample, sample);
-        self.audio.extend(filtered.iter().map(difference));
-        while self.slice * SLICE + BIT <= self.audio.end() {
-            if self.measure_slice() {
+    /// The earliest slice that a later message can need.
+    fn earliest(&self) -> usize {
+        let held = self.burst.as_ref().map_or(self.slice, |burst| burst.start);
+        held.min(self.slice - GATE - MARGIN)
+    }
+
+    /// Takes more audio. A burst with no message in it is given as a transmission of no format.
+    pub(crate) fn push(&mut self, filtered: &[f32], heard: &mut Vec<Transmission>) {
+        self.audio.extend(filtered.iter().copied());
+        let fresh = differences(self.audio.at(self.slice * SLICE..self.audio.end()));
+        for bit in fresh.windows(BIT).step_by(SLICE) {
+            if self.measure_slice(bit) {
                 let start = self.slice - GATE - MARGIN;
                 self.burst.get_or_insert(start..start).end = self.slice;
             }
             let Some(Range { start, end }) = self.burst else { continue };
             if self.slice > end + MARGIN {
-                self.read(start..self.slice, self.slice, events);
+                self.read(start..self.slice, self.slice, heard);
                 self.burst = None;
             } else if self.slice > start + MAX_BURST_LENGTH {
-                let done = self.read(start..self.slice, self.slice - 3 * MESSAGE, events);
+                let done = self.read(start..self.slice, self.slice - 3 * MESSAGE, heard);
                 self.burst = Some(done..end);
             }
         }
-        let held = self.burst.as_ref().map_or(self.slice, |burst| burst.start);
-        let needed = held.min(self.slice - GATE - MARGIN);
+        let needed = self.earliest();
         self.audio.forget_before(needed * SLICE);
         self.pairs.iter_mut().for_each(|pair| pair.shares.forget_before(needed));
     }
 
     /// Returns whether the gate is open.
-    fn measure_slice(&mut self) -> bool {
-        let bit = self.audio.at(self.slice * SLICE..self.slice * SLICE + BIT);
-        let whole = power(bit) + 1e-14;
+    fn measure_slice(&mut self, bit: &[f32]) -> bool {
         let mut is_open = false;
         for Pair { tones, shares, gate_sum } in &mut self.pairs {
-            let [space, mark] = tones.each_ref().map(|tone| tone.measure(bit).norm_sqr() / whole);
-            let [old_space, old_mark] = shares.at(self.slice - GATE..self.slice)[0];
-            shares.extend([[space, mark]]);
-            *gate_sum += f64::from(space.max(mark)) - f64::from(old_space.max(old_mark));
+            let share = stronger(&burst::shares(bit, tones));
+            let oldest = shares.at(self.slice - GATE..self.slice)[0];
+            shares.extend([share]);
+            *gate_sum += f64::from(share) - f64::from(oldest);
             is_open |= *gate_sum > f64::from(GATE_SHARE) * GATE as f64;
         }
         self.slice += 1;
@@ -113,66 +120,114 @@ impl Demodulator {
     }
 
     /// Reads the messages in some slices that start before `limit`. Returns where to go on from.
-    fn read(&self, slices: Range<usize>, limit: usize, events: &mut Vec<Event>) -> usize {
-        let audio = self.audio.at(slices.start * SLICE..slices.end * SLICE);
-        let mut placed = self.place(slices.clone());
+    fn read(&self, slices: Range<usize>, limit: usize, heard: &mut Vec<Transmission>) -> usize {
+        let pairs: Vec<&[Tone; 2]> = self.pairs.iter().map(|pair| &pair.tones).collect();
+        let burst = Burst::new(
+            self.audio.at(slices.start * SLICE..(slices.end - 1) * SLICE + BIT + 1),
+            &pairs,
+        );
+        let mut placed = place(&burst);
         placed.retain(|(_, placed)| slices.start + placed.slices.start < limit);
-        let read = |(pair, placed): &(&Pair, Placed)| {
-            Some((placed.clone(), reader::read(audio, &pair.tones, placed)?))
+        let read = |(pair, placed): &(usize, Placed)| {
+            let decoding = reader::read(&burst.audio, pairs[*pair], placed)?;
+            let is_disturbed =
+                burst.cleanest_db(*pair) > MIN_CLEAN_DB.max(decoding.quality.snr_db + DISTURBED_DB);
+            let slices = slices.start + placed.slices.start..slices.start + placed.slices.end;
+            Some(Reading {
+                slices,
+                lead: placed.lead,
+                decoding,
+                is_disturbed,
+                is_mended: burst.is_mended,
+            })
         };
-        let readings: Vec<(Placed, Decoding)> = placed.iter().filter_map(read).collect();
-
-        let seconds = |slice: usize| {
-            ((slices.start + slice).saturating_sub(GATE + MARGIN) * SLICE) as f64 / RATE as f64
-        };
-        let is_near = |one: &(Placed, _), next: &(Placed, _)| {
-            next.0.slices.start < one.0.slices.end + MAX_GAP
-        };
-        for burst in readings.chunk_by(is_near) {
-            let weight = |format| -> f32 {
-                let alike =
-                    burst.iter().filter(|(_, other)| family(other.message.format) == format);
-                alike.map(|(_, other)| other.chance).sum()
-            };
-            let formats = burst.iter().map(|(_, reading)| family(reading.message.format));
-            let usual = formats.max_by(|&one, &other| weight(one).total_cmp(&weight(other)));
-            events.extend(burst.iter().map(|(placed, Decoding { message, chance, quality })| {
-                let needed =
-                    if Some(family(message.format)) == usual { SURE } else { SURE_OF_ODD_FORMAT };
-                let is_sure = *chance >= needed && placed.lead >= SURE_OF_PLACE;
-                Event {
-                    seconds: seconds(placed.slices.start)..seconds(placed.slices.end),
-                    found: if is_sure { Found::Legacy(*message) } else { Found::LostLegacy },
-                    quality: *quality,
-                }
-            }));
+        let readings: Vec<Reading> = placed.iter().filter_map(read).collect();
+        if readings.is_empty() && slices.len() < MAX_BURST_LENGTH / 2 {
+            heard.extend(tones_alone(
+                &burst,
+                seconds(slices.start + MARGIN + GATE / 2)..seconds(slices.end - MARGIN - GATE / 2),
+            ));
+        }
+        for together in readings.chunk_by(|one, next| next.slices.start < one.slices.end + MAX_GAP)
+        {
+            let usual = usual_family(together);
+            heard.extend(together.iter().map(|reading| reading.judge(usual)));
         }
         // Going on from the last stop bit keeps the next message's place certain.
         let last_end =
             placed.last().map(|(_, placed)| slices.start + placed.slices.end - SLICES_PER_BIT);
         last_end.unwrap_or(0).max(limit.saturating_sub(MESSAGE / 2))
     }
+}
 
-    /// Where the messages are, in order. Where two pairs claim the same audio, the likelier has it.
-    fn place(&self, slices: Range<usize>) -> Vec<(&Pair, Placed)> {
-        let mut claims = Vec::new();
-        for pair in &self.pairs {
-            claims.extend(
-                layout::place(pair.shares.at(slices.clone()))
-                    .into_iter()
-                    .map(|placed| (pair, placed)),
-            );
+/// A burst that had the tones and no message that could be found, as a transmission of no format.
+fn tones_alone(burst: &Burst, span: Range<f64>) -> Option<Transmission> {
+    let snr_db = burst.preamble_db()?;
+    let cause = if snr_db > MIN_CLEAN_DB { Cause::Disturbed } else { Cause::Weak };
+    Some(Transmission::new(
+        span,
+        None,
+        Quality { snr_db, level_dbfs: burst.level_dbfs },
+        Some(cause),
+    ))
+}
+
+/// A message as it was read, before it is believed.
+struct Reading {
+    slices: Range<usize>,
+    /// How much likelier, as a logarithm, its place is than any other.
+    lead: f32,
+    decoding: Decoding,
+    is_disturbed: bool,
+    is_mended: bool,
+}
+
+impl Reading {
+    /// `usual` is the format of most of its burst.
+    fn judge(&self, usual: Option<Format>) -> Transmission {
+        let Decoding { message, chance, quality, is_plain } = self.decoding;
+        let needed = if Some(family(message.format)) == usual { SURE } else { SURE_OF_ODD_FORMAT };
+        let needed = if self.is_mended { needed.max(SURE_IF_MENDED) } else { needed };
+        let is_clear = chance >= SURE_IF_DISTURBED && is_plain;
+        let span = seconds(self.slices.start)..seconds(self.slices.end);
+        if chance >= needed && self.lead >= SURE_OF_PLACE && (is_clear || !self.is_disturbed) {
+            return Transmission::new(span, Some(Found::Legacy(message)), quality, None);
         }
-        claims.sort_by(|one, other| other.1.score.total_cmp(&one.1.score));
-        let mut kept: Vec<(&Pair, Placed)> = Vec::new();
-        for claim in claims {
-            if !kept.iter().any(|(_, placed)| placed.overlaps(&claim.1.slices)) {
-                kept.push(claim);
-            }
-        }
-        kept.sort_by_key(|(_, placed)| placed.slices.start);
-        kept
+        let cause = if self.is_disturbed { Cause::Disturbed } else { Cause::Weak };
+        Transmission::new(span, Some(Found::LostLegacy), quality, Some(cause))
     }
+}
+
+fn usual_family(burst: &[Reading]) -> Option<Format> {
+    let families = || burst.iter().map(|reading| family(reading.decoding.message.format));
+    let weight = |format| -> f32 {
+        let alike = burst.iter().zip(families()).filter(|(_, other)| *other == format);
+        alike.map(|(reading, _)| reading.decoding.chance).sum()
+    };
+    families().max_by(|&one, &other| weight(one).total_cmp(&weight(other)))
+}
+
+/// Where the messages are, in order, each with the index of its pair of tones. Where two pairs claim
+/// the same audio, the likelier has it.
+fn place(burst: &Burst) -> Vec<(usize, Placed)> {
+    let mut claims = Vec::new();
+    for (pair, shares) in burst.shares.iter().enumerate() {
+        claims.extend(layout::place(shares).into_iter().map(|placed| (pair, placed)));
+    }
+    claims.sort_by(|one, other| other.1.score.total_cmp(&one.1.score));
+    let mut kept: Vec<(usize, Placed)> = Vec::new();
+    for claim in claims {
+        if !kept.iter().any(|(_, placed)| placed.overlaps(&claim.1.slices)) {
+            kept.push(claim);
+        }
+    }
+    kept.sort_by_key(|(_, placed)| placed.slices.start);
+    kept
+}
+
+/// The time of a slice, leaving out the silence that went first.
+fn seconds(slice: usize) -> f64 {
+    filter::seconds(slice.saturating_sub(GATE + MARGIN) * SLICE)
 }
 
 /// A check message belongs with the binary one that it follows.

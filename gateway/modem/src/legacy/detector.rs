@@ -14,6 +14,7 @@ type Taps = [f32x8; BIT / LANES];
 /// One tone's correlator, for audio that has been filtered and then differenced.
 #[derive(Clone)]
 pub(super) struct Tone {
+    pub(super) hertz: f64,
     /// How far its phase turns in each number of samples, up to two bits' worth.
     turns: [Complex32; 2 * BIT],
     /// What the filters have multiplied it by.
@@ -39,7 +40,7 @@ impl Tone {
         let gain = filter::gain(hertz) * 2.0 * (PI * hertz / RATE as f64).sin();
         let turns =
             std::array::from_fn(|samples| Complex32::cis((turn * samples as f64 % TAU) as f32));
-        Self { turns, gain: gain as f32, cosine: taps(f64::cos), sine: taps(f64::sin) }
+        Self { hertz, turns, gain: gain as f32, cosine: taps(f64::cos), sine: taps(f64::sin) }
     }
 
     pub(super) fn turn_in(&self, samples: usize) -> Complex32 {

@@ -109,6 +109,16 @@ impl Audio<'_> {
         Measured { tones, turns, half_drift, amplitude, noise }
     }
 
+    /// Whether each bit's own tone is the stronger in it, once the two are brought to one level.
+    pub(super) fn is_plain(&self, timing: Timing, bits: u64) -> bool {
+        let amplitude = self.levels(timing, bits).amplitude;
+        (0..MESSAGE_BITS).all(|index| {
+            let tones = self.tones_at(self.start(timing, index));
+            let bit = bit_at(bits, index);
+            length(tones[bit]) * amplitude[1 - bit] > length(tones[1 - bit]) * amplitude[bit]
+        })
+    }
+
     fn start(&self, timing: Timing, index: usize) -> usize {
         let middle = timing.middle + (index as f32 + 0.5 - MESSAGE_BITS as f32 / 2.0) * timing.bit;
         ((middle - BIT as f32 / 2.0 + 0.5) as usize).min(self.samples.len() - BIT)

@@ -4,7 +4,9 @@
 //! step here keeps likelihoods, and a message is passed on only if it is all but certain.
 
 mod beam;
+mod burst;
 mod carrier;
+mod clicks;
 mod demodulator;
 mod detector;
 mod fit;

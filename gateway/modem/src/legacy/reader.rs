@@ -31,6 +31,8 @@ pub(super) struct Decoding {
     /// The chance that every bit is right.
     pub(super) chance: f32,
     pub(super) quality: Quality,
+    /// Whether each bit, taken by itself, says the same.
+    pub(super) is_plain: bool,
 }
 
 /// Gives none if what is there is probably no message at all.
@@ -68,11 +70,12 @@ pub(super) fn read(samples: &[f32], tones: &[Tone; 2], placed: &Placed) -> Optio
         let counted = candidates.iter().filter(|candidate| is_counted(candidate.message));
         counted.map(|candidate| (candidate.score - top).exp()).sum()
     };
-    let message =
-        likeliest(candidates.iter().filter(|candidate| candidate.message.is_some()))?.message?;
+    let best = likeliest(candidates.iter().filter(|candidate| candidate.message.is_some()))?;
+    let message = best.message?;
     let whole = weight(&|_| true);
     (weight(&|message| message.is_some()) > 0.1 * whole && message.bytes != PREAMBLE).then(|| {
-        Decoding { message, chance: weight(&|other| other == Some(message)) / whole, quality }
+        let chance = weight(&|other| other == Some(message)) / whole;
+        Decoding { message, chance, quality, is_plain: audio.is_plain(timing, best.bits) }
     })
 }
 
