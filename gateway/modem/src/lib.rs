@@ -6,12 +6,15 @@
 //! audio ─► matched filter ───┼─► legacy: gate ─► layout ─► likeliest message ───────────────────┼─►
 //! any rate    19,200 Hz      └─► activity: what was there and was neither ──────────────────────┘
 //! ```
+//!
+//! [`iq`] has the path for complex samples, which ends in the same demodulators.
 #![allow(clippy::cast_possible_truncation, reason = "positions and levels are rounded on purpose")]
 
 mod activity;
 pub mod alert2;
 mod event;
 mod filter;
+pub mod iq;
 pub mod legacy;
 pub mod level;
 mod merge;
