@@ -85,7 +85,7 @@ bench: test-tools ## Run the same job on Freshet and on Node-RED, and Freshet's 
 	$(FRESHET_PYTHON) -B tests/bench/main.py $(CARGO_TARGET_DIR)/release/freshet $(CACHE)/node-red $(ONLY)
 
 bench-modem: test-tools ## Print the modem's curves
-	cargo bench --locked --package freshet-modem --bench curves
+	cargo bench --locked --package freshet-modem --bench curves -- $(ONLY)
 
 build-tools:
 	@scripts/setup.sh build

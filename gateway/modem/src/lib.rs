@@ -25,6 +25,8 @@ mod resample;
 mod series;
 pub mod simulate;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod unexplained;
 pub mod wav;
 

@@ -15,6 +15,8 @@ mod sequence;
 mod spectrum;
 mod spike;
 mod strength;
+#[cfg(test)]
+mod tests;
 mod training;
 mod tuner;
 

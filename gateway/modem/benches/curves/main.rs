@@ -3,6 +3,8 @@
 //! It needs `minimodem` for the comparison, and `espeak-ng` for the speech.
 #![allow(clippy::unwrap_used, clippy::cast_possible_truncation, reason = "a benchmark")]
 
+mod fm;
+
 use std::process::Command;
 use std::time::Instant;
 
@@ -23,12 +25,16 @@ const WORDS: &str =
     sheriff says school should close early yes no maybe zero eight nine thirty fifty million";
 
 fn main() {
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 9] = [
         ("alert2", alert2),
         ("faults", faults),
         ("legacy", legacy),
         ("false", false_alarms),
         ("speed", speed),
+        ("fm", fm::sensitivity),
+        ("collisions", fm::collisions),
+        ("squelch", fm::open_squelch),
+        ("dongle", fm::dongle_speed),
     ];
     let chosen: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
@@ -39,7 +45,7 @@ fn main() {
     }
 }
 
-/// The Es/N0 at which a curve last rises through 90%.
+/// The level at which a curve last rises through 90%.
 fn crossing(curve: &[(f32, Score)]) -> String {
     let through =
         curve.windows(2).rfind(|pair| pair[0].1.percent() < 90.0 && pair[1].1.percent() >= 90.0);

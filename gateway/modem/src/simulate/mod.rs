@@ -1,5 +1,8 @@
 //! Seeded trials of the receiver on a simulated channel, which the tests and the benchmark share.
 
+mod analogue;
+pub mod fm;
+
 use std::f64::consts::TAU;
 use std::iter::repeat_n;
 
