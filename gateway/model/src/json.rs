@@ -120,6 +120,9 @@ fn provenance(object: &mut Object<impl Write>, origin: &Provenance) -> io::Resul
     object.optional("snr_db", signal.snr_db.map(Number))?;
     object.optional("level_dbfs", signal.level_dbfs.map(Number))?;
     object.optional("channel", signal.channel)?;
+    object.optional("frequency_hz", signal.frequency_hz.map(Number))?;
+    object.optional("offset_hz", signal.offset_hz.map(Number))?;
+    object.optional("cn0_dbhz", signal.cn0_dbhz.map(Number))?;
     object.optional("fec_mode", signal.fec_mode)?;
     object.optional("corrections", signal.corrections)
 }

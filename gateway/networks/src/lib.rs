@@ -3,10 +3,10 @@
 pub mod alert;
 pub mod alert2;
 pub mod argos;
-pub mod audio;
 mod goes;
 mod local_time;
 mod origin;
+pub mod radio;
 mod reader;
 mod recording;
 mod satellite;

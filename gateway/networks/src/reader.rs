@@ -4,8 +4,8 @@ use freshet_argos::DateOrder;
 use freshet_model::Finding;
 use freshet_pipeline::Network;
 
-use crate::audio::AudioOptions;
 use crate::local_time::LocalTime;
+use crate::radio::RadioOptions;
 
 /// A network whose traffic can be saved in files.
 pub(crate) trait Recorded: Network {
@@ -69,8 +69,8 @@ pub struct Options {
     pub local: LocalTime,
     /// How to read a date that could be either way round.
     pub dates: Option<DateOrder>,
-    /// How to read it, if it is audio.
-    pub audio: AudioOptions,
+    /// How to read it, if it is audio or I/Q samples.
+    pub radio: RadioOptions,
 }
 
 /// One format's reader.

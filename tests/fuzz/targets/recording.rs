@@ -2,7 +2,7 @@
 #![no_main]
 
 use freshet_config::text;
-use freshet_networks::audio::AudioOptions;
+use freshet_networks::radio::RadioOptions;
 use freshet_networks::{Format, LocalTime, Options, Recording};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             input: String::new(),
             local: LocalTime::Given(0),
             dates: None,
-            audio: AudioOptions::default(),
+            radio: RadioOptions::default(),
         });
         bytes.chunks(47).for_each(|chunk| drop(recording.push(chunk)));
         recording.end();

@@ -57,7 +57,7 @@ enum Command {
     /// Run a simulated storm through the gateway and its console, with no hardware and no broker
     Demo(demo::Demo),
     /// Print the readings in receiver logs, audio, GOES files and Argos exports
-    Decode(decode::Decode),
+    Decode(Box<decode::Decode>),
     /// Write a configuration to start from
     Init(init::Init),
     /// Check a configuration, its plugins and its tables, without opening any port

@@ -13,7 +13,7 @@ use freshet_config::text;
 use freshet_model::text::counted;
 use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
-use freshet_networks::audio::settings::Rate;
+use freshet_networks::radio::settings::Rate;
 use hound::{SampleFormat, WavSpec, WavWriter};
 
 use crate::terminal::note;

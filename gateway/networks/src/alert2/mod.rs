@@ -1,14 +1,15 @@
-//! ALERT2: frames and MANT PDUs, from receivers, their logs and audio.
+//! ALERT2: frames and MANT PDUs, from receivers, their logs, audio and I/Q samples.
 
 mod formats;
+mod log;
 mod receiver;
 mod receiver_log;
+mod samples;
 mod sound;
 
 use std::time::Duration;
 
-pub use formats::PCM;
-pub(crate) use formats::WAV;
+pub(crate) use formats::{IQ, OF_SAMPLES, PCM, WAV};
 use freshet_alert2::duplicates::{Hearing, PduFilter};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, PROTOCOL_RELIABLE};
 use freshet_model::time::timestamp;

@@ -6,6 +6,7 @@ use freshet_model::time::{SECOND, clock_is_set, timestamp};
 use freshet_model::{Body, Frame, Message, Pdu, Provenance, Signal, flag, network};
 
 use crate::local_time::LocalTime;
+use crate::radio::{RadioEvent, tenths};
 
 /// A line this long quiet has ended its burst. It is the IND API's own serial timeout.
 pub const PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
@@ -33,7 +34,24 @@ impl Receiver {
         reception: Reception,
         local: LocalTime,
     ) -> Vec<Message> {
-        let mut template = self.template(&reception, local);
+        self.messages_with(content, reception, Signal::default(), local)
+    }
+
+    /// The messages of what our own modem could read. `ended` is the time at which it ended.
+    pub fn messages_of(&mut self, event: &RadioEvent, ended: LocalTime) -> Vec<Message> {
+        let Some((content, reception)) = event.content() else { return Vec::new() };
+        self.messages_with(content, reception, event.signal(), ended)
+    }
+
+    /// `more` has the figures that a [`Reception`] has no place for.
+    fn messages_with(
+        &mut self,
+        content: Content,
+        reception: Reception,
+        more: Signal,
+        local: LocalTime,
+    ) -> Vec<Message> {
+        let mut template = self.template(&reception, more, local);
         let mut messages = Vec::new();
         let pdus = match content {
             Content::Legacy(legacy) => {
@@ -68,7 +86,7 @@ impl Receiver {
         messages
     }
 
-    fn template(&self, reception: &Reception, local: LocalTime) -> Message {
+    fn template(&self, reception: &Reception, more: Signal, local: LocalTime) -> Message {
         let received = receive_time(reception.time, local);
         let flags = [
             (!received.is_trusted, flag::CLOCK_UNSET),
@@ -80,7 +98,6 @@ impl Receiver {
             (reception.rebuilt, flag::REBUILT),
             (reception.local, flag::LOCAL),
         ];
-        let tenths = |decibels: f32| (f64::from(decibels) * 10.0).round() / 10.0;
         let signal = Signal {
             rssi_dbm: reception.rssi_dbm.map(f64::from),
             noise_level: reception.noise_level.map(u32::from),
@@ -89,6 +106,7 @@ impl Receiver {
             snr_db: reception.snr_db.map(tenths),
             level_dbfs: reception.level_dbfs.map(tenths),
             channel: reception.channel.map(u32::from),
+            ..more
         };
         let provenance = Provenance {
             site: self.site.clone(),
@@ -248,8 +266,11 @@ mod tests {
             (TimeTag::Absent, LocalTime::Assumed(OURS), OURS, "clock_unset"),
         ];
         for (time, local, expected, flags) in cases {
-            let message =
-                Receiver::new("", "").template(&Reception { time, ..Reception::default() }, local);
+            let message = Receiver::new("", "").template(
+                &Reception { time, ..Reception::default() },
+                Signal::default(),
+                local,
+            );
             assert_eq!(
                 (message.time_micros, message.flags.join(" ").as_str()),
                 (expected, flags),

@@ -1,12 +1,12 @@
 //! A radio's audio, in a WAV file or as raw samples.
 
-use freshet_model::{Finding, Place};
+use freshet_model::Finding;
 use freshet_modem::pcm::{self, Layout};
 use freshet_modem::wav;
 
-use crate::LocalTime;
-use crate::alert2::Receiver;
-use crate::audio::radios::{self, RadioEvent, Radios, Tuning};
+use super::log::Log;
+use crate::radio::RadioEvent;
+use crate::radio::audio::{self, Radios, Tuning};
 use crate::reader::{Options, Reader};
 
 pub(crate) struct Sound {
@@ -23,27 +23,21 @@ enum Container {
     Raw(Layout, pcm::Decoder),
 }
 
-struct Log {
-    receiver: Receiver,
-    /// The time of the first sample.
-    start: LocalTime,
-    heard: bool,
-}
-
 impl Sound {
     pub(crate) fn wav(options: &Options) -> Self {
-        let log = Log {
-            receiver: Receiver::new(&options.site, &options.input),
-            start: options.local,
-            heard: false,
-        };
         let container = Container::Wav(wav::Reader::default());
-        Self { container, tuning: options.audio.tuning(), radios: None, failure: None, log }
+        Self {
+            container,
+            tuning: options.radio.tuning(),
+            radios: None,
+            failure: None,
+            log: Log::new(options, options.local),
+        }
     }
 
     pub(crate) fn raw(options: &Options) -> Self {
         let raw = options
-            .audio
+            .radio
             .raw_layout()
             .map(|layout| Container::Raw(layout, pcm::Decoder::new(layout)));
         let wav = Self::wav(options);
@@ -89,39 +83,25 @@ impl Reader for Sound {
 
         let clipping = levels.iter().filter(|(_, meter)| meter.clipping().is_some());
         let mut notes: Vec<String> =
-            clipping.map(|(channel, _)| radios::clipping(*channel)).collect();
+            clipping.map(|(channel, _)| audio::clipping(*channel)).collect();
         if missing > 0 {
             notes.push(format!(
                 "it is cut short: its header promises {missing} more bytes of audio"
             ));
         }
-        if self.log.heard && matches!(self.log.start, LocalTime::Assumed(_)) {
+        if self.log.has_undated() {
             notes.push("audio carries no date, so it is dated now and flagged; `decode --received` takes the time that it starts".into());
         } else if !self.log.heard && levels.iter().all(|(_, meter)| meter.is_silent()) {
-            notes.push(format!("the audio is silent; {}", radios::SILENT));
+            notes.push(format!("the audio is silent; {}", audio::SILENT));
         } else if !self.log.heard {
-            notes.push(format!("no message could be read in {seconds:.1} s of audio"));
+            let hint = if levels.len() == 2 {
+                "; if its channels are I and Q, give `--format iq`"
+            } else {
+                ""
+            };
+            notes.push(format!("no message could be read in {seconds:.1} s of audio{hint}"));
         }
         found.extend(notes.into_iter().map(Finding::Note));
         Ok(())
-    }
-}
-
-impl Log {
-    fn add(&mut self, hearings: Vec<RadioEvent>, found: &mut Vec<Finding>) {
-        for hearing in hearings {
-            let place = Place::Second(hearing.event.seconds.start);
-            let ended = self.start.later_by(radios::micros(hearing.event.seconds.end));
-            match hearing.into_content() {
-                Ok((content, reception)) => {
-                    self.heard = true;
-                    let messages = self.receiver.messages(content, reception, ended);
-                    found.extend(
-                        messages.into_iter().map(|message| Finding::Message(place, message.into())),
-                    );
-                }
-                Err(lost) => found.push(Finding::Damaged(place, lost.words)),
-            }
-        }
     }
 }

@@ -132,7 +132,8 @@ impl Archive {
             Ok(bytes) if bytes.is_empty() => {}
             Ok(bytes) => {
                 member.bytes = bytes;
-                member.recording = Some(Recording::within(self.options.clone(), self.depth + 1));
+                member.recording =
+                    Some(Recording::within(self.options.clone().for_file(&name), self.depth + 1));
             }
             Err(cause) => self.leave_out(&member.name, cause, found),
         }

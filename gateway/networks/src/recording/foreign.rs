@@ -40,7 +40,7 @@ pub(super) fn best_guess(opening: &[u8]) -> Guess {
     }
     let guess = match infer::get(opening) {
         Some(kind) if !is_text => return Guess { refusal: of_kind(kind), is_text },
-        None if !is_text => "it seems to be binary data. Raw audio needs `--format pcm` and `--rate`, a radio's I/Q samples must be demodulated first, and a legacy decoder's noisy bytes need `--format legacy`".into(),
+        None if !is_text => "it seems to be binary data. Raw audio needs `--format pcm` and `--rate`, a dongle's I/Q samples `--format iq` and `--rate`, and a legacy decoder's noisy bytes need `--format legacy`".into(),
         _ => of_text(&text::decode(opening)),
     };
     Guess { refusal: format!("{UNKNOWN}: {guess}"), is_text }

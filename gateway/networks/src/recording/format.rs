@@ -8,8 +8,9 @@ use freshet_alert2::ind::{CaptureFormat, Expect};
 use freshet_config::text::Lenient;
 
 use super::json;
-use crate::alert2::ReceiverLog;
-use crate::reader::Format;
+use crate::alert2::{IQ, PCM, ReceiverLog};
+use crate::radio::Description;
+use crate::reader::{Format, Options};
 use crate::table::TABLE;
 
 impl Format {
@@ -46,5 +47,27 @@ impl std::str::FromStr for Format {
     fn from_str(name: &str) -> Result<Self, String> {
         ValueEnum::from_str(name, true)
             .map_err(|_| format!("unknown format `{name}`; `freshet decode --help` lists them"))
+    }
+}
+
+impl Options {
+    /// These options for a file of this name. Raw samples have no mark, so their name speaks for them.
+    pub fn for_file(mut self, name: &str) -> Self {
+        let (described, is_iq) = Description::from_name(name);
+        self.radio.described = self.radio.described.or(described);
+        if self.format != Format::AUTO {
+            return self;
+        }
+        if is_iq || self.radio.is_for_iq() {
+            self.format = IQ;
+        } else if self.radio.has_rate() {
+            self.format = PCM;
+        }
+        self
+    }
+
+    /// Why these options cannot be used together, if they cannot.
+    pub fn fault(&self) -> Option<String> {
+        self.radio.fault_as_audio().filter(|_| [Format::AUTO, PCM].contains(&self.format))
     }
 }

@@ -12,7 +12,7 @@ use freshet_config::text::Narrower;
 use freshet_model::{Finding, Place};
 use freshet_modem::wav;
 
-use crate::alert2::{PCM, WAV};
+use crate::alert2::{OF_SAMPLES, PCM, WAV};
 use crate::reader::{Format, Options, Reader};
 use crate::{LocalTime, Origin};
 
@@ -78,7 +78,7 @@ impl Recording {
             depth,
             origin: Origin::new(&options.site, &options.input),
             opening: Some(Vec::new()),
-            narrower: (![WAV, PCM].contains(&options.format)).then(Narrower::default),
+            narrower: (!OF_SAMPLES.contains(&options.format)).then(Narrower::default),
             reader: (options.format.open)(&options),
             trial: (options.format == Format::AUTO).then(Detection::default),
             options,

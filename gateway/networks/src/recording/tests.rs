@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::audio::AudioOptions;
+use crate::radio::RadioOptions;
 
 const GOES: &str = "CE34429226352120454G45+1NN049EXE00012\":HG 0 #5 1 \n";
 const ARGOS: &str = "01234 12927 2 4 J 3 1999-05-12 20:39:41 43.118 281.719 1.000 401649865\n1999-05-12 20:36:06 1 01 32 55 22\n";
@@ -19,7 +19,7 @@ fn read(bytes: &[u8], chunk: usize) -> Vec<String> {
         input: String::new(),
         local: LocalTime::Given(0),
         dates: None,
-        audio: AudioOptions::default(),
+        radio: RadioOptions::default(),
     });
     let mut found: Vec<_> = bytes.chunks(chunk).flat_map(|chunk| recording.push(chunk)).collect();
     found.extend(recording.end());

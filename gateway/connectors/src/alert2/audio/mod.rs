@@ -6,13 +6,11 @@ mod source;
 
 use std::time::Duration;
 
-use freshet_config::{Error, Expanded, List, Parsed, Section, Span};
-use freshet_modem::Listen;
-use freshet_modem::legacy::Tones;
+use freshet_config::{Error, Expanded, List, Parsed, Section, Size, Span};
 use freshet_modem::pcm::{Layout, MAX_CHANNELS};
-use freshet_networks::audio::radios::Tuning;
-use freshet_networks::audio::settings::{Channel, Rate, Samples};
-use freshet_runtime::health::{Counter, Profile};
+use freshet_networks::radio::audio::Tuning;
+use freshet_networks::radio::settings::{Channel, Rate, Samples};
+use freshet_runtime::health::Profile;
 use freshet_runtime::input::{Context, Input};
 use freshet_runtime::{Backoff, block_on};
 use serde::Deserialize;
@@ -20,21 +18,10 @@ use serde::de::IgnoredAny;
 use session::Session;
 use source::AudioSource;
 
-use crate::counters::{MAX_SILENCE, RECORDS};
+use super::listener::{self, COUNTERS, KeepSettings};
+use crate::counters::MAX_SILENCE;
 
 const MAX_WAIT: Duration = Duration::from_secs(2);
-/// Each pair of tones costs its share of the processor.
-const MAX_PAIRS: usize = 8;
-
-const COUNTERS: &[Counter] = &[
-    RECORDS,
-    Counter::new("overruns", "Times that audio was lost because this computer fell behind."),
-    Counter::new("unreadable_frames", "ALERT2 frames that were too weak or damaged to read."),
-    Counter::new(
-        "unreadable_legacy_messages",
-        "Legacy messages that were too weak or damaged to read.",
-    ),
-];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -50,11 +37,14 @@ struct Config {
     alert2: Option<bool>,
     legacy: Option<List>,
     silence: Option<Span>,
+    keep_unread: Option<Expanded>,
+    max_kept: Option<Size>,
 }
 
 struct AudioInput {
     source: AudioSource,
     tuning: Tuning,
+    keep: Option<KeepSettings>,
     /// How long the audio may be silent before that is trouble.
     silence: Option<Duration>,
 }
@@ -93,33 +83,12 @@ pub fn configure(section: &Section) -> Result<Box<dyn Input>, Error> {
             },
         },
     };
-    let listen = Listen {
-        alert2: config.alert2.unwrap_or(true),
-        legacy: tones(config.legacy, &section.at("legacy"))?,
-    };
-    if !listen.alert2 && listen.legacy.is_empty() {
-        return Err(section.error("with `alert2` and `legacy` both off, nothing would be heard"));
-    }
+    let listen = listener::formats(config.alert2, config.legacy, section)?;
+    let keep = KeepSettings::new(config.keep_unread, config.max_kept, section)?;
+    let tuning = Tuning { channel, listen, keeps_clips: keep.is_some() };
     let silence =
         Some(config.silence.unwrap_or(Span::seconds(3600)).0).filter(|span| !span.is_zero());
-    Ok(Box::new(AudioInput { source, tuning: Tuning { channel, listen }, silence }))
-}
-
-fn tones(given: Option<List>, section: &Section) -> Result<Vec<Tones>, Error> {
-    match given.as_ref().map(|list| list.0.as_slice()) {
-        None => Ok(Listen::default().legacy),
-        Some([only]) if only == "true" => Ok(Listen::default().legacy),
-        Some([only]) if only == "false" => Ok(Vec::new()),
-        Some(pairs) if pairs.len() > MAX_PAIRS => {
-            Err(section.error(format!("at most {MAX_PAIRS} pairs of tones can be given")))
-        }
-        Some(pairs) => {
-            let parse = |(index, text): (usize, &String)| {
-                text.parse().map_err(|cause| section.item(index).error(cause))
-            };
-            pairs.iter().enumerate().map(parse).collect()
-        }
-    }
+    Ok(Box::new(AudioInput { source, tuning, keep, silence }))
 }
 
 impl Input for AudioInput {
@@ -127,7 +96,7 @@ impl Input for AudioInput {
         Profile {
             counters: COUNTERS,
             stall_timeout: self.silence.map(|silence| silence.max(MAX_SILENCE)),
-            advice: "check the radio's frequency, its antenna, and that the audio is from its discriminator",
+            advice: "check the radio's frequency, its antenna, and that its squelch is open",
         }
     }
 

@@ -5,9 +5,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail};
 use freshet_modem::level::Meter;
 use freshet_modem::pcm::{self, Layout};
-use freshet_networks::LocalTime;
-use freshet_networks::alert2::Receiver;
-use freshet_networks::audio::radios::{self, RadioEvent, Radios, SILENT};
+use freshet_networks::radio::RadioEvent;
+use freshet_networks::radio::audio::{self, Radios, SILENT};
 use freshet_runtime::Backoff;
 use freshet_runtime::health::SILENCE;
 use freshet_runtime::input::Context;
@@ -16,6 +15,7 @@ use tracing::info;
 
 use super::AudioInput;
 use super::source::{AudioSource, Piece, SampleFlow};
+use crate::alert2::listener::{Listener, OVERRUNS};
 
 /// With no samples for this long, a pipe's squelch has closed.
 const PIPE_PAUSE: Duration = Duration::from_secs(1);
@@ -29,7 +29,7 @@ const CLIPPING_MEMORY: Duration = Duration::from_secs(900);
 pub(super) struct Session<'a> {
     audio: &'a AudioInput,
     context: &'a Context,
-    receiver: Receiver,
+    listener: Listener,
     last_sound: Instant,
     last_clipping: Instant,
     has_told_level: bool,
@@ -45,12 +45,12 @@ struct Stretch {
 
 impl<'a> Session<'a> {
     pub(super) fn new(audio: &'a AudioInput, context: &'a Context) -> Self {
-        let receiver = Receiver::new(&context.site, &context.name);
+        let listener = Listener::new(context, audio.keep.as_ref());
         let now = Instant::now();
         Self {
             audio,
             context,
-            receiver,
+            listener,
             last_sound: now,
             last_clipping: now,
             has_told_level: false,
@@ -93,7 +93,7 @@ impl<'a> Session<'a> {
                 Some(Ok(Some(Piece::Ended(cause)))) => return Err(cause),
                 Some(Ok(None)) => bail!("it has stopped"),
                 Some(Ok(Some(_))) => {
-                    health.count("overruns", 1);
+                    health.count(OVERRUNS.name, 1);
                     health.warn("some audio was lost because this computer fell behind; look for a busy processor, a slow disk or a poor USB link");
                 }
                 Some(Err(_)) if is_card => bail!("the sound card has stopped giving audio"),
@@ -124,22 +124,7 @@ impl<'a> Session<'a> {
         seconds: f64,
         arrived: i64,
     ) -> Result<()> {
-        let mut messages = Vec::new();
-        let health = &self.context.health;
-        for hearing in hearings {
-            let ended =
-                LocalTime::Live(arrived - radios::micros(seconds - hearing.event.seconds.end));
-            match hearing.into_content() {
-                Ok((content, reception)) => {
-                    health.count("records", 1);
-                    messages.extend(self.receiver.messages(content, reception, ended));
-                }
-                Err(lost) => {
-                    health.count(lost.counter, 1);
-                    health.warn(lost.words);
-                }
-            }
-        }
+        let messages = self.listener.take(hearings, seconds, arrived);
         if !self.context.inlet.submit(messages).await {
             bail!("the pipeline has stopped");
         }
@@ -170,7 +155,7 @@ impl<'a> Session<'a> {
         }
         if let Some((channel, _)) = levels.iter().find(|(_, meter)| meter.clipping().is_some()) {
             self.last_clipping = Instant::now();
-            health.set_problem("clipping", radios::clipping(*channel));
+            health.set_problem("clipping", audio::clipping(*channel));
         } else if self.last_clipping.elapsed() >= CLIPPING_MEMORY
             && health.clear_problem("clipping")
         {

@@ -8,7 +8,7 @@ use freshet_alert2::ind::control::{Api, Settings};
 use freshet_alert2::send::{AddressList, Field, Limits};
 use freshet_config::{Error, Expanded, List, Map, Parsed, Section, Span};
 use freshet_model::key;
-use freshet_networks::audio::settings::{Channel, Rate};
+use freshet_networks::radio::settings::{Channel, Rate};
 use freshet_runtime::link::Link;
 use freshet_runtime::output::{Output, Selection};
 use freshet_runtime::settings_with_link;

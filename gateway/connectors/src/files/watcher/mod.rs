@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use freshet_argos::DateOrder;
 use freshet_config::text::Stamp;
 use freshet_config::{Error, Expanded, Parsed, Section, Span};
-use freshet_networks::audio::AudioOptions;
+use freshet_networks::radio::RadioOptions;
 use freshet_networks::{Format, LocalTime, Options, Recording};
 use freshet_runtime::block_on;
 use freshet_runtime::health::{Counter, Profile};
@@ -267,14 +267,17 @@ impl Watcher {
         progress.settings = Some(settings);
         progress.inode = stamp.inode;
         let mut bookmark = bookmark.unwrap_or_else(|| {
-            let recording = Recording::new(Options {
-                format: config.format(),
-                site: self.context.site.clone(),
-                input: self.context.name.clone(),
-                local,
-                dates: config.dates.map(|order| order.0),
-                audio: AudioOptions::default(),
-            });
+            let recording = Recording::new(
+                Options {
+                    format: config.format(),
+                    site: self.context.site.clone(),
+                    input: self.context.name.clone(),
+                    local,
+                    dates: config.dates.map(|order| order.0),
+                    radio: RadioOptions::default(),
+                }
+                .for_file(name),
+            );
             Bookmark { recording, offset: 0, messages: 0 }
         });
         bookmark.recording.date(local);

@@ -17,8 +17,8 @@ use freshet_config::{Config, text};
 use freshet_encode::Encoding;
 use freshet_model::text::counted;
 use freshet_model::{Body, Finding, Message, flag};
-use freshet_networks::audio::AudioOptions;
-use freshet_networks::{Ending, Format, LocalTime, Recording, argos};
+use freshet_networks::radio::{RadioOptions, SigMf};
+use freshet_networks::{Ending, Format, LocalTime, Options, Recording, argos};
 use freshet_pipeline::{self, Library, Pipeline};
 use freshet_runtime::clock;
 use jiff::Timestamp;
@@ -31,6 +31,8 @@ use crate::terminal::{self, note};
 
 /// The most complaints printed about one file. All are counted.
 const MAX_COMPLAINTS: u64 = 100;
+/// The most bytes in a SigMF description.
+const MAX_DESCRIPTION: usize = 16 << 20;
 const BAD_USAGE: u8 = 2;
 
 #[derive(clap::Args)]
@@ -63,7 +65,7 @@ pub struct Decode {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    audio: AudioOptions,
+    radio: RadioOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -76,6 +78,11 @@ enum Emit {
 
 impl Decode {
     pub fn run(self) -> Result<ExitCode> {
+        let options = |file: &PathBuf| self.options(file, "", LocalTime::Assumed(0));
+        if let Some(fault) = self.files_of_records().iter().find_map(|file| options(file).fault()) {
+            note(format_args!("error: {fault}"));
+            return Ok(ExitCode::from(BAD_USAGE));
+        }
         let config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         let library = Library::open(&config)?;
         let mut pipeline = assembly::pipeline(&config, &library)?.for_recordings();
@@ -102,8 +109,8 @@ impl Decode {
             skipped: 0,
         };
         let mut all_read = true;
-        for file in &self.files {
-            all_read &= run.file(file)?;
+        for file in self.files_of_records() {
+            all_read &= run.file(&file)?;
         }
         run.finish()?;
 
@@ -114,6 +121,25 @@ impl Decode {
             .map(|&(count, noun)| format!("; {} skipped", counted(count, noun)));
         note(format_args!("{}{}", run.pipeline.counts(), passed_over.collect::<String>()));
         Ok(if all_read { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    }
+
+    /// The files to read. Either half of a SigMF recording stands for its samples, and both for them once.
+    fn files_of_records(&self) -> Vec<PathBuf> {
+        let samples = |file: &PathBuf| match SigMf::of(file) {
+            Some(pair) if pair.meta == *file => {
+                Some(pair.data).filter(|data| !self.files.contains(data))
+            }
+            _ => Some(file.clone()),
+        };
+        self.files.iter().filter_map(samples).collect()
+    }
+
+    fn options(&self, path: &Path, site: &str, local: LocalTime) -> Options {
+        // The file's name is put in afterwards, so that no id depends on it.
+        let input = String::new();
+        let radio = self.radio.clone();
+        Options { format: self.format, site: site.into(), input, local, dates: self.dates, radio }
+            .for_file(&path.to_string_lossy())
     }
 }
 
@@ -172,20 +198,14 @@ impl Decoding<'_> {
             complaints: 0,
             advice: HashSet::new(),
         };
-        let Decode { format, audio, .. } = self.options;
-        let mut recording = Recording::new(freshet_networks::Options {
-            format: if *format == Format::AUTO && audio.raw_layout().is_some() {
-                freshet_networks::alert2::PCM
-            } else {
-                *format
-            },
-            site: self.site.into(),
-            // The file's name is put in afterwards, so that no id depends on it.
-            input: String::new(),
-            local: self.local,
-            dates: self.options.dates,
-            audio: audio.clone(),
-        });
+        let options = match self.options_for(path) {
+            Ok(options) => options,
+            Err(cause) => {
+                note(format_args!("error: {cause}"));
+                return Ok(false);
+            }
+        };
+        let mut recording = Recording::new(options);
         let mut progress = FileProgressBar::new(path, &name);
         let mut failure = None;
         for chunk in Chunks::open(path).map(Some).chain([None]) {
@@ -221,6 +241,19 @@ impl Decoding<'_> {
         let failure = failure.or(outcome.err());
         failure.iter().for_each(|failure| note(format_args!("error: {name} {failure}")));
         Ok(failure.is_none())
+    }
+
+    /// How to read a file, which a SigMF description beside it may say.
+    fn options_for(&self, path: &Path) -> Result<Options, String> {
+        let mut options = self.options.options(path, self.site, self.local);
+        let Some(SigMf { meta, .. }) = SigMf::of(path) else { return Ok(options) };
+        let name = text::name_of(&meta);
+        let json = text::read_limited(&meta, MAX_DESCRIPTION)
+            .map_err(|error| format!("{name} cannot be read: {error}"))?;
+        options.radio.describe(
+            SigMf::describe(&text::decode(&json)).map_err(|cause| format!("{name} {cause}"))?,
+        );
+        Ok(options)
     }
 
     /// Prints what was waiting to see whether more late readings would come.

@@ -6,7 +6,7 @@ use freshet_modem::alert2;
 use freshet_modem::legacy::{self, Tones};
 use freshet_modem::noise::Noise;
 use freshet_modem::pcm::{Encoding, Layout};
-use freshet_networks::audio::radios::{Radios, Tuning};
+use freshet_networks::radio::audio::{Radios, Tuning};
 use freshet_runtime::health::Level;
 
 use super::storm::{Sent, Transmission};
@@ -47,7 +47,7 @@ pub fn carry(
     let levels = radios.take_levels();
     let hearings = hearings.into_iter().chain(radios.finish());
     (
-        hearings.filter_map(|hearing| hearing.into_content().ok()).collect(),
+        hearings.filter_map(|hearing| hearing.content()).collect(),
         levels.iter().map(freshet_connectors::alert2::level_of).collect(),
     )
 }
