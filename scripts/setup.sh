@@ -77,6 +77,7 @@ test)
     need bsdextrautils command -v hexdump
     need iproute2 command -v ss
     need minimodem command -v minimodem
+    need rtl-sdr command -v rtl_tcp
     need sox command -v sox
     need espeak-ng command -v espeak-ng
     need pulseaudio command -v pulseaudio

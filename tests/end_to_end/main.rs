@@ -34,6 +34,7 @@ mod plugin_projects;
 mod plugins;
 mod retransmit;
 mod samples;
+mod sdr;
 mod simulation;
 mod slow_plugins;
 mod software_ind;

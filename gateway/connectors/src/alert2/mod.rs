@@ -5,6 +5,7 @@ mod ind_clock;
 mod ind_input;
 mod ind_output;
 mod listener;
+mod sdr;
 mod software_ind;
 pub mod sound;
 mod transmitter;
@@ -15,7 +16,7 @@ pub use transmitter::{ptt, range};
 use crate::connector::Connector;
 
 pub(crate) const CONNECTOR: Connector = Connector {
-    inputs: &[("audio", audio::configure), ("ind", ind_input::configure),],
+    inputs: &[("audio", audio::configure), ("ind", ind_input::configure), ("sdr", sdr::configure)],
     outputs: &[("alert2", transmitter::configure), ("ind", ind_output::configure)],
     ..Connector::EMPTY
 };
