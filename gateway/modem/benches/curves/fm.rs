@@ -39,7 +39,7 @@ pub fn sensitivity() {
         ("discriminator, mode 0", flat(zero), 40.0, 0.6),
         ("discriminator, mode 1", flat(one), 41.3, 0.6),
         ("discriminator, mode 2", flat(two), 42.1, 0.6),
-        ("discriminator, legacy US", flat(us), 40.5, 0.6),
+        ("discriminator, legacy US", flat(us), 39.9, 0.6),
         ("line, mode 0", audio(zero, AudioPath::LINE), 42.0, 0.6),
         ("line, mode 2", audio(two, AudioPath::LINE), 43.0, 0.6),
         ("speaker, mode 0", audio(zero, AudioPath::SPEAKER), 42.0, 0.6),
