@@ -3,6 +3,7 @@
 //! The types are generated from `proto/freshet/v1/message.proto`, so the journal, the wire and the
 //! code share one definition. Nothing here does I/O or reads a clock.
 
+mod alarm;
 mod finding;
 pub mod flag;
 mod id;
@@ -18,6 +19,7 @@ mod proto {
     include!(concat!(env!("OUT_DIR"), "/freshet.v1.rs"));
 }
 
+pub use alarm::Severity;
 pub use finding::{Details, Finding, Place};
 pub use proto::message::Body;
 pub use proto::step::Effect;

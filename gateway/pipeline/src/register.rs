@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use freshet_model::time::SECOND;
-use freshet_model::{Message, Provenance, StateEntry, flag};
+use freshet_model::{Message, Provenance, Severity, StateEntry, flag};
 use serde::{Deserialize, Serialize};
 
 use crate::clocks::TOLERANCE;
@@ -37,6 +37,9 @@ pub struct AlarmState {
     pub is_raised: bool,
     /// The time of its last change.
     pub since: i64,
+    /// The severity that a change of it last stated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub severity: Option<Severity>,
     /// The last change was the start of a flood that is over, so its end is about to follow.
     is_recording: bool,
     /// The doubt of all alarms that this gateway's last change of it came after.
@@ -95,6 +98,10 @@ impl Register {
         self.alarms.get(key)
     }
 
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &String> {
+        self.alarms.keys()
+    }
+
     pub(crate) fn raised(&self) -> impl Iterator<Item = (&String, &AlarmState)> {
         self.alarms.iter().filter(|(_, alarm)| alarm.is_raised)
     }
@@ -108,6 +115,7 @@ impl Register {
         let alarm = self.alarms.entry(key.clone()).or_insert_with(|| AlarmState::of(change));
         self.unsaved.insert(key);
         alarm.station_name.clone_from(&change.station_name);
+        alarm.severity = change.severity().or(alarm.severity);
         if author == Author::Own && !change.has_flag(flag::LATE) {
             alarm.stated_after = self.doubted_at;
         }

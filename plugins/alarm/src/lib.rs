@@ -48,7 +48,12 @@ impl Transform for Alarm {
                 Number,
                 "How far back past its threshold it must go to be cleared",
             )
-            .optional("name", Text, "What follows alarm_ in its sensor's name");
+            .optional("name", Text, "What follows alarm_ in its sensor's name")
+            .optional(
+                "severity",
+                Text,
+                "info, warning, minor, major or critical; major unless given",
+            );
         declare_horizon(manifest).tick_every(TICK_SECONDS)
     }
 
@@ -172,6 +177,9 @@ fn take(
             Admission::TooLate => return Ok(vec![reading.with_flags([LATE, TOO_LATE])]),
             Admission::Outranked => return Ok(vec![reading]),
         };
+        if sample.is_some() {
+            notes::note_unit(reading.unit.as_deref());
+        }
         let is_newest = watch.enter(&arrival, sample);
         // An old report can bring out the increment of a later one, which was not heard before its time.
         let measured = arrival.time.min(now);

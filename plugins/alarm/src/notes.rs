@@ -2,12 +2,13 @@
 
 use common::state::{self, STATE_LOST, Unreadable};
 use common::{LATE, MINUTE};
-use freshet_sdk::{Context, Observation, SECOND, Timestamp};
+use freshet_sdk::{Context, Observation, SECOND, Timestamp, host};
 use serde::{Deserialize, Serialize};
 
-use super::rule::Rule;
+use super::rule::{Kind, Rule};
 
 const KEY: &str = "notes";
+const UNIT_KEY: &str = "unit";
 /// 2026. A clock that reads earlier has not been set.
 const CLOCK_SET: Timestamp = 1_767_225_600 * SECOND;
 /// A change that is dated further ahead of the gateway's clock was dated by a wrong one.
@@ -125,10 +126,33 @@ impl Notes {
 
 impl Change {
     fn observation(&self, rule: &Rule, context: &Context) -> Observation {
-        Observation::new(rule.name(context), self.time, u8::from(self.is_raised))
+        let mut change = Observation::new(rule.name(context), self.time, u8::from(self.is_raised))
             .with_flags(["alarm", if self.is_raised { "raised" } else { "cleared" }])
             .with_detail("sensor", common::subject(context))
             .with_detail("measure", self.measure)
             .with_detail("threshold", rule.threshold)
+            .with_detail("condition", rule.kind.setting())
+            .with_detail("severity", rule.severity);
+        if rule.reach() > 0 {
+            change = change.with_detail("within_seconds", (rule.reach() / SECOND) as f64);
+        }
+        let Some(unit) = unit(rule) else { return change };
+        change.with_detail("unit", unit)
     }
+}
+
+/// Keeps the unit of the alarm's readings, since a change can come at a tick, with no reading.
+pub fn note_unit(unit: Option<&str>) {
+    let unit = unit.map(str::as_bytes);
+    if host::get_state(UNIT_KEY).as_deref() != unit {
+        host::set_state(UNIT_KEY, unit);
+    }
+}
+
+/// The unit of the measure and the threshold.
+fn unit(rule: &Rule) -> Option<String> {
+    if rule.kind == Kind::Silence {
+        return Some("s".into());
+    }
+    String::from_utf8(host::get_state(UNIT_KEY)?).ok()
 }

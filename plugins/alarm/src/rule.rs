@@ -10,6 +10,8 @@ use serde::Serialize;
 use super::sample::{Precision, Sample};
 
 const DEFAULT_WITHIN: Timestamp = 60 * MINUTE;
+const SEVERITIES: [&str; 5] = ["info", "warning", "minor", "major", "critical"];
+const DEFAULT_SEVERITY: &str = "major";
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub enum Kind {
@@ -21,6 +23,17 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// The setting that gives such an alarm its threshold.
+    pub fn setting(self) -> &'static str {
+        match self {
+            Self::High => "above",
+            Self::Low => "below",
+            Self::Rise => "rise",
+            Self::Rain => "rain",
+            Self::Silence => "silence",
+        }
+    }
+
     /// How the name of such an alarm ends, unless it is given one.
     pub fn suffix(self) -> &'static str {
         match self {
@@ -40,6 +53,7 @@ pub struct Rule {
     pub hysteresis: f64,
     pub within: Timestamp,
     pub horizon: Timestamp,
+    pub severity: &'static str,
 }
 
 impl Rule {
@@ -65,7 +79,12 @@ impl Rule {
             );
         }
         let within = span(settings, "within")?.unwrap_or(DEFAULT_WITHIN);
-        Ok(Self { kind, threshold, hysteresis, within, horizon: timeline::horizon(settings)? })
+        let given = settings.text("severity").unwrap_or(DEFAULT_SEVERITY);
+        let Some(severity) = SEVERITIES.into_iter().find(|&known| known == given) else {
+            return Err(format!("`severity` must be one of {}", SEVERITIES.join(", ")));
+        };
+        let horizon = timeline::horizon(settings)?;
+        Ok(Self { kind, threshold, hysteresis, within, horizon, severity })
     }
 
     /// The alarm's own sensor.

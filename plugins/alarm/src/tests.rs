@@ -256,3 +256,26 @@ proptest! {
         prop_assert_eq!(present(&shuffled), present(&sorted));
     }
 }
+
+#[test]
+fn a_change_at_a_tick_still_has_its_unit_and_its_severity() {
+    let mut bench = Bench::new(&json!({"rain": 1, "within": "30min", "severity": "critical"}));
+    assert_eq!(bench.give(increment(0, 2.0, 5).with_unit("in")), "raised@0");
+    bench.0.now = START + DAY * MINUTE;
+    let [cleared] = Alarm::tick(&bench.0).try_into().unwrap();
+    let expected = Observation::new("", 0, 0)
+        .with_detail("condition", "rain")
+        .with_detail("severity", "critical")
+        .with_detail("within_seconds", 1800.0)
+        .with_detail("unit", "in");
+    assert_eq!(cleared.details[3..], expected.details);
+}
+
+#[test]
+fn an_unknown_severity_is_refused() {
+    let error = Alarm::check(context(&json!({"above": 1, "severity": "high"})).settings());
+    assert_eq!(
+        error.unwrap_err(),
+        "`severity` must be one of info, warning, minor, major, critical"
+    );
+}

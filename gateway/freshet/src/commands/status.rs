@@ -50,10 +50,11 @@ fn table(status: &Status) -> Vec<String> {
     lines.extend(status.problems.iter().map(|problem| format!("  problem: {problem}")));
     lines.extend(status.alarms.iter().map(|alarm| {
         format!(
-            "  alarm: {} {} since {:.0}",
+            "  alarm: {} {} since {:.0}, {}",
             alarm.station_name.as_ref().unwrap_or(&alarm.station),
             alarm.name,
-            alarm.since
+            alarm.since,
+            alarm.severity
         )
     }));
     lines.extend(status.warnings.iter().map(|warning| format!("  warning: {warning}")));

@@ -20,6 +20,11 @@ impl Pipeline {
         self.register.raised()
     }
 
+    /// The key of every alarm that has ever changed.
+    pub fn alarm_keys(&self) -> impl Iterator<Item = &String> {
+        self.register.keys()
+    }
+
     /// The alarm with a key.
     pub fn alarm(&self, key: &str) -> Option<&AlarmState> {
         self.register.get(key)
@@ -28,6 +33,11 @@ impl Pipeline {
     /// Makes a change of an alarm the present, a record of the past, or a copy that is only kept.
     pub(super) fn rule_on(&mut self, change: &mut Message, author: Author) {
         let key = change.key();
+        // A change that the gateway makes itself, as when it restates an alarm, has no severity.
+        let known = self.register.get(&key).and_then(|alarm| alarm.severity);
+        if let (None, Some(severity)) = (change.severity(), known) {
+            change.set_severity(severity);
+        }
         let is_over = author == Author::Site
             && change.has_flag(flag::RAISED)
             && self.register.get(&key).is_none_or(|alarm| !alarm.is_raised)

@@ -336,14 +336,16 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// A hash of a step's settings, the same on every gateway and however a number is written.
+/// A hash of a step's settings, the same on every gateway and however a number is written. A hub's
+/// alarm is the same as a site's even if it matters more there.
 #[expect(clippy::cast_possible_truncation, reason = "any bits of a hash will do")]
 fn digest(used: &PluginUse) -> u32 {
     let line = |(name, value): (&String, &serde_json::Value)| match value.as_f64() {
         Some(number) => format!("{name}={number}\n"),
         None => format!("{name}={value}\n"),
     };
-    xxh3_64(used.settings.iter().map(line).collect::<String>().as_bytes()) as u32
+    let settings = used.settings.iter().filter(|(name, _)| *name != freshet_model::Severity::KEY);
+    xxh3_64(settings.map(line).collect::<String>().as_bytes()) as u32
 }
 
 pub(super) fn micros(span: Duration) -> i64 {

@@ -1,6 +1,7 @@
 //! One account of the whole gateway, at one moment.
 
 use freshet_journal::Tally;
+use freshet_model::Severity;
 use freshet_model::text::counted;
 use freshet_model::time::timestamp;
 use freshet_pipeline::{self, PluginCounts};
@@ -51,6 +52,9 @@ pub struct RaisedAlarm {
     pub name: String,
     /// When it was raised.
     pub since: Timestamp,
+    /// How much it matters.
+    #[serde(default)]
+    pub severity: Severity,
 }
 
 impl From<&freshet_pipeline::AlarmState> for RaisedAlarm {
@@ -60,6 +64,7 @@ impl From<&freshet_pipeline::AlarmState> for RaisedAlarm {
             station_name: alarm.station_name.clone(),
             name: alarm.name.clone(),
             since: timestamp(alarm.since),
+            severity: alarm.severity.unwrap_or_default(),
         }
     }
 }
