@@ -243,6 +243,28 @@ fn a_wrong_server_a_wrong_rate_and_overload_are_named() {
 }
 
 #[test]
+fn samples_with_no_noise_in_them_are_a_problem() {
+    let site = Site::new();
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let gateway = site.run(&input(server.local_addr().unwrap().port(), "frequencies: 169.5MHz"));
+    let mut client = server.accept().unwrap().0;
+    client.write_all(b"RTL0\0\0\0\0\0\0\0\0").unwrap();
+    std::thread::spawn(move || while client.write_all(&[128; 65_536]).is_ok() {});
+    gateway.wait_for_problem("have not even noise in them");
+}
+
+#[test]
+fn a_strong_burst_is_given_by_its_own_channel_and_not_by_the_next() {
+    let site = Site::new();
+    site.write("x_169.475M_240k.cu8", on_the_air(&site, &[Burst::legacy(37_500.0, 76.0)]));
+    let channels = "--frequency 169.5MHz --frequency 169.5125MHz";
+    let outcome = site.freshet(&format!("decode {RECEIVED} {channels} x_169.475M_240k.cu8"));
+    let heard: Vec<_> = outcome.json().iter().map(|json| json["frequency_hz"].clone()).collect();
+    assert_eq!(heard, [169_512_500]);
+    assert!(!outcome.stderr.contains("could not be read"), "{}", outcome.stderr);
+}
+
+#[test]
 fn a_burst_that_cannot_be_read_is_counted_and_the_last_are_kept_within_a_limit() {
     let site = Site::new();
     let other_tones = Burst { options: "--legacy 900/1200", ..Burst::legacy(25_000.0, 55.0) };
@@ -261,7 +283,7 @@ fn a_burst_that_cannot_be_read_is_counted_and_the_last_are_kept_within_a_limit()
     let files: Vec<_> = fs::read_dir(site.path("unread")).unwrap().map(Result::unwrap).collect();
     let size: u64 = files.iter().map(|file| file.metadata().unwrap().len()).sum();
     assert!(
-        (650_000..=750_000).contains(&size),
+        (600_000..=750_000).contains(&size),
         "{size} bytes, with the 500,000 that are not the input's"
     );
     for ending in ["MHz.wav", ".cs16"] {

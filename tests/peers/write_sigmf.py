@@ -2,7 +2,7 @@
 
 import sys
 
-from sigmf import SigMFFile
+from sigmf import SigMFFile  # type: ignore[import-untyped]
 
 
 def main(data: str, rate: str, hertz: str, time: str) -> None:

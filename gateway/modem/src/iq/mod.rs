@@ -23,6 +23,7 @@ mod tuner;
 pub use narrow::audio;
 pub use num_complex::Complex32;
 pub use receiver::Receiver;
+pub use strength::NEXT_CHANNEL;
 pub use tuner::Tuner;
 
 /// The sample rates that a [`Tuner`] takes, in hertz.

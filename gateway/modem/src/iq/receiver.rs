@@ -94,6 +94,11 @@ impl Receiver {
         heard
     }
 
+    /// Whether the channel has a steady signal in it that hides weaker bursts.
+    pub fn is_jammed(&self) -> bool {
+        self.history.is_jammed()
+    }
+
     /// Ends the samples, and gives what can be made of a transmission that they cut short.
     pub fn end(mut self) -> Vec<Transmission> {
         let end = seconds(self.history.senses.end() * STEP) + FLUSH;

@@ -14,14 +14,17 @@ const HISTORY: usize = 3 * MAX_SECONDS as usize * RATE / STEP;
 const HANG: usize = 3;
 /// Further from the channel's frequency than this, in hertz, a signal's edge is cut off.
 const OFF_FREQUENCY: f32 = 4500.0;
-/// Further than this, it belongs to the next channel.
-const NEXT_CHANNEL: f32 = 6250.0;
+/// A carrier that is more hertz than this from a channel's frequency is nearer to the next channel.
+pub const NEXT_CHANNEL: f32 = 6250.0;
 /// A carrier this strong, in dB-Hz, was not lost to noise.
 const CLEAR_DB: f32 = 46.0;
 /// The discriminator reads a legacy burst from this strength, in dB-Hz.
 const MAX_WEAK_DB: f32 = 46.0;
 /// A second line with this share of the carrier's power is another carrier, and not noise.
 const MAX_RIVAL: f32 = 0.3;
+/// A signal is steady after so many steps. A weaker one than this, in dB-Hz, hides little.
+const STEADY: usize = 20 * RATE / STEP;
+const MIN_JAMMING_DB: f32 = 42.0;
 /// No carrier is said to be stronger than this, in dB-Hz, as one would be with no noise at all.
 const MAX_CN0_DB: f32 = 120.0;
 
@@ -47,6 +50,17 @@ impl History {
         let quality = Quality { snr_db: 0.0, level_dbfs: 0.0 };
         (carrier.offset_hz.abs() < NEXT_CHANNEL)
             .then(|| Transmission::new(span, None, quality, Some(Cause::Foreign)))
+    }
+
+    /// Whether a signal that is strong enough to hide others has lasted too long to be a burst.
+    pub(super) fn is_jammed(&self) -> bool {
+        let Some(open) = self.open.as_ref().filter(|open| open.len() >= STEADY) else {
+            return false;
+        };
+        let end = seconds(open.end * STEP);
+        self.measure(&(end - MAX_SECONDS..end)).is_some_and(|(carrier, _)| {
+            carrier.cn0_db >= MIN_JAMMING_DB && carrier.offset_hz.abs() < NEXT_CHANNEL
+        })
     }
 
     /// Forgets a signal that has not ended, since it may only be the background.

@@ -120,6 +120,20 @@ fn what_cannot_be_read_is_counted_once_with_its_cause() {
 }
 
 #[test]
+fn a_steady_carrier_is_told_from_a_burst_and_from_a_faint_line() {
+    let is_jammed = |seconds: usize, amplitude: f32| {
+        let noise = fm::noise(22 * fm::RATE as usize, 1);
+        let start = noise.len() - seconds * fm::RATE as usize;
+        let add = |(at, sample): (usize, &Complex32)| sample + amplitude * f32::from(at >= start);
+        let samples: Vec<_> = noise.iter().enumerate().map(add).collect();
+        let mut receiver = Receiver::new(&Listen::default(), None);
+        receiver.receive(&Tuner::new(fm::RATE, 0.0).push(&shifted(&samples, 1500.0)));
+        receiver.is_jammed()
+    };
+    assert_eq!([is_jammed(22, 2.5), is_jammed(7, 2.5), is_jammed(22, 0.3)], [true, false, false]);
+}
+
+#[test]
 fn colliding_legacy_bursts_give_no_wrong_reading() {
     for cn0_db in [42.0, 60.0] {
         let (score, lost) =

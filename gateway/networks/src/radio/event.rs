@@ -141,7 +141,7 @@ impl RadioEvent {
                 "it came out of silence with no preamble, so open the radio's squelch"
             }
             Cause::OffFrequency => {
-                "it was off frequency, so check the frequency and the dongle's `ppm`"
+                "it was off frequency, so check the frequency and the dongle's `ppm`, unless it was a strong signal on the next channel"
             }
             _ => {
                 "it was strong, so it may be speech, legacy ALERT on other tones, or two transmitters at once"

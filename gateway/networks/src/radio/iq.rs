@@ -1,6 +1,6 @@
 //! I/Q samples in which each of some frequencies is a radio.
 
-use freshet_modem::iq::{CHANNEL_RATE, Complex32, Receiver, Tuner};
+use freshet_modem::iq::{CHANNEL_RATE, Complex32, NEXT_CHANNEL, Receiver, Tuner};
 use freshet_modem::level::Meter;
 use freshet_modem::pcm::{self, Encoding, Layout};
 use freshet_modem::{Listen, Transmission};
@@ -15,6 +15,8 @@ pub const MAX_CHANNELS: usize = 16;
 const STEPS_IN_SECOND: usize = 50;
 /// The level is taken from one part in so many. It is odd, so that I and Q take turns.
 const METER_STRIDE: usize = 7;
+/// A strong burst can leak into a channel that is so many hertz from its own.
+const NEIGHBOURS: std::ops::Range<f64> = 6000.0..16_000.0;
 
 /// How I/Q samples are written. I comes first, and all are little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +95,8 @@ struct Source {
     number: Option<u16>,
     frequency: Option<Frequency>,
     recent: Option<Recent<Complex32>>,
+    /// How many hertz above it each of the next channels is, where those are listened to as well.
+    neighbours: Vec<f64>,
 }
 
 impl Channels {
@@ -106,6 +110,9 @@ impl Channels {
                 number: is_numbered.then_some(number),
                 frequency: band.centre.map(|centre| Frequency((centre.0 + offset).round())),
                 recent: keeps_clips.then(|| Recent::new(CHANNEL_RATE)),
+                neighbours: (band.offsets.iter().map(|other| other - offset))
+                    .filter(|distance| NEIGHBOURS.contains(&distance.abs()))
+                    .collect(),
             },
         };
         let channels = band.offsets.iter().zip(1..).map(channel).collect();
@@ -133,9 +140,14 @@ impl Channels {
         let waiting = std::mem::take(&mut self.waiting);
         let mut events = self.step(&waiting);
         for Channel { receiver, source, .. } in self.channels {
-            events.extend(receiver.end().into_iter().map(|heard| source.event(heard)));
+            events.extend(receiver.end().into_iter().filter_map(|heard| source.event(heard)));
         }
         events
+    }
+
+    /// The index of a channel that has a steady signal in it, if any has.
+    pub fn jammed(&self) -> Option<usize> {
+        self.channels.iter().position(|channel| channel.receiver.is_jammed())
     }
 
     /// The level of the whole band since this was last called.
@@ -148,16 +160,23 @@ impl Channels {
         for Channel { tuner, receiver, source } in &mut self.channels {
             let own = tuner.push(samples);
             source.recent.iter_mut().for_each(|recent| recent.push(&own));
-            events.extend(receiver.receive(&own).into_iter().map(|heard| source.event(heard)));
+            events
+                .extend(receiver.receive(&own).into_iter().filter_map(|heard| source.event(heard)));
         }
         events
     }
 }
 
 impl Source {
-    fn event(&self, transmission: Transmission) -> RadioEvent {
+    /// None if it has leaked in from a neighbour, which hears it better.
+    fn event(&self, transmission: Transmission) -> Option<RadioEvent> {
+        let offset = transmission.carrier.map_or(0.0, |carrier| carrier.offset_hz);
+        let is_toward = |distance: &f64| distance * f64::from(offset) > 0.0;
+        if offset.abs() > NEXT_CHANNEL && self.neighbours.iter().any(is_toward) {
+            return None;
+        }
         let recent = self.recent.as_ref().filter(|_| transmission.cause.is_some());
         let clip = recent.map(|recent| Clip::Iq(recent.around(&transmission.seconds)));
-        RadioEvent { channel: self.number, frequency: self.frequency, transmission, clip }
+        Some(RadioEvent { channel: self.number, frequency: self.frequency, transmission, clip })
     }
 }

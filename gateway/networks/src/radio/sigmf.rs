@@ -52,6 +52,9 @@ struct Global {
 struct Capture {
     #[serde(rename = "core:sample_start", default)]
     sample_start: u64,
+    /// The number of its first sample among all that the radio gave, recorded or not.
+    #[serde(rename = "core:global_index")]
+    global_index: Option<u64>,
     #[serde(rename = "core:frequency")]
     frequency: Option<f64>,
     #[serde(rename = "core:datetime")]
@@ -94,10 +97,16 @@ impl SigMf {
         };
         let start = captures.iter().find_map(start_by);
         let centre = captures.iter().find_map(|capture| capture.frequency);
+        let left_out = |capture: &Capture| {
+            Some(i128::from(capture.global_index?) - i128::from(capture.sample_start))
+        };
+        let first_left_out = captures.first().and_then(left_out).unwrap_or(0);
         for (capture, number) in captures.iter().zip(1..) {
             let slip =
                 start_by(capture).zip(start).map(|(own, first)| own.duration_since(first).abs());
-            if capture.frequency.is_some() && capture.frequency != centre || slip > Some(MAX_SLIP) {
+            let has_gap = slip > Some(MAX_SLIP)
+                || left_out(capture).is_some_and(|count| count != first_left_out);
+            if has_gap || capture.frequency.is_some() && capture.frequency != centre {
                 return Err(format!(
                     "has a gap or a change of frequency at capture {number}; split the recording there"
                 ));
@@ -154,7 +163,8 @@ mod tests {
             start: "2026-03-04T05:06:00Z".parse().ok(),
         };
         assert_eq!(describe(&global, &json!([first, capture(480_000, 169.5e6, 10)])), Ok(expected));
-        for second in [capture(480_000, 169.5e6, 30), capture(480_000, 171e6, 10)] {
+        let skipped = json!({"core:sample_start": 480_000, "core:global_index": 480_160});
+        for second in [capture(480_000, 169.5e6, 30), capture(480_000, 171e6, 10), skipped] {
             assert!(
                 describe(&global, &json!([first, second])).unwrap_err().contains("at capture 2")
             );

@@ -15,6 +15,7 @@ use tracing::info;
 
 use super::AudioInput;
 use super::source::{AudioSource, Piece, SampleFlow};
+use crate::alert2::listener::pace::{Pace, Verdict, measured_rate};
 use crate::alert2::listener::{Listener, OVERRUNS};
 
 /// With no samples for this long, a pipe's squelch has closed.
@@ -25,6 +26,8 @@ const CARD_PAUSE: Duration = Duration::from_secs(5);
 const LEVEL_PERIOD: f64 = 1.0;
 /// Clipping is over when there has been none for this long. Bursts may be minutes apart.
 const CLIPPING_MEMORY: Duration = Duration::from_secs(900);
+
+const RATE: &str = "rate";
 
 pub(super) struct Session<'a> {
     audio: &'a AudioInput,
@@ -41,6 +44,8 @@ struct Stretch {
     /// When its latest sample came in.
     arrived: i64,
     level_due: f64,
+    began: Instant,
+    pace: Pace,
 }
 
 impl<'a> Session<'a> {
@@ -80,6 +85,9 @@ impl<'a> Session<'a> {
                 let mut current = stretch.take().map_or_else(|| self.stretch(flow.layout), Ok)?;
                 current.arrived = arrived;
                 self.hear(&mut current, &decoder.push(&bytes)).await?;
+                if !is_card {
+                    self.watch_pace(&mut current, flow.layout.rate);
+                }
                 stretch = Some(current);
                 continue;
             }
@@ -104,7 +112,13 @@ impl<'a> Session<'a> {
 
     fn stretch(&self, layout: Layout) -> Result<Stretch> {
         let radios = Radios::new(layout, &self.audio.tuning).map_err(|cause| anyhow!(cause))?;
-        Ok(Stretch { radios, arrived: 0, level_due: LEVEL_PERIOD })
+        Ok(Stretch {
+            radios,
+            arrived: 0,
+            level_due: LEVEL_PERIOD,
+            began: Instant::now(),
+            pace: Pace::default(),
+        })
     }
 
     async fn hear(&mut self, stretch: &mut Stretch, samples: &[f32]) -> Result<()> {
@@ -168,6 +182,25 @@ impl<'a> Session<'a> {
             }
         }
         self.watch_silence();
+    }
+
+    /// Nothing in a pipe says what its rate is.
+    fn watch_pace(&self, stretch: &mut Stretch, rate: u32) {
+        let health = &self.context.health;
+        let elapsed = stretch.began.elapsed();
+        let seconds = stretch.radios.seconds();
+        match stretch.pace.judge(elapsed, seconds) {
+            Verdict::Wrong(ratio) if !health.has_problem(RATE) => {
+                let measured = measured_rate(rate, ratio);
+                health.set_problem(RATE, format_args!(
+                    "the pipe gives about {measured} samples a second, and `rate` is {rate}; make `rate`, `channels` and `samples` match what writes to it"
+                ));
+            }
+            Verdict::Right => drop(health.clear_problem(RATE)),
+            // A pipe has no queue that could be dropped, so the count begins again.
+            Verdict::Late(_) => stretch.pace = Pace::starting_at(elapsed, seconds),
+            Verdict::Wrong(_) | Verdict::Undecided => {}
+        }
     }
 
     fn watch_silence(&self) {

@@ -21,6 +21,7 @@ const HOUR: Duration = Duration::from_secs(3600);
 /// A clip is brought up to this share of full scale.
 const PEAK: f32 = 0.9;
 const TIME_FORMAT: &str = "%Y%m%dT%H%M%S%.3fZ";
+const TIME_SHAPE: &str = "00000000T000000.000Z";
 const TOPIC: &str = "keep_unread";
 
 #[derive(Clone)]
@@ -126,8 +127,7 @@ impl Keeper {
         for entry in fs::read_dir(&self.settings.dir)? {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            let is_clip = name.ends_with(".wav") || name.ends_with(".cs16");
-            if is_clip && name.starts_with(&format!("{}@", self.input)) {
+            if stem_of(&name, &self.input).is_some() {
                 let metadata = entry.metadata()?;
                 found.push((metadata.modified()?, entry.path(), metadata.len()));
             }
@@ -139,9 +139,15 @@ impl Keeper {
 
     fn make_room(&mut self, wanted: u64) -> io::Result<()> {
         let mut held: u64 = self.files.iter().map(|(_, size)| size).sum();
-        while let Some((path, size)) =
-            self.files.front().filter(|_| held + wanted > self.settings.max_size)
-        {
+        let mut last_stem = None;
+        while let Some((path, size)) = self.files.front() {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let stem = stem_of(&name, &self.input).map(String::from);
+            // The two files of one burst go together.
+            if held + wanted <= self.settings.max_size && stem != last_stem {
+                break;
+            }
+            last_stem = stem;
             match fs::remove_file(path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
                 _ => held -= size,
@@ -171,6 +177,18 @@ impl Keeper {
     }
 }
 
+/// What the files of one burst have in common, if a name is exactly one that an input gives them.
+/// A copy that someone has renamed is theirs.
+fn stem_of<'a>(name: &'a str, input: &str) -> Option<&'a str> {
+    let of_samples = || name.strip_suffix(&format!("_{CHANNEL_RATE}sps.cs16"));
+    let stem = name.strip_suffix(".wav").or_else(of_samples)?;
+    let rest = stem.strip_prefix(input)?.strip_prefix('@')?;
+    let (time, radio) = rest.split_once('_').unwrap_or((rest, "channel1"));
+    let figure = radio.strip_prefix("channel").or_else(|| radio.strip_suffix("MHz"))?;
+    let is_time = time.replace(|it: char| it.is_ascii_digit(), "0") == TIME_SHAPE;
+    (is_time && figure.parse::<f64>().is_ok()).then_some(stem)
+}
+
 fn wav(audio: &[f32], sample_rate: u32) -> io::Result<Vec<u8>> {
     let spec =
         WavSpec { channels: 1, sample_rate, bits_per_sample: 16, sample_format: SampleFormat::Int };
@@ -186,4 +204,18 @@ fn wav(audio: &[f32], sample_rate: u32) -> io::Result<Vec<u8>> {
 fn words(samples: &[f32]) -> impl Iterator<Item = i16> {
     let peak = samples.iter().fold(f32::MIN_POSITIVE, |peak, sample| sample.abs().max(peak));
     samples.iter().map(move |sample| (sample / peak * PEAK * f32::from(i16::MAX)).round() as i16)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_names_that_an_input_gives_are_its_own() {
+        let is_own = |rest: &str| stem_of(&format!("d@20260608T211503.120Z{rest}"), "d").is_some();
+        let samples = format!("_169.5MHz_{CHANNEL_RATE}sps.cs16");
+        assert!([".wav", "_channel2.wav", &samples].into_iter().all(is_own));
+        assert!(![" (1).wav", "_169.5MHz SEND THIS.wav", "_good.wav"].into_iter().any(is_own));
+        assert_eq!(stem_of("d@notes.wav", "d"), None);
+    }
 }

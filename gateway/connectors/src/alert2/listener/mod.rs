@@ -2,6 +2,7 @@
 //! each transmission.
 
 mod keeper;
+pub(super) mod pace;
 
 use freshet_config::{Error, List, Section};
 use freshet_model::Message;

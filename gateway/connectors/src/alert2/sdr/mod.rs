@@ -1,6 +1,5 @@
 //! The `sdr` input: several radio channels from one dongle, through an rtl_tcp server.
 
-mod pace;
 mod plan;
 mod rtl_tcp;
 mod session;

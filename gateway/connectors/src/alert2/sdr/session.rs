@@ -16,9 +16,9 @@ use tokio_util::sync::CancellationToken;
 use tracing::info;
 
 use super::SdrInput;
-use super::pace::{Pace, Verdict};
 use super::rtl_tcp::{self, GREETING_LENGTH};
 use crate::alert2::audio::level::level_of;
+use crate::alert2::listener::pace::{Pace, Verdict, measured_rate};
 use crate::alert2::listener::{Listener, OVERRUNS};
 
 /// The server itself gives up on a dongle after this long.
@@ -35,6 +35,8 @@ const MIN_NOISE_DBFS: f32 = -42.0;
 
 const OVERLOAD: &str = "overload";
 const RATE: &str = "rate";
+const FLAT: &str = "flat";
+const INTERFERENCE: &str = "interference";
 
 pub(super) struct Session {
     input: SdrInput,
@@ -116,6 +118,7 @@ impl Session {
             }
             if levels_taken > 1 {
                 self.watch_level(meter);
+                self.watch_interference(&stretch.channels);
             }
         }
         Ok(())
@@ -134,7 +137,7 @@ impl Session {
             rate,
             centre_hz = centre.0,
             rms_dbfs,
-            "the dongle ({tuner} tuner) is tuned to {centre} at {rate} samples a second, and its level is {rms_dbfs:.0} dBFS"
+            "the dongle ({tuner} tuner) was asked for {centre} at {rate} samples a second, and its level is {rms_dbfs:.0} dBFS"
         );
         if rms_dbfs < MIN_NOISE_DBFS {
             self.health().warn("the dongle's noise is under one step of its converter, so weak signals are lost; raise `gain`, and check the antenna");
@@ -143,6 +146,11 @@ impl Session {
 
     fn watch_level(&self, meter: Meter) {
         self.health().show_levels(vec![level_of(&(1, meter))]);
+        if meter.is_silent() {
+            self.health().set_problem(FLAT, "the dongle's samples have not even noise in them; raise `gain`, or plug it in again and restart rtl_tcp");
+        } else {
+            self.health().clear_problem(FLAT);
+        }
         if let Some(share) = meter.clipping() {
             self.last_overload.set(Instant::now());
             let percent = 100.0 * share;
@@ -156,6 +164,17 @@ impl Session {
         {
             info!("the dongle is no longer overloaded");
         }
+    }
+
+    fn watch_interference(&self, channels: &Channels) {
+        let Some(index) = channels.jammed() else {
+            self.health().clear_problem(INTERFERENCE);
+            return;
+        };
+        let frequency = self.input.frequencies[index];
+        self.health().set_problem(INTERFERENCE, format_args!(
+            "there is a steady signal on {frequency}, which hides weaker bursts; look for a stuck transmitter, or for electronics near the antenna"
+        ));
     }
 
     fn watch_pace(&self, verdict: Verdict) -> Result<(), String> {
@@ -181,7 +200,7 @@ impl Session {
             return;
         }
         let asked = self.input.dongle.rate;
-        let measured = (ratio * f64::from(asked) / 1000.0).round() * 1000.0;
+        let measured = measured_rate(asked, ratio);
         let slow = if ratio < 1.0 { ", or the link or this computer is too slow" } else { "" };
         self.health().set_problem(RATE, format_args!(
             "the sample rate is about {measured} a second, and {asked} was asked for; the server keeps a rate of its own{slow}. Set `rate` to the server's"
