@@ -7,6 +7,7 @@ mod source;
 mod stations;
 mod suggestion;
 pub mod text;
+mod timezone;
 mod values;
 mod yaml;
 
@@ -17,6 +18,7 @@ use serde::Deserialize;
 pub use source::{Error, Section, SourceFile};
 pub use stations::{PluginUse, SensorConfig, StationConfig, stations_in};
 pub use suggestion::suggestion;
+pub use timezone::timezone_in;
 pub use values::{Address, Expanded, List, Map, Name, Parsed, Size, Span};
 
 /// The smallest journal that has room for its own tables and some messages.
@@ -48,6 +50,7 @@ struct File {
     journal: JournalConfig,
     duplicates: DuplicatesConfig,
     horizon: Option<Span>,
+    timezone: Option<Parsed<timezone::Zone>>,
     inputs: Map<Name, Typed>,
     stations: Map<String, Option<StationConfig>>,
     outputs: Map<Name, Typed>,
@@ -198,6 +201,14 @@ impl Config {
     /// The `type` of each input.
     pub fn input_types(&self) -> impl Iterator<Item = &str> {
         self.file.inputs.iter().filter_map(|(_, input)| input.r#type.as_deref())
+    }
+
+    /// The name of each output of a type.
+    pub fn outputs_of_type(&self, r#type: &str) -> impl Iterator<Item = &str> {
+        let outputs = self.file.outputs.iter();
+        outputs
+            .filter(move |(_, output)| output.r#type.as_deref() == Some(r#type))
+            .map(|(name, _)| &**name)
     }
 
     /// The network of each entry under `stations`.

@@ -49,6 +49,8 @@ pub enum Use {
     Payload,
     /// Messages are appended to a file.
     File,
+    /// Messages are sent several at a time.
+    Batch,
     /// Messages are a command's standard output.
     Terminal,
 }

@@ -7,6 +7,7 @@ mod cells;
 mod csv;
 mod encoding;
 mod geojson;
+mod influx;
 mod native;
 mod printer;
 mod shef;
@@ -15,6 +16,7 @@ mod thingsboard;
 
 pub use cells::Cells;
 pub use encoding::{Encoder, Encoding, Form, LeftOut, ShefCodes, Use};
+pub use influx::INFLUX;
 pub use native::JSON;
 pub use printer::Printer;
 pub use shef::SHEF;
@@ -23,7 +25,7 @@ pub use thingsboard::THINGSBOARD;
 
 /// To add an encoding, write its module and name it here.
 const ENCODINGS: &[&Encoding] =
-    &[&JSON, &csv::CSV, &TABLE, &SHEF, &geojson::GEOJSON, &native::PROTOBUF, &THINGSBOARD];
+    &[&JSON, &csv::CSV, &TABLE, &SHEF, &geojson::GEOJSON, &native::PROTOBUF, &THINGSBOARD, &INFLUX];
 
 /// The encoding with this name.
 pub fn find(name: &str) -> Option<&'static Encoding> {
