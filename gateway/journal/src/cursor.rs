@@ -2,7 +2,8 @@
 //!
 //! The order is: changes of alarms in the backlog, fresh messages, recent backlog, and the rest.
 //! For an output that is held to a rate, every change of an alarm goes first, and fresh messages
-//! that have had to wait give way to fresher ones.
+//! that have had to wait give way to fresher ones. An output may ask for the journal's own order
+//! in place of all that.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -70,6 +71,7 @@ pub struct Cursor {
     superseded: u64,
     /// Kept only for an output that is held to a rate.
     bursts: Option<Bursts>,
+    is_oldest_first: bool,
 }
 
 /// The runs of messages that came together, of which the newest is the fresh one.
@@ -109,6 +111,7 @@ impl Cursor {
             alarms_from: 0,
             superseded: 0,
             bursts: None,
+            is_oldest_first: false,
             taken: RangeSet::new(),
             live_from: 0,
             recent_from: None,
@@ -130,6 +133,11 @@ impl Cursor {
     /// rate and so may be behind while it is connected.
     pub fn favour_newest(&mut self) {
         self.bursts = Some(Bursts::default());
+    }
+
+    /// Hands out everything as it was stored, so that nothing is urgent.
+    pub fn favour_oldest(&mut self) {
+        self.is_oldest_first = true;
     }
 
     /// Up to `max` messages that have not been handed out, or none if there are no more.
@@ -271,6 +279,9 @@ impl Cursor {
 
     fn first_gap(&mut self, reach: Reach) -> Option<Range<u64>> {
         let head = lock(&self.tail).head();
+        if self.is_oldest_first {
+            return self.taken.gaps(&(0..head)).next().filter(|_| reach == Reach::All);
+        }
         let alarms_end = if self.bursts.is_some() { head } else { self.live_from };
         if let Some(seq) = self.next_alarm(alarms_end) {
             return Some(seq..seq + 1);

@@ -5,6 +5,8 @@ use crate::{Body, Message, flag};
 /// The first level of the key of a hub's record that a further site heard a reading. Such a record
 /// is kept and never sent.
 pub const COPY: &str = "copy";
+/// What ends the sensor of a record of an alarm's past.
+pub(crate) const PAST_SUFFIX: &str = "_past";
 
 impl Message {
     /// `frame/<network>/<station>`, `pdu/<network>/<station>` or
@@ -40,6 +42,11 @@ pub fn observation_prefix(network: &str, station: &str) -> String {
         prefix.push('/');
     }
     prefix
+}
+
+/// An alarm's key or sensor, from that of a record of its past.
+pub fn without_past(record: &str) -> &str {
+    record.strip_suffix(PAST_SUFFIX).unwrap_or(record)
 }
 
 /// Whether text stands in a key as it is.

@@ -1,13 +1,12 @@
 //! What a message says of its own place in time: when it is reckoned to be from, and whether it
 //! takes the place of another.
 
+use crate::key::PAST_SUFFIX;
 use crate::time::SECOND;
 use crate::{Body, Message, Observation, flag};
 
 /// The detail that says how far ahead of the truth the gateway takes a doubtful time to be.
 pub const AHEAD_SECONDS: &str = "ahead_seconds";
-/// What ends the sensor of a record of an alarm's past.
-const PAST_SUFFIX: &str = "_past";
 
 impl Observation {
     /// How far ahead of the truth its time is taken to be, in microseconds, if that is in doubt.

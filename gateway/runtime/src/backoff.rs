@@ -35,10 +35,16 @@ impl Backoff {
 
     /// Reports a failure and waits. Returns false if the gateway is stopping.
     pub async fn retry_after(&mut self, failure: impl Display, stop: &CancellationToken) -> bool {
+        let wait = self.fail(failure);
+        stop.run_until_cancelled(tokio::time::sleep(wait)).await.is_some()
+    }
+
+    /// Reports a failure, and returns how long to wait.
+    pub fn fail(&mut self, failure: impl Display) -> Duration {
         self.health.set_problem(LINK, format_args!("{failure}; will keep trying"));
         // Sites that lost the same link should not all come back in the same instant.
         let wait = self.next.mul_f64(0.75 + fastrand::f64() / 4.0);
         self.next = (self.next * 2).min(self.longest);
-        stop.run_until_cancelled(tokio::time::sleep(wait)).await.is_some()
+        wait
     }
 }

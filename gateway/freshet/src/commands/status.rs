@@ -76,6 +76,7 @@ fn table(status: &Status) -> Vec<String> {
             counts.join(", ")
         ));
         lines.extend(part.last_error.iter().map(|error| format!("{:10}last error: {error}", "")));
+        lines.extend(part.last_reply.iter().map(|reply| format!("{:10}last reply: {reply}", "")));
     }
     lines
 }

@@ -80,8 +80,13 @@ impl Pipeline {
                 name if name == REVISION.0 => {
                     bytes.try_into().map(|bytes| self.revision = u64::from_be_bytes(bytes)).is_ok()
                 }
-                // The rest belongs to the journal and the inputs, which are named so.
-                name if ["journal/", "input/"].iter().any(|start| name.starts_with(start)) => true,
+                // The rest belongs to the journal, the inputs and the outputs, which are named so.
+                name if ["journal/", "input/", "output/"]
+                    .iter()
+                    .any(|start| name.starts_with(start)) =>
+                {
+                    true
+                }
                 name if Scope::from_owner(name).is_some() => {
                     self.host.restore_state(StateChange { owner, key, value });
                     continue;

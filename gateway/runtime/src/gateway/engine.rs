@@ -29,6 +29,7 @@ use tracing::{info, warn};
 use super::{notices, restate, store, sweep};
 use crate::clock;
 use crate::input::{Inlet, Saved, Submission};
+use crate::output::{OutputState, UnsavedState};
 use crate::status::StatusRegistry;
 use crate::throttle::Throttle;
 
@@ -104,6 +105,7 @@ pub struct Engine {
     commits: watch::Sender<()>,
     clock: ClockSource,
     complaints: Throttle,
+    pub(super) output_state: UnsavedState,
     /// Whether the next start is asked to restate alarms, since the disk lacks something of them.
     has_asked_to_restate: bool,
 }
@@ -123,7 +125,16 @@ impl Engine {
             pipeline.restate_alarms(clock().now);
         }
         let complaints = Throttle::default();
-        Self { pipeline, journal, registry, commits, clock, complaints, has_asked_to_restate }
+        Self {
+            pipeline,
+            journal,
+            registry,
+            commits,
+            clock,
+            complaints,
+            output_state: UnsavedState::default(),
+            has_asked_to_restate,
+        }
     }
 
     /// Returns when told to stop and everything submitted has been committed, or when the journal
@@ -168,13 +179,14 @@ impl Engine {
         self.housekeep();
     }
 
-    /// See [`sweep`]. `inputs` is the names of those that are configured.
-    pub(super) fn sweep(&mut self, inputs: &[String]) {
+    /// See [`sweep`]. `inputs` and `outputs` are the names of those that are configured.
+    pub(super) fn sweep(&mut self, inputs: &[String], outputs: &[String]) {
         let Some(mut unused) = self.pipeline.unused_owners() else { return };
-        let of_inputs = self.journal.owners(&Inlet::owner("")).unwrap_or_default().into_iter();
-        unused.extend(
-            of_inputs.filter(|owner| inputs.iter().all(|name| Inlet::owner(name) != *owner)),
-        );
+        for (start, names) in [(Inlet::owner(""), inputs), (OutputState::owner(""), outputs)] {
+            let owners = self.journal.owners(&start).unwrap_or_default().into_iter();
+            let is_unused = |owner: &String| names.iter().all(|name| owner[start.len()..] != *name);
+            unused.extend(owners.filter(is_unused));
+        }
         let found = sweep::sweep(self.journal.state_of(sweep::OWNER), unused, (self.clock)().now);
         let mut changes = found.notes;
         for owner in found.expired {
@@ -196,6 +208,10 @@ impl Engine {
 
     /// Stores the outputs' last progress.
     pub(super) fn close(mut self) -> Result<Counts> {
+        let state = self.output_state.take();
+        if !state.is_empty() {
+            self.commit(Vec::new(), state);
+        }
         let report = self.journal.close((self.clock)().uptime);
         for (output, Loss { dropped, set_aside }) in
             self.journal.losses().filter(|(_, loss)| *loss != Loss::default())
@@ -236,6 +252,7 @@ impl Engine {
     /// Returns whether all so far is on the disk.
     pub fn commit(&mut self, messages: Vec<Message>, mut state: Vec<StateEntry>) -> bool {
         state.extend(self.pipeline.take_state_changes());
+        state.extend(self.output_state.take());
         messages
             .iter()
             .flat_map(freshet_pipeline::complaints)

@@ -13,6 +13,7 @@ const MAX_LINES: usize = 100;
 
 /// Shows every alarm that is raised, as at a start.
 pub(super) fn show_alarms(pipeline: &Pipeline, entries: &mut StatusEntries) {
+    pipeline.alarm_keys().for_each(|key| entries.alarm_keys.add(key));
     let raised = pipeline.raised_alarms();
     entries.alarms = raised.map(|(key, alarm)| (key.clone(), RaisedAlarm::from(alarm))).collect();
 }
@@ -23,6 +24,7 @@ pub(super) fn show_change(message: &Message, pipeline: &Pipeline, entries: &mut 
         return;
     }
     let key = message.key();
+    entries.alarm_keys.add(&key);
     log_change(message, &key);
     match pipeline.alarm(&key).filter(|alarm| alarm.is_raised) {
         Some(alarm) => entries.alarms.insert(key, alarm.into()),

@@ -12,10 +12,11 @@
 //! - Inputs run on only while every resource that they may hold does.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use anyhow::{Context as _, Result};
 use freshet_config::Configured;
-use freshet_journal::{Account, Reader, StateEntry};
+use freshet_journal::{Account, Filter, Reader, StateEntry};
 use freshet_model::text::counted;
 use tracing::{Span, error_span, warn};
 
@@ -24,7 +25,7 @@ use super::{Gateway, Service, control};
 use crate::executor::block_on;
 use crate::health::{Health, Role};
 use crate::input::{self, Inlet, Input};
-use crate::output::{self, Feed, Output, Selection};
+use crate::output::{self, Feed, Output, OutputState, Selection};
 use crate::resource::{Resource, Resources};
 use crate::status::{Component, StatusRegistry};
 
@@ -100,19 +101,21 @@ impl Gateway {
             running.iter().any(|running| running.name == component.name)
         });
         let input_names = names(&self.inputs);
-        self.engine_handle.run(move |engine| engine.sweep(&input_names))
+        let output_names = names(&self.outputs);
+        self.engine_handle.run(move |engine| engine.sweep(&input_names, &output_names))
     }
 
     fn start_output(&mut self, output: Configured<Box<dyn Output>>, reader: Reader) -> Result<()> {
         let Configured { name, r#type, settings, part } = output;
         let own_name = name.clone();
-        let filter = part.selection().filter();
+        let filter = self.filter_of(&*part, part.selection());
         let (cursor, journal_id) = self.engine_handle.run(move |engine| {
             (engine.journal.cursor_with(reader, &own_name, filter), engine.journal.id())
         })?;
         let cursor = cursor.with_context(|| self.cannot_read())?;
         let health = Health::new(part.profile(), output::COUNTERS);
         let earlier = self.replace_selection(&name, part.selection())?;
+        let earlier = earlier.map(|earlier| self.filter_of(&*part, &earlier));
         let backlog = Backlog {
             output: name.clone(),
             account: cursor.account(),
@@ -133,10 +136,31 @@ impl Gateway {
         let feed = Feed::new(cursor, journal_id, self.commits.subscribe(), health.clone());
         let registry = self.registry.clone();
         let site = registry.site.clone();
-        let work =
-            move |stop| part.run(output::Context { site, name, feed, health, registry, stop });
+        let state = self.state_of(&name)?;
+        let work = move |stop| {
+            part.run(output::Context { site, name, feed, state, health, registry, stop })
+        };
         self.outputs.push(start.spawn(&self.ended, work)?);
         Ok(())
+    }
+
+    fn filter_of(&self, output: &dyn Output, selection: &Selection) -> Filter {
+        let matches = selection.filter();
+        if !output.takes_only_alarms() {
+            return matches;
+        }
+        let alarms = self.registry.lock().alarm_keys.clone();
+        Arc::new(move |key| alarms.contains(key) && matches(key))
+    }
+
+    fn state_of(&self, output: &str) -> Result<OutputState> {
+        let owner = OutputState::owner(output);
+        let (saved, unsaved) = self.engine_handle.run(move |engine| {
+            // Its last run may have left something for the next commit.
+            engine.commit(Vec::new(), Vec::new());
+            (engine.journal.state_of(&owner), engine.output_state.clone())
+        })?;
+        Ok(OutputState::new(output, saved, unsaved, self.inlet.clone()))
     }
 
     /// Stores an output's selection. Returns the one before, if that was another.
@@ -236,7 +260,7 @@ struct Backlog {
     output: String,
     account: Account,
     /// Its `match` until now, if that was another.
-    earlier: Option<Selection>,
+    earlier: Option<Filter>,
     health: Health,
 }
 
@@ -255,7 +279,7 @@ impl Backlog {
         let history = registry.history()?;
         self.account.count_backlog(&history)?;
         let Some(earlier) = &self.earlier else { return Ok(()) };
-        let abandoned = self.account.count_abandoned(&history, &earlier.filter())?;
+        let abandoned = self.account.count_abandoned(&history, earlier)?;
         if abandoned > 0 {
             self.health.count("dropped_by_new_match", abandoned);
             self.health.warn(format_args!(

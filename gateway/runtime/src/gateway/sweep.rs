@@ -1,4 +1,4 @@
-//! Removing the state of inputs, stations and plugins that have long been out of the configuration.
+//! Removing the state of inputs, outputs, stations and plugins that have long been out of the configuration.
 //!
 //! It is not removed at once, since an edit that is undone must not cost a rain total.
 

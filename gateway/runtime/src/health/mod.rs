@@ -81,6 +81,7 @@ struct HealthState {
     warned: HashSet<String>,
     levels: Vec<Level>,
     link: Option<String>,
+    last_reply: Option<String>,
 }
 
 impl Health {
@@ -223,6 +224,11 @@ impl Health {
         self.state().link = Some(name.to_string());
     }
 
+    /// Shows what the far side last said, since it may list there what it did not take.
+    pub fn show_reply(&self, reply: String) {
+        self.state().last_reply = Some(reply);
+    }
+
     /// The part as the status shows it.
     pub fn part(&self, role: Role, name: &str, r#type: &str) -> Part {
         let state = self.state();
@@ -231,11 +237,13 @@ impl Health {
             name: name.into(),
             r#type: r#type.into(),
             problems: state.problems.values().map(|(line, _)| line.clone()).collect(),
+            topics: state.problems.keys().cloned().collect(),
             last_error: state.last_error.clone(),
             counts: state.counts.iter().map(|(name, count)| ((*name).into(), *count)).collect(),
             help: state.counters.values().map(|counter| (counter.name, counter.help)).collect(),
             waiting: None,
             link: state.link.clone(),
+            last_reply: state.last_reply.clone(),
             levels: if state.problems.contains_key(LINK) {
                 Vec::new()
             } else {

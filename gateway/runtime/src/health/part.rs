@@ -29,6 +29,9 @@ pub struct Part {
     pub r#type: String,
     /// What is wrong with it now.
     pub problems: Vec<String>,
+    /// The topic of each of the first `problems`, which stays the same while their words change.
+    #[serde(skip)]
+    pub topics: Vec<String>,
     /// What last went wrong, though that may be over.
     pub last_error: Option<String>,
     /// Since the part was started. They only rise.
@@ -41,6 +44,9 @@ pub struct Part {
     /// The port or the peer that it has open, where it opens one itself.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub link: Option<String>,
+    /// What its far side last answered, where that is text.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_reply: Option<String>,
     /// How loud each channel of its audio is.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<Level>,
@@ -76,7 +82,8 @@ impl Part {
         }
     }
 
-    pub(crate) fn named_problems(&self) -> impl Iterator<Item = String> {
+    /// Its problems, each after its role and its name.
+    pub fn named_problems(&self) -> impl Iterator<Item = String> {
         self.problems.iter().map(|problem| match self.role {
             Role::Pipeline => problem.clone(),
             role => format!("{} {}: {problem}", role.name(), self.name),

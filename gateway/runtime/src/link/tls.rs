@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use freshet_config::{Error, Expanded, List, Section, text};
+use rustls::client::WantsClientCert;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::{ClientConfig, RootCertStore};
+use rustls::{ClientConfig, ConfigBuilder, RootCertStore};
 use serde::Deserialize;
 use tokio_rustls::TlsConnector;
 
@@ -29,7 +30,7 @@ impl Config {
     /// The files of `ca`, `cert` and `key`, for a library that reads them itself.
     pub fn checked_paths(&self, section: &Section) -> Result<[Option<PathBuf>; 3], Error> {
         if self.alpn.is_some() {
-            return Err(section.at("alpn").error("Zenoh cannot offer a protocol by ALPN"));
+            return Err(section.at("alpn").error("this type cannot offer a protocol by ALPN"));
         }
         client(Some(self), section)?;
         Ok([&self.ca, &self.cert, &self.key]
@@ -48,16 +49,7 @@ pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientCo
     if roots.is_empty() {
         return Err(section.error("there is no certificate to trust; install ca-certificates, or name the server's CA in `ca`"));
     }
-    #[expect(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but builds anywhere with only a C compiler"
-    )]
-    let builder =
-        ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-            .with_safe_default_protocol_versions()
-            .map_err(|error| section.error(error))?
-            .with_root_certificates(roots);
-
+    let builder = trusting(roots, section)?;
     let mut client = match (cert, key) {
         (None, None) => builder.with_no_client_auth(),
         (Some(cert), Some(key)) => {
@@ -81,6 +73,26 @@ pub fn client(config: Option<&Config>, section: &Section) -> Result<Arc<ClientCo
     }
     client.alpn_protocols = protocols.into_iter().map(String::into_bytes).collect();
     Ok(Arc::new(client))
+}
+
+/// Settings that trust nobody, for a library that must have some even for a plain link.
+pub fn unused(section: &Section) -> Result<Arc<ClientConfig>, Error> {
+    Ok(Arc::new(trusting(RootCertStore::empty(), section)?.with_no_client_auth()))
+}
+
+fn trusting(
+    roots: RootCertStore,
+    section: &Section,
+) -> Result<ConfigBuilder<ClientConfig, WantsClientCert>, Error> {
+    #[expect(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds anywhere with only a C compiler"
+    )]
+    let builder =
+        ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+            .with_safe_default_protocol_versions()
+            .map_err(|error| section.error(error))?;
+    Ok(builder.with_root_certificates(roots))
 }
 
 /// Starts TLS on a connection to `address`, a host and a port.

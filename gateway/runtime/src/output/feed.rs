@@ -15,6 +15,7 @@ pub struct Feed {
     pub journal_id: u64,
     commits: watch::Receiver<()>,
     health: Health,
+    fills_batches: bool,
 }
 
 impl Feed {
@@ -25,17 +26,23 @@ impl Feed {
         commits: watch::Receiver<()>,
         health: Health,
     ) -> Self {
-        Self { cursor, journal_id, commits, health }
+        Self { cursor, journal_id, commits, health, fills_batches: false }
+    }
+
+    /// Has each take go on until it has all that was asked for, or there is no more. Otherwise it
+    /// gives what one read of the journal finds.
+    pub fn fill_batches(&mut self) {
+        self.fills_batches = true;
     }
 
     /// Up to `max` messages, the freshest first. None means that there are no more for now.
     pub fn take(&mut self, max: usize) -> Vec<Delivery> {
-        self.read(|cursor| cursor.next(max))
+        self.read(max, Cursor::next)
     }
 
     /// Like [`Self::take`], but only changes of alarms and fresh messages.
     pub fn take_urgent(&mut self, max: usize) -> Vec<Delivery> {
-        self.read(|cursor| cursor.next_urgent(max))
+        self.read(max, Cursor::next_urgent)
     }
 
     /// See [`Cursor::fetch`]. One that cannot be read stays owed, and comes after the next rewind.
@@ -47,14 +54,18 @@ impl Feed {
 
     fn read(
         &mut self,
-        next: impl Fn(&mut Cursor) -> Result<Vec<Delivery>, Error>,
+        max: usize,
+        next: impl Fn(&mut Cursor, usize) -> Result<Vec<Delivery>, Error>,
     ) -> Vec<Delivery> {
         self.commits.mark_unchanged();
+        let mut deliveries = Vec::new();
         loop {
-            let outcome = next(&mut self.cursor);
+            let outcome = next(&mut self.cursor, max - deliveries.len());
             self.count_superseded();
             match outcome {
-                Ok(deliveries) => return deliveries,
+                Ok(more) if more.is_empty() => return deliveries,
+                Ok(more) if !self.fills_batches => return more,
+                Ok(more) => deliveries.extend(more),
                 Err(error) => self.warn_unreadable(&error),
             }
         }

@@ -2,11 +2,14 @@
 
 mod feed;
 mod selection;
+mod state;
 
 use std::time::Duration;
 
 pub use feed::Feed;
 pub use selection::Selection;
+pub use state::OutputState;
+pub(crate) use state::UnsavedState;
 use tokio_util::sync::CancellationToken;
 
 use crate::health::{Counter, Health, Profile};
@@ -42,6 +45,11 @@ pub trait Output: Send {
     /// The messages that it wants.
     fn selection(&self) -> &Selection;
 
+    /// Whether it wants, of its selection, only the sensors that are alarms.
+    fn takes_only_alarms(&self) -> bool {
+        false
+    }
+
     /// Its counters, and how long its messages may wait.
     fn profile(&self) -> Profile;
 
@@ -63,6 +71,8 @@ pub struct Context {
     pub name: String,
     /// The messages that it owes.
     pub feed: Feed,
+    /// What else it keeps in the journal.
+    pub state: OutputState,
     /// Where it says how it is doing.
     pub health: Health,
     /// How the whole gateway is doing.

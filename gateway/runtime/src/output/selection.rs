@@ -29,6 +29,11 @@ impl Selection {
         given.iter().enumerate().map(read).collect::<Result<_, _>>().map(Self)
     }
 
+    /// The observations of the stations whose keys start so. `*` may stand for a level.
+    pub fn of_stations(starts: &[String]) -> Self {
+        Self(starts.iter().flat_map(|start| OwnedKeyExpr::new(format!("{start}*"))).collect())
+    }
+
     /// One expression from the command line, with or without `freshet/<site>/` before it.
     pub fn parse(text: &str) -> Result<Self, String> {
         let text = text

@@ -1,5 +1,6 @@
 //! How the gateway is doing, gathered in one place for the console, the metrics and `freshet status`.
 
+mod alarm_keys;
 mod metrics;
 mod newest;
 mod report;
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use alarm_keys::AlarmKeys;
 use freshet_journal::{Account, History};
 use freshet_pipeline::{Counts, Pipeline};
 use freshet_plugin_host::Styles;
@@ -50,6 +52,7 @@ pub struct StatusEntries {
     pub styles: Styles,
     /// The alarms that are raised, by key.
     pub alarms: BTreeMap<String, RaisedAlarm>,
+    pub(crate) alarm_keys: AlarmKeys,
     /// What the pipeline finds wrong with clocks, sensors and saved state.
     pub problems: Vec<String>,
     /// What cannot work as it is configured.

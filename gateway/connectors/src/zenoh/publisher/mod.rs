@@ -108,7 +108,7 @@ impl Zenoh {
         runtime: &Runtime,
     ) -> zenoh::Result<()> {
         let mut hubs = self.declare_queryables(session, context)?;
-        let Context { site, name, feed, health, registry, stop } = context;
+        let Context { site, name, feed, health, registry, stop, .. } = context;
         let journal = format!("freshet/{site}/{JOURNAL}");
         let _named = session.liveliness().declare_token(format!("{journal}/{name}")).wait()?;
         let _unnamed = session.liveliness().declare_token(&journal).wait()?;
