@@ -12,8 +12,10 @@ mod findings;
 mod goes;
 pub mod mqtt;
 mod outbox;
+mod settings;
 #[cfg(test)]
 mod tests;
+mod timers;
 pub mod zenoh;
 
 pub use connector::Connector;
@@ -23,8 +25,13 @@ use freshet_runtime::input::Input;
 use freshet_runtime::output::Output;
 
 /// To add a connector, write its folder and name it here.
-const CONNECTORS: &[Connector] =
-    &[alert2::CONNECTOR, files::CONNECTOR, goes::CONNECTOR, mqtt::CONNECTOR, zenoh::CONNECTOR];
+const CONNECTORS: &[Connector] = &[
+    alert2::CONNECTOR,
+    files::CONNECTOR,
+    goes::CONNECTOR,
+    mqtt::CONNECTOR,
+    zenoh::CONNECTOR,
+];
 
 /// Each input of a configuration, as its type reads it.
 pub fn inputs(config: &Config) -> Result<Vec<Configured<Box<dyn Input>>>, Error> {

@@ -2,6 +2,7 @@
 //!
 //! Each connection has a clean session, since a broker can lose a stored one without a word.
 
+mod access;
 mod broker;
 mod client;
 mod config;
@@ -30,8 +31,10 @@ use crate::encoding::UNENCODABLE;
 use crate::outbox::pace::Pace;
 use crate::outbox::queue::{self, Outbox};
 
-pub(crate) const CONNECTOR: Connector =
-    Connector { outputs: &[("mqtt", config::configure)], ..Connector::EMPTY };
+pub(crate) const CONNECTOR: Connector = Connector {
+    outputs: &[("mqtt", config::configure)],
+    ..Connector::EMPTY
+};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(10);
 /// AWS allows a client one connection a second.
