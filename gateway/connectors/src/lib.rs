@@ -10,8 +10,10 @@ mod encoding;
 mod files;
 mod findings;
 mod goes;
+mod http;
 pub mod mqtt;
 mod outbox;
+mod secrets;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -29,6 +31,7 @@ const CONNECTORS: &[Connector] = &[
     alert2::CONNECTOR,
     files::CONNECTOR,
     goes::CONNECTOR,
+    http::CONNECTOR,
     mqtt::CONNECTOR,
     zenoh::CONNECTOR,
 ];

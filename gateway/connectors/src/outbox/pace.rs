@@ -36,6 +36,12 @@ impl Pace {
         self.interval
     }
 
+    /// The most messages that may go together, which is a second's worth.
+    pub(crate) fn max_batch(&self) -> usize {
+        let count = Duration::from_secs(1).as_nanos().checked_div(self.interval.as_nanos());
+        count.and_then(|count| usize::try_from(count).ok()).unwrap_or(usize::MAX).max(1)
+    }
+
     /// When the next message may go, unless it may go now.
     pub(crate) fn blocked_until(&self, now: Instant) -> Option<Instant> {
         self.next.filter(|&next| next > now)

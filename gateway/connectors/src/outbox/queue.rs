@@ -56,20 +56,52 @@ impl Outbox {
         // At a limited rate, a batch would keep the next fresh message waiting.
         let batch = if self.pace.is_limited() { 1 } else { batch };
         if self.ready.is_empty() {
-            self.refill(feed, batch, now);
+            self.refill(feed, batch, 1, now);
         }
         self.ready.pop_front()
     }
 
-    fn refill(&mut self, feed: &mut Feed, batch: usize, now: Instant) {
+    /// Like [`Self::next`], for an output that sends up to `max` messages together.
+    pub(crate) fn next_batch(
+        &mut self,
+        feed: &mut Feed,
+        max: usize,
+        now: Instant,
+    ) -> Vec<Delivery> {
+        self.next_look = self.pace.blocked_until(now);
+        if self.next_look.is_some() {
+            return Vec::new();
+        }
+        let max = max.min(self.pace.max_batch());
+        self.ready.retain(|delivery| !self.retries.skips(delivery, now));
+        if self.ready.is_empty() {
+            self.refill(feed, max, max, now);
+        }
+        self.ready.drain(..max.min(self.ready.len())).collect()
+    }
+
+    /// Whether a message has been refused before, or was put off untried.
+    pub(crate) fn is_put_off(&self, delivery: &Delivery) -> bool {
+        self.retries.holds(delivery.receipt.seq())
+    }
+
+    /// Makes these the next messages again, in the same order.
+    pub(crate) fn put_back(&mut self, deliveries: Vec<Delivery>) {
+        deliveries.into_iter().rev().for_each(|delivery| self.ready.push_front(delivery));
+    }
+
+    /// Takes up to `batch` messages from the journal, or up to `retries` that were put off.
+    fn refill(&mut self, feed: &mut Feed, batch: usize, retries: usize, now: Instant) {
         self.ready.extend(feed.take_urgent(batch));
         self.next_look = self.retries.paused_until(now);
         if !self.ready.is_empty() || self.next_look.is_some() {
             return;
         }
-        while let Some(receipt) = self.retries.take_due(now) {
+        while self.ready.len() < retries
+            && let Some(receipt) = self.retries.take_due(now)
+        {
             match feed.fetch(&receipt) {
-                Some(delivery) => return self.ready.push_back(delivery),
+                Some(delivery) => self.ready.push_back(delivery),
                 None => self.forget(receipt.seq()),
             }
         }

@@ -185,6 +185,10 @@ impl Retries {
         self.held.len() >= MAX_HELD
     }
 
+    pub(crate) fn holds(&self, seq: u64) -> bool {
+        self.held.contains_key(&seq)
+    }
+
     pub(crate) fn holding_since(&self) -> Option<Instant> {
         self.holding_since
     }
