@@ -25,6 +25,25 @@ npm_install() {
     npm install --prefix "$1" --silent --no-audit --no-fund "${@:2}"
 }
 
+# unpack PACKAGE PROGRAM FOLDER: takes one program out of a Debian package. Installing a server
+# would start it, on every interface.
+unpack() {
+    [[ -x $3/$2 ]] && return
+    if command -v "$2" >/dev/null; then
+        ln -sf "$(command -v "$2")" "$3"
+        return
+    fi
+    local folder
+    folder=$(mktemp -d)
+    (
+        cd "$folder"
+        apt-get download -qq "$1" || { "${as_root[@]}" apt-get update -qq && apt-get download -qq "$1"; }
+        dpkg -x ./*.deb .
+    )
+    install "$folder/usr/bin/$2" "$3"
+    rm -r "$folder"
+}
+
 install_missing() {
     ((${#missing[@]})) || return 0
     if ! command -v apt-get >/dev/null || ! command -v "${as_root[0]:-apt-get}" >/dev/null; then
@@ -98,6 +117,8 @@ test)
         "$venv/bin/pip" install --quiet --requirement tests/requirements.txt
         cp tests/requirements.txt "$venv/requirements.txt"
     fi
+    unpack influxdb influxd "$venv/bin"
+    unpack victoria-metrics victoria-metrics "$venv/bin"
     [[ -x $3/node_modules/.bin/tsc ]] || npm_install "$3" eslint@9 @eslint/js@9 globals@16 typescript@5
     cp scripts/eslint.config.mjs "$3"
     ;;

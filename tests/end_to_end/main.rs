@@ -23,6 +23,7 @@ mod goes;
 mod goes_damage;
 mod goes_feeds;
 mod health;
+mod http;
 mod hub;
 mod hub_faults;
 mod ind;

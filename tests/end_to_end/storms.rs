@@ -14,13 +14,6 @@ const STATIONS: &str = "stations:
       7: {name: stage, transforms: [alarm: {above: 9, hysteresis: 0.5}]}
 ";
 
-/// A Campbell line with one sensor's value, so many minutes after `start`.
-fn line_at(start: jiff::Timestamp, minute: u16, station: u16, sensor: u8, value: u16) -> String {
-    let time = start + jiff::SignedDuration::from_mins(minute.into());
-    let line = sensor_line(0, station, sensor, value);
-    line.replace("2026,03,04,00,00,00", &time.strftime("%Y,%m,%d,%H,%M,%S").to_string())
-}
-
 /// Six hours up to now. 734 ends in a cloudburst, 735 has a flood that passes, 736 rolls over, and
 /// 737 is reset.
 fn storm() -> Vec<String> {

@@ -1,6 +1,7 @@
 //! What the tests share: the binary, its peers, and reports to feed it.
 
 mod gateway;
+mod influx;
 mod mosquitto;
 mod node;
 mod process;
@@ -9,6 +10,7 @@ mod pty;
 mod scripted_broker;
 mod sound_card;
 mod subscriber;
+mod web_server;
 mod wire;
 
 use std::io::Write;
@@ -19,6 +21,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::{Duration, Instant};
 
 pub use gateway::{Gateway, Site};
+pub use influx::Influx;
 pub use mosquitto::Mosquitto;
 pub use node::{Node, RECEIVER};
 pub use process::Process;
@@ -28,6 +31,7 @@ pub use scripted_broker::{ScriptedBroker, ScriptedSession};
 use serde_json::Value;
 pub use sound_card::SoundCard;
 pub use subscriber::{Sample, Subscriber};
+pub use web_server::{WebRequest, WebServer};
 pub use wire::Wire;
 
 /// Far longer than anything takes. Only a failing test waits this long.
@@ -103,6 +107,19 @@ pub fn line(second: u32, station: u16, port: u8, payload: &[u8]) -> String {
 pub fn sensor_line(second: u32, station: u16, sensor: u8, value: u16) -> String {
     let [high, low] = value.to_be_bytes();
     line(second, station, 0, &[0x70, 1, 4, sensor, 0x12, high, low])
+}
+
+/// A Campbell line with one sensor's value, so many minutes after `start`.
+pub fn line_at(
+    start: jiff::Timestamp,
+    minute: u16,
+    station: u16,
+    sensor: u8,
+    value: u16,
+) -> String {
+    let time = start + jiff::SignedDuration::from_mins(minute.into());
+    let line = sensor_line(0, station, sensor, value);
+    line.replace("2026,03,04,00,00,00", &time.strftime("%Y,%m,%d,%H,%M,%S").to_string())
 }
 
 /// A GOES message with its 37-byte header.
