@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 /// The most messages sent and not yet acknowledged. AWS allows 100.
 pub(super) const MAX_IN_FLIGHT: u16 = 64;
-/// Nothing is subscribed to, so only small packets come in.
+/// Nothing but a Sparkplug host's commands and state is subscribed to, and those are small.
 const MAX_INCOMING_SIZE: u16 = u16::MAX;
 
 #[derive(Clone, Copy, Deserialize, PartialEq)]
@@ -36,8 +36,15 @@ pub(super) struct Broker {
 /// Who we are to the broker.
 pub(super) struct Identity<'a> {
     pub(super) client_id: &'a str,
-    /// The topic and text that the broker retains if we vanish.
-    pub(super) will: Option<(&'a str, &'a str)>,
+    pub(super) will: Option<Will<'a>>,
+}
+
+/// What the broker publishes if we vanish.
+#[derive(Clone, Copy)]
+pub(super) struct Will<'a> {
+    pub(super) topic: &'a str,
+    pub(super) payload: &'a [u8],
+    pub(super) retain: bool,
 }
 
 impl fmt::Display for Broker {
@@ -61,9 +68,9 @@ impl Broker {
         if let Some(proxy) = &self.proxy {
             options.set_proxy(proxy.clone());
         }
-        if let Some((topic, text)) = identity.will {
+        if let Some(Will { topic, payload, retain }) = identity.will {
             let qos = rumqttc::QoS::AtLeastOnce;
-            options.set_last_will(rumqttc::LastWill::new(topic, text, qos, true));
+            options.set_last_will(rumqttc::LastWill::new(topic, payload, qos, retain));
         }
         options
     }
@@ -83,9 +90,10 @@ impl Broker {
         if let Some(proxy) = &self.proxy {
             options.set_proxy(proxy.clone());
         }
-        if let Some((topic, text)) = identity.will {
+        if let Some(Will { topic, payload, retain }) = identity.will {
             let qos = v5::mqttbytes::QoS::AtLeastOnce;
-            options.set_last_will(v5::mqttbytes::v5::LastWill::new(topic, text, qos, true, None));
+            options
+                .set_last_will(v5::mqttbytes::v5::LastWill::new(topic, payload, qos, retain, None));
         }
         options
     }

@@ -3,7 +3,7 @@
 //! rumqttc would connect again by itself, and would then send or forget what was in flight without a
 //! word. So each connection has a new event loop, which ends at its first error.
 
-use rumqttc::v5::mqttbytes::v5::{ConnAckProperties, Packet as Packet5};
+use rumqttc::v5::mqttbytes::v5::{ConnAckProperties, Packet as Packet5, SubscribeReasonCode};
 use rumqttc::{Outgoing, Packet as Packet3, v5};
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_local};
@@ -16,14 +16,28 @@ use super::reasons::{QOS_NOT_SUPPORTED, Reason};
 const MAX_REQUESTS: usize = MAX_IN_FLIGHT as usize + 2;
 const MAX_EVENTS: usize = 2 * MAX_REQUESTS;
 
+/// The most that a PUBLISH packet adds to its topic and payload.
+pub(super) const PACKET_OVERHEAD: usize = 10;
+
 pub(super) enum Event {
     Connected(Terms),
     /// The oldest message that was queued has been written, under this packet id.
     Sent(u16),
     /// The broker has answered for a packet id. Under MQTT 5 that can be a refusal.
     Answered(u16, Option<Reason>),
+    /// The broker has answered the oldest subscription, and has or has not granted it.
+    Subscribed(bool),
+    Received(Received),
     /// Our goodbye has been written.
     Disconnected,
+}
+
+/// A message from the broker.
+pub(super) struct Received {
+    pub(super) topic: String,
+    pub(super) payload: Vec<u8>,
+    /// Whether it was published before we subscribed.
+    pub(super) is_retained: bool,
 }
 
 /// What the broker allows on this connection.
@@ -93,6 +107,28 @@ impl Client {
             }
             Requests::Five(client) => {
                 drop(client.try_publish(topic, v5::mqttbytes::QoS::AtLeastOnce, retain, payload));
+            }
+        }
+    }
+
+    /// Queues a message at QoS 0, which is never answered.
+    pub(super) fn publish_once(&self, topic: String, payload: Vec<u8>) {
+        match &self.requests {
+            Requests::Three(client) => {
+                drop(client.try_publish(topic, rumqttc::QoS::AtMostOnce, false, payload));
+            }
+            Requests::Five(client) => {
+                drop(client.try_publish(topic, v5::mqttbytes::QoS::AtMostOnce, false, payload));
+            }
+        }
+    }
+
+    /// Queues a subscription at QoS 1.
+    pub(super) fn subscribe(&self, topic: &str) {
+        match &self.requests {
+            Requests::Three(client) => drop(client.try_subscribe(topic, rumqttc::QoS::AtLeastOnce)),
+            Requests::Five(client) => {
+                drop(client.try_subscribe(topic, v5::mqttbytes::QoS::AtLeastOnce));
             }
         }
     }
@@ -173,6 +209,17 @@ fn event_3(event: rumqttc::Event) -> Option<Result<Event, MqttError>> {
     match event {
         rumqttc::Event::Incoming(Packet3::ConnAck(_)) => Some(Ok(Event::Connected(DEFAULT_TERMS))),
         rumqttc::Event::Incoming(Packet3::PubAck(ack)) => Some(Ok(Event::Answered(ack.pkid, None))),
+        rumqttc::Event::Incoming(Packet3::SubAck(ack)) => {
+            let is_refused = ack.return_codes.contains(&rumqttc::SubscribeReasonCode::Failure);
+            Some(Ok(Event::Subscribed(!is_refused)))
+        }
+        rumqttc::Event::Incoming(Packet3::Publish(message)) => {
+            Some(Ok(Event::Received(Received {
+                topic: message.topic,
+                payload: message.payload.into(),
+                is_retained: message.retain,
+            })))
+        }
         rumqttc::Event::Incoming(_) => None,
         rumqttc::Event::Outgoing(outgoing) => written(outgoing).map(Ok),
     }
@@ -187,6 +234,15 @@ fn event_5(event: v5::Event) -> Option<Result<Event, MqttError>> {
         v5::Event::Incoming(Packet5::PubAck(ack)) => {
             Some(Ok(Event::Answered(ack.pkid, Reason::of_puback(ack.reason))))
         }
+        v5::Event::Incoming(Packet5::SubAck(ack)) => {
+            let is_granted = matches!(ack.return_codes[..], [SubscribeReasonCode::Success(_)]);
+            Some(Ok(Event::Subscribed(is_granted)))
+        }
+        v5::Event::Incoming(Packet5::Publish(message)) => Some(Ok(Event::Received(Received {
+            topic: String::from_utf8_lossy(&message.topic).into_owned(),
+            payload: message.payload.into(),
+            is_retained: message.retain,
+        }))),
         v5::Event::Incoming(_) => None,
         v5::Event::Outgoing(outgoing) => written(outgoing).map(Ok),
     }

@@ -9,11 +9,11 @@ use freshet_journal::Delivery;
 use freshet_model::Message;
 use freshet_runtime::clock;
 use freshet_runtime::output::Context;
-use tokio::time::{sleep_until, timeout};
+use tokio::time::timeout;
 use tracing::{info, warn};
 
-use super::broker::{Identity, Version};
-use super::client::{Client, Event, Terms};
+use super::broker::{Identity, Version, Will};
+use super::client::{Client, Event, PACKET_OVERHEAD, Terms};
 use super::failure::MqttError;
 use super::reasons::Reason;
 use super::retained::Publication;
@@ -21,6 +21,7 @@ use super::window::Window;
 use super::{Mqtt, SessionState};
 use crate::encoding;
 use crate::outbox::retries::RefusalKind;
+use crate::timers::until;
 
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
@@ -29,8 +30,6 @@ const LAST_SENDS: Duration = Duration::from_secs(1);
 const GOODBYE: Duration = Duration::from_secs(2);
 /// A connection that lasts this long has worked, even with nothing to send.
 const STEADY: Duration = Duration::from_secs(60);
-/// The most that a PUBLISH packet adds to its topic and payload.
-const PACKET_OVERHEAD: usize = 10;
 const MAX_SUSPECTS: usize = 1024;
 
 /// What has been published.
@@ -68,7 +67,11 @@ impl<'a> Connection<'a> {
             status_topic.map(|topic| topic.render(&context.site, &Message::default()));
         let identity = Identity {
             client_id: mqtt.client_id.as_deref().unwrap_or(&default_id),
-            will: status_topic.as_deref().map(|topic| (topic, OFFLINE)),
+            will: status_topic.as_deref().map(|topic| Will {
+                topic,
+                payload: OFFLINE.as_bytes(),
+                retain: true,
+            }),
         };
         let connecting = Client::connect(&mqtt.broker, version, &identity);
         let Some(connected) = context.stop.run_until_cancelled(connecting).await else {
@@ -237,7 +240,10 @@ impl<'a> Connection<'a> {
         match event {
             Event::Sent(packet_id) => self.window.sent(packet_id),
             Event::Answered(packet_id, refusal) => self.note_answer(packet_id, refusal),
-            Event::Connected(_) | Event::Disconnected => {}
+            Event::Connected(_)
+            | Event::Subscribed(_)
+            | Event::Received(_)
+            | Event::Disconnected => {}
         }
     }
 
@@ -324,13 +330,5 @@ impl<'a> Connection<'a> {
         while suspects.len() > MAX_SUSPECTS {
             suspects.pop_first();
         }
-    }
-}
-
-/// Returns at a moment, or never if there is none.
-async fn until(moment: Option<Instant>) {
-    match moment {
-        Some(moment) => sleep_until(moment.into()).await,
-        None => std::future::pending().await,
     }
 }

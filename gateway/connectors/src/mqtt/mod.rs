@@ -10,6 +10,7 @@ mod connection;
 mod failure;
 mod reasons;
 mod retained;
+mod sparkplug;
 mod topic;
 mod window;
 
@@ -32,7 +33,7 @@ use crate::outbox::pace::Pace;
 use crate::outbox::queue::{self, Outbox};
 
 pub(crate) const CONNECTOR: Connector = Connector {
-    outputs: &[("mqtt", config::configure)],
+    outputs: &[("mqtt", config::configure), ("sparkplug", sparkplug::configure)],
     ..Connector::EMPTY
 };
 
