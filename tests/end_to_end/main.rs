@@ -39,6 +39,7 @@ mod sdr;
 mod simulation;
 mod slow_plugins;
 mod software_ind;
+mod sparkplug;
 mod storms;
 mod support;
 mod transforms;
