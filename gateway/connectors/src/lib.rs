@@ -12,6 +12,7 @@ mod findings;
 mod goes;
 mod http;
 pub mod mqtt;
+pub mod notify;
 mod outbox;
 mod secrets;
 mod settings;
@@ -33,6 +34,7 @@ const CONNECTORS: &[Connector] = &[
     goes::CONNECTOR,
     http::CONNECTOR,
     mqtt::CONNECTOR,
+    notify::CONNECTOR,
     zenoh::CONNECTOR,
 ];
 

@@ -28,6 +28,10 @@ outputs:
     # password: "${MQTT_PASSWORD}" # from the environment
     # match: ["observation/**", "pdu/**"]
 
+  # pager:                         # alarms to a person; prove it with `freshet notify --test`
+  #   type: notify
+  #   webhook: https://example.org/hook
+
   # mesh:
   #   type: zenoh
   #   connect: ["tcp/192.0.2.20:7447"]

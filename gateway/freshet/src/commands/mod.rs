@@ -7,6 +7,7 @@ mod devices;
 mod ind;
 mod init;
 mod modulate;
+mod notify;
 mod plugin;
 mod replay;
 mod resend;
@@ -72,6 +73,8 @@ enum Command {
     Replay(replay::Replay),
     /// Send again the messages that an output has set aside
     Resend(resend::Resend),
+    /// Send a test notice through the notifiers
+    Notify(notify::Notify),
     /// List, start, build and test plugins
     #[command(subcommand)]
     Plugin(plugin::Plugin),
@@ -158,6 +161,7 @@ impl Cli {
             Command::Tap(tap) => tap.run(),
             Command::Replay(replay) => replay.run(),
             Command::Resend(resend) => resend.run(),
+            Command::Notify(notify) => notify.run(),
             Command::Plugin(plugin) => plugin.run(),
             Command::Modulate(modulate) => modulate.run(),
             Command::Ind(ind) => ind.run(),
