@@ -30,6 +30,7 @@ mod ind;
 mod mqtt;
 mod mqtt_faults;
 mod mqtt_reach;
+mod notify;
 mod operation;
 mod plugin_projects;
 mod plugins;

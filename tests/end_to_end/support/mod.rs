@@ -2,6 +2,7 @@
 
 mod gateway;
 mod influx;
+mod mail_server;
 mod mosquitto;
 mod node;
 mod process;
@@ -23,6 +24,7 @@ use std::time::{Duration, Instant};
 
 pub use gateway::{Gateway, Site};
 pub use influx::Influx;
+pub use mail_server::MailServer;
 pub use mosquitto::Mosquitto;
 pub use node::{Node, RECEIVER};
 pub use process::Process;
