@@ -113,8 +113,16 @@ fn every_example_configuration_is_valid() {
         copies.chain(others).filter(|file| file.extension().unwrap() == "yaml").collect();
     assert!(files.len() >= 8);
     for file in files {
-        let secrets =
-            ["MQTT_PASSWORD", "LRGS_PASSWORD", "CONSOLE_PASSWORD"].map(|name| (name, "secret"));
+        let secrets = [
+            "MQTT_PASSWORD",
+            "LRGS_PASSWORD",
+            "CONSOLE_PASSWORD",
+            "MAIL_PASSWORD",
+            "API_TOKEN",
+            "NTFY_TOPIC",
+            "WEBHOOK_SECRET",
+        ]
+        .map(|name| (name, "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3"));
         assert!(
             run(freshet().envs(secrets).args(["check", "--config"]).arg(file), "")
                 .text()

@@ -183,3 +183,65 @@ fn check_and_status_say_what_keeps_an_alarm_from_firing_and_a_removed_one_is_cle
     assert_eq!(changes[1]["flags"].to_string(), r#"["alarm","cleared","removed"]"#);
     assert_eq!(site.status()["alarms"].to_string(), "[]");
 }
+
+#[test]
+fn a_storm_with_an_outage_reaches_a_database_a_scada_host_and_a_person_whole() {
+    let influx = Influx::start();
+    influx.query("CREATE DATABASE flood");
+    let broker = Mosquitto::start();
+    let historian = Historian::default();
+    let _host = historian.start_host(broker.port);
+    let mail = MailServer::start(&[]);
+    let links = [influx.port, broker.port, mail.port].map(Proxy::to);
+    let [to_influx, to_broker, to_mail] = links.each_ref().map(|link| link.port);
+    let site = Site::new();
+    let gateway = site.run_listening(&format!(
+        "{STATIONS}outputs:
+  influx: {{type: http, url: 'http://127.0.0.1:{to_influx}/write?db=flood', encoding: influx}}
+  scada: {{type: sparkplug, url: 'mqtt://127.0.0.1:{to_broker}', group: county, primary_host: scada, resend_window: 2s}}
+  pager: {{type: notify, smtp: 'smtp://127.0.0.1:{to_mail}', from: ridge@example.org, to: duty@example.org}}"
+    ));
+    let reports = storm();
+    gateway.feed(reports[..20].concat());
+    historian.wait_for_values(95..96);
+    links.iter().for_each(Proxy::cut);
+    gateway.feed(reports[20..50].concat());
+    site.stored("pdu/alert2/737", 50);
+    gateway.kill();
+    let gateway = site.start(freshet());
+    gateway.feed(reports[50..].concat());
+    site.stored("pdu/alert2/737", reports.len());
+    site.stored("observation/alert2/734/alarm", 1);
+    links.iter().for_each(Proxy::mend);
+    gateway.wait_for_status("all to be sent", |status| {
+        status.parts.iter().all(|part| part.waiting.unwrap_or(0) == 0).then_some(())
+    });
+
+    let text = |json: &Value| json.as_str().unwrap().to_owned();
+    let millis = |time: &Value| text(time).parse::<jiff::Timestamp>().unwrap().as_millisecond();
+    let recorded = site.stored("observation/", 0).into_iter().map(|json| {
+        (
+            (text(&json["station"]), text(&json["sensor"]), millis(&json["time"])),
+            json["value"].as_f64(),
+        )
+    });
+    let recorded: BTreeMap<_, _> = recorded.collect();
+    let in_database = influx.observations(0).into_iter().map(|row| {
+        (
+            (text(&row["station"]), text(&row["sensor"]), row["time"].as_i64().unwrap() / 1000),
+            row["value"].as_f64(),
+        )
+    });
+    let at_host = historian.data().into_iter().map(|it| {
+        ((it.device.replace("alert2-", ""), it.name, it.millis.cast_signed()), it.number)
+    });
+    assert!(recorded.len() > 2000);
+    assert!(in_database.collect::<BTreeMap<_, _>>() == recorded);
+    assert!(at_host.collect::<BTreeMap<_, _>>() == recorded);
+    assert_eq!(historian.present("alert2-734", "alarm_rain_intensity"), Some(1.0));
+    assert_eq!(historian.present("alert2-735", "alarm_stage_high"), Some(0.0));
+    let notices = mail.mail_for("duty@example.org", 1);
+    assert_eq!(notices.len(), 1);
+    assert_eq!(notices[0]["headers"]["subject"], "1 alarm raised, 1 alarm came and went [ridge]");
+    assert!(text(&notices[0]["body"]).contains("in of rain within 1h, threshold 1.5 in"));
+}
