@@ -188,3 +188,22 @@ fn totals_that_were_waiting_for_a_backlog_are_sent_soon_after_a_restart() {
     restarted.0.restore(before.0.take_state_changes(), START);
     assert_eq!([restarted.tick(1), restarted.tick(6)].concat(), ["9/stage_total=0"]);
 }
+
+#[test]
+fn a_flood_that_one_site_has_had_announced_leaves_no_record_from_another() {
+    let floods = |name, levels: &[(i64, i8)]| {
+        let mut site = site(name, "alarm: {above: 9}");
+        let heard = |&(second, level): &(i64, i8)| site.dated(second, second, stage(level));
+        let mut changes: Vec<_> = levels.iter().flat_map(heard).collect();
+        changes.retain(Message::is_alarm_change);
+        changes
+    };
+    let mut hub = hub("");
+    let east = floods("east", &[(600, 14), (900, 3), (1200, 15), (1500, 3)]);
+    assert_eq!(relay(&mut hub, 1600, east).len(), 4);
+    let west = floods("west", &[(0, 12), (300, 3), (599, 14), (899, 3), (1200, 15), (1500, 3)]);
+    assert_eq!(
+        relay(&mut hub, 1700, west),
+        ["9/alarm_stage_high_past=1 late past", "9/alarm_stage_high_past=0 late past"]
+    );
+}

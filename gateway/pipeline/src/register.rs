@@ -6,10 +6,11 @@
 //! - The changes that are passed on under that name never run back in time, unless a clock that
 //!   was ahead has been put right. An older change becomes a record of the past.
 //! - The last change that was passed on is the alarm's present state.
+//! - A flood that one site has had announced leaves no record when another site reports it too.
 //! - Where a hub and its sites have an alarm of one name, it is raised while either says so.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 
 use freshet_model::time::SECOND;
 use freshet_model::{Message, Provenance, Severity, StateEntry, flag};
@@ -21,6 +22,9 @@ use crate::clocks::TOLERANCE;
 pub(crate) const OWNER: &str = "alarm_register";
 /// Past this many, alarms that are cleared are forgotten.
 const MAX_ALARMS: usize = 200_000;
+/// A hub remembers so many of the floods that it has announced of each alarm.
+const MAX_FLOODS: usize = 8;
+const SAME_REPORT: i64 = 10 * SECOND;
 
 /// How one alarm stands.
 #[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
@@ -47,6 +51,12 @@ pub struct AlarmState {
     pub(crate) stated_after: Option<i64>,
     own: Option<Opinion>,
     relayed: Option<Opinion>,
+    /// At a hub, when each of the latest floods that were announced began and ended.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    floods: Vec<Range<i64>>,
+    /// The site whose last change was the start of one of those, so that its next is the end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    repeating_site: Option<String>,
 }
 
 /// The latest change by this gateway's plugins, or by any of its sites.
@@ -123,10 +133,27 @@ impl Register {
         // A time in the future came from a wrong clock, and must not hold back what follows it.
         let is_sound = |time: &i64| *time <= now.max(opinion.time).saturating_add(TOLERANCE);
         let floor = Some(alarm.since).filter(is_sound).unwrap_or(i64::MIN);
+        let is_end_of_repeat = author == Author::Site
+            && alarm.repeating_site.take_if(|site| *site == opinion.author).is_some()
+            && !opinion.is_raised;
         match author {
             Author::Own if change.has_flag(flag::LATE) => alarm.record(&opinion, floor),
-            Author::Site if alarm.has_heard_later(&opinion, floor) => Ruling::Past,
+            Author::Site if alarm.has_heard_later(&opinion, floor) => {
+                if is_end_of_repeat {
+                    Ruling::Copy
+                } else {
+                    alarm.hear_of_past(opinion)
+                }
+            }
             _ => alarm.hear(opinion, author, floor),
+        }
+    }
+
+    /// Gives a raised alarm the severity that it has been configured with since.
+    pub(crate) fn set_severity(&mut self, key: &str, severity: Severity) {
+        let Some(alarm) = self.alarms.get_mut(key) else { return };
+        if alarm.severity.replace(severity) != Some(severity) {
+            self.unsaved.insert(key.into());
         }
     }
 
@@ -234,6 +261,16 @@ impl AlarmState {
         change.time < last.time && floor > i64::MIN
     }
 
+    /// A site's change that is older than the last one.
+    fn hear_of_past(&mut self, change: Opinion) -> Ruling {
+        let is_known = self.floods.iter().any(|flood| flood.contains(&change.time));
+        if !change.is_raised || !is_known {
+            return Ruling::Past;
+        }
+        self.repeating_site = Some(change.author);
+        Ruling::Copy
+    }
+
     fn hear(&mut self, change: Opinion, author: Author, floor: i64) -> Ruling {
         let (mine, other) = match author {
             Author::Own => (&mut self.own, &mut self.relayed),
@@ -255,6 +292,11 @@ impl AlarmState {
     }
 
     fn change(&mut self, change: &Opinion, floor: i64) -> Ruling {
+        if self.is_raised && !change.is_raised && self.relayed.is_some() {
+            // Two sites can date one report a moment apart.
+            self.floods.push(self.since.saturating_sub(SAME_REPORT)..change.time);
+            self.floods.drain(..self.floods.len().saturating_sub(MAX_FLOODS));
+        }
         self.is_raised = change.is_raised;
         self.since = if change.time < floor { floor + SECOND } else { change.time };
         Ruling::Present(self.since)

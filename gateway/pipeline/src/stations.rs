@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use freshet_model::Effect;
+use freshet_model::{Effect, Severity};
 use freshet_plugin_host::{Host, PluginId, Scope, Settings, Watch};
 
 use crate::clocks::TOLERANCE;
@@ -57,6 +57,8 @@ pub(crate) struct Step {
     pub(crate) converts: bool,
     /// What it watches, if it has said that it is an alarm.
     pub(crate) watch: Option<Watch>,
+    /// The severity in its settings.
+    pub(crate) severity: Option<Severity>,
 }
 
 impl Step {

@@ -1,13 +1,13 @@
 //! Passing on the changes of alarms, and keeping alarms true to a configuration that changes.
 
 use freshet_model::time::SECOND;
-use freshet_model::{Message, StateEntry, flag, key};
+use freshet_model::{Message, Severity, StateEntry, flag, key};
 use freshet_plugin_host::{Kind, Scope};
 
 use super::Pipeline;
 use crate::draft::{Draft, Source};
 use crate::register::{AlarmState, Author, Ruling, rule_of};
-use crate::stations::NAMED;
+use crate::stations::{ANY_STATION, NAMED};
 
 /// The owner, in the journal's state, under which release 0.1 kept the alarms that were raised.
 pub(super) const OLD_OWNER: &str = "alarms";
@@ -28,6 +28,38 @@ impl Pipeline {
     /// The alarm with a key.
     pub fn alarm(&self, key: &str) -> Option<&AlarmState> {
         self.register.get(key)
+    }
+
+    /// The key and the severity of each alarm that is configured, with `*` for any station. None if
+    /// a plugin that has no plan may make others.
+    pub fn planned_alarms(&self) -> Option<Vec<(String, Severity)>> {
+        let mut alarms = Vec::new();
+        for (network, stations) in &self.stations.by_network {
+            for id in stations.keys() {
+                for step in self.stations.transforms(network, id) {
+                    if !step.has_plan {
+                        return None;
+                    }
+                    let Some(watch) = &step.watch else { continue };
+                    let key = key::of_sensor(network, id, &watch.name);
+                    let key = if id == ANY_STATION { key.replacen("/%2A/", "/*/", 1) } else { key };
+                    alarms.push((key, step.severity.unwrap_or_default()));
+                }
+            }
+        }
+        Some(alarms).filter(|_| self.interim.is_none())
+    }
+
+    /// Gives each raised alarm the severity that the configuration now states for it.
+    pub(super) fn update_severities(&mut self) {
+        let configured = |(key, alarm): (&String, &AlarmState)| {
+            let mut steps = self.stations.transforms(&alarm.network, &alarm.station);
+            let step =
+                steps.find(|step| step.watch.as_ref().is_some_and(|it| it.name == alarm.name))?;
+            Some((key.clone(), step.severity?))
+        };
+        let severities: Vec<_> = self.register.raised().filter_map(configured).collect();
+        severities.iter().for_each(|(key, severity)| self.register.set_severity(key, *severity));
     }
 
     /// Makes a change of an alarm the present, a record of the past, or a copy that is only kept.

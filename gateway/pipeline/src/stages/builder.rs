@@ -7,6 +7,7 @@ use std::time::Duration;
 use freshet_config::{
     Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
 };
+use freshet_model::Severity;
 use freshet_plugin_host::{Call, Host, Kind, PluginId, Scope, SettingError, StepPlan};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -332,6 +333,7 @@ impl<'a> Builder<'a> {
             has_plan: false,
             converts: false,
             watch: None,
+            severity: used.text(Severity::KEY).and_then(|text| text.parse().ok()),
         })
     }
 }
@@ -344,7 +346,7 @@ fn digest(used: &PluginUse) -> u32 {
         Some(number) => format!("{name}={number}\n"),
         None => format!("{name}={value}\n"),
     };
-    let settings = used.settings.iter().filter(|(name, _)| *name != freshet_model::Severity::KEY);
+    let settings = used.settings.iter().filter(|(name, _)| *name != Severity::KEY);
     xxh3_64(settings.map(line).collect::<String>().as_bytes()) as u32
 }
 

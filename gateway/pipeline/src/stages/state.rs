@@ -40,6 +40,7 @@ impl Pipeline {
         self.counts.plugins.values_mut().for_each(|plugin| plugin.is_failing = false);
         let raised = earlier.interim.and_then(|interim| interim.upgrade);
         self.upgrade_alarms(&raised.unwrap_or_default());
+        self.update_severities();
     }
 
     /// Takes note of a message from before a restart, so that a late copy of it is known.
@@ -102,6 +103,7 @@ impl Pipeline {
             Some(interim) => interim.upgrade = Some(raised_before_upgrade),
             None => self.upgrade_alarms(&raised_before_upgrade),
         }
+        self.update_severities();
     }
 
     /// The owners of plugins' state that this configuration has no use for, if that is known yet.
