@@ -257,6 +257,8 @@ fn mistakes_are_refused_with_their_line_and_no_secret() {
             "headers.A: a header's value must be one line",
         ),
         ("http://h/", "wrapper: '{\"a\": \"{messages}\"}'", "wrapper: must be JSON"),
+        ("http://h/", "headers: {A:Bearer hunter2}", "headers: write each header as"),
+        ("http://h/", "headers: {hunter2}", "headers: write each header as"),
         ("http://h/", "encoding: protobuf", "does not suit"),
         ("http://h/write?precision=us&p=hunter2", "encoding: influx", "leave `precision` out"),
         ("http://h/", "tls: {}", "TLS needs a URL"),

@@ -5,6 +5,7 @@ use freshet_model::text::printable;
 const MAX_QUOTE_LENGTH: usize = 400;
 /// Hiding anything shorter would garble ordinary words.
 const MIN_SECRET_LENGTH: usize = 4;
+const MIN_PIECE_LENGTH: usize = 6;
 
 /// The texts that must reach neither the log nor the status. It has no `Debug`.
 #[derive(Default)]
@@ -12,11 +13,15 @@ pub(crate) struct Secrets(Vec<String>);
 
 impl Secrets {
     pub(crate) fn add(&mut self, secret: &str) {
-        if secret.len() >= MIN_SECRET_LENGTH {
-            self.0.push(secret.into());
-            // One secret may be part of another.
-            self.0.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+        if secret.len() < MIN_SECRET_LENGTH {
+            return;
         }
+        // A server may escape the symbols in what it repeats, so what is between them is hidden too.
+        let pieces = secret.split(|it: char| !it.is_ascii_alphanumeric());
+        let pieces = pieces.filter(|piece| piece.len() >= MIN_PIECE_LENGTH);
+        self.0.extend(pieces.chain([secret]).map(String::from));
+        // One secret may be part of another.
+        self.0.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
     }
 
     /// Outside text as one short line, with no secret in it.
@@ -40,6 +45,8 @@ mod tests {
         let mut secrets = Secrets::default();
         ["hunter", "hunter2", "a"].iter().for_each(|secret| secrets.add(secret));
         assert_eq!(secrets.quote("bad\r\n token hunter2\x1b"), "bad token ***\u{FFFD}");
+        secrets.add("abc123/def456+==");
+        assert_eq!(secrets.quote(r"abc123\/def456%2B"), r"***\/***%2B");
         assert_eq!(secrets.quote(&"é".repeat(999)).chars().count(), 201);
     }
 }

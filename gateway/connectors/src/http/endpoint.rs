@@ -92,7 +92,7 @@ impl Endpoint {
         // These fail only for a URL with no host.
         let _ = (url.set_username(""), url.set_password(None));
         for (name, value) in access.headers.into_iter().flat_map(|headers| headers.iter()) {
-            let (name, parsed) = user_header(name, value, &section.at("headers").at(name))?;
+            let (name, parsed) = user_header(name, value, &section.at("headers"))?;
             headers.insert(name, parsed);
             // A scheme such as `Bearer` may stand before the key.
             secrets.add(value.split_whitespace().last().unwrap_or_default());
@@ -110,6 +110,11 @@ impl Endpoint {
             secrets,
             clock_error: 0,
         })
+    }
+
+    /// It may hold a secret.
+    pub(crate) fn url(&self) -> &Url {
+        &self.url
     }
 
     /// Keeps some further text out of what is quoted of replies.
@@ -179,9 +184,14 @@ fn client(url: &Url, access: &Access, section: &Section) -> Result<Client, Error
 fn user_header(
     name: &str,
     value: &str,
-    place: &Section,
+    headers: &Section,
 ) -> Result<(HeaderName, HeaderValue), Error> {
-    let name: HeaderName = name.parse().map_err(|_| place.error("this is no header's name"))?;
+    // With its colon or its space forgotten, a header's value is part of its name.
+    let is_well_formed = name.parse::<HeaderName>().ok().filter(|_| !value.is_empty());
+    let malformed =
+        || headers.error("write each header as `Name: value`, with a space after the colon");
+    let place = headers.at(name);
+    let name = is_well_formed.ok_or_else(malformed)?;
     if RESERVED_HEADERS.contains(&name) {
         return Err(place.error("Freshet sets this header itself"));
     }

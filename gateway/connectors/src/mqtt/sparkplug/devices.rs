@@ -89,8 +89,7 @@ impl Device {
     fn note(&mut self, seq: u64, message: &Message, metrics: &[Metric], now: i64) -> Standing {
         let sensor = message.observation().map_or("", |body| &body.sensor);
         let is_in_birth = self.newest.get(sensor).is_some_and(|newest| newest.seq == seq);
-        let is_newest =
-            !message.has_flag(flag::REPLAYED) && self.advance(sensor, seq, message, now);
+        let is_newest = !is_of_the_past(message) && self.advance(sensor, seq, message, now);
         if is_newest || self.station_name.is_none() {
             self.station_name.clone_from(&message.station_name);
         }
@@ -124,6 +123,12 @@ impl Device {
     }
 }
 
+/// A flood that is over must not show at the host as a present one, even for a moment.
+fn is_of_the_past(message: &Message) -> bool {
+    let is_over = message.has_flag(flag::RAISED) && message.has_flag(flag::LATE);
+    is_over || message.has_any_flag(&[flag::REPLAYED, flag::PAST])
+}
+
 #[cfg(test)]
 mod tests {
     use freshet_model::{Body, Observation};
@@ -150,6 +155,7 @@ mod tests {
         assert_eq!(note(devices, 5, 50, &["backlog"]), Standing::Historical);
         assert_eq!(note(devices, 6, 40, &[]), Standing::Historical);
         assert_eq!(note(devices, 7, 90, &["replayed"]), Standing::Historical);
+        assert_eq!(note(devices, 7, 90, &["alarm", "raised", "late"]), Standing::Historical);
         // At a limited rate, a reading can become backlog with no birth after it.
         assert_eq!(note(devices, 8, 60, &["backlog"]), Standing::Present);
         assert_eq!(note(devices, 9, 60, &["corrected"]), Standing::Present);
