@@ -268,3 +268,58 @@ fn a_test_notice_proves_the_path_or_says_what_is_wrong() {
         assert!(outcome.code == 1 && outcome.stderr.contains(words), "{outcome:?}");
     }
 }
+
+#[test]
+fn an_edit_tells_whoever_has_not_heard_of_a_raised_alarm() {
+    let site = Site::new();
+    let server = WebServer::start();
+    let gateway = site.run(&to_webhook(&server, "severity: critical"));
+    gateway.feed(stage(0, 2, 13));
+    site.wait_for_count("pager", "not_notified", 1);
+    let promoted = |settings| {
+        to_webhook(&server, settings).replace("above: 9}", "above: 9, severity: critical}")
+    };
+    let edits = [
+        (promoted("severity: critical"), 1),
+        (promoted("stations: [alert2/1]"), 1),
+        (promoted(""), 2),
+        (promoted("interval: 2min"), 2),
+        (promoted("").replace("/hook", "/other"), 3),
+    ];
+    for (reloads, (sections, notices)) in (1..).zip(edits) {
+        site.configure("ridge", &sections);
+        gateway.signal(Signal::HUP);
+        gateway.wait_for_reloads(reloads);
+        site.wait_until_well();
+        assert_eq!(server.accepted(notices).len(), notices);
+    }
+    gateway.stop();
+    let told: Vec<_> = server
+        .accepted(0)
+        .iter()
+        .map(|request| (request.line.clone(), request.json()["severity"].take()))
+        .collect();
+    assert_eq!(
+        told,
+        ["POST /hook", "POST /hook", "POST /other"].map(|line| (line.into(), "critical".into()))
+    );
+}
+
+#[test]
+fn a_notifier_that_can_never_tell_an_alarm_is_warned_of() {
+    let site = Site::new();
+    for (settings, is_idle) in [
+        ("stations: [alert2/7]", false),
+        ("stations: [alert2/7], severity: critical", true),
+        ("stations: [alert2/1, goes/*]", true),
+        ("match: observation/*/*/stage", true),
+    ] {
+        site.configure("ridge", &sections(&format!("webhook: 'http://127.0.0.1:1/', {settings}")));
+        let outcome = site.freshet("check");
+        assert_eq!(
+            (outcome.code, outcome.stderr.contains("none will be told")),
+            (0, is_idle),
+            "{settings}"
+        );
+    }
+}

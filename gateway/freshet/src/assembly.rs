@@ -8,8 +8,12 @@ use freshet_runtime::gateway::{Plan, Service};
 
 /// The pipeline that a configuration describes.
 pub fn pipeline(config: &Config, library: &Library) -> Result<Pipeline> {
-    let is_hub = freshet_connectors::configured(config).any(|connector| connector.relays);
+    let is_hub = is_hub(config);
     Pipeline::new(config, library, Options { networks: freshet_networks::all(), is_hub })
+}
+
+fn is_hub(config: &Config) -> bool {
+    freshet_connectors::configured(config).any(|connector| connector.relays)
 }
 
 /// The whole gateway that a configuration describes.
@@ -22,7 +26,16 @@ pub fn plan(config: &Config, library: &Library) -> Result<Plan> {
     let services = Vec::from_iter(console.map(|console| Box::new(console) as Box<dyn Service>));
     config.required_site()?;
     let empty = Plan::new(config, config.data_dir()?, pipeline(config, library)?)?;
-    Ok(Plan { inputs, outputs, services, ..empty })
+    let mut warnings = Vec::new();
+    // A hub is also given its sites' alarms.
+    if let Some(alarms) = empty.pipeline.planned_alarms().filter(|_| !is_hub(config)) {
+        for output in &outputs {
+            let place = config.root().at("outputs").at(&output.name);
+            let placed = |words| place.error(words).to_string();
+            warnings.extend(output.part.warnings(&alarms).into_iter().map(placed));
+        }
+    }
+    Ok(Plan { inputs, outputs, services, warnings, ..empty })
 }
 
 /// Compiles the decoders of the networks that a configuration names, by a station or by a feed, so

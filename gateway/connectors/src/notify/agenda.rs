@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use freshet_journal::{Filter, Receipt};
-use freshet_model::{Message, Severity};
+use freshet_model::{Message, flag};
 use freshet_runtime::clock;
 use freshet_runtime::health::Counter;
 use freshet_runtime::output::Context;
@@ -21,9 +21,10 @@ pub(super) const NOT_NOTIFIED: Counter = Counter::of_unsent(
     "Changes of alarms that were below the notifier's severity, or were no news.",
 );
 
-/// What starts a key in the output's state.
-const ALARM: &str = "alarm/";
+/// What starts the key, in the output's state, of a problem that has been told.
 const PROBLEM: &str = "problem/";
+/// The key of how long each of the others had lasted at the last stop.
+const LASTING: &str = "lasting";
 /// More than this wait in the journal, and go in a further notice.
 const MAX_ITEMS: usize = 10_000;
 const BATCH: usize = 256;
@@ -41,22 +42,36 @@ impl Agenda {
     /// `problems_after` is none if problems are not to be told.
     pub(super) fn new(
         zone: TimeZone,
-        min_severity: Severity,
+        alarms: Alarms,
         problems_after: Option<Duration>,
         context: &Context,
     ) -> Self {
-        let saved = |start| {
-            let entries = context.state.saved(start);
-            entries.map(|(key, value)| (key.into(), String::from_utf8_lossy(value).into_owned()))
-        };
-        let problems = |after| Problems::new(after, saved(PROBLEM).collect(), Instant::now());
+        let text = |(key, value): (&str, _)| (key.into(), String::from_utf8_lossy(value).into());
+        let told = context.state.saved(PROBLEM).map(text).collect();
+        let lasting =
+            context.state.saved(LASTING).find_map(|(_, json)| serde_json::from_slice(json).ok());
+        if lasting.is_some() {
+            context.state.save(LASTING.into(), None);
+        }
+        let problems =
+            |after| Problems::new(after, told, lasting.unwrap_or_default(), Instant::now());
         Self {
             zone,
-            alarms: Alarms::new(min_severity, saved(ALARM).collect()),
+            alarms,
             problems: problems_after.map(problems),
             items: Vec::new(),
             receipts: Vec::new(),
         }
+    }
+
+    /// Notes how long the problems that are not yet told have lasted, so that no reload puts them off.
+    pub(super) fn note_stop(&self, context: &Context) {
+        let Some(problems) = &self.problems else { return };
+        let unsent = self.items.iter().filter(|item| item.kind == Kind::Problem);
+        let lasting =
+            problems.lasting(&unsent.map(|item| &item.key).collect::<Vec<_>>(), Instant::now());
+        let json = serde_json::to_vec(&lasting).ok().filter(|_| !lasting.is_empty());
+        json.into_iter().for_each(|json| context.state.save(LASTING.into(), Some(json)));
     }
 
     pub(super) fn items(&self) -> &[Item] {
@@ -89,21 +104,27 @@ impl Agenda {
             entries.alarms.iter().filter(|(key, _)| filter(key) && self.alarms.told(key).is_none());
         let raisings = untold.filter_map(|(_, alarm)| {
             let sensors = &entries.stations.get(&alarm.station)?.sensors;
-            Some(sensors.iter().find(|sensor| *sensor.name == alarm.name)?.newest.seq)
+            let sensor = sensors.iter().find(|sensor| *sensor.name == alarm.name)?;
+            Some((sensor.newest.seq, alarm.severity))
         });
-        let room = MAX_ITEMS.saturating_sub(self.items.len());
-        let mut seqs: Vec<u64> = raisings.take(room).collect();
+        let mut raisings: Vec<_> =
+            raisings.take(MAX_ITEMS.saturating_sub(self.items.len())).collect();
         drop(entries);
-        seqs.sort_unstable();
-        let read = context.registry.history().and_then(|history| {
-            seqs.iter().map(|&seq| history.get(seq)).collect::<Result<Vec<_>, _>>()
-        });
-        let warn =
-            |error: &_| context.health.warn(format_args!("cannot read the raised alarms: {error}"));
-        for change in read.inspect_err(warn).into_iter().flatten().flatten() {
-            if change.has_flag(freshet_model::flag::RAISED) {
-                self.add_change(&change);
+        raisings.sort_unstable();
+        let added = context.registry.history().and_then(|history| {
+            for (seq, severity) in raisings {
+                let Some(mut raising) = history.get(seq)?.filter(|it| it.has_flag(flag::RAISED))
+                else {
+                    continue;
+                };
+                // It may have been given another since.
+                raising.set_severity(severity);
+                self.add_change(&raising);
             }
+            Ok(())
+        });
+        if let Err(error) = added {
+            context.health.warn(format_args!("cannot read the raised alarms: {error}"));
         }
     }
 
@@ -122,13 +143,12 @@ impl Agenda {
     /// All the items have been told.
     pub(super) fn settle(&mut self, Context { feed, state, .. }: &mut Context) {
         for Item { key, kind, .. } in self.items.drain(..) {
-            let (start, told) = match kind {
-                Kind::Problem | Kind::Mended => {
-                    (PROBLEM, self.problems.as_ref().and_then(|problems| problems.told(&key)))
-                }
-                _ => (ALARM, self.alarms.told(&key)),
-            };
-            state.save(format!("{start}{key}"), told.map(Vec::from));
+            if matches!(kind, Kind::Problem | Kind::Mended) {
+                let told = self.problems.as_ref().and_then(|problems| problems.told(&key));
+                state.save(format!("{PROBLEM}{key}"), told.map(Vec::from));
+            } else {
+                self.alarms.save(&key, state);
+            }
         }
         self.receipts.drain(..).for_each(|receipt| feed.settle(receipt));
         state.commit_soon();

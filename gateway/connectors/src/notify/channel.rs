@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::failure::{Failure, Refusal};
 use super::mail::Mailer;
 use super::notice::Notice;
@@ -25,6 +27,16 @@ impl Channel {
             Self::Ntfy(..) => 3800,
             Self::Mail(_) => 200_000,
         }
+    }
+
+    /// A hash of whom it reaches.
+    pub(super) fn audience(&self) -> u64 {
+        let text = match self {
+            Self::Webhook(endpoint) => endpoint.url().to_string(),
+            Self::Ntfy(endpoint, topic) => format!("{endpoint}/{topic}"),
+            Self::Mail(mailer) => mailer.recipients().join(" "),
+        };
+        xxh3_64(text.as_bytes())
     }
 
     /// Those of whom each has a verdict of their own.

@@ -20,6 +20,8 @@ use crate::http::endpoint::{Access, Endpoint, parse_url};
 use crate::outbox::pace::Pace;
 use crate::settings::{self, seconds_within};
 
+/// The default `match`.
+pub(super) const ALL: &str = "observation/**";
 const DAY: u64 = 86_400;
 
 #[derive(Deserialize)]
@@ -161,7 +163,7 @@ fn heartbeat(
 
 fn selection(config: &Config, section: &Section) -> Result<Selection, Error> {
     let Some(List(stations)) = &config.stations else {
-        let selection = Selection::new(config.r#match.clone(), &["observation/**"], section)?;
+        let selection = Selection::new(config.r#match.clone(), &[ALL], section)?;
         let has_none =
             || section.at("match").error("an alarm is an observation, and this matches none");
         return Some(selection).filter(Selection::has_observations).ok_or_else(has_none);
@@ -176,8 +178,8 @@ fn selection(config: &Config, section: &Section) -> Result<Selection, Error> {
         let named = configured.iter().filter(|(_, station)| station.name.as_ref() == Some(given));
         let mut keys: Vec<&str> = named.map(|(key, _)| key.as_str()).collect();
         if keys.is_empty() && !given.contains('/') {
-            let names = configured.iter().filter_map(|(_, station)| station.name.as_deref());
-            let hint = suggestion(given, names.chain(["alert2/734"]));
+            let hint =
+                "give a name that is under `stations` in this file, or an id such as alert2/734";
             return Err(place
                 .item(index)
                 .error(format!("no station has the name `{given}`; {hint}")));

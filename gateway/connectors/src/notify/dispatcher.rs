@@ -114,6 +114,7 @@ impl Dispatcher {
             self.agenda.add_changes(&mut self.context);
             self.send().await;
         }
+        self.agenda.note_stop(&self.context);
     }
 
     fn due(&self, now: Instant) -> Option<Instant> {

@@ -20,8 +20,10 @@ mod web;
 use std::time::Duration;
 
 use agenda::{Agenda, NOT_NOTIFIED};
+use alarms::Alarms;
 use anyhow::{anyhow, ensure};
 use channel::Channel;
+use config::ALL;
 use dispatcher::{Dispatcher, NOTICES, SHORTENED, UNREACHED};
 use freshet_config::{Config, Error, Section};
 use freshet_model::Severity;
@@ -40,6 +42,7 @@ pub(crate) const CONNECTOR: Connector =
     Connector { outputs: &[(TYPE, configure)], ..Connector::EMPTY };
 
 const TYPE: &str = "notify";
+const MAX_WARNINGS: usize = 20;
 /// At a stop, a notice has this long to pass.
 const LAST_SENDS: Duration = Duration::from_secs(3);
 
@@ -99,11 +102,31 @@ impl Output for Notifier {
         true
     }
 
+    fn warnings(&self, alarms: &[(String, Severity)]) -> Vec<String> {
+        let expressions = self.selection.expressions();
+        let takes_all = self.min_severity == Severity::Info && expressions[0].as_str() == ALL;
+        let told = alarms.iter().filter(|(_, severity)| *severity >= self.min_severity);
+        let told: Vec<_> = told.flat_map(|(key, _)| zenoh::key_expr::keyexpr::new(key)).collect();
+        let idle = expressions
+            .iter()
+            .filter(|it| !takes_all && !told.iter().any(|key| it.intersects(key)));
+        let warning = |keys| {
+            let severity = self.min_severity;
+            format!(
+                "no alarm of severity {severity} or more is configured under {keys}, so none will be told"
+            )
+        };
+        idle.take(MAX_WARNINGS).map(warning).collect()
+    }
+
     fn run(self: Box<Self>, mut context: Context) -> anyhow::Result<()> {
-        let mut agenda = Agenda::new(self.zone, self.min_severity, self.problems_after, &context);
+        let filter = self.selection.filter();
+        let alarms =
+            Alarms::load(self.min_severity, self.channel.audience(), &filter, &context.state);
+        let mut agenda = Agenda::new(self.zone, alarms, self.problems_after, &context);
         context.feed.cursor.favour_oldest();
         agenda.add_changes(&mut context);
-        agenda.add_standing(&self.selection.filter(), &context);
+        agenda.add_standing(&filter, &context);
         let stop = context.stop.clone();
         let beats =
             self.heartbeat.map(|it| it.run(context.registry.clone(), context.health.clone()));

@@ -38,12 +38,30 @@ pub(super) struct Change {
 }
 
 impl Problems {
-    /// `told` is the key and the text of each that was told before this start.
-    pub(super) fn new(patience: Duration, told: Vec<(String, String)>, now: Instant) -> Self {
-        let known = |(key, text)| {
-            (key, Known { text, since: now, last_seen: now + SETTLING, is_told: true })
-        };
-        Self { patience, known: told.into_iter().map(known).collect() }
+    /// From before this start, `told` is the key and the text of each that was told, and `lasting`
+    /// is what [`Self::lasting`] gave.
+    pub(super) fn new(
+        patience: Duration,
+        told: Vec<(String, String)>,
+        lasting: Vec<(String, Duration)>,
+        now: Instant,
+    ) -> Self {
+        let last_seen = now + SETTLING;
+        let told = told
+            .into_iter()
+            .map(|(key, text)| (key, Known { text, since: now, last_seen, is_told: true }));
+        let lasting = lasting.into_iter().map(|(key, age)| {
+            let since = now.checked_sub(age).unwrap_or(now);
+            (key, Known { text: String::new(), since, last_seen, is_told: false })
+        });
+        Self { patience, known: told.chain(lasting).collect() }
+    }
+
+    /// How long each problem has lasted that is not yet told, or whose notice is among `unsent`.
+    pub(super) fn lasting(&self, unsent: &[&String], now: Instant) -> Vec<(String, Duration)> {
+        let untold =
+            self.known.iter().filter(|(key, known)| !known.is_told || unsent.contains(key));
+        untold.map(|(key, known)| (key.clone(), now - known.since)).collect()
     }
 
     /// The text with which a problem has been told, unless it has been told as over since.
@@ -112,7 +130,8 @@ mod tests {
         let start = Instant::now();
         let problem =
             |is_there: bool| Vec::from_iter(is_there.then(|| ("key".into(), "text".into())));
-        let mut problems = Problems::new(Duration::from_secs(600), problem(was_told), start);
+        let mut problems =
+            Problems::new(Duration::from_secs(600), problem(was_told), Vec::new(), start);
         let at = |minute| {
             let now = start + Duration::from_secs(60 * minute);
             let changes = problems.update(problem(is_there(minute)), now);
@@ -127,6 +146,18 @@ mod tests {
         let with_a_gap = |minute| minute < 30 && minute != 20;
         assert_eq!(changes(false, with_a_gap), [(10, Kind::Problem), (31, Kind::Mended)]);
         assert_eq!(changes(true, |minute| (1..30).contains(&minute)), [(31, Kind::Mended)]);
+    }
+
+    #[test]
+    fn a_restart_does_not_put_a_problem_off() {
+        let start = Instant::now();
+        let at = |minute: u64| start + Duration::from_secs(60 * minute);
+        let present = || vec![("key".into(), "text".into())];
+        let patience = Duration::from_secs(600);
+        let mut first = Problems::new(patience, Vec::new(), Vec::new(), at(0));
+        first.update(present(), at(0));
+        let mut second = Problems::new(patience, Vec::new(), first.lasting(&[], at(6)), at(6));
+        assert_eq!([9, 10].map(|minute| second.update(present(), at(minute)).len()), [0, 1]);
     }
 
     #[test]

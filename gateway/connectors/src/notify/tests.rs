@@ -105,7 +105,7 @@ fn a_digest_of_any_length_fits_keeps_the_worst_and_counts_the_rest() {
 
 #[test]
 fn whoever_heard_of_a_raising_hears_of_its_end_and_of_no_restatement() {
-    let mut alarms = Alarms::new(Severity::Major, [].into());
+    let mut alarms = Alarms::new(Severity::Major, 0);
     let changes = [
         (change(1, 0, "raised", "minor"), false),
         (change(1, 1, "cleared", "minor"), false),

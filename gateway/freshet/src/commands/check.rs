@@ -16,7 +16,8 @@ pub fn check(file: &ConfigFile) -> Result<()> {
     if let Some(problem) = library.problems().next() {
         bail!(problem);
     }
-    plan.pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
+    let warnings = plan.pipeline.warnings().chain(&plan.warnings);
+    warnings.for_each(|warning| note(format_args!("warning: {warning}")));
     let listed =
         |names: Vec<String>| if names.is_empty() { "none".into() } else { names.join(", ") };
     let mut out = io::stdout().lock();

@@ -73,12 +73,14 @@ pub enum ReloadError {
 impl Gateway {
     /// `health` is the gateway's own, from [`StatusRegistry::new_health`].
     pub fn start(plan: Plan, health: Health) -> Result<Self> {
-        let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, services } = plan;
+        let Plan { site, data_dir, limits, mut pipeline, inputs, outputs, services, warnings } =
+            plan;
         let store = Store::open(&site, &data_dir, limits, clock::now(), health)?;
         store.recall(&mut pipeline, clock::now());
         store.recall_older();
         pipeline.warm_up()?;
         let Store { journal, registry } = store;
+        registry.lock().output_warnings = warnings;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
         let (engine_handle, asked) = EngineHandle::channel();
         let commits = watch::Sender::new(());
@@ -114,7 +116,7 @@ impl Gateway {
     ///
     /// Whatever the configuration or the disk can make fail is done before anything is changed.
     pub fn reload(&mut self, plan: Plan) -> Result<(), ReloadError> {
-        let Plan { site, data_dir, limits, pipeline, inputs, outputs, services } = plan;
+        let Plan { site, data_dir, limits, pipeline, inputs, outputs, services, warnings } = plan;
         if site != self.registry.site || data_dir != self.data_dir {
             let cause = anyhow!("a change of `site` or `data_dir` needs a restart");
             return Err(ReloadError::Refused(cause));
@@ -128,6 +130,7 @@ impl Gateway {
             engine.replace_pipeline(pipeline);
         });
         first_change.map_err(ReloadError::Refused)?;
+        self.registry.lock().output_warnings = warnings;
         self.arrange(changes).map_err(ReloadError::Halfway)?;
         retire(self.services.drain(..));
         self.start_services(services).map_err(ReloadError::Halfway)

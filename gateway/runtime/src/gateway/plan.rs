@@ -28,6 +28,8 @@ pub struct Plan {
     pub outputs: Vec<Configured<Box<dyn Output>>>,
     /// What shows its status.
     pub services: Vec<Box<dyn Service>>,
+    /// What cannot work in its outputs as they are configured.
+    pub warnings: Vec<String>,
 }
 
 /// A part that only looks at the gateway, such as the console. A reload starts it again.
@@ -52,6 +54,7 @@ impl Plan {
             inputs: Vec::new(),
             outputs: Vec::new(),
             services: Vec::new(),
+            warnings: Vec::new(),
         })
     }
 }

@@ -7,6 +7,7 @@ mod state;
 use std::time::Duration;
 
 pub use feed::Feed;
+use freshet_model::Severity;
 pub use selection::Selection;
 pub use state::OutputState;
 pub(crate) use state::UnsavedState;
@@ -48,6 +49,11 @@ pub trait Output: Send {
     /// Whether it wants, of its selection, only the sensors that are alarms.
     fn takes_only_alarms(&self) -> bool {
         false
+    }
+
+    /// What cannot work as it is configured, given the key and the severity of every alarm.
+    fn warnings(&self, _alarms: &[(String, Severity)]) -> Vec<String> {
+        Vec::new()
     }
 
     /// Its counters, and how long its messages may wait.

@@ -57,6 +57,8 @@ pub struct StatusEntries {
     pub problems: Vec<String>,
     /// What cannot work as it is configured.
     pub warnings: Vec<String>,
+    /// Likewise, in the outputs.
+    pub(crate) output_warnings: Vec<String>,
     /// The configured sensors that have never been heard, as `network/station/id`.
     pub unheard: Vec<String>,
     /// Whether a hub has shown that it was given more than the journal now holds.

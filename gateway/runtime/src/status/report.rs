@@ -96,7 +96,9 @@ impl StatusRegistry {
             uptime_seconds: self.started.elapsed().as_secs(),
             ok: problems.is_empty(),
             problems,
-            warnings: set_aside.chain(entries.warnings.iter().cloned()).collect(),
+            warnings: set_aside
+                .chain(entries.output_warnings.iter().chain(&entries.warnings).cloned())
+                .collect(),
             alarms: entries.alarms.values().cloned().collect(),
             never_heard: entries.unheard.iter().filter(is_unheard).cloned().collect(),
             console: entries.console.clone(),
