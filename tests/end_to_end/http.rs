@@ -121,14 +121,14 @@ fn one_bad_message_blocks_nothing_and_can_be_sent_again() {
 #[test]
 fn a_backlog_follows_a_servers_limit_and_a_rate_after_a_kill() {
     let site = Site::new();
-    let server = WebServer::start();
-    server.answer("503");
-    let gateway = site.run_listening(&outputs(&server.url("/"), "max_rate: 200"));
+    let [down, server] = [(); 2].map(|()| WebServer::start());
+    down.answer("503");
+    let gateway = site.run_listening(&outputs(&down.url("/"), ""));
     gateway.feed(reports(0..600));
     site.stored("observation/", 600);
     gateway.kill();
     server.answer_with(|request| if request.values().len() > 60 { "413" } else { "200" }.into());
-    let _gateway = site.start(freshet());
+    let _gateway = site.run_listening(&outputs(&server.url("/"), "max_rate: 200"));
     assert_eq!(sorted(server.values(600)), Vec::from_iter(0..600));
     let accepted = server.accepted(0);
     assert_eq!(accepted.len(), 12);
@@ -221,6 +221,29 @@ fn the_route_of_influxdb_2_is_read_by_victoriametrics() {
         (&json!([12]), &json!([1_772_600_767_500_i64]))
     );
     assert_eq!(stored["metric"]["station"], "900");
+}
+
+#[test]
+fn https_goes_only_to_a_server_whose_certificate_is_trusted() {
+    let site = Site::new();
+    site.certificates(&["ca", "stranger", "server"]);
+    let port = free_port();
+    let mut command = Command::new("victoria-metrics");
+    command.current_dir(site.path("")).args(["-httpListenAddr", &format!("127.0.0.1:{port}")]);
+    command.args(["-tls", "-tlsCertFile", "server.pem", "-tlsKeyFile", "server.key"]);
+    let _server = serve(command, port);
+    let trusting = |ca| {
+        outputs(
+            &format!("https://127.0.0.1:{port}/write"),
+            &format!("encoding: influx, tls: {{ca: {ca}.pem}}"),
+        )
+    };
+    let gateway = site.run_listening(&trusting("stranger"));
+    gateway.feed(report(1));
+    gateway.wait_for_problem("invalid peer certificate");
+    gateway.stop();
+    let _gateway = site.run_listening(&trusting("ca"));
+    site.wait_for_count("web", "delivered", 1);
 }
 
 #[test]

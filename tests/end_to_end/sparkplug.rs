@@ -76,6 +76,8 @@ fn a_host_is_given_units_quality_names_and_the_present() {
     let _host = historian.start_host(broker.port);
     let stations = "stations: {alert2/900: {name: Mill/Creek, sensors: {7: {name: stage, unit: ft, transforms: [validate: {max: 50}]}}}}";
     let gateway = site.run_listening(&(outputs(broker.port, "primary_host: scada") + stations));
+    // A reading that came before the first birth would be backlog.
+    site.wait_for_count("scada", "births", 1);
     for (second, value) in [(10, 4), (5, 3), (20, 99)] {
         gateway.feed(sensor_line(second, 900, 7, value));
         historian.wait_for_values(value..value + 1);
