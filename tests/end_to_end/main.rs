@@ -17,6 +17,7 @@ mod console;
 mod decode;
 mod durability;
 mod encodings;
+mod export;
 mod faults;
 mod files;
 mod goes;

@@ -1,9 +1,11 @@
 //! The command line.
 
+mod arguments;
 mod check;
 mod decode;
 mod demo;
 mod devices;
+mod export;
 mod ind;
 mod init;
 mod modulate;
@@ -24,9 +26,6 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use freshet_config::Config;
 use freshet_connectors::alert2::ptt;
 use freshet_journal::History;
-use jiff::Timestamp;
-use jiff::civil::DateTime;
-use jiff::tz::Offset;
 
 use crate::logging;
 use crate::terminal::note;
@@ -69,6 +68,8 @@ enum Command {
     Status(status::ShowStatus),
     /// Print messages as the running gateway hears them
     Tap(tap::Tap),
+    /// Print the readings and alarms in the journal, as they were recorded
+    Export(export::Export),
     /// Decode the journal's frames again, with today's plugins
     Replay(replay::Replay),
     /// Send again the messages that an output has set aside
@@ -137,12 +138,6 @@ impl Default for Listing {
     }
 }
 
-/// A time with no zone is UTC, as all of Freshet's are.
-fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
-    let in_utc = || Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok();
-    text.parse().ok().or_else(in_utc).ok_or("write it as 2026-06-08T21:15:00Z")
-}
-
 fn history(config: &Config) -> Result<History> {
     let folder = freshet_runtime::gateway::control::folder_in_use(&config.data_dir()?);
     ensure!(
@@ -159,6 +154,7 @@ impl Cli {
             Command::Decode(decode) => return decode.run(),
             Command::Status(status) => return status.run(),
             Command::Tap(tap) => tap.run(),
+            Command::Export(export) => export.run(),
             Command::Replay(replay) => replay.run(),
             Command::Resend(resend) => resend.run(),
             Command::Notify(notify) => notify.run(),

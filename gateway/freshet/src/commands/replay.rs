@@ -13,7 +13,8 @@ use freshet_runtime::gateway::control;
 use freshet_runtime::output::Selection;
 use jiff::Timestamp;
 
-use super::{ConfigFile, parse_time};
+use super::ConfigFile;
+use super::arguments::{parse_key, parse_time};
 use crate::assembly;
 use crate::terminal::{self, note};
 
@@ -23,9 +24,9 @@ const BATCH: usize = 100;
 #[derive(clap::Args)]
 pub struct Replay {
     /// Only observations with this key, or from frames or PDUs with it, as in '*/alert2/734/**'
-    #[arg(value_parser = Selection::parse)]
+    #[arg(value_parser = parse_key)]
     key: Option<Selection>,
-    #[arg(long = "key", value_name = "KEY", value_parser = Selection::parse, conflicts_with = "key", hide = true)]
+    #[arg(long = "key", value_name = "KEY", value_parser = parse_key, conflicts_with = "key", hide = true)]
     named_key: Option<Selection>,
     #[command(flatten)]
     config: ConfigFile,

@@ -10,14 +10,15 @@ use freshet_runtime::gateway::control;
 use freshet_runtime::output::Selection;
 
 use super::ConfigFile;
+use super::arguments::parse_key;
 use crate::terminal::{self, note};
 
 const POLL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct Tap {
-    /// Which messages, as in 'observation/alert2/734/*'
-    #[arg(default_value = "**", value_parser = Selection::parse)]
+    /// Which messages, as in alert2/734 or 'pdu/**'
+    #[arg(default_value = "**", value_parser = parse_key)]
     key: Selection,
     #[command(flatten)]
     config: ConfigFile,

@@ -25,7 +25,7 @@ use jiff::Timestamp;
 use outliers::Outliers;
 use progress::FileProgressBar;
 
-use super::parse_time;
+use super::arguments::parse_time;
 use crate::assembly;
 use crate::terminal::{self, note};
 

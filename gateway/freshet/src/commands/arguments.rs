@@ -1,0 +1,77 @@
+//! The times and the keys that several commands take.
+
+use freshet_model::key::observation_prefix;
+use freshet_runtime::output::Selection;
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+
+pub(super) fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
+    time_from(text, Timestamp::now()).ok_or(
+        "write it as 2026-06-08, as 2026-06-08T21:15:00Z, as yesterday, or as 7d for so long ago",
+    )
+}
+
+/// A time with no zone is UTC, as all of Freshet's data is.
+fn time_from(text: &str, now: Timestamp) -> Option<Timestamp> {
+    let today = Offset::UTC.to_datetime(now).date();
+    let in_utc = |time: DateTime| Offset::UTC.to_timestamp(time).ok();
+    let ago = || now.checked_sub(humantime::parse_duration(text).ok()?).ok();
+    match text {
+        "today" => in_utc(today.into()),
+        "yesterday" => in_utc(today.yesterday().ok()?.into()),
+        _ => text.parse().ok().or_else(|| in_utc(text.parse().ok()?)).or_else(ago),
+    }
+}
+
+/// A key expression, or for short a station's observations: `alert2/734`, `alert2/734/stage`, or
+/// `734` for that id on any network.
+pub(super) fn parse_key(text: &str) -> Result<Selection, String> {
+    let networks = freshet_networks::all();
+    let Some((first, rest)) = text.split_once('/') else {
+        let on_each = networks.iter().filter_map(|network| {
+            Some(observation_prefix(network.name(), &network.parse_station(text).ok()?))
+        });
+        let starts: Vec<_> = on_each.collect();
+        return if starts.is_empty() {
+            Selection::parse(text)
+        } else {
+            Ok(Selection::of_stations(&starts))
+        };
+    };
+    let Some(network) = networks.find(first) else { return Selection::parse(text) };
+    let (id, sensor) = rest.split_once('/').unwrap_or((rest, "*"));
+    if id == "*" {
+        return Selection::parse(&format!("observation/{first}/*/{sensor}"));
+    }
+    let id = network.parse_station(id).map_err(|form| format!("a station of {first} is {form}"))?;
+    Selection::parse(&(observation_prefix(first, &id) + sensor))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_can_be_given_from_now() {
+        let now = "2026-06-08T21:15:00Z".parse().unwrap();
+        let read = |text| time_from(text, now).map(|time| time.to_string());
+        assert_eq!(read("7d").unwrap(), "2026-06-01T21:15:00Z");
+        assert_eq!(read("yesterday").unwrap(), "2026-06-07T00:00:00Z");
+        assert_eq!(read("2026-06-02").unwrap(), "2026-06-02T00:00:00Z");
+        assert_eq!(read("2026-06-02T00:00-06:00").unwrap(), "2026-06-02T06:00:00Z");
+        assert_eq!(["7", "6/2/2026", "99999999y"].map(read), [None, None, None]);
+    }
+
+    #[test]
+    fn a_station_can_stand_for_its_observations() {
+        let takes = |text, key| parse_key(text).unwrap().filter()(key);
+        for text in ["734", "alert2/0734", "alert2/734/stage", "alert2/*/stage", "**"] {
+            assert!(takes(text, "observation/alert2/734/stage"), "{text}");
+        }
+        assert!(takes("goes/ce12ab34", "observation/goes/CE12AB34/HG"));
+        assert!(!takes("alert2/734", "observation/alert2/7340/stage"));
+        assert!(!takes("alert2/734/rain", "observation/alert2/734/stage"));
+        assert!(parse_key("alert2/mill").is_err() && parse_key("observaton/**").is_err());
+    }
+}

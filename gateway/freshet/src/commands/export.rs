@@ -1,0 +1,124 @@
+//! `freshet export`: what the journal holds, with no plugin run and no value worked out again.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+
+use anyhow::{Result, ensure};
+use freshet_encode::Encoding;
+use freshet_journal::{History, Order};
+use freshet_model::text::counted;
+use freshet_model::time::timestamp;
+use freshet_model::{Message, flag};
+use freshet_runtime::output::Selection;
+use jiff::Timestamp;
+
+use super::ConfigFile;
+use super::arguments::{parse_key, parse_time};
+use crate::terminal::{self, note};
+
+/// The flag of a value that a later one of the same sensor and time corrects.
+const SUPERSEDED: &str = "superseded";
+const MAX_CORRECTIONS: usize = 1_000_000;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  freshet export alert2/734 --from 7d --output csv > last-week.csv
+  freshet export 'alert2/*/alarm_$*' --from 2026-06-01 --to 2026-07-01")]
+pub struct Export {
+    /// A station such as alert2/734, one sensor such as alert2/734/stage, or any key
+    #[arg(default_value = "observation/**", value_parser = parse_key)]
+    key: Selection,
+    #[command(flatten)]
+    config: ConfigFile,
+    /// Only what was measured at or after this time, as in 2026-06-08, yesterday or 7d
+    #[arg(long, alias = "since", value_name = "TIME", value_parser = parse_time)]
+    from: Option<Timestamp>,
+    /// Only what was measured before this time
+    #[arg(long, alias = "until", value_name = "TIME", value_parser = parse_time)]
+    to: Option<Timestamp>,
+    /// How to print them [default: table on a terminal, json otherwise]
+    #[arg(long, value_parser = terminal::encodings())]
+    output: Option<&'static Encoding>,
+}
+
+/// The number of the last correction of each sensor and time.
+type Corrections = HashMap<(String, i64), u64>;
+
+impl Export {
+    pub fn run(self) -> Result<()> {
+        let times = self.from.map_or(i64::MIN, Timestamp::as_microsecond)
+            ..self.to.map_or(i64::MAX, Timestamp::as_microsecond);
+        ensure!(!times.is_empty(), "`--from` must be earlier than `--to`");
+        let config = self.config.load_to_watch()?;
+        let history = super::history(&config)?;
+        let mut printer = terminal::printer(self.output, &config)?;
+        let filter = self.key.filter();
+        let is_wanted = |key: &str, time| times.contains(&time) && filter(key);
+        // A gateway may be adding to it, and both passes must see the same.
+        let span = history.span()?;
+
+        let mut corrections = Corrections::new();
+        history.walk(span.clone(), Order::OldestFirst, is_wanted, |seq, message| {
+            if message.is_correction() {
+                corrections.insert((message.key(), message.time_micros), seq);
+            }
+            go_on_if(corrections.len() <= MAX_CORRECTIONS)
+        })?;
+        ensure!(
+            corrections.len() <= MAX_CORRECTIONS,
+            "there are too many corrections to keep track of; export a shorter time"
+        );
+
+        let mut count = 0;
+        let mut replays = 0;
+        let mut printed = Ok(());
+        let damaged = history.walk(span, Order::OldestFirst, is_wanted, |seq, mut message| {
+            if message.has_flag(flag::REPLAYED) {
+                replays += 1;
+                return ControlFlow::Continue(());
+            }
+            mark_if_superseded(&mut message, seq, &corrections);
+            count += 1;
+            printed = printer.print(&message);
+            go_on_if(printed.is_ok())
+        })?;
+        printed?;
+        terminal::finish(&mut printer)?;
+
+        note(format_args!("{} found", counted(count, "message")));
+        if replays > 0 {
+            note(format_args!(
+                "{} left out, which `freshet replay` had published",
+                counted(replays, "observation")
+            ));
+        }
+        note_start(&history, times.start)?;
+        ensure!(
+            damaged == 0,
+            "{} in the journal could not be read",
+            counted(damaged, "damaged message")
+        );
+        Ok(())
+    }
+}
+
+fn go_on_if(condition: bool) -> ControlFlow<()> {
+    if condition { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+}
+
+fn mark_if_superseded(message: &mut Message, seq: u64, corrections: &Corrections) {
+    if corrections.get(&(message.key(), message.time_micros)).is_some_and(|&last| last > seq) {
+        message.add_flag(SUPERSEDED);
+    }
+}
+
+/// Says so if some of the time that was asked for has left the journal.
+fn note_start(history: &History, from: i64) -> Result<()> {
+    let first = history.span()?.start;
+    let Some(oldest) = history.get(first)?.filter(|_| first > 0) else { return Ok(()) };
+    if oldest.received_micros() > from {
+        let start = timestamp(oldest.received_micros());
+        note(format_args!("what was received before {start:.0} has left the journal"));
+    }
+    Ok(())
+}
