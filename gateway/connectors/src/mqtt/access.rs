@@ -25,6 +25,9 @@ pub(super) struct Access<'a> {
 
 impl Access<'_> {
     pub(super) fn broker(&self, section: &Section) -> Result<Broker, Error> {
+        let keep_alive =
+            seconds_within(self.keep_alive, 60, 5..=64_800, &section.at("keep_alive"))?;
+        let timeout = settings::timeout(self.timeout, section)?;
         // The URL may hold a password, so no error quotes it.
         let malformed = || {
             let forms = "mqtt://host:1883, mqtts://host:8883, ws://host/path or wss://host/path";
@@ -62,8 +65,8 @@ impl Access<'_> {
             transport,
             proxy: proxy_url(self.proxy, section)?.as_ref().map(proxy),
             login: login.map(|Login { user, password }| (user, password)),
-            keep_alive: seconds_within(self.keep_alive, 60, 5..=64_800, &section.at("keep_alive"))?,
-            timeout: settings::timeout(self.timeout, section)?,
+            keep_alive,
+            timeout,
         })
     }
 }
