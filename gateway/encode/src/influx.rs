@@ -5,7 +5,7 @@
 
 use std::fmt::Write;
 
-use freshet_model::flag::doubts;
+use freshet_model::flag::{self, doubts};
 use freshet_model::{Message, Value, ValueKind};
 
 use crate::encoding::{Encoding, Form, LeftOut};
@@ -41,7 +41,9 @@ fn point(message: &Message) -> Option<String> {
     let mut fields = body.and_then(|body| body.value.as_ref()).map_or_else(Vec::new, value_fields);
     fields.extend(message.payload().map(|bytes| text_field("payload", &hex::encode(bytes))));
     fields.extend(body.and_then(|body| Some(text_field("unit", body.unit.as_ref()?))));
-    fields.push(format!("suspect={}", message.has_any_flag(doubts::UNLABELLED)));
+    // A field cannot be removed, so a value that is withdrawn stays, and must not pass for good.
+    let is_withdrawn = message.is_correction() && message.has_flag(flag::MISSING);
+    fields.push(format!("suspect={}", is_withdrawn || message.has_any_flag(doubts::UNLABELLED)));
     fields.push(text_field("flags", &message.flags.join(" ")));
     fields.push(text_field("id", &message.id));
     Some(format!("{line} {} {nanos}", fields.join(",")))
@@ -130,6 +132,12 @@ mod tests {
             point(&missing).unwrap(),
             format!(r#"{series} suspect=false,flags="missing",id="1" 5000"#)
         );
+    }
+
+    #[test]
+    fn a_value_that_is_withdrawn_is_left_as_suspect() {
+        let flags = vec!["missing".into(), "corrected".into()];
+        assert!(point(&Message { flags, ..reading("", None) }).unwrap().contains(" suspect=true,"));
     }
 
     #[test]
