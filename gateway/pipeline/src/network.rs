@@ -195,7 +195,7 @@ impl Networks {
     }
 
     /// Words that lead from a wrong name to the nearest network's.
-    pub(crate) fn suggestion(self, given: &str) -> String {
+    pub fn suggestion(self, given: &str) -> String {
         suggestion(given, self.iter().map(Network::name))
     }
 }

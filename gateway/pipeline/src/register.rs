@@ -332,7 +332,7 @@ impl Opinion {
             sensor: body.and_then(|body| Some(body.details.get("sensor")?.to_string())),
             journal: origin.journal,
             readings_since_lost: 0,
-            threshold: body.and_then(|body| body.details.get("threshold")?.as_number()),
+            threshold: change.number_detail("threshold"),
         }
     }
 }

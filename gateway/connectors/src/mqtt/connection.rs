@@ -3,7 +3,7 @@
 //! A message leaves the journal's keeping only when the broker accepts it, or when it is set aside.
 //! Everything else is sent again, on this connection or the next.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use freshet_journal::Delivery;
 use freshet_model::Message;
@@ -18,18 +18,13 @@ use super::failure::MqttError;
 use super::reasons::Reason;
 use super::retained::Publication;
 use super::window::Window;
-use super::{Mqtt, SessionState};
+use super::{GOODBYE, LAST_SENDS, Mqtt, STEADY, SessionState, default_client_id};
 use crate::encoding;
 use crate::outbox::retries::RefusalKind;
 use crate::timers::until;
 
 const ONLINE: &str = "online";
 const OFFLINE: &str = "offline";
-/// At a stop: how long waiting messages are still sent, and how long the goodbye may take.
-const LAST_SENDS: Duration = Duration::from_secs(1);
-const GOODBYE: Duration = Duration::from_secs(2);
-/// A connection that lasts this long has worked, even with nothing to send.
-const STEADY: Duration = Duration::from_secs(60);
 const MAX_SUSPECTS: usize = 1024;
 
 /// What has been published.
@@ -61,7 +56,7 @@ impl<'a> Connection<'a> {
         context: &'a mut Context,
         memory: &'a mut SessionState,
     ) -> Result<(), MqttError> {
-        let default_id = format!("freshet-{}-{}", context.site, context.name);
+        let default_id = default_client_id(context);
         let status_topic = mqtt.status_topic.as_ref();
         let status_topic =
             status_topic.map(|topic| topic.render(&context.site, &Message::default()));

@@ -38,6 +38,11 @@ pub(crate) const CONNECTOR: Connector = Connector {
 };
 
 const MAX_BACKOFF: Duration = Duration::from_secs(10);
+/// At a stop: how long waiting messages are still sent, and how long the goodbye may take.
+const LAST_SENDS: Duration = Duration::from_secs(1);
+const GOODBYE: Duration = Duration::from_secs(2);
+/// A connection that lasts this long has worked, even with nothing to send.
+const STEADY: Duration = Duration::from_secs(60);
 /// AWS allows a client one connection a second.
 const CONNECT_INTERVAL: Duration = Duration::from_millis(1100);
 /// How often in a row MQTT 5 must be turned down before 3.1.1 is tried in its place.
@@ -64,6 +69,11 @@ struct SessionState {
     /// The numbers of the messages that were unanswered when the broker hung up.
     suspects: BTreeSet<u64>,
     retained: Retained,
+}
+
+/// The id by which an output is known to its broker, unless its `client_id` gives one.
+fn default_client_id(Context { site, name, .. }: &Context) -> String {
+    format!("freshet-{site}-{name}")
 }
 
 impl Output for Mqtt {

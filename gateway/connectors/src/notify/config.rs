@@ -2,9 +2,7 @@
 
 use std::time::Duration;
 
-use freshet_config::{
-    Error, Expanded, List, Map, Parsed, Section, Span, stations_in, suggestion, timezone_in,
-};
+use freshet_config::{Error, Expanded, List, Map, Parsed, Section, Span, stations_in, timezone_in};
 use freshet_model::{Severity, key};
 use freshet_runtime::link::tls;
 use freshet_runtime::output::Selection;
@@ -202,10 +200,7 @@ fn key_start(station: &str, is_configured: impl Fn(&str) -> bool) -> Result<Stri
     let (network, id) = station.split_once('/').unwrap_or_default();
     let networks = freshet_networks::all();
     if networks.find(network).is_none() && !is_configured(network) {
-        return Err(format!(
-            "there is no network `{network}`; {}",
-            suggestion(network, networks.iter().map(|known| known.name()))
-        ));
+        return Err(format!("there is no network `{network}`; {}", networks.suggestion(network)));
     }
     if id == "*" {
         let mut start = String::from("observation/");

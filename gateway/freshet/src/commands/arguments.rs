@@ -1,5 +1,7 @@
 //! The times and the keys that several commands take.
 
+use std::ops::Range;
+
 use freshet_model::key::observation_prefix;
 use freshet_runtime::output::Selection;
 use jiff::Timestamp;
@@ -10,6 +12,11 @@ pub(super) fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
     time_from(text, Timestamp::now()).ok_or(
         "write it as 2026-06-08, as 2026-06-08T21:15:00Z, as yesterday, or as 7d for so long ago",
     )
+}
+
+/// The microseconds that `--from` and `--to` take in. An end that is not given is open.
+pub(super) fn between(from: Option<Timestamp>, to: Option<Timestamp>) -> Range<i64> {
+    from.map_or(i64::MIN, Timestamp::as_microsecond)..to.map_or(i64::MAX, Timestamp::as_microsecond)
 }
 
 /// A time with no zone is UTC, as all of Freshet's data is.

@@ -13,7 +13,7 @@ use freshet_runtime::output::Selection;
 use jiff::Timestamp;
 
 use super::ConfigFile;
-use super::arguments::{parse_key, parse_time};
+use super::arguments::{between, parse_key, parse_time};
 use crate::terminal::{self, note};
 
 /// The flag of a value that a later one of the same sensor and time corrects.
@@ -46,8 +46,7 @@ type Corrections = HashMap<(String, i64), u64>;
 
 impl Export {
     pub fn run(self) -> Result<()> {
-        let times = self.from.map_or(i64::MIN, Timestamp::as_microsecond)
-            ..self.to.map_or(i64::MAX, Timestamp::as_microsecond);
+        let times = between(self.from, self.to);
         ensure!(!times.is_empty(), "`--from` must be earlier than `--to`");
         let config = self.config.load_to_watch()?;
         let history = super::history(&config)?;

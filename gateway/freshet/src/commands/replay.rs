@@ -14,7 +14,7 @@ use freshet_runtime::output::Selection;
 use jiff::Timestamp;
 
 use super::ConfigFile;
-use super::arguments::{parse_key, parse_time};
+use super::arguments::{between, parse_key, parse_time};
 use crate::assembly;
 use crate::terminal::{self, note};
 
@@ -69,8 +69,7 @@ impl Replay {
             let batch = std::mem::take(batch);
             if self.publish { control::publish(&data_dir, &batch) } else { Ok(()) }
         };
-        let times = self.from.map_or(i64::MIN, Timestamp::as_microsecond)
-            ..self.to.map_or(i64::MAX, Timestamp::as_microsecond);
+        let times = between(self.from, self.to);
         let is_source = |key: &str, time| {
             (key.starts_with("frame/") || key.starts_with("pdu/")) && times.contains(&time)
         };

@@ -10,8 +10,6 @@ mod publication;
 mod session;
 mod settings;
 
-use std::time::Duration;
-
 use freshet_config::{Error, Section};
 use freshet_runtime::health::Profile;
 use freshet_runtime::output::{Context, Output, Selection};
@@ -26,13 +24,11 @@ use tracing::info;
 use super::broker::{Identity, Will};
 use super::client::{Client, Terms};
 use super::failure::MqttError;
-use super::{CONNECT_INTERVAL, MAX_BACKOFF};
+use super::{CONNECT_INTERVAL, MAX_BACKOFF, STEADY, default_client_id};
 use crate::encoding::UNENCODABLE;
 
 /// The key, in the output's state, of the `bdSeq` of the next connection.
 const BD_SEQ: &str = "bd_seq";
-/// A connection that lasts this long has worked, even with nothing to send.
-const STEADY: Duration = Duration::from_secs(60);
 
 pub(super) fn configure(section: &Section) -> Result<Box<dyn Output>, Error> {
     Ok(Box::new(Settings::read(section)?))
@@ -112,7 +108,7 @@ async fn keep_connected(mut node: Node) {
 }
 
 async fn connect(node: &mut Node, bd_seq: u8) -> Result<(Client, Terms), MqttError> {
-    let default_id = format!("freshet-{}-{}", node.context.site, node.context.name);
+    let default_id = default_client_id(&node.context);
     let topic = node.topic("NDEATH");
     let death = node.death(bd_seq);
     let identity = Identity {

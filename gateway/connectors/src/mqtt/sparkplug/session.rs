@@ -24,6 +24,7 @@ use super::settings::Settings;
 use crate::mqtt::broker::Version;
 use crate::mqtt::client::{Client, Event, PACKET_OVERHEAD, Received, Terms};
 use crate::mqtt::failure::MqttError;
+use crate::mqtt::{GOODBYE, LAST_SENDS};
 use crate::outbox::pace::Pace;
 use crate::timers::until;
 
@@ -44,9 +45,6 @@ const MIN_REBIRTH_INTERVAL: Duration = Duration::from_secs(1);
 /// How long the host's retained state, and the echo of a birth, may take at first.
 const PATIENCE: Duration = Duration::from_secs(10);
 const MAX_ECHO_WAIT: Duration = Duration::from_secs(600);
-/// At a stop: how long waiting messages are still sent, and how long the goodbye may take.
-const LAST_SENDS: Duration = Duration::from_secs(1);
-const GOODBYE: Duration = Duration::from_secs(2);
 /// The topic of the problem of a subscription that is refused.
 pub(super) const SUBSCRIPTION: &str = "subscription";
 
