@@ -278,7 +278,7 @@ fn a_stations_mistakes_are_placed_and_explained() {
         ),
         (
             "alert2/9:\n    sensors:\n      7:\n        transforms:\n          - alert-legacy",
-            "line 6: stations.alert2/9.sensors.7.transforms.1: unknown transform `alert-legacy`; the nearest is `alarm`, of scale, rain, rating, validate, alarm",
+            "line 6: stations.alert2/9.sensors.7.transforms.1: unknown transform `alert-legacy`; it can be scale, rain, rating, validate, alarm",
         ),
         (
             "alert/9: {sensors: {0: {name: rain}}}",

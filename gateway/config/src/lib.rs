@@ -6,8 +6,11 @@ mod plugins;
 mod source;
 mod stations;
 mod suggestion;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod timezone;
+mod tree;
 mod values;
 mod yaml;
 
@@ -154,8 +157,9 @@ impl Config {
         Self::read(SourceFile::new(Path::new(name), text))
     }
 
-    fn read(source: SourceFile) -> Result<Self, Error> {
+    fn read(mut source: SourceFile) -> Result<Self, Error> {
         source.check_limits()?;
+        source.merge()?;
         let file: File = source.root().read::<Option<File>>()?.unwrap_or_default();
         Ok(Self { source, file })
     }

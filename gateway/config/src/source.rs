@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
+use crate::tree::{Document, Node, Origin};
 use crate::yaml::{self, PathSegment};
 use crate::{suggestion, text};
 
@@ -19,14 +20,21 @@ const MAX_TABLE_SIZE: usize = 16 << 20;
 #[derive(Debug, thiserror::Error)]
 pub struct Error {
     file: PathBuf,
-    line: Option<usize>,
+    /// A line, or a row and a column.
+    place: Option<String>,
     cause: String,
+}
+
+impl Error {
+    pub(crate) fn new(file: &Path, place: Option<String>, cause: impl Display) -> Self {
+        Self { file: file.into(), place, cause: cause.to_string() }
+    }
 }
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(f, "{}, line {line}: {}", self.file.display(), self.cause),
+        match &self.place {
+            Some(place) => write!(f, "{}, {place}: {}", self.file.display(), self.cause),
             None => write!(f, "{}: {}", self.file.display(), self.cause),
         }
     }
@@ -37,6 +45,8 @@ impl Display for Error {
 pub struct SourceFile {
     file: PathBuf,
     text: String,
+    /// What is read in place of the text, if that has merge keys.
+    merged: Option<Document>,
     /// The files that settings name. Each is read once, so that one which is being edited waits for
     /// a reload like the rest.
     tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
@@ -57,11 +67,7 @@ impl SourceFile {
             } else {
                 ""
             };
-            Error {
-                file: file.into(),
-                line: None,
-                cause: format!("cannot read the configuration: {cause}{hint}"),
-            }
+            Error::new(file, None, format!("cannot read the configuration: {cause}{hint}"))
         })?;
         crate::environment::load_beside(file);
         Ok(Self::new(file, &text::decode(&bytes)))
@@ -69,8 +75,48 @@ impl SourceFile {
 
     /// Refuses text that would take the parser too much time or memory.
     pub(crate) fn check_limits(&self) -> Result<(), Error> {
-        let error = |yaml::Error { line, cause }| Error { file: self.file.clone(), line, cause };
-        crate::limits::check(&self.text).map_err(error)
+        crate::limits::check(&self.text).map_err(|error| self.error_on(error.line, error.cause))
+    }
+
+    /// Carries out its merge keys, if it has any.
+    pub(crate) fn merge(&mut self) -> Result<(), Error> {
+        if !Node::may_need_merging(&self.text) {
+            return Ok(());
+        }
+        let (tree, has_changed) = self.tree()?;
+        self.merged = has_changed.then(|| Document::of(&tree));
+        Ok(())
+    }
+
+    /// The file as a tree with its merge keys carried out, and whether that has changed it.
+    pub(crate) fn tree(&self) -> Result<(Node, bool), Error> {
+        let mut tree =
+            Node::parse(&self.text).map_err(|error| self.error_on(error.line, error.cause))?;
+        let has_changed = tree.resolve().map_err(|origin| {
+            self.error_at(&origin, "`<<` takes a map or a list of maps, as in `<<: *gauge`")
+        })?;
+        Ok((tree, has_changed))
+    }
+
+    /// An error where a value of its tree was written.
+    pub(crate) fn error_at(&self, origin: &Origin, cause: impl Display) -> Error {
+        let path = origin.path();
+        self.error_on(nearest_line(&self.text, &path), after_path(&path, cause))
+    }
+
+    fn error_on(&self, line: Option<usize>, cause: String) -> Error {
+        Error::new(&self.file, line.map(|line| format!("line {line}")), cause)
+    }
+
+    /// The text that sections are read from.
+    fn text_in_force(&self) -> &str {
+        self.merged.as_ref().map_or(&self.text, |merged| &merged.text)
+    }
+
+    /// The file's line for one of [`Self::text_in_force`].
+    fn written_line(&self, line: Option<usize>) -> Option<usize> {
+        let Some(merged) = &self.merged else { return line };
+        nearest_line(&self.text, &merged.origin(line?)?.path())
     }
 
     /// The file with nothing but one top-level key's line.
@@ -112,30 +158,25 @@ impl Section<'_> {
 
     /// The value at this place.
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        yaml::read(&self.source.text, &self.path).map_err(|yaml::Error { line, cause }| Error {
-            file: self.source.file.clone(),
-            line,
-            cause,
+        yaml::read(self.source.text_in_force(), &self.path).map_err(|error| {
+            self.source.error_on(self.source.written_line(error.line), error.cause)
         })
     }
 
     /// An error at this place or, if the file does not have it, at the nearest that it has.
     pub fn error(&self, cause: impl Display) -> Error {
-        let place = self.path.iter().map(PathSegment::to_string).collect::<Vec<_>>().join(".");
-        let cause = if place.is_empty() { cause.to_string() } else { format!("{place}: {cause}") };
-        Error { file: self.source.file.clone(), line: self.line(), cause }
+        self.source.error_on(self.line(), after_path(&self.path, cause))
     }
 
     /// The error of a key under this place that is none of those known.
     pub fn unknown_key<'k>(&self, key: &str, known: impl IntoIterator<Item = &'k str>) -> Error {
         let shown = yaml::first_word(key);
         let cause = format!("unknown key `{shown}`; {}", suggestion(shown, known));
-        Error { line: self.at(key).line(), ..self.error(cause) }
+        self.source.error_on(self.at(key).line(), after_path(&self.path, cause))
     }
 
     fn line(&self) -> Option<usize> {
-        let mut lengths = (1..=self.path.len()).rev();
-        lengths.find_map(|length| yaml::line_of(&self.source.text, &self.path[..length]))
+        self.source.written_line(nearest_line(self.source.text_in_force(), &self.path))
     }
 
     /// A path from the file. A relative one starts at the file's folder.
@@ -158,4 +199,13 @@ impl Section<'_> {
     fn followed_by(&self, step: PathSegment) -> Self {
         Self { source: self.source, path: [self.path.as_slice(), &[step]].concat() }
     }
+}
+
+/// The line of a path or, if the text does not have it, of the nearest that it has.
+fn nearest_line(text: &str, path: &[PathSegment]) -> Option<usize> {
+    (1..=path.len()).rev().find_map(|length| yaml::line_of(text, &path[..length]))
+}
+
+fn after_path(path: &[PathSegment], cause: impl Display) -> String {
+    if path.is_empty() { cause.to_string() } else { format!("{}: {cause}", yaml::dotted(path)) }
 }

@@ -13,6 +13,19 @@ pub(crate) use serde_yaml::Value;
 
 use crate::suggestion;
 
+/// The parser's words for common slips, and ours.
+const BETTER_WORDS: [(&str, &str); 3] = [
+    ("missing field", "missing key"),
+    (
+        "mapping values are not allowed in this context",
+        "there is a colon too many; put text that has a colon in quotes, or check this line's indent",
+    ),
+    (
+        "invalid type: map, expected a sequence",
+        "this must be a list; start each of its items with a dash and a space",
+    ),
+];
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum PathSegment {
     Key(String),
@@ -26,6 +39,11 @@ impl fmt::Display for PathSegment {
             Self::Index(index) => write!(f, "{}", index + 1),
         }
     }
+}
+
+/// A path as errors give it.
+pub(crate) fn dotted(path: &[PathSegment]) -> String {
+    path.iter().map(PathSegment::to_string).collect::<Vec<_>>().join(".")
 }
 
 pub(crate) struct Error {
@@ -43,10 +61,11 @@ pub(crate) fn read<T: DeserializeOwned>(text: &str, path: &[PathSegment]) -> Res
 }
 
 /// Goes through the whole text with a seed.
-pub(crate) fn visit<'de>(text: &'de str, seed: impl DeserializeSeed<'de>) -> Result<(), Error> {
-    seed.deserialize(serde_yaml::Deserializer::from_str(text))
-        .map(drop)
-        .map_err(|error| reworded(&error))
+pub(crate) fn visit<'de, S: DeserializeSeed<'de>>(
+    text: &'de str,
+    seed: S,
+) -> Result<S::Value, Error> {
+    seed.deserialize(serde_yaml::Deserializer::from_str(text)).map_err(|error| reworded(&error))
 }
 
 /// The line of the key or item at a path. An error raised there is the only way to learn it.
@@ -94,6 +113,9 @@ fn reworded(error: &serde_yaml::Error) -> Error {
         cause = cause
             .replace(&format!("expected {number}"), "expected a number in range, without quotes");
     }
+    if let Some((words, better)) = BETTER_WORDS.iter().find(|(words, _)| cause.contains(words)) {
+        cause = cause.replacen(words, better, 1);
+    }
     if cause.contains("cannot start any token") {
         cause.push_str(
             "; indent with spaces, not tabs, and put text that starts with a symbol in quotes",
@@ -101,8 +123,19 @@ fn reworded(error: &serde_yaml::Error) -> Error {
     }
     Error {
         line: error.location().map(|location| location.line()),
-        cause: cause.replace("missing field", "missing key"),
+        cause: counted_from_one(&cause),
     }
+}
+
+/// Rewrites the path before a cause as we write paths: `transforms[0]` is `transforms.1`.
+fn counted_from_one(cause: &str) -> String {
+    let Some((path, rest)) = cause.split_once(": ") else { return cause.into() };
+    let renumber = |piece: &str| {
+        let (before, index) = piece.strip_suffix(']')?.rsplit_once('[')?;
+        Some(format!("{before}.{}", index.parse::<usize>().ok()?.checked_add(1)?))
+    };
+    let pieces = path.split_inclusive(']').map(|piece| renumber(piece).unwrap_or(piece.into()));
+    format!("{}: {rest}", pieces.collect::<String>())
 }
 
 /// Steps over everything but one path, and reads a `T` at its end.

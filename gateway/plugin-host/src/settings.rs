@@ -134,7 +134,9 @@ fn value_of(kind: SettingKind, json: &Json) -> Result<SettingValue, &'static str
     match kind {
         SettingKind::Boolean => json.as_bool().map(SettingValue::Boolean).ok_or("true or false"),
         SettingKind::Number => json.as_f64().map(SettingValue::Number).ok_or("a number"),
-        SettingKind::Text => text().map(SettingValue::Text).ok_or("text; put it in quotes"),
+        SettingKind::Text => text().map(SettingValue::Text).ok_or(
+            "text; give a length of time its unit, as in 60min, and put other text in quotes",
+        ),
         SettingKind::File => text().map(SettingValue::File).ok_or("a file's name"),
         SettingKind::Structured => Ok(SettingValue::Structured(json.to_string())),
     }

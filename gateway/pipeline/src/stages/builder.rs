@@ -311,10 +311,9 @@ impl<'a> Builder<'a> {
         }
         let settings = self.host.accept_settings(plugin, &given, &mut read_file).map_err(
             |error| match &error {
-                SettingError::Unknown { name, known } => section.at(name).error(format!(
-                    "{error}; {}",
-                    suggestion(name, known.iter().map(String::as_str))
-                )),
+                SettingError::Unknown { name, known } => {
+                    section.at(name).error(unknown_setting(name, known))
+                }
                 SettingError::Invalid { name, problem } => section.at(name).error(problem),
                 SettingError::Refused(cause) => section.error(cause),
             },
@@ -336,6 +335,14 @@ impl<'a> Builder<'a> {
             severity: used.text(Severity::KEY).and_then(|text| text.parse().ok()),
         })
     }
+}
+
+fn unknown_setting(name: &str, known: &[String]) -> String {
+    // Between braces, the comma of `above: 2,000` starts another setting.
+    if name.starts_with(|first: char| first.is_ascii_digit()) {
+        return "a comma ends a setting here; write a number as 2000 or 0.5, with no comma".into();
+    }
+    format!("unknown setting `{name}`; {}", suggestion(name, known.iter().map(String::as_str)))
 }
 
 /// A hash of a step's settings, the same on every gateway and however a number is written. A hub's
