@@ -2,10 +2,13 @@
 
 mod environment;
 mod limits;
+mod period;
 mod plugins;
 mod source;
+mod station_tables;
 mod stations;
 mod suggestion;
+mod table;
 #[cfg(test)]
 mod tests;
 pub mod text;
@@ -17,6 +20,7 @@ mod yaml;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use period::Period;
 use serde::Deserialize;
 pub use source::{Error, Section, SourceFile};
 pub use stations::{PluginUse, SensorConfig, StationConfig, stations_in};
@@ -36,6 +40,7 @@ const MAX_HORIZON_DAYS: u32 = 400;
 pub struct Config {
     source: SourceFile,
     file: File,
+    warnings: Vec<Error>,
 }
 
 #[derive(Default, Deserialize)]
@@ -56,6 +61,8 @@ struct File {
     timezone: Option<Parsed<timezone::Zone>>,
     inputs: Map<Name, Typed>,
     stations: Map<String, Option<StationConfig>>,
+    station_tables: Option<List>,
+    templates: Map<String, serde::de::IgnoredAny>,
     outputs: Map<Name, Typed>,
 }
 
@@ -161,7 +168,14 @@ impl Config {
         source.check_limits()?;
         source.merge()?;
         let file: File = source.root().read::<Option<File>>()?.unwrap_or_default();
-        Ok(Self { source, file })
+        let mut config = Self { source, file, warnings: Vec::new() };
+        config.read_station_tables()?;
+        Ok(config)
+    }
+
+    /// What is valid, and may not do what it seems to mean.
+    pub fn warnings(&self) -> &[Error] {
+        &self.warnings
     }
 
     /// The whole file, to place errors and paths in.
@@ -269,6 +283,11 @@ impl Config {
             .stations
             .iter()
             .filter_map(|(key, station)| Some((key.as_str(), station.as_ref()?)))
+    }
+
+    /// The key of each station that is listed with nothing after it.
+    pub fn bare_stations(&self) -> impl Iterator<Item = &str> {
+        self.file.stations.iter().filter(|(_, station)| station.is_none()).map(|(key, _)| &**key)
     }
 
     /// Each input, by name, as its type reads it.

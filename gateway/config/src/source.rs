@@ -1,20 +1,21 @@
 //! The file's text, and errors that point into it.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
+use crate::table::Row;
 use crate::tree::{Document, Node, Origin};
 use crate::yaml::{self, PathSegment};
 use crate::{suggestion, text};
 
 /// Room for tens of thousands of stations.
 const MAX_FILE_SIZE: usize = 16 << 20;
-const MAX_TABLE_SIZE: usize = 16 << 20;
+pub(crate) const MAX_TABLE_SIZE: usize = 16 << 20;
 
 /// What is wrong with a configuration, and where.
 #[derive(Debug, thiserror::Error)]
@@ -47,6 +48,8 @@ pub struct SourceFile {
     text: String,
     /// What is read in place of the text, if that has merge keys.
     merged: Option<Document>,
+    /// The stations that come from tables, by their keys as they are written.
+    pub(crate) rows: BTreeMap<String, Row>,
     /// The files that settings name. Each is read once, so that one which is being edited waits for
     /// a reload like the rest.
     tables: RefCell<HashMap<PathBuf, Arc<[u8]>>>,
@@ -135,7 +138,7 @@ impl SourceFile {
 /// A place in the file.
 #[derive(Clone)]
 pub struct Section<'a> {
-    source: &'a SourceFile,
+    pub(crate) source: &'a SourceFile,
     path: Vec<PathSegment>,
 }
 
@@ -165,14 +168,28 @@ impl Section<'_> {
 
     /// An error at this place or, if the file does not have it, at the nearest that it has.
     pub fn error(&self, cause: impl Display) -> Error {
-        self.source.error_on(self.line(), after_path(&self.path, cause))
+        match self.row() {
+            Some((row, path)) => row.error(self.source, path, cause),
+            None => self.source.error_on(self.line(), after_path(&self.path, cause)),
+        }
     }
 
     /// The error of a key under this place that is none of those known.
     pub fn unknown_key<'k>(&self, key: &str, known: impl IntoIterator<Item = &'k str>) -> Error {
         let shown = yaml::first_word(key);
         let cause = format!("unknown key `{shown}`; {}", suggestion(shown, known));
+        if self.row().is_some() {
+            return self.at(key).error(cause);
+        }
         self.source.error_on(self.at(key).line(), after_path(&self.path, cause))
+    }
+
+    /// The row of a table that this place is within, and the rest of its path.
+    fn row(&self) -> Option<(&Row, &[PathSegment])> {
+        let [PathSegment::Key(section), PathSegment::Key(key), rest @ ..] = &self.path[..] else {
+            return None;
+        };
+        Some((self.source.rows.get(key).filter(|_| section == "stations")?, rest))
     }
 
     fn line(&self) -> Option<usize> {

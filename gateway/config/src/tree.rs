@@ -54,6 +54,10 @@ impl Origin {
         path
     }
 
+    pub(crate) fn in_column(&self, column: Option<usize>) -> Self {
+        Self { column, ..self.clone() }
+    }
+
     fn followed_by(&self, step: PathSegment) -> Self {
         Self { path: Some(Arc::new((self.clone(), step))), column: None }
     }
@@ -112,6 +116,17 @@ impl Node {
         }
     }
 
+    pub(crate) fn text(&self) -> Option<&str> {
+        match &self.content {
+            Content::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_blank(&self) -> bool {
+        matches!(&self.content, Content::Plain(text) if text.is_empty())
+    }
+
     /// A map's keys and values. Anything else has none.
     pub(crate) fn entries(&self) -> &[(String, Self)] {
         match &self.content {
@@ -165,8 +180,7 @@ impl Document {
                 self.add_line([before, "["], origin);
                 for item in items {
                     // A list in brackets cannot have an item that is left blank.
-                    let is_blank = matches!(&item.content, Content::Plain(text) if text.is_empty());
-                    self.write(if is_blank { "~" } else { "" }, item, ",");
+                    self.write(if item.is_blank() { "~" } else { "" }, item, ",");
                 }
                 self.add_line(["]", after], origin);
             }

@@ -77,7 +77,7 @@ impl FromStr for Address {
     }
 }
 
-fn expand(mut text: &str) -> Result<String, String> {
+pub(crate) fn expand(mut text: &str) -> Result<String, String> {
     let mut expanded = String::new();
     while let Some((before, after)) = text.split_once("${") {
         let is_name = |name: &str| {
@@ -209,6 +209,7 @@ impl<'de> Visitor<'de> for List {
 }
 
 /// Entries in the file's order. Unlike an ordinary map, it refuses a key that comes twice.
+#[derive(Clone)]
 pub struct Map<K, V>(pub(crate) Vec<(K, V)>);
 
 impl<K, V> Default for Map<K, V> {

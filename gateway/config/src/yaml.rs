@@ -138,6 +138,11 @@ fn counted_from_one(cause: &str) -> String {
     format!("{}: {rest}", pieces.collect::<String>())
 }
 
+/// A cause without the path that the parser has put before it.
+pub(crate) fn without_path(cause: &str) -> &str {
+    cause.split_once(": ").filter(|(path, _)| !path.contains(' ')).map_or(cause, |(_, rest)| rest)
+}
+
 /// Steps over everything but one path, and reads a `T` at its end.
 struct Walk<'a, T> {
     path: &'a [PathSegment],

@@ -66,3 +66,4 @@ pub use network::{SensorError, StationSetting};
 pub use register::AlarmState;
 pub use seen::{Seen, content_of};
 pub use stages::{COPY_OF, Options, Pipeline, complaints};
+pub use stations::StationLabel;

@@ -20,9 +20,20 @@ pub(crate) struct Stations {
     pub(crate) fallback: Station,
 }
 
+/// What people know a station by.
+#[derive(Clone, Default)]
+pub struct StationLabel {
+    /// Its name or, if it has none, its place.
+    pub name: Option<String>,
+    /// The site that it shares with other ids.
+    pub place: Option<String>,
+    /// Its latitude and longitude.
+    pub position: Option<[f64; 2]>,
+}
+
 #[derive(Default)]
 pub(crate) struct Station {
-    pub(crate) name: Option<String>,
+    pub(crate) label: StationLabel,
     pub(crate) decoder: Option<Step>,
     /// The values of the keys that networks add.
     pub(crate) settings: BTreeMap<String, String>,
@@ -100,7 +111,7 @@ impl Step {
 
 impl Stations {
     pub(crate) fn name(&self, network: &str, station: &str) -> Option<&str> {
-        self.by_network.get(network)?.get(station)?.name.as_deref()
+        self.by_network.get(network)?.get(station)?.label.name.as_deref()
     }
 
     pub(crate) fn decoder(&self, network: &str, station: &str) -> Option<&Step> {

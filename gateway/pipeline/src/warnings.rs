@@ -13,8 +13,12 @@ pub(crate) struct Warnings {
 
 impl Warnings {
     pub(crate) fn add(&mut self, section: &Section, words: impl std::fmt::Display) {
+        self.add_placed(|| section.error(words).to_string());
+    }
+
+    pub(crate) fn add_placed(&mut self, line: impl FnOnce() -> String) {
         if self.lines.len() < MAX_WARNINGS {
-            self.lines.push(section.error(words).to_string());
+            self.lines.push(line());
         } else {
             self.left_out += 1;
         }

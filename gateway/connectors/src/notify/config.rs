@@ -173,11 +173,10 @@ fn selection(config: &Config, section: &Section) -> Result<Selection, Error> {
     let configured = stations_in(&section.whole())?;
     let mut starts = Vec::new();
     for (index, given) in stations.iter().enumerate() {
-        let named = configured.iter().filter(|(_, station)| station.name.as_ref() == Some(given));
+        let named = configured.iter().filter(|(_, station)| station.is_called(given));
         let mut keys: Vec<&str> = named.map(|(key, _)| key.as_str()).collect();
         if keys.is_empty() && !given.contains('/') {
-            let hint =
-                "give a name that is under `stations` in this file, or an id such as alert2/734";
+            let hint = "give a configured station's name or place, or an id such as alert2/734";
             return Err(place
                 .item(index)
                 .error(format!("no station has the name `{given}`; {hint}")));
@@ -207,5 +206,7 @@ fn key_start(station: &str, is_configured: impl Fn(&str) -> bool) -> Result<Stri
         key::push_level(&mut start, network);
         return Ok(start + "/*/");
     }
-    Ok(key::observation_prefix(network, &networks.get(network).parse_station(id)?))
+    let id = networks.get(network).parse_station(id);
+    let id = id.map_err(|form| format!("a station of {network} is {form}, or * for all"))?;
+    Ok(key::observation_prefix(network, &id))
 }

@@ -16,7 +16,7 @@ use super::schedule::Interim;
 use crate::agenda::Agenda;
 use crate::network::{Network, Networks, SensorError};
 use crate::plans::ChainCheck;
-use crate::stations::{ANY_STATION, Sensor, Station, Stations, Step};
+use crate::stations::{ANY_STATION, Sensor, Station, StationLabel, Stations, Step};
 use crate::warnings::Warnings;
 
 /// The setting by which a transform says that it puts readings in order of time.
@@ -87,6 +87,9 @@ impl<'a> Builder<'a> {
 
     pub(super) fn stations(&mut self, config: &Config) -> Result<Stations, Error> {
         let mut stations = Stations::default();
+        for warning in config.warnings() {
+            self.warnings.add_placed(|| warning.to_string());
+        }
         for (key, station) in config.stations() {
             let section = config.root().at("stations").at(key);
             let (network, id) = self.station_key(key).map_err(|cause| section.error(cause))?;
@@ -106,6 +109,9 @@ impl<'a> Builder<'a> {
             if stations.by_network.entry(network.into()).or_default().insert(id, built).is_some() {
                 return Err(section.error("this station is given twice"));
             }
+        }
+        for (network, id) in config.bare_stations().flat_map(|key| self.station_key(key)) {
+            stations.by_network.entry(network.into()).or_default().entry(id).or_default();
         }
         for (network, id, _) in stations.listed() {
             let mut names = HashSet::new();
@@ -147,7 +153,8 @@ impl<'a> Builder<'a> {
         for key in station.other_keys() {
             if known().all(|setting| setting.name != key) {
                 let names = known().map(|setting| setting.name);
-                return Err(section.unknown_key(key, StationConfig::KEYS.into_iter().chain(names)));
+                let common = StationConfig::KEYS.into_iter().chain(StationConfig::LOCATION_KEYS);
+                return Err(section.unknown_key(key, common.chain(names)));
             }
         }
         for (key, value) in station.network_settings() {
@@ -203,8 +210,15 @@ impl<'a> Builder<'a> {
         let max_ahead = station.decoder.as_ref().and_then(|used| used.number("max_ahead_minutes"));
         let max_ahead =
             max_ahead.and_then(|minutes| Duration::try_from_secs_f64(minutes * 60.0).ok());
+        let position = station
+            .position()
+            .map_err(|key| section.at(key).error("give both `lat` and `lon`, or neither"))?;
         Ok(Station {
-            name: station.name.clone(),
+            label: StationLabel {
+                name: station.name.clone().or_else(|| station.place.clone()),
+                place: station.place.clone(),
+                position,
+            },
             decoder,
             max_ahead: max_ahead.map(micros),
             settings: station.network_settings().collect(),

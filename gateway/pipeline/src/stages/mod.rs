@@ -34,7 +34,7 @@ use crate::duplicates::Duplicates;
 use crate::jobs::{Job, Jobs};
 use crate::network::Networks;
 use crate::register::{Author, Register};
-use crate::stations::Stations;
+use crate::stations::{StationLabel, Stations};
 
 /// Takes frames, PDUs and readings, and gives observations.
 pub struct Pipeline {
@@ -146,6 +146,13 @@ impl Pipeline {
     /// The stations that have entries of their own, as `network/id`.
     pub fn configured_stations(&self) -> HashSet<String> {
         self.stations.listed().map(|(network, id, _)| format!("{network}/{id}")).collect()
+    }
+
+    /// The same, each with what people know it by.
+    pub fn station_labels(&self) -> impl Iterator<Item = (String, &StationLabel)> {
+        self.stations
+            .listed()
+            .map(|(network, id, station)| (format!("{network}/{id}"), &station.label))
     }
 
     /// The name and version of each plugin that has been compiled.

@@ -79,7 +79,7 @@ impl Pipeline {
         let place = Config::parse("--decoder", "")?;
         let mut step = |name: &str| {
             builder.step(
-                &PluginUse { name: name.into(), settings: [].into() },
+                &PluginUse { name: name.into(), ..PluginUse::default() },
                 Kind::Decoder,
                 &place.root(),
             )
