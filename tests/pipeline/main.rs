@@ -3,6 +3,7 @@
 
 mod alarms;
 mod clocks;
+mod dated;
 mod hub;
 mod interim;
 mod planning;

@@ -22,6 +22,8 @@ pub const LOCAL: &str = "local";
 pub const REPLAYED: &str = "replayed";
 /// The sender marked it as a test. Decoders set this.
 pub const TEST: &str = "test";
+/// The station was being worked on, so the gateway has also flagged the reading as a test.
+pub const MAINTENANCE: &str = "maintenance";
 /// The time is not plausible: by the receiver's clock, for a decoder, or by the gateway's, at intake.
 pub const TIME_SUSPECT: &str = "time_suspect";
 /// Some characters of a GOES message were received wrongly.

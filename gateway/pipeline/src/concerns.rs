@@ -19,6 +19,8 @@ const READINGS_TO_TELL: u32 = 3;
 const MAX_TEST_DURATION: i64 = HOUR;
 /// State that was lost is a problem for this long, or until a reload.
 const LOSS_SHOWN_FOR: i64 = 24 * HOUR;
+/// Why a derived sensor has no readings, in words that follow "which".
+const NOT_IN_FORCE: &str = "no step makes, because of its `from` or its `until`";
 /// The most entries of each kind.
 const MAX_ENTRIES: usize = 20_000;
 
@@ -88,7 +90,8 @@ impl Concerns {
     }
 
     /// Notes what has come out of a chain that has an alarm on one of its sensors.
-    pub(crate) fn watch(&mut self, watch: &Watch, drafts: &[Draft], has_waited: bool) {
+    /// `passed_over` is the reading that went in, if some step was not in force for its time.
+    pub(crate) fn watch(&mut self, watch: &Watch, drafts: &[Draft], passed_over: Option<&Draft>, has_waited: bool) {
         let readings = || drafts.iter().filter(|it| it.reading.observation.sensor == watch.source);
         let has_derived_input = watch.input != watch.source
             && drafts.iter().any(|draft| draft.reading.observation.sensor == watch.input);
@@ -99,8 +102,9 @@ impl Concerns {
             }
             return;
         }
-        let is_news = |draft: &&Draft| !has_waited && !draft.has_flag(flag::CORRECTED);
-        let Some(reading) = readings().rfind(is_news) else { return };
+        let is_news = |draft: &&Draft| !has_waited && !draft.has_any_flag(&[flag::CORRECTED, flag::MAINTENANCE]);
+        let unmade = passed_over.filter(|_| readings().next().is_none());
+        let Some(reading) = readings().chain(unmade).rfind(is_news) else { return };
         if self.ignored.len() >= MAX_ENTRIES && !self.ignored.contains_key(&key(reading)) {
             return;
         }
@@ -110,7 +114,7 @@ impl Concerns {
         run.readings = run.readings.saturating_add(1);
         let is_excused = reading.has_flag(flag::TEST) && time - run.first_time < MAX_TEST_DURATION;
         if run.readings >= READINGS_TO_TELL && !is_excused {
-            run.reason = why_unusable(reading);
+            run.reason = unmade.map(|_| NOT_IN_FORCE.into()).or_else(|| why_unusable(reading));
         }
     }
 

@@ -1,5 +1,6 @@
 //! A reading inside the pipeline, and what it takes over from the message that it came in.
 
+use freshet_model::time::clock_is_set;
 use freshet_model::{Message, Observation, Provenance, Value, flag};
 use freshet_plugin_host::{PluginId, Reading};
 
@@ -88,6 +89,23 @@ impl Draft {
                 self.reading.flags.push(flag.as_ref().into());
             }
         }
+    }
+
+    /// Its time or, where that is in doubt, the best guess at it.
+    pub(crate) fn likely_time(&self, source: &Source) -> i64 {
+        match self.reading.observation.ahead_micros() {
+            Some(ahead) => self.reading.time_micros.saturating_sub(ahead),
+            None if self.has_flag(flag::TIME_SUSPECT) => source.provenance.received_micros,
+            None => self.reading.time_micros,
+        }
+    }
+
+    /// The time by which dated steps are chosen. A clock that was never set says 1970, and the
+    /// reading is still today's, so it gets the latest calibration and not the first.
+    pub(crate) fn time_for_periods(&self, source: &Source) -> i64 {
+        let time = self.likely_time(source);
+        let is_unset = self.has_flag(flag::CLOCK_UNSET) && !clock_is_set(time);
+        if is_unset { i64::MAX } else { time }
     }
 
     pub(crate) fn candidate(&self) -> Candidate<'_> {

@@ -3,9 +3,8 @@
 //! An alarm that watches a sensor which nothing makes would never be raised, and two of one name
 //! would clear each other. Nothing is known of a chain after a step that has no plan.
 
-use std::collections::HashSet;
 
-use freshet_config::suggestion;
+use freshet_config::{Period, suggestion};
 use freshet_plugin_host::{SensorLimit, StepPlan};
 
 /// What is known of one sensor's chain, up to the step that is next.
@@ -13,12 +12,12 @@ pub(crate) struct ChainCheck<'a> {
     /// The sensors that reach the next step, unless an earlier one had no plan.
     available: Option<Vec<String>>,
     limits: Vec<SensorLimit>,
-    /// What all the chains of the station derive.
-    derived: &'a mut HashSet<String>,
+    /// What all the chains of the station derive, and for which times.
+    derived: &'a mut Vec<(String, Period)>,
 }
 
 impl<'a> ChainCheck<'a> {
-    pub(crate) fn new(sensor: &str, derived: &'a mut HashSet<String>) -> Self {
+    pub(crate) fn new(sensor: &str, derived: &'a mut Vec<(String, Period)>) -> Self {
         Self { available: Some(vec![sensor.into()]), limits: Vec::new(), derived }
     }
 
@@ -28,7 +27,7 @@ impl<'a> ChainCheck<'a> {
     }
 
     /// Takes the next step. An error says why it does not fit.
-    pub(crate) fn follow(&mut self, plan: Option<&StepPlan>) -> Result<(), String> {
+    pub(crate) fn follow(&mut self, plan: Option<&StepPlan>, period: Period) -> Result<(), String> {
         let Some(plan) = plan else {
             self.available = None;
             self.limits.clear();
@@ -50,11 +49,13 @@ impl<'a> ChainCheck<'a> {
             return Err(advice.cloned().unwrap_or(cause));
         }
         for name in &plan.makes {
-            if !self.derived.insert(name.clone()) {
-                return Err(format!(
-                    "another step of this station also makes `{name}`; give one a `name`"
-                ));
+            let is_rival = |(other, times): &&(String, Period)| other == name && times.overlaps(period);
+            if let Some((_, times)) = self.derived.iter().find(is_rival) {
+                let is_dated = period.is_limited() || times.is_limited();
+                let remedy = if is_dated { "end the earlier one with `until`" } else { "give one a `name`" };
+                return Err(format!("another step of this station also makes `{name}`; {remedy}"));
             }
+            self.derived.push((name.clone(), period));
             available.push(name.clone());
         }
         Ok(())

@@ -1,8 +1,10 @@
 //! What the configuration says of each station, ready for use.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 use std::sync::Arc;
 
+use freshet_config::Period;
 use freshet_model::{Effect, Severity};
 use freshet_plugin_host::{Host, PluginId, Scope, Settings, Watch};
 
@@ -55,6 +57,8 @@ pub(crate) struct Step {
     /// How often the same plugin, or an alarm of the same name, comes earlier in the chain. State
     /// is kept under this and not the position, so that adding a step leaves a rain total alone.
     pub(crate) occurrence: usize,
+    /// The times of the readings that it is for.
+    pub(crate) period: Period,
     /// What a message calls this step, and a hash of its settings.
     pub(crate) role: String,
     pub(crate) digest: u32,
@@ -70,9 +74,32 @@ pub(crate) struct Step {
     pub(crate) watch: Option<Watch>,
     /// The severity in its settings.
     pub(crate) severity: Option<Severity>,
+    /// Whether its plugin has such a setting. One that has none may state a severity of its own.
+    pub(crate) takes_severity: bool,
+}
+
+impl Sensor {
+    /// The positions of a step and of those beside it that take over from it, and share its state.
+    pub(crate) fn versions_of(&self, position: usize) -> Range<usize> {
+        let is_version = |step: &&Step| step.shares_state_with(&self.transforms[position]);
+        let before = self.transforms[..position].iter().rev().take_while(is_version).count();
+        let onward = self.transforms[position..].iter().take_while(is_version).count();
+        position - before..position + onward
+    }
+
+    /// The version of a step that is in force at a time or, if none is, the last.
+    pub(crate) fn version_at(&self, position: usize, time: i64) -> &Step {
+        let versions = &self.transforms[self.versions_of(position)];
+        let in_force = versions.iter().find(|step| step.period.contains(time));
+        in_force.or(versions.last()).unwrap_or(&self.transforms[position])
+    }
 }
 
 impl Step {
+    fn shares_state_with(&self, other: &Self) -> bool {
+        self.plugin == other.plugin && self.slot("") == other.slot("")
+    }
+
     /// What its state is kept under. An alarm's follows its name through any edit.
     pub(crate) fn slot(&self, sensor_id: &str) -> (String, usize) {
         match &self.watch {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use freshet_config::{
-    Config, Error, List, PluginUse, Section, SensorConfig, StationConfig, suggestion,
+    Config, Error, List, Period, PluginUse, Section, SensorConfig, StationConfig, suggestion,
 };
 use freshet_model::Severity;
 use freshet_plugin_host::{Call, Host, Kind, PluginId, Scope, SettingError, StepPlan};
@@ -196,7 +196,7 @@ impl<'a> Builder<'a> {
             .transpose()?;
         let mut sensors = BTreeMap::new();
         let mut names = HashSet::new();
-        let mut derived = HashSet::new();
+        let mut derived = Vec::new();
         for (id, sensor) in station.sensors.iter() {
             let section = section.at("sensors").at(id);
             let name = sensor.name.as_ref().unwrap_or(id);
@@ -247,11 +247,8 @@ impl<'a> Builder<'a> {
             let plan = plan.unwrap_or_default();
             step.converts = plan.converts;
             step.watch = plan.watch;
-            let name_of = |step: &Step| step.watch.as_ref().map(|watch| watch.name.clone());
-            let is_twin = |earlier: &&Step| {
-                earlier.plugin == step.plugin && name_of(earlier) == name_of(&step)
-            };
-            step.occurrence = steps.iter().filter(is_twin).count();
+            check_period(&step, &section)?;
+            step.occurrence = occurrence(&step, &steps);
             steps.push(step);
         }
         Ok(Sensor { name: name.clone(), unit: unit.clone(), transforms: steps })
@@ -275,7 +272,7 @@ impl<'a> Builder<'a> {
             Call { scope: &scope, sensor: Some(sensor), settings: &step.settings, now_micros: 0 };
         let plan = self.host.plan_step(step.plugin, call, check.limits());
         let plan = plan.map_err(|failure| section.error(failure))?;
-        check.follow(plan.as_ref()).map_err(|cause| section.error(cause))?;
+        check.follow(plan.as_ref(), step.period).map_err(|cause| section.error(cause))?;
         let Some(plan) = plan else { return Ok(None) };
         plan.warnings.iter().for_each(|warning| self.warnings.add(section, warning));
         if takes_ticks {
@@ -309,6 +306,9 @@ impl<'a> Builder<'a> {
                 suggestion(&used.name, of_kind)
             )));
         };
+        if kind == Kind::Decoder && used.period.is_limited() {
+            return Err(section.error("only a transform can have `from` and `until`"));
+        }
         let mut read_file = |name: &str| section.table(name);
         let section = section.at(&used.name);
         // Until it is compiled, a standard plugin does not say what settings it takes.
@@ -339,6 +339,7 @@ impl<'a> Builder<'a> {
             plugin,
             settings,
             occurrence: 0,
+            period: used.period,
             role,
             digest: digest(used),
             keeps_order,
@@ -346,12 +347,41 @@ impl<'a> Builder<'a> {
             has_plan: false,
             converts: false,
             watch: None,
+takes_severity: self.host.manifest(plugin).settings().any(|spec| spec.name == Severity::KEY),
             severity: used.text(Severity::KEY).and_then(|text| text.parse().ok()),
         })
     }
 }
 
+/// An alarm says how things stand now, so nothing may stop it from being cleared.
+fn check_period(step: &Step, section: &Section) -> Result<(), Error> {
+    if step.is_alarm_of_silence() && step.period.is_limited() {
+        return Err(section.error("an alarm of silence cannot be dated, since it goes by no reading's time"));
+    }
+    if step.watch.is_some() && step.period.until.is_some() {
+        let cause = "an alarm cannot have `until`, since nothing would clear it afterwards; change it and reload";
+        return Err(section.at("until").error(cause));
+    }
+    Ok(())
+}
+
+/// See [`Step::occurrence`]. A step that takes over from the one before it goes on with its state,
+/// so that a new calibration leaves a rain total whole.
+fn occurrence(step: &Step, earlier: &[Step]) -> usize {
+    let name_of = |step: &Step| step.watch.as_ref().map(|watch| watch.name.clone());
+    let is_twin = |other: &&Step| other.plugin == step.plugin && name_of(other) == name_of(step);
+    let Some(last) = earlier.iter().rfind(is_twin) else { return 0 };
+    let is_version = |other: &&Step| is_twin(other) && other.occurrence == last.occurrence;
+    let mut versions = earlier.iter().rev().take_while(is_version).peekable();
+    let takes_over = versions.peek().is_some()
+        && versions.all(|other| other.role == step.role && !other.period.overlaps(step.period));
+    last.occurrence + usize::from(!takes_over)
+}
+
 fn unknown_setting(name: &str, known: &[String]) -> String {
+    if Period::KEYS.contains(&name) {
+        return format!("`{name}` goes beside the plugin's name, as in {{scale: {{add: 1}}, {name}: 2026-10-01}}");
+    }
     // Between braces, the comma of `above: 2,000` starts another setting.
     if name.starts_with(|first: char| first.is_ascii_digit()) {
         return "a comma ends a setting here; write a number as 2000 or 0.5, with no comma".into();

@@ -5,6 +5,7 @@ mod builder;
 mod confine;
 mod decode;
 mod intake;
+mod maintaining;
 mod restating;
 mod rounds;
 mod schedule;
@@ -32,6 +33,7 @@ use crate::counts::Counts;
 use crate::draft::{Draft, Source};
 use crate::duplicates::Duplicates;
 use crate::jobs::{Job, Jobs};
+use crate::maintenance::Maintenance;
 use crate::network::Networks;
 use crate::register::{Author, Register};
 use crate::stations::{StationLabel, Stations};
@@ -49,6 +51,7 @@ pub struct Pipeline {
     register: Register,
     judged: Judged,
     concerns: Concerns,
+    maintenance: Maintenance,
     /// How late a reading can be and still count.
     horizon: i64,
     /// Whether the times that it is given are a running gateway's, and not a recording's.

@@ -69,7 +69,7 @@ impl Pipeline {
             return false;
         };
         let name = sensor.name.as_deref().unwrap_or(id);
-        let settings = &sensor.transforms[position].settings;
+        let settings = &sensor.version_at(position, now).settings;
         let call = Call { scope, sensor: Some(name), settings, now_micros: now };
         let deadline = self.host.next_tick(plugin, call).unwrap_or_else(|failure| {
             if !matches!(failure, Failure::Resting(_)) {

@@ -7,7 +7,7 @@ use freshet_plugin_host::{Scope, StateChange};
 
 use super::{Pipeline, alarms, restating};
 use crate::register::{self, Author};
-use crate::{concerns, jobs};
+use crate::{concerns, jobs, maintenance};
 
 /// The owner and the key, in the journal's state, of the last revision that was given out.
 const REVISION: (&str, &str) = ("pipeline", "revision");
@@ -29,6 +29,7 @@ impl Pipeline {
         self.clocks = earlier.clocks;
         self.register = earlier.register;
         self.judged = earlier.judged;
+self.maintenance = earlier.maintenance;
         self.unsettled = earlier.unsettled;
         self.quick_ticks = earlier.quick_ticks;
         self.slow_ticks = earlier.slow_ticks;
@@ -73,6 +74,7 @@ impl Pipeline {
                     self.register.doubted_at = bytes.try_into().ok().map(i64::from_be_bytes);
                     true
                 }
+                maintenance::OWNER => self.maintenance.restore(key.clone(), bytes),
                 jobs::OWNER => self.jobs.restore(&key, bytes),
                 concerns::OWNER => {
                     self.concerns.restore_heard(key);
@@ -81,8 +83,8 @@ impl Pipeline {
                 name if name == REVISION.0 => {
                     bytes.try_into().map(|bytes| self.revision = u64::from_be_bytes(bytes)).is_ok()
                 }
-                // The rest belongs to the journal, the inputs and the outputs, which are named so.
-                name if ["journal/", "input/", "output/"]
+                // The rest belongs to the journal, the status, the inputs and the outputs, which are named so.
+                name if ["journal/", "status/", "input/", "output/"]
                     .iter()
                     .any(|start| name.starts_with(start)) =>
                 {

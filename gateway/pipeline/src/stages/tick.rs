@@ -101,7 +101,8 @@ impl Pipeline {
             self.leapt_at = Some(now);
         }
         self.set_time(now);
-        let mut failures = self.count_waiting();
+        self.maintenance.forget_future(now, &mut self.unsaved);
+let mut failures = self.count_waiting();
         if self.interim.is_none() && std::mem::take(&mut self.has_new_stations) {
             self.clear_removed_alarms(out);
         }
@@ -274,7 +275,7 @@ impl Pipeline {
         };
         let sensor_id = sensor_id.to_owned();
         let sensor = sensor.clone();
-        let is_skipped = &vec![true; position + 1];
+        let is_skipped = &vec![true; sensor.versions_of(position).end];
         let chain = Chain {
             network,
             station,
@@ -286,7 +287,7 @@ impl Pipeline {
             source: &Source::of_tick(&self.site, now),
             now,
         };
-        let settings = &sensor.transforms[position].settings;
+        let settings = &sensor.version_at(position, now).settings;
         let call = Call { scope, sensor: Some(chain.name()), settings, now_micros: now };
         let mut readings = self.host.tick(plugin, call)?;
         self.confine(&scope.plugin, scope, &mut readings);
@@ -294,7 +295,7 @@ impl Pipeline {
             return Ok(Vec::new());
         }
 
-        let done = sensor.transforms[..=position].iter().filter(|step| step.watch.is_none());
+        let done = sensor.transforms[..is_skipped.len()].iter().filter(|step| step.watch.is_none());
         let steps = done.map(|step| step.done(Effect::Derived));
         let done = Treatment { steps: steps.collect(), ..Treatment::default() };
         let mut drafts: Vec<_> = readings

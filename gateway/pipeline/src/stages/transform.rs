@@ -26,6 +26,7 @@ impl Pipeline {
         source: &Source,
         now: i64,
     ) -> Vec<Draft> {
+        self.mark_if_maintained(&mut draft, source);
         let Some((sensor_id, entry)) = self.entry_of(&draft) else { return vec![draft] };
         let Some(sensor) =
             self.stations.sensor(&draft.network, &draft.station, &sensor_id).cloned()
@@ -36,9 +37,10 @@ impl Pipeline {
         let station = draft.station.clone();
         self.concerns.hear([&network, &station, &sensor_id], &mut self.unsaved);
 
+        let time = draft.time_for_periods(source);
         let observation = &mut draft.reading.observation;
         let Remaining { is_skipped, warnings } = match draft.maker {
-            None if source.is_relayed() => relayed::remaining(&sensor, observation, entry),
+            None if source.is_relayed() => relayed::remaining(&sensor, observation, entry, time),
             _ => Remaining::default(),
         };
         if observation.treatment.as_ref().is_none_or(|treatment| treatment.source_id.is_none()) {
@@ -63,13 +65,16 @@ impl Pipeline {
     /// Takes a reading through the steps that are left, and draws what follows from the outcome.
     pub(super) fn run_chain(&mut self, draft: Draft, chain: &Chain) -> Vec<Draft> {
         let &Chain { sensor, source, waited, .. } = chain;
+        let time = draft.time_for_periods(source);
+        let is_out_of_period = |step: &Step| !step.period.contains(time);
+        let passed_over = chain.steps().any(is_out_of_period).then(|| draft.clone());
         let mut drafts = self.transform(vec![draft], chain);
 
         let mut watches: Vec<_> = sensor.transforms.iter().flat_map(|step| &step.watch).collect();
         watches.sort_by_key(|watch| (&watch.source, watch.input == watch.source));
         watches.dedup_by_key(|watch| &watch.source);
         for watch in watches {
-            self.concerns.watch(watch, &drafts, waited > STALE_AFTER);
+            self.concerns.watch(watch, &drafts, passed_over.as_ref(), waited > STALE_AFTER);
         }
         if source.is_relayed() && !source.is_out_of_order && waited <= STALE_AFTER {
             let clearings = self.overrule_sites(&drafts, chain);
@@ -147,13 +152,14 @@ impl Pipeline {
         let mut made = Vec::new();
         for (index, mut draft) in given.into_iter().enumerate() {
             let is_elsewhere = draft.network != chain.network || draft.station != chain.station;
-            if is_elsewhere || step.watch.is_some() && !is_watched(&draft) {
+            let is_in_period = !step.period.is_limited() || step.period.contains(draft.time_for_periods(chain.source));
+            if is_elsewhere || !is_in_period || step.watch.is_some() && !is_watched(&draft) {
                 made.push(draft);
                 continue;
             }
             let refusal = match self.turn_of(step.plugin) {
                 Turn::Later => {
-                    self.put_off_step(draft, &scope, position, chain);
+                    self.put_off_step(draft, &scope, chain.sensor.versions_of(position).start, chain);
                     continue;
                 }
                 Turn::Never(failure) => Some(failure),
@@ -167,8 +173,7 @@ impl Pipeline {
             if step.settles {
                 advise(&mut draft.reading, has_more, chain.waited);
             }
-            let mut outcome =
-                refusal.map_or_else(|| self.host.apply(step.plugin, call, &draft.reading), Err);
+            let mut outcome = refusal.map_or_else(|| self.apply(step, call, &draft), Err);
             self.note_called(step.plugin, &scope);
             if let Ok(readings) = &mut outcome {
                 draft.warnings.extend(self.confine(&scope.plugin, &scope, readings));
@@ -182,6 +187,21 @@ impl Pipeline {
             }
         }
         made
+    }
+
+    /// A station that reports while it is being worked on is not silent, though its readings are tests.
+    fn apply(&mut self, step: &Step, call: Call, draft: &Draft) -> Result<Vec<Reading>, Failure> {
+        if !step.is_alarm_of_silence() || !draft.has_flag(flag::MAINTENANCE) {
+            return self.host.apply(step.plugin, call, &draft.reading);
+        }
+        let mut word = draft.reading.clone();
+        word.flags.retain(|name| name != flag::TEST && name != flag::MAINTENANCE);
+        let mut readings = self.host.apply(step.plugin, call, &word)?;
+        let is_it = |reading: &&mut Reading| reading.observation.sensor == word.observation.sensor;
+        for reading in readings.iter_mut().filter(is_it) {
+            reading.flags.extend([flag::TEST, flag::MAINTENANCE].map(String::from));
+        }
+        Ok(readings)
     }
 
     /// Appends what takes the place of a draft that a step was given.
