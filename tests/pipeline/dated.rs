@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::*;
 
 const HOUR: i64 = 3600;
-const NEW_DATUM: &str = "{scale: {add: 1}, until: 2027-01-01T01:00}, {scale: {add: 10}, from: 2027-01-01T01:00}";
+const NEW_DATUM: &str =
+    "{scale: {add: 1}, until: 2027-01-01T01:00}, {scale: {add: 10}, from: 2027-01-01T01:00}";
 
 /// What comes of a value that is dated `dated`, and is given at `second`.
 fn given(bench: &mut Bench, second: i64, dated: i64, value: i8) -> Vec<String> {
@@ -47,7 +48,8 @@ fn a_rain_total_goes_on_through_a_new_bucket() {
 
 #[test]
 fn an_alarm_whose_sensor_is_no_longer_made_is_a_problem() {
-    let mut bench = Bench::new(&on_stage("{rain: {}, until: 2027-01-01}, alarm: {of: stage_1h, above: 5}"));
+    let mut bench =
+        Bench::new(&on_stage("{rain: {}, until: 2027-01-01}, alarm: {of: stage_1h, above: 5}"));
     for minute in 0..3 {
         given(&mut bench, minute * 60, minute * 60, 1);
     }
@@ -82,13 +84,17 @@ fn maintenance_goes_by_a_readings_time_and_outlasts_a_restart() {
     restarted.0.restore(bench.0.take_state_changes(), START + HOUR * SECOND);
     assert_eq!(given(&mut restarted, 2 * HOUR, 2 * HOUR, 50), ["9/stage=50 test maintenance"]);
     assert_eq!(given(&mut restarted, 2 * HOUR, 0, 1), ["9/stage=1"]);
-    assert_eq!(given(&mut restarted, 3 * HOUR, 3 * HOUR, 12)[1], "9/alarm_stage_high=1 alarm raised");
+    assert_eq!(
+        given(&mut restarted, 3 * HOUR, 3 * HOUR, 12)[1],
+        "9/alarm_stage_high=1 alarm raised"
+    );
     assert_eq!(given(&mut restarted, 4 * HOUR, HOUR, 0), ["9/stage=0 test maintenance"]);
 }
 
 #[test]
 fn test_tips_are_no_rain_and_no_silence_and_no_problem() {
-    let mut bench = Bench::new(&on_stage("rain: {totals: []}, alarm: {rain: 5}, alarm: {silence: 1h}"));
+    let mut bench =
+        Bench::new(&on_stage("rain: {totals: []}, alarm: {rain: 5}, alarm: {silence: 1h}"));
     given(&mut bench, 0, 0, 10);
     maintain(&mut bench, 1, 3);
     for step in 1..=5_i8 {
@@ -98,7 +104,10 @@ fn test_tips_are_no_rain_and_no_silence_and_no_problem() {
     }
     assert_eq!(bench.0.problems().count(), 0);
     maintain(&mut bench, 3 * HOUR - 60, 0);
-    assert_eq!(given(&mut bench, 3 * HOUR, 3 * HOUR, 61)[1..], ["9/stage_increment=1", "9/stage_total=1"]);
+    assert_eq!(
+        given(&mut bench, 3 * HOUR, 3 * HOUR, 61)[1..],
+        ["9/stage_increment=1", "9/stage_total=1"]
+    );
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
-use freshet_model::Message;
+use freshet_model::{Message, StateEntry};
 use rusqlite::{Connection, OptionalExtension, Statement};
 
 use crate::record::Record;
@@ -59,6 +59,15 @@ impl History {
     /// The latest messages that an output has set aside, the oldest first.
     pub fn set_aside(&self, output: &str) -> Result<Vec<SetAside>, Error> {
         Ok(set_aside::copies(&self.database, output)?)
+    }
+
+    /// What one owner keeps in the journal's state.
+    pub fn state_of(&self, owner: &str) -> Result<Vec<StateEntry>, Error> {
+        let mut select = self.database.prepare("SELECT key, value FROM state WHERE owner = ?")?;
+        let entries = select.query_map([owner], |row| {
+            Ok(StateEntry { owner: owner.into(), key: row.get(0)?, value: row.get(1)? })
+        })?;
+        Ok(entries.collect::<Result<_, _>>()?)
     }
 
     /// The numbers among which the messages of a time and later are.

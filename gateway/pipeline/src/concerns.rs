@@ -91,7 +91,13 @@ impl Concerns {
 
     /// Notes what has come out of a chain that has an alarm on one of its sensors.
     /// `passed_over` is the reading that went in, if some step was not in force for its time.
-    pub(crate) fn watch(&mut self, watch: &Watch, drafts: &[Draft], passed_over: Option<&Draft>, has_waited: bool) {
+    pub(crate) fn watch(
+        &mut self,
+        watch: &Watch,
+        drafts: &[Draft],
+        passed_over: Option<&Draft>,
+        has_waited: bool,
+    ) {
         let readings = || drafts.iter().filter(|it| it.reading.observation.sensor == watch.source);
         let has_derived_input = watch.input != watch.source
             && drafts.iter().any(|draft| draft.reading.observation.sensor == watch.input);
@@ -102,7 +108,9 @@ impl Concerns {
             }
             return;
         }
-        let is_news = |draft: &&Draft| !has_waited && !draft.has_any_flag(&[flag::CORRECTED, flag::MAINTENANCE]);
+        let is_news = |draft: &&Draft| {
+            !has_waited && !draft.has_any_flag(&[flag::CORRECTED, flag::MAINTENANCE])
+        };
         let unmade = passed_over.filter(|_| readings().next().is_none());
         let Some(reading) = readings().chain(unmade).rfind(is_news) else { return };
         if self.ignored.len() >= MAX_ENTRIES && !self.ignored.contains_key(&key(reading)) {

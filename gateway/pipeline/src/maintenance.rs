@@ -42,7 +42,12 @@ impl Maintenance {
     }
 
     /// Ends a station's present period, and starts one that lasts for `length`, if that is not 0.
-    pub(crate) fn set(&mut self, station: &str, now: i64, length: i64) -> Result<StateEntry, String> {
+    pub(crate) fn set(
+        &mut self,
+        station: &str,
+        now: i64,
+        length: i64,
+    ) -> Result<StateEntry, String> {
         if self.periods.len() >= MAX_STATIONS && !self.periods.contains_key(station) {
             return Err(format!("no more than {MAX_STATIONS} stations can have been maintained"));
         }
@@ -59,7 +64,8 @@ impl Maintenance {
     /// Forgets the periods that a clock which was ahead has left in the future, where they would
     /// silence their stations a second time.
     pub(crate) fn forget_future(&mut self, now: i64, unsaved: &mut Vec<StateEntry>) {
-        let is_future = |period: &mut Range<i64>| clock_is_set(now) && period.start > now + TOLERANCE;
+        let is_future =
+            |period: &mut Range<i64>| clock_is_set(now) && period.start > now + TOLERANCE;
         for (station, periods) in &mut self.periods {
             if periods.pop_if(is_future).is_some() {
                 unsaved.push(entry(station, periods));

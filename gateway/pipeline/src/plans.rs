@@ -3,7 +3,6 @@
 //! An alarm that watches a sensor which nothing makes would never be raised, and two of one name
 //! would clear each other. Nothing is known of a chain after a step that has no plan.
 
-
 use freshet_config::{Period, suggestion};
 use freshet_plugin_host::{SensorLimit, StepPlan};
 
@@ -49,10 +48,12 @@ impl<'a> ChainCheck<'a> {
             return Err(advice.cloned().unwrap_or(cause));
         }
         for name in &plan.makes {
-            let is_rival = |(other, times): &&(String, Period)| other == name && times.overlaps(period);
+            let is_rival =
+                |(other, times): &&(String, Period)| other == name && times.overlaps(period);
             if let Some((_, times)) = self.derived.iter().find(is_rival) {
                 let is_dated = period.is_limited() || times.is_limited();
-                let remedy = if is_dated { "end the earlier one with `until`" } else { "give one a `name`" };
+                let remedy =
+                    if is_dated { "end the earlier one with `until`" } else { "give one a `name`" };
                 return Err(format!("another step of this station also makes `{name}`; {remedy}"));
             }
             self.derived.push((name.clone(), period));

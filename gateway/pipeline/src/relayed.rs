@@ -29,7 +29,12 @@ pub(crate) struct Remaining {
 }
 
 /// `time` is the one by which dated steps are chosen.
-pub(crate) fn remaining(sensor: &Sensor, observation: &Observation, entry: Entry, time: i64) -> Remaining {
+pub(crate) fn remaining(
+    sensor: &Sensor,
+    observation: &Observation,
+    entry: Entry,
+    time: i64,
+) -> Remaining {
     let Some(treatment) = &observation.treatment else {
         return of_older_site(sensor, observation, entry);
     };
@@ -41,9 +46,13 @@ pub(crate) fn remaining(sensor: &Sensor, observation: &Observation, entry: Entry
     let mut take = |fits: &dyn Fn(&freshet_model::Step) -> bool| {
         Some(had.remove(had.iter().position(|done| fits(done))?).effect())
     };
-    let same = |step: &Step| if step.period.contains(time) {
-take(&|done| done.name == step.role && done.settings == step.digest)
-} else { Some(Effect::None) };
+    let same = |step: &Step| {
+        if step.period.contains(time) {
+            take(&|done| done.name == step.role && done.settings == step.digest)
+        } else {
+            Some(Effect::None)
+        }
+    };
     let mut effects: Vec<Option<Effect>> = steps.iter().map(same).collect();
 
     let mut warnings = Vec::new();

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use anyhow::{Result, anyhow, ensure};
+use freshet_config::Config;
 use freshet_model::key::observation_prefix;
 use freshet_runtime::output::Selection;
 use jiff::Timestamp;
@@ -53,6 +55,57 @@ pub(super) fn parse_key(text: &str) -> Result<Selection, String> {
     }
     let id = network.parse_station(id).map_err(|form| format!("a station of {first} is {form}"))?;
     Selection::parse(&(observation_prefix(first, &id) + sensor))
+}
+
+/// The stations that some words stand for, as `network/id`: those with that name or place, or else
+/// the one with that id. An id with no network must be a configured station's.
+pub(super) fn find_stations(words: &str, config: &Config) -> Result<Vec<String>> {
+    let called = stations_called(words, config);
+    if !called.is_empty() {
+        return Ok(called);
+    }
+    let networks = freshet_networks::all();
+    if let Some((network, id)) = words.split_once('/') {
+        let is_known =
+            networks.find(network).is_some() || config.station_networks().any(|it| it == network);
+        ensure!(is_known, "there is no network `{network}`; {}", networks.suggestion(network));
+        ensure!(id != "*", "give one station, or one place");
+        return Ok(vec![
+            canonical(words).map_err(|form| anyhow!("a station of {network} is {form}"))?,
+        ]);
+    }
+    let on_each = networks.iter().flat_map(|it| canonical(&format!("{}/{words}", it.name())));
+    let configured: Vec<String> = config.stations().flat_map(|(key, _)| canonical(key)).collect();
+    let found: Vec<String> = on_each.filter(|key| configured.contains(key)).collect();
+    ensure!(
+        found.len() == 1,
+        "no one station is called `{words}`; give its network and its id, as in alert2/734"
+    );
+    Ok(found)
+}
+
+/// The observations of the stations with a name or a place, or else what [`parse_key`] gives.
+pub(super) fn select(words: &str, config: &Config) -> Result<Selection> {
+    let called = stations_called(words, config);
+    if called.is_empty() {
+        let is_like_a_name = !words.contains(['/', '*']);
+        let hint = if is_like_a_name { "no station has that name or place, and " } else { "" };
+        return parse_key(words).map_err(|cause| anyhow!("`{words}`: {hint}{cause}"));
+    }
+    let ids = called.iter().filter_map(|key| key.split_once('/'));
+    let starts: Vec<_> = ids.map(|(network, id)| observation_prefix(network, id)).collect();
+    Ok(Selection::of_stations(&starts))
+}
+
+fn stations_called(words: &str, config: &Config) -> Vec<String> {
+    let called = config.stations().filter(|(_, station)| station.is_called(words));
+    called.flat_map(|(key, _)| canonical(key)).collect()
+}
+
+/// A station as messages give it. An error is the form that its id must have.
+fn canonical(key: &str) -> Result<String, String> {
+    let (network, id) = key.split_once('/').unwrap_or_default();
+    Ok(format!("{network}/{}", freshet_networks::all().get(network).parse_station(id)?))
 }
 
 #[cfg(test)]

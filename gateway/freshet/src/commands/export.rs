@@ -9,11 +9,10 @@ use freshet_journal::{History, Order};
 use freshet_model::text::counted;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, flag};
-use freshet_runtime::output::Selection;
 use jiff::Timestamp;
 
 use super::ConfigFile;
-use super::arguments::{between, parse_key, parse_time};
+use super::arguments::{between, parse_time, select};
 use crate::terminal::{self, note};
 
 /// The flag of a value that a later one of the same sensor and time corrects.
@@ -25,9 +24,9 @@ const MAX_CORRECTIONS: usize = 1_000_000;
   freshet export alert2/734 --from 7d --output csv > last-week.csv
   freshet export 'alert2/*/alarm_$*' --from 2026-06-01 --to 2026-07-01")]
 pub struct Export {
-    /// A station such as alert2/734, one sensor such as alert2/734/stage, or any key
-    #[arg(default_value = "observation/**", value_parser = parse_key)]
-    key: Selection,
+    /// A station's id, name or place, one sensor such as alert2/734/stage, or any key
+    #[arg(default_value = "observation/**")]
+    key: String,
     #[command(flatten)]
     config: ConfigFile,
     /// Only what was measured at or after this time, as in 2026-06-08, yesterday or 7d
@@ -48,10 +47,12 @@ impl Export {
     pub fn run(self) -> Result<()> {
         let times = between(self.from, self.to);
         ensure!(!times.is_empty(), "`--from` must be earlier than `--to`");
-        let config = self.config.load_to_watch()?;
+        // Without the configured codes, SHEF would give the readings to other locations.
+        let needs_codes = self.output.is_some_and(|encoding| encoding.needs_codes);
+        let config = if needs_codes { self.config.load()? } else { self.config.load_to_watch()? };
         let history = super::history(&config)?;
         let mut printer = terminal::printer(self.output, &config)?;
-        let filter = self.key.filter();
+        let filter = select(&self.key, &config)?.filter();
         let is_wanted = |key: &str, time| times.contains(&time) && filter(key);
         // A gateway may be adding to it, and both passes must see the same.
         let span = history.span()?;

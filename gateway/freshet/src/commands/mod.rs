@@ -8,9 +8,11 @@ mod devices;
 mod export;
 mod ind;
 mod init;
+mod maintain;
 mod modulate;
 mod notify;
 mod plugin;
+mod reload;
 mod replay;
 mod resend;
 mod run;
@@ -62,14 +64,18 @@ enum Command {
     Init(init::Init),
     /// Check a configuration, its plugins and its tables, without opening any port
     Check(ConfigFile),
-    /// Run the gateway; SIGHUP reloads its configuration
+    /// Run the gateway, until Ctrl-C
     Run(ConfigFile),
+    /// Have the running gateway read its configuration and its tables again
+    Reload(ConfigFile),
     /// Say how the running gateway is doing
     Status(status::ShowStatus),
     /// Print messages as the running gateway hears them
     Tap(tap::Tap),
     /// Print the readings and alarms in the journal, as they were recorded
     Export(export::Export),
+    /// Mark a station's readings as tests while you work on it
+    Maintain(maintain::Maintain),
     /// Decode the journal's frames again, with today's plugins
     Replay(replay::Replay),
     /// Send again the messages that an output has set aside
@@ -155,6 +161,8 @@ impl Cli {
             Command::Status(status) => return status.run(),
             Command::Tap(tap) => tap.run(),
             Command::Export(export) => export.run(),
+            Command::Maintain(maintain) => maintain.run(),
+            Command::Reload(file) => reload::reload(&file),
             Command::Replay(replay) => replay.run(),
             Command::Resend(resend) => resend.run(),
             Command::Notify(notify) => notify.run(),

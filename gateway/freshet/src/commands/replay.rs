@@ -8,7 +8,7 @@ use freshet_encode::Encoding;
 use freshet_journal::Order;
 use freshet_model::text::counted;
 use freshet_model::{Message, flag};
-use freshet_pipeline::{Library, Pipeline};
+use freshet_pipeline::{Library, MAINTENANCE_OWNER, Pipeline};
 use freshet_runtime::gateway::control;
 use freshet_runtime::output::Selection;
 use jiff::Timestamp;
@@ -54,6 +54,7 @@ impl Replay {
         }
         let library = Library::open(&config)?;
         let mut pipeline = assembly::pipeline(&config, &library)?.for_recordings();
+        pipeline.restore(history.state_of(MAINTENANCE_OWNER)?, 0);
         library.problems().for_each(note);
         let mut printer = terminal::printer(self.output, &config)?;
 

@@ -7,19 +7,18 @@ use anyhow::Result;
 use freshet_encode::Encoding;
 use freshet_journal::Order;
 use freshet_runtime::gateway::control;
-use freshet_runtime::output::Selection;
 
 use super::ConfigFile;
-use super::arguments::parse_key;
+use super::arguments::select;
 use crate::terminal::{self, note};
 
 const POLL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct Tap {
-    /// Which messages, as in alert2/734 or 'pdu/**'
-    #[arg(default_value = "**", value_parser = parse_key)]
-    key: Selection,
+    /// Which messages: a station's id, name or place, or a key such as 'pdu/**'
+    #[arg(default_value = "**")]
+    key: String,
     #[command(flatten)]
     config: ConfigFile,
     /// How to print them [default: table on a terminal, json otherwise]
@@ -35,7 +34,7 @@ impl Tap {
         let config = self.config.load_to_watch()?;
         let history = super::history(&config)?;
         let mut next = history.span()?.end;
-        let filter = self.key.filter();
+        let filter = select(&self.key, &config)?.filter();
         match control::status(&config.data_dir()?) {
             Ok(status) => note(format_args!("Showing what {} hears from now on.", status.site)),
             Err(error) => note(format_args!("{error}; waiting for one")),

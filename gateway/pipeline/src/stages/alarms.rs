@@ -57,7 +57,7 @@ impl Pipeline {
             let step =
                 steps.find(|step| step.watch.as_ref().is_some_and(|it| it.name == alarm.name))?;
             let by_default = step.takes_severity.then(Severity::default);
-Some((key.clone(), step.severity.or(by_default)?))
+            Some((key.clone(), step.severity.or(by_default)?))
         };
         let severities: Vec<_> = self.register.raised().filter_map(configured).collect();
         severities.iter().for_each(|(key, severity)| self.register.set_severity(key, *severity));

@@ -347,7 +347,11 @@ impl<'a> Builder<'a> {
             has_plan: false,
             converts: false,
             watch: None,
-takes_severity: self.host.manifest(plugin).settings().any(|spec| spec.name == Severity::KEY),
+            takes_severity: self
+                .host
+                .manifest(plugin)
+                .settings()
+                .any(|spec| spec.name == Severity::KEY),
             severity: used.text(Severity::KEY).and_then(|text| text.parse().ok()),
         })
     }
@@ -356,7 +360,8 @@ takes_severity: self.host.manifest(plugin).settings().any(|spec| spec.name == Se
 /// An alarm says how things stand now, so nothing may stop it from being cleared.
 fn check_period(step: &Step, section: &Section) -> Result<(), Error> {
     if step.is_alarm_of_silence() && step.period.is_limited() {
-        return Err(section.error("an alarm of silence cannot be dated, since it goes by no reading's time"));
+        return Err(section
+            .error("an alarm of silence cannot be dated, since it goes by no reading's time"));
     }
     if step.watch.is_some() && step.period.until.is_some() {
         let cause = "an alarm cannot have `until`, since nothing would clear it afterwards; change it and reload";
@@ -380,7 +385,9 @@ fn occurrence(step: &Step, earlier: &[Step]) -> usize {
 
 fn unknown_setting(name: &str, known: &[String]) -> String {
     if Period::KEYS.contains(&name) {
-        return format!("`{name}` goes beside the plugin's name, as in {{scale: {{add: 1}}, {name}: 2026-10-01}}");
+        return format!(
+            "`{name}` goes beside the plugin's name, as in {{scale: {{add: 1}}, {name}: 2026-10-01}}"
+        );
     }
     // Between braces, the comma of `above: 2,000` starts another setting.
     if name.starts_with(|first: char| first.is_ascii_digit()) {

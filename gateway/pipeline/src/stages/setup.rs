@@ -47,7 +47,7 @@ impl Pipeline {
             clocks: Default::default(),
             register: Default::default(),
             judged: Default::default(),
-maintenance: Default::default(),
+            maintenance: Default::default(),
             horizon: micros(horizon),
             is_live: true,
             now: 0,

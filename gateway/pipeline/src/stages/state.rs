@@ -29,7 +29,7 @@ impl Pipeline {
         self.clocks = earlier.clocks;
         self.register = earlier.register;
         self.judged = earlier.judged;
-self.maintenance = earlier.maintenance;
+        self.maintenance = earlier.maintenance;
         self.unsettled = earlier.unsettled;
         self.quick_ticks = earlier.quick_ticks;
         self.slow_ticks = earlier.slow_ticks;

@@ -102,7 +102,7 @@ impl Pipeline {
         }
         self.set_time(now);
         self.maintenance.forget_future(now, &mut self.unsaved);
-let mut failures = self.count_waiting();
+        let mut failures = self.count_waiting();
         if self.interim.is_none() && std::mem::take(&mut self.has_new_stations) {
             self.clear_removed_alarms(out);
         }

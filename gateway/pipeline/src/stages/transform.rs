@@ -152,14 +152,20 @@ impl Pipeline {
         let mut made = Vec::new();
         for (index, mut draft) in given.into_iter().enumerate() {
             let is_elsewhere = draft.network != chain.network || draft.station != chain.station;
-            let is_in_period = !step.period.is_limited() || step.period.contains(draft.time_for_periods(chain.source));
+            let is_in_period = !step.period.is_limited()
+                || step.period.contains(draft.time_for_periods(chain.source));
             if is_elsewhere || !is_in_period || step.watch.is_some() && !is_watched(&draft) {
                 made.push(draft);
                 continue;
             }
             let refusal = match self.turn_of(step.plugin) {
                 Turn::Later => {
-                    self.put_off_step(draft, &scope, chain.sensor.versions_of(position).start, chain);
+                    self.put_off_step(
+                        draft,
+                        &scope,
+                        chain.sensor.versions_of(position).start,
+                        chain,
+                    );
                     continue;
                 }
                 Turn::Never(failure) => Some(failure),

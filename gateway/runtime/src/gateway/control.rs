@@ -3,7 +3,8 @@
 //! A request is one line. `status` is answered with the status as JSON. `publish` is followed by a
 //! replayed message in hex on each line, and is answered with their number once they are committed.
 //! `resend` has an output's name and any numbers of messages after it, and is answered with how many
-//! the output owes again, or with why it cannot.
+//! the output owes again, or with why it cannot. `maintain` has the JSON of some stations and a length
+//! of time, and `reload` has nothing. Each of those is answered with `ok`, or with why not.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -14,6 +15,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use freshet_model::Message;
+use rustix::process::{Signal, getpid, kill_process};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::time::timeout;
@@ -23,6 +25,7 @@ use super::engine::EngineHandle;
 use crate::status::{Status, StatusRegistry};
 
 const FILE_NAME: &str = "control.sock";
+const DONE: &str = "ok";
 const MAX_REQUEST_SIZE: u64 = 32 << 20;
 const TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -61,6 +64,24 @@ pub fn resend(data_dir: &Path, output: &str, others: &[u64]) -> Result<u64> {
     let others: String = others.iter().map(|seq| format!(" {seq}")).collect();
     let answer = ask(data_dir, &format!("resend {output}{others}\n"))?;
     answer.parse().map_err(|_| anyhow!("the gateway cannot send them again: {answer}"))
+}
+
+/// Has a gateway mark these stations' readings as tests for so long. No time at all ends that.
+pub fn maintain(data_dir: &Path, stations: &[String], length: Duration) -> Result<()> {
+    order(data_dir, &format!("maintain {}\n", serde_json::json!((stations, length))))
+}
+
+/// Has a gateway start to read its configuration again. Its status then shows the outcome.
+pub fn reload(data_dir: &Path) -> Result<()> {
+    order(data_dir, "reload\n")
+}
+
+fn order(data_dir: &Path, request: &str) -> Result<()> {
+    let answer = ask(data_dir, request)?;
+    // An earlier release answers what it does not know with its status.
+    ensure!(!answer.starts_with('{'), "the running gateway is of an earlier release; restart it");
+    ensure!(answer == DONE, "the gateway cannot do that: {answer}");
+    Ok(())
 }
 
 fn ask(data_dir: &Path, request: &str) -> Result<String> {
@@ -136,9 +157,18 @@ async fn answer(
             Ok(count) => count.to_string(),
             Err(error) => format!("{error:#}"),
         },
+        Some(("maintain", json)) => {
+            let (stations, length): (Vec<String>, Duration) = serde_json::from_str(json)?;
+            outcome(engine_handle.run(move |engine| engine.maintain(&stations, length)).flatten())
+        }
+        Some(("reload", _)) => outcome(kill_process(getpid(), Signal::HUP).map_err(Into::into)),
         _ => serde_json::to_string(&registry.status())?,
     };
     Ok(stream.write_all(answer.as_bytes()).await?)
+}
+
+fn outcome(result: Result<()>) -> String {
+    result.map_or_else(|error| format!("{error:#}"), |()| DONE.into())
 }
 
 fn take_messages(

@@ -206,6 +206,16 @@ impl Engine {
         Ok(count)
     }
 
+    /// See [`Pipeline::maintain`].
+    pub(super) fn maintain(&mut self, stations: &[String], length: Duration) -> Result<()> {
+        let now = (self.clock)().now;
+        for station in stations {
+            self.pipeline.maintain(station, length, now).map_err(anyhow::Error::msg)?;
+        }
+        self.housekeep();
+        Ok(())
+    }
+
     /// Stores the outputs' last progress.
     pub(super) fn close(mut self) -> Result<Counts> {
         let state = self.output_state.take();
@@ -336,6 +346,7 @@ impl Engine {
             .tick(now, &mut messages)
             .into_iter()
             .for_each(|failure| self.complaints.warn(failure));
+        notices::show_maintenance(&self.pipeline, &mut self.registry.lock(), now);
         self.registry.lock().plugins = self.pipeline.plugins_in_use();
         if clock_is_set(now) {
             self.registry.health.clear_problem("clock");

@@ -56,6 +56,23 @@ fn log_change(change: &Message, key: &str) {
     }
 }
 
+/// Shows the stations that are being worked on, and logs each start and end.
+pub(super) fn show_maintenance(pipeline: &Pipeline, entries: &mut StatusEntries, now: i64) {
+    let current = pipeline.maintained(now).map(|(station, end)| (station.clone(), timestamp(end)));
+    let earlier = std::mem::replace(&mut entries.maintenance, current.collect());
+    for (station, end) in
+        entries.maintenance.iter().filter(|(it, end)| earlier.get(*it) != Some(end))
+    {
+        info!(
+            "{} is under maintenance until {end}, and its readings are tests",
+            printable(station)
+        );
+    }
+    for station in earlier.keys().filter(|station| !entries.maintenance.contains_key(*station)) {
+        info!("{} is no longer under maintenance", printable(station));
+    }
+}
+
 /// Shows the pipeline's problems and warnings, and logs those that are new.
 pub(super) fn show_concerns(pipeline: &Pipeline, entries: &mut StatusEntries) {
     replace_lines(&mut entries.problems, pipeline.problems());

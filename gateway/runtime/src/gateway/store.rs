@@ -179,6 +179,7 @@ impl Store {
         }
         pipeline.restore(self.journal.state(), now);
         notices::show_alarms(pipeline, &mut entries);
+        notices::show_maintenance(pipeline, &mut entries, now);
     }
 }
 

@@ -53,6 +53,8 @@ pub struct StatusEntries {
     /// The alarms that are raised, by key.
     pub alarms: BTreeMap<String, RaisedAlarm>,
     pub(crate) alarm_keys: AlarmKeys,
+    /// When the work ends at each station that is being worked on.
+    pub maintenance: BTreeMap<String, jiff::Timestamp>,
     /// What the pipeline finds wrong with clocks, sensors and saved state.
     pub problems: Vec<String>,
     /// What cannot work as it is configured.
@@ -114,6 +116,7 @@ impl StatusRegistry {
     pub fn new_health() -> Health {
         let counters = [
             Counter::new("reloads", "Reloads of the configuration that took effect."),
+            Counter::new("reloads_refused", "Reloads that left the earlier configuration running."),
             Counter::new("replayed", "Messages given by `freshet replay`."),
             Counter::new(
                 "lost_to_damage",

@@ -1,5 +1,7 @@
 //! One account of the whole gateway, at one moment.
 
+use std::collections::BTreeMap;
+
 use freshet_journal::Tally;
 use freshet_model::Severity;
 use freshet_model::text::counted;
@@ -32,6 +34,9 @@ pub struct Status {
     /// The configured sensors that have never been heard, as `network/station/id`.
     #[serde(default)]
     pub never_heard: Vec<String>,
+    /// When the work ends at each station that is being worked on, by `network/id`.
+    #[serde(default)]
+    pub maintenance: BTreeMap<String, Timestamp>,
     /// The console's URL, if there is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub console: Option<String>,
@@ -101,6 +106,7 @@ impl StatusRegistry {
                 .collect(),
             alarms: entries.alarms.values().cloned().collect(),
             never_heard: entries.unheard.iter().filter(is_unheard).cloned().collect(),
+            maintenance: entries.maintenance.clone(),
             console: entries.console.clone(),
             stations: entries.stations.count(),
             parts,

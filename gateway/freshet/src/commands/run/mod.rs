@@ -12,6 +12,7 @@ use freshet_runtime::block_on;
 use freshet_runtime::gateway::{Gateway, ReloadError, is_writable_again};
 use freshet_runtime::signals::ShutdownSignals;
 use freshet_runtime::status::StatusRegistry;
+pub(super) use reloader::NOT_RELOADED;
 use reloader::{Change, ReloadRequest, Reloader};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;

@@ -14,6 +14,8 @@ use tracing::info;
 
 use crate::assembly;
 
+/// What starts the problem of a configuration that was refused.
+pub const NOT_RELOADED: &str = "not reloaded";
 const SCAN_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Ready for the gateway to take.
@@ -113,10 +115,12 @@ impl InForce {
                 info!(file = %self.file.display(), "reloaded {}", self.file.display());
                 assembly::precompile(&self.config, &self.library);
             }
-            Err(error) => self.health.set_problem(
-                "configuration",
-                format_args!("not reloaded: {error:#}; the earlier configuration goes on running"),
-            ),
+            Err(error) => {
+                let words =
+                    format!("{NOT_RELOADED}: {error:#}; the earlier configuration goes on running");
+                self.health.set_problem("configuration", words);
+                self.health.count("reloads_refused", 1);
+            }
         }
     }
 
