@@ -12,6 +12,9 @@ use crate::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, Pdu};
 /// The range of a time stamp, which counts seconds from midnight or noon UTC.
 pub const HALF_DAY_SECONDS: u16 = 43_200;
 
+/// How many cyclic PDU ids there are. The next value says that the id is off.
+pub const CYCLIC_IDS: u8 = 7;
+
 /// A control byte with no PDU id, test flag or stamp.
 const PLAIN_CONTROL: u8 = 0x70;
 const STAMPED: u8 = 0x04;
@@ -30,6 +33,12 @@ impl Pdu {
     /// The application time stamp, if the payload is readable and has one.
     pub fn stamp(&self) -> Option<u16> {
         self.parts().stamp
+    }
+
+    /// The cyclic PDU id, which counts the sender's PDUs, unless it is off or cannot be read.
+    pub fn cyclic_id(&self) -> Option<u8> {
+        let control = self.parts().control.first().filter(|&control| control & VERSION == 0)?;
+        Some(control >> 4 & 7).filter(|&id| id < CYCLIC_IDS)
     }
 
     /// A hash of what no repeater changes, and so the same for every copy of one transmission.

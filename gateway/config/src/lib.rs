@@ -59,6 +59,7 @@ struct File {
     duplicates: DuplicatesConfig,
     horizon: Option<Span>,
     timezone: Option<Parsed<timezone::Zone>>,
+    tdma: Option<TdmaConfig>,
     inputs: Map<Name, Typed>,
     stations: Map<String, Option<StationConfig>>,
     station_tables: Option<List>,
@@ -86,6 +87,12 @@ impl Default for JournalConfig {
     fn default() -> Self {
         Self { max_size: Size(1 << 30), max_age: Span(Duration::from_secs(90 * 86_400)) }
     }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "the radio network's `frame`, as in {frame: 60s}")]
+struct TdmaConfig {
+    frame: Span,
 }
 
 /// How much the journal is to keep.
@@ -270,6 +277,19 @@ impl Config {
             return Err(section.error(format!("must be no more than {MAX_HORIZON_DAYS} days")));
         }
         Ok(horizon)
+    }
+
+    /// The length of the radio network's TDMA frame, if it is given.
+    pub fn tdma_frame(&self) -> Result<Option<Duration>, Error> {
+        let Some(TdmaConfig { frame: Span(frame) }) = self.file.tdma else { return Ok(None) };
+        // Frames are counted from midnight and from noon.
+        if frame.as_secs() == 0 || !(DAY / 2).as_millis().is_multiple_of(frame.as_millis()) {
+            let section = self.root().at("tdma").at("frame");
+            return Err(
+                section.error("must be a second or more and divide 12 hours, as 15s and 2min do")
+            );
+        }
+        Ok(Some(frame))
     }
 
     /// The `duplicates` section.

@@ -20,7 +20,7 @@ pub use influx::INFLUX;
 pub use native::JSON;
 pub use printer::Printer;
 pub use shef::SHEF;
-pub use table::TABLE;
+pub use table::{RADIO_TABLE, TABLE};
 pub use thingsboard::THINGSBOARD;
 
 /// To add an encoding, write its module and name it here.

@@ -24,12 +24,16 @@ pub fn encodings() -> impl TypedValueParser<Value = &'static Encoding> {
         .try_map(|name| freshet_encode::find(&name).ok_or("it is not known"))
 }
 
-/// Prints messages on standard output. Unless an encoding is given, that is as a table on a
-/// terminal, and as JSON anywhere else.
-pub fn printer(given: Option<&'static Encoding>, config: &Config) -> Result<StdoutPrinter> {
+/// The encoding that is given, or else a table on a terminal, and JSON anywhere else.
+pub fn encoding(given: Option<&'static Encoding>) -> &'static Encoding {
     let default =
         if io::stdout().is_terminal() { &freshet_encode::TABLE } else { &freshet_encode::JSON };
-    let encoder = Encoder::new(given.unwrap_or(default), shef_codes(&config.root())?);
+    given.unwrap_or(default)
+}
+
+/// Prints messages on standard output, in that [`encoding`].
+pub fn printer(given: Option<&'static Encoding>, config: &Config) -> Result<StdoutPrinter> {
+    let encoder = Encoder::new(encoding(given), shef_codes(&config.root())?);
     Ok(Printer::document(encoder, BufWriter::with_capacity(1 << 16, io::stdout().lock())))
 }
 

@@ -101,7 +101,8 @@ fn pdu(object: &mut Object<impl Write>, body: &Pdu) -> io::Result<()> {
     object.entry("ack", &body.ack)?;
     object.entry("added_header", &body.added_header)?;
     object.optional("destination", body.destination)?;
-    object.optional("pdu_id", body.pdu_id)
+    object.optional("pdu_id", body.pdu_id)?;
+    object.optional("cyclic_id", body.cyclic_id)
 }
 
 fn provenance(object: &mut Object<impl Write>, origin: &Provenance) -> io::Result<()> {
@@ -110,6 +111,7 @@ fn provenance(object: &mut Object<impl Write>, origin: &Provenance) -> io::Resul
     object.entry("received", &timestamp(origin.received_micros))?;
     object.optional("receiver_clock", origin.receiver_clock.then_some(true))?;
     object.optional("receiver", origin.receiver.as_ref())?;
+    object.optional("path", origin.route.as_ref().map(|route| &route.repeaters))?;
     object.optional("via", non_empty(&origin.via))?;
     object.optional("parent", origin.parent.as_ref())?;
     object.optional("plugin", origin.plugin.as_ref())?;

@@ -24,7 +24,7 @@ pub use finding::{Details, Finding, Place};
 pub use proto::message::Body;
 pub use proto::step::Effect;
 pub use proto::value::Kind as ValueKind;
-pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Signal, Value};
+pub use proto::{Frame, Message, Observation, Pdu, Position, Provenance, Route, Signal, Value};
 pub use proto::{JournalCursor, JournalPage, Span, Step, Treatment};
 pub use revision::AHEAD_SECONDS;
 pub use state::StateEntry;
@@ -76,6 +76,27 @@ impl Message {
     /// Whether another gateway passed it on.
     pub fn is_relayed(&self) -> bool {
         self.provenance.as_ref().is_some_and(|origin| !origin.via.is_empty())
+    }
+
+    /// The repeaters that a PDU or an observation came through, if it says.
+    pub fn path(&self) -> Option<&[u32]> {
+        match &self.body {
+            Some(Body::Pdu(pdu)) => pdu.add_path.then_some(&pdu.path),
+            _ => Some(&self.provenance.as_ref()?.route.as_ref()?.repeaters),
+        }
+    }
+
+    /// How well its last transmitter was heard, and the unit of that figure.
+    pub fn signal(&self) -> Option<(f64, &'static str)> {
+        match (self.provenance.as_ref()?.signal.as_deref(), &self.body) {
+            (Some(Signal { snr_db: Some(ratio), .. }), _) => Some((*ratio, "dB SNR")),
+            (Some(Signal { rssi_dbm: Some(strength), .. }), _) => Some((*strength, "dBm")),
+            (Some(Signal { noise_level: Some(noise), .. }), _) => Some(((*noise).into(), "noise")),
+            (_, Some(Body::Frame(frame))) => {
+                Some((frame.details.get("signal_dbm")?.as_number()?, "dBm"))
+            }
+            _ => None,
+        }
     }
 
     /// The bytes of a frame or a PDU.

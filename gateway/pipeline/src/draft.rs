@@ -1,7 +1,7 @@
 //! A reading inside the pipeline, and what it takes over from the message that it came in.
 
 use freshet_model::time::clock_is_set;
-use freshet_model::{Message, Observation, Provenance, Value, flag};
+use freshet_model::{Message, Observation, Provenance, Route, Value, flag};
 use freshet_plugin_host::{PluginId, Reading};
 
 use crate::network::{Candidate, Networks};
@@ -27,7 +27,7 @@ pub(crate) struct Draft {
 }
 
 /// What observations take over from the message that they came in.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Source {
     pub(crate) provenance: Provenance,
     /// A relayed observation's name for its station.
@@ -56,7 +56,22 @@ impl Source {
     /// Makes this the source of the readings in a frame or a PDU.
     pub(crate) fn of_packet(self, message: &Message) -> Self {
         let origin = message.provenance.clone().unwrap_or_default();
-        Self { provenance: Provenance { parent: Some(message.id.clone()), ..origin }, ..self }
+        let route = message.path().map(|path| Route { repeaters: path.into() });
+        Self {
+            provenance: Provenance { parent: Some(message.id.clone()), route, ..origin },
+            ..self
+        }
+    }
+
+    /// The source of a reading that a packet carries for another station, as a concentrator's
+    /// does. The packet's sender is then the first repeater on that reading's way.
+    pub(crate) fn of_carried(&self, draft: &Draft, [network, sender]: [&str; 2]) -> Option<Self> {
+        if self.provenance.route.is_none() || draft.network == network && draft.station == sender {
+            return None;
+        }
+        let mut carried = self.clone();
+        carried.provenance.route.as_mut()?.repeaters.insert(0, sender.parse().ok()?);
+        Some(carried)
     }
 
     /// What a message's flags say of how it came.

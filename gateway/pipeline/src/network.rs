@@ -75,10 +75,45 @@ pub trait Network: Sync {
         false
     }
 
+    /// What the sensor with this id is by the network's own convention: `stage` or `rain`.
+    fn usual_name(&self, _sensor_id: &str) -> Option<&'static str> {
+        None
+    }
+
+    /// What a message tells of its station's way through the air. It has nothing to tell if it only
+    /// wraps others.
+    fn passage(&self, _message: &Message) -> Option<Passage> {
+        Some(Passage { repeaters: Some(Vec::new()), ..Passage::default() })
+    }
+
     /// A station's location id in SHEF, unless the configuration gives one.
     fn shef_id(&self, station: &str) -> String {
         station.into()
     }
+}
+
+/// How a report came.
+#[derive(Default)]
+pub struct Passage {
+    /// The stations that passed it on, in order and as `network/id`, if that is known.
+    pub repeaters: Option<Vec<String>>,
+    /// Whether transmitters take turns by the clock, so that its receive time shows a slot.
+    pub is_slotted: bool,
+    /// Its number, if its station numbers its reports.
+    pub serial: Option<Serial>,
+}
+
+/// A report's place in a count that goes round.
+#[derive(Clone, Copy, serde::Deserialize, serde::Serialize)]
+pub struct Serial {
+    /// The count.
+    pub number: u8,
+    /// The count at which it is back at 0.
+    pub cycle: u8,
+    /// Which of its station's counts it may be of, since a station may keep one for each port.
+    pub series: u8,
+    /// When it was sent, if it says so, in microseconds.
+    pub sent: Option<i64>,
 }
 
 /// How soon a network's reports arrive.

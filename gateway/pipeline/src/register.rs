@@ -17,6 +17,7 @@ use freshet_model::{Message, Provenance, Severity, StateEntry, flag};
 use serde::{Deserialize, Serialize};
 
 use crate::clocks::TOLERANCE;
+use crate::figures::AlarmFigures;
 
 /// The owner of the register in the journal's state.
 pub(crate) const OWNER: &str = "alarm_register";
@@ -44,6 +45,9 @@ pub struct AlarmState {
     /// The severity that a change of it last stated.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub severity: Option<Severity>,
+    /// What its last change said that it had measured.
+    #[serde(flatten)]
+    pub figures: AlarmFigures,
     /// The last change was the start of a flood that is over, so its end is about to follow.
     is_recording: bool,
     /// The doubt of all alarms that this gateway's last change of it came after.
@@ -136,7 +140,7 @@ impl Register {
         let is_end_of_repeat = author == Author::Site
             && alarm.repeating_site.take_if(|site| *site == opinion.author).is_some()
             && !opinion.is_raised;
-        match author {
+        let ruling = match author {
             Author::Own if change.has_flag(flag::LATE) => alarm.record(&opinion, floor),
             Author::Site if alarm.has_heard_later(&opinion, floor) => {
                 if is_end_of_repeat {
@@ -146,7 +150,12 @@ impl Register {
                 }
             }
             _ => alarm.hear(opinion, author, floor),
+        };
+        // A restatement has measured nothing, and leaves the figures of the change that it repeats.
+        if matches!(ruling, Ruling::Present(_)) && !change.has_flag(flag::RESTATED) {
+            alarm.figures = AlarmFigures::of(change);
         }
+        ruling
     }
 
     /// Gives a raised alarm the severity that it has been configured with since.
@@ -233,6 +242,7 @@ impl AlarmState {
             station_name: change.station_name.clone(),
             name: change.observation().map(|body| body.sensor.clone()).unwrap_or_default(),
             since: i64::MIN,
+            figures: AlarmFigures::of(change),
             ..Self::default()
         }
     }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use anyhow::Result;
-use freshet_encode::Encoding;
+use freshet_encode::{Encoding, RADIO_TABLE, TABLE};
 use freshet_journal::Order;
 use freshet_runtime::gateway::control;
 
@@ -39,7 +39,9 @@ impl Tap {
             Ok(status) => note(format_args!("Showing what {} hears from now on.", status.site)),
             Err(error) => note(format_args!("{error}; waiting for one")),
         }
-        let mut printer = terminal::printer(self.output, &config)?;
+        let encoding = terminal::encoding(self.output);
+        let encoding = if encoding.name == TABLE.name { &RADIO_TABLE } else { encoding };
+        let mut printer = terminal::printer(Some(encoding), &config)?;
         let mut left = self.count.unwrap_or(u64::MAX);
         let mut printed = Ok(());
         while left > 0 {

@@ -8,10 +8,10 @@ use freshet_alert2::legacy;
 use freshet_config::DuplicatesConfig;
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, network};
-use freshet_pipeline::{Candidate, DuplicateFilter, Network, SensorError, content_of};
+use freshet_pipeline::{Candidate, DuplicateFilter, Network, Passage, SensorError, content_of};
 use freshet_plugin_host::Channel;
 
-use crate::alert2::ReceiverLog;
+use crate::alert2::{ReceiverLog, repeaters_of};
 use crate::reader::{Format, Recorded};
 use crate::station::parse_number;
 
@@ -53,6 +53,11 @@ impl Network for Alert {
 
     fn duplicate_filter(&self, window: Duration) -> Option<Box<dyn DuplicateFilter>> {
         Some(Box::new(Echoes(LegacyFilter::new(window))))
+    }
+
+    /// A legacy repeater leaves no trace, so only a concentrator's path is ever known.
+    fn passage(&self, message: &Message) -> Option<Passage> {
+        Some(Passage { repeaters: repeaters_of(message), ..Passage::default() })
     }
 
     fn shef_id(&self, station: &str) -> String {

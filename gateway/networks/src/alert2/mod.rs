@@ -10,11 +10,12 @@ mod sound;
 use std::time::Duration;
 
 pub(crate) use formats::{IQ, OF_SAMPLES, PCM, WAV};
+use freshet_alert2::application::{CYCLIC_IDS, nearest_time};
 use freshet_alert2::duplicates::{Hearing, PduFilter};
 use freshet_alert2::mant::{PORT_CONCENTRATION, PORT_SELF_REPORT, PROTOCOL_RELIABLE};
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, Pdu, Value, network};
-use freshet_pipeline::{DuplicateFilter, Network, Payload, Seen, SensorError};
+use freshet_pipeline::{DuplicateFilter, Network, Passage, Payload, Seen, SensorError, Serial};
 use freshet_plugin_host::Channel;
 pub use receiver::{PAUSE, Receiver, mant_pdu, reception_of};
 pub(crate) use receiver_log::ReceiverLog;
@@ -26,6 +27,9 @@ use crate::station::parse_number;
 const MAX_SENSOR_ID: u64 = 254;
 /// The battery's id among the recommended ones (Application Layer 1.2, section 2.2).
 const BATTERY_ID: &str = "8";
+
+/// Two more of those.
+const USUAL_NAMES: [(&str, &str); 2] = [("0", "rain"), ("7", "stage")];
 
 pub(crate) struct Alert2;
 
@@ -71,6 +75,22 @@ impl Network for Alert2 {
         sensor_id == BATTERY_ID
     }
 
+    fn usual_name(&self, sensor_id: &str) -> Option<&'static str> {
+        USUAL_NAMES.into_iter().find(|(id, _)| *id == sensor_id).map(|(_, name)| name)
+    }
+
+    /// A frame bears its first PDU's address, whoever has sent it.
+    fn passage(&self, message: &Message) -> Option<Passage> {
+        if matches!(message.body, Some(Body::Frame(_))) {
+            return None;
+        }
+        Some(Passage {
+            repeaters: repeaters_of(message),
+            is_slotted: true,
+            serial: serial_of(message),
+        })
+    }
+
     fn shef_id(&self, station: &str) -> String {
         format!("A2{station:0>5}")
     }
@@ -98,6 +118,24 @@ impl DuplicateFilter for Repeated {
         };
         self.0.is_duplicate(&pdu, hearing)
     }
+}
+
+/// A PDU lists its repeaters only if it asks them to, so one with no list may have had some.
+pub(crate) fn repeaters_of(message: &Message) -> Option<Vec<String>> {
+    let station = |address: &u32| format!("{}/{address}", network::ALERT2);
+    Some(message.path()?.iter().map(station).collect())
+}
+
+fn serial_of(message: &Message) -> Option<Serial> {
+    let pdu = mant_pdu(message)?;
+    let received = timestamp(message.received_micros());
+    let sent = pdu.stamp().and_then(|stamp| nearest_time(stamp, received));
+    Some(Serial {
+        number: pdu.cyclic_id()?,
+        cycle: CYCLIC_IDS,
+        series: pdu.port,
+        sent: sent.map(|time| time.as_microsecond()),
+    })
 }
 
 /// The port that a PDU's payload is for. An acknowledgement has none.

@@ -175,6 +175,7 @@ fn receive_time(tag: TimeTag, local: LocalTime) -> ReceiveTime {
 
 fn pdu_body(pdu: mant::Pdu) -> Body {
     Body::Pdu(Pdu {
+        cyclic_id: pdu.cyclic_id().map(u32::from),
         version: pdu.version.into(),
         protocol: pdu.protocol.into(),
         stamp_request: pdu.stamp_request,

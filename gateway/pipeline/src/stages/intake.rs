@@ -31,9 +31,13 @@ impl Pipeline {
             drafts.sort_by_key(|draft| draft.reading.time_micros);
         }
         out.reserve(1 + drafts.len());
+        let sender = [message.network.as_str(), &message.station];
+        let carried: Vec<_> = drafts.iter().map(|draft| source.of_carried(draft, sender)).collect();
         self.emit(message, out);
         out.append(&mut copies);
-        drafts.into_iter().for_each(|draft| self.pass_on(draft, &source, now, out));
+        for (draft, carried) in drafts.into_iter().zip(carried) {
+            self.pass_on(draft, carried.as_ref().unwrap_or(&source), now, out);
+        }
     }
 
     /// An observation that a transport or another gateway has made.

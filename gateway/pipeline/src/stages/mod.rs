@@ -16,6 +16,7 @@ mod tick;
 mod transform;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::Duration;
 
 pub use builder::Options;
 use confine::Confined;
@@ -54,6 +55,7 @@ pub struct Pipeline {
     maintenance: Maintenance,
     /// How late a reading can be and still count.
     horizon: i64,
+    tdma_frame: Option<Duration>,
     /// Whether the times that it is given are a running gateway's, and not a recording's.
     is_live: bool,
     /// The gateway's time, or the latest that a recording has reached.
@@ -114,6 +116,11 @@ impl Pipeline {
     /// The networks that it was made with.
     pub fn networks(&self) -> Networks {
         self.networks
+    }
+
+    /// The length of the radio network's TDMA frame, if that is configured.
+    pub fn tdma_frame(&self) -> Option<Duration> {
+        self.tdma_frame
     }
 
     /// How the sensors that its transforms derive are plotted and replayed.

@@ -183,7 +183,10 @@ impl Pipeline {
         let mut drafts = self.decode_packets(&mut message, vec![(packet, authors)], &source, now);
         self.judge_times(&mut drafts, &source);
         drafts.retain_mut(|draft| self.is_news(draft, &source, out));
-        drafts.into_iter().for_each(|draft| self.pass_on(draft, &source, now, out));
+        for draft in drafts {
+            let carried = source.of_carried(&draft, [&message.network, &message.station]);
+            self.pass_on(draft, carried.as_ref().unwrap_or(&source), now, out);
+        }
         failures.extend(complaints(&message));
     }
 

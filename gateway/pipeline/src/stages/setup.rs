@@ -49,6 +49,7 @@ impl Pipeline {
             judged: Default::default(),
             maintenance: Default::default(),
             horizon: micros(horizon),
+            tdma_frame: config.tdma_frame()?,
             is_live: true,
             now: 0,
             leapt_at: None,
