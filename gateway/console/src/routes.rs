@@ -59,12 +59,14 @@ impl Server {
                 ),
             },
             (_, Err((status, words))) => (status, TEXT, format!("{words}\n")),
-            ("/metrics", _) => {
-                fine("text/plain; version=0.0.4; charset=utf-8", &self.registry.status().metrics())
-            }
-            ("/api/status", _) => {
-                fine("application/json", &serde_json::json!(self.registry.status()).to_string())
-            }
+            ("/metrics", _) => fine(
+                "text/plain; version=0.0.4; charset=utf-8",
+                &self.registry.status_with_network().metrics(),
+            ),
+            ("/api/status", _) => fine(
+                "application/json",
+                &serde_json::json!(self.registry.status_with_network()).to_string(),
+            ),
             ("/style.css", _) => fine("text/css", include_str!("assets/style.css")),
             ("/live.js", _) => fine("text/javascript", include_str!("assets/live.js")),
             ("/icon.svg", _) => fine("image/svg+xml", include_str!("assets/icon.svg")),

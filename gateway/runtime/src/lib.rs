@@ -14,6 +14,7 @@ pub mod gateway;
 pub mod health;
 pub mod input;
 pub mod link;
+pub mod network;
 pub mod output;
 mod resource;
 pub mod signals;

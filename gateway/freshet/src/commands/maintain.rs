@@ -9,6 +9,7 @@ use freshet_runtime::gateway::control;
 
 use super::ConfigFile;
 use super::arguments::find_stations;
+use crate::terminal::note;
 
 /// A station is deaf to floods meanwhile, so a slip of the finger must not last for a year.
 const MAX_LENGTH: Duration = Duration::from_secs(31 * 86_400);
@@ -57,6 +58,11 @@ impl Maintain {
                 format!("are tests until {end}, and add to no total and raise no alarm")
             });
             writeln!(io::stdout(), "The readings of {} {state}.", printable(station))?;
+            if !self.end && status.network.stations.iter().all(|known| known.station != *station) {
+                note(format_args!(
+                    "{station} is not configured and has not been heard; check the id"
+                ));
+            }
         }
         Ok(())
     }

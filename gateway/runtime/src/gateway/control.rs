@@ -162,7 +162,7 @@ async fn answer(
             outcome(engine_handle.run(move |engine| engine.maintain(&stations, length)).flatten())
         }
         Some(("reload", _)) => outcome(kill_process(getpid(), Signal::HUP).map_err(Into::into)),
-        _ => serde_json::to_string(&registry.status())?,
+        _ => serde_json::to_string(&registry.status_with_network())?,
     };
     Ok(stream.write_all(answer.as_bytes()).await?)
 }

@@ -218,7 +218,9 @@ impl Engine {
 
     /// Stores the outputs' last progress.
     pub(super) fn close(mut self) -> Result<Counts> {
-        let state = self.output_state.take();
+        let Moment { now, uptime } = (self.clock)();
+        let mut state = self.output_state.take();
+        state.extend(self.registry.lock().memory.take_unsaved(now, uptime));
         if !state.is_empty() {
             self.commit(Vec::new(), state);
         }
@@ -268,12 +270,15 @@ impl Engine {
             .flat_map(freshet_pipeline::complaints)
             .for_each(|complaint| self.complaints.warn(complaint));
         let mut entries = self.registry.lock();
-        let now = (self.clock)().now;
+        let Moment { now, uptime } = (self.clock)();
         for (seq, message) in (self.journal.head()..).zip(&messages) {
-            entries.stations.note(seq, message, now);
+            entries.note(seq, message, now);
             notices::show_change(message, &self.pipeline, &mut entries);
         }
         notices::show_concerns(&self.pipeline, &mut entries);
+        if entries.memory.is_due(uptime) {
+            state.extend(entries.memory.take_unsaved(now, uptime));
+        }
         drop(entries);
 
         let has_news = !messages.is_empty();

@@ -158,6 +158,7 @@ impl Store {
     pub fn recall(&self, pipeline: &mut Pipeline, now: i64) {
         let mut entries = self.registry.lock();
         entries.configure(pipeline);
+        entries.memory.restore(&self.journal);
         let recalled = self.registry.history().and_then(|history| {
             let end = history.span()?.end;
             history.walk(
@@ -167,7 +168,7 @@ impl Store {
                 |seq, message| {
                     pipeline.remember(&message);
                     self.journal.recall(seq, &message);
-                    entries.stations.note(seq, &message, now);
+                    entries.note(seq, &message, now);
                     ControlFlow::Continue(())
                 },
             )

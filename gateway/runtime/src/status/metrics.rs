@@ -1,9 +1,10 @@
-//! The status in Prometheus's text format. Every label is a name from a plain alphabet.
+//! The status in Prometheus's text format.
 
 use std::collections::BTreeMap;
 
 use super::Status;
 use crate::health::Part;
+use crate::network::{NetworkReport, StationReport, StationState};
 
 /// Counters whose names promtool objects to, and their other names. It takes `us` for microseconds.
 /// The first name is still given once its count is above 0, as it always was.
@@ -36,6 +37,7 @@ impl Status {
             families.add(name, help, "", value);
         }
         self.parts.iter().for_each(|part| families.add_part(part));
+        families.add_network(&self.network);
         families.text()
     }
 }
@@ -69,6 +71,82 @@ impl Families {
         }
     }
 
+    fn add_network(&mut self, network: &NetworkReport) {
+        let overlaps = network.slots.iter().filter(|slot| slot.overlap_is_sure).count();
+        for (name, help, count) in [
+            ("stations_overdue", "Stations that are overdue.", network.overdue),
+            (
+                "network_faults",
+                "Repeaters and receivers with silent stations behind them.",
+                network.faults.len(),
+            ),
+            ("slots_overlapping", "Transmitters that share a TDMA slot.", overlaps),
+        ] {
+            self.add(name, help, "", count as f64);
+        }
+        for fault in &network.faults {
+            let help = "Overdue stations behind a silent repeater or receiver.";
+            self.add(
+                "stations_silent_behind",
+                help,
+                &label("behind", &fault.behind),
+                fault.stations.len() as f64,
+            );
+        }
+        network.stations.iter().for_each(|station| self.add_station(station));
+    }
+
+    fn add_station(&mut self, station: &StationReport) {
+        let labels = label("station", &station.station);
+        let is_overdue = station.state == StationState::Overdue;
+        for (name, help, value) in [
+            ("overdue", "1 while the station is overdue.", Some(is_overdue.into())),
+            (
+                "last_heard_timestamp_seconds",
+                "When the station was last heard.",
+                station.last_heard.map(|time| time.as_second() as f64),
+            ),
+            ("period_seconds", "The station's usual time between reports.", station.period_seconds),
+            (
+                "reports",
+                "Numbered reports that were heard.",
+                station.reports.map(|count| count as f64),
+            ),
+            (
+                "missed_reports",
+                "Numbered reports that were not.",
+                station.missed_reports.map(|count| count as f64),
+            ),
+        ] {
+            self.add_any(&format!("station_{name}"), help, &labels, value);
+        }
+        for path in &station.paths {
+            let way =
+                [labels.clone(), label("receiver", &path.receiver), label("path", &path.way())]
+                    .join(",");
+            self.add_any(
+                "path_slot_seconds",
+                "Where in the TDMA frame a path is heard.",
+                &way,
+                path.slot_seconds,
+            );
+            let Some(signal) = &path.signal else { continue };
+            let labels = [way, label("unit", &signal.unit)].join(",");
+            self.add(
+                "path_signal",
+                "The signal of a path's last transmitter.",
+                &labels,
+                signal.latest,
+            );
+        }
+    }
+
+    fn add_any(&mut self, name: &str, help: &'static str, labels: &str, value: Option<f64>) {
+        if let Some(value) = value {
+            self.add(name, help, labels, value);
+        }
+    }
+
     fn text(self) -> String {
         let mut text = String::new();
         for (name, (help, samples)) in self.0 {
@@ -81,4 +159,10 @@ impl Families {
         }
         text
     }
+}
+
+/// A label whose value may be any text.
+fn label(name: &str, value: &str) -> String {
+    let escaped = value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+    format!("{name}=\"{escaped}\"")
 }

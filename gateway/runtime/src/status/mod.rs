@@ -1,6 +1,7 @@
 //! How the gateway is doing, gathered in one place for the console, the metrics and `freshet status`.
 
 mod alarm_keys;
+mod memory;
 mod metrics;
 mod newest;
 mod report;
@@ -15,9 +16,10 @@ use alarm_keys::AlarmKeys;
 use freshet_journal::{Account, History};
 use freshet_pipeline::{Counts, Pipeline};
 use freshet_plugin_host::Styles;
+pub use memory::Memory;
 pub use newest::Newest;
 pub use report::{RaisedAlarm, Status};
-pub use stations::{HeardStations, signal_of};
+pub use stations::{HeardStations, SensorStatus, StationStatus, signal_of};
 
 use crate::health::{Counter, Flow, Health, Profile, Role};
 
@@ -46,6 +48,8 @@ pub struct StatusEntries {
     pub counts: Counts,
     /// The latest word from each station.
     pub stations: HeardStations,
+    /// The radio network's records, and the history of alarms.
+    pub memory: Memory,
     /// The console's URL, while it listens.
     pub console: Option<String>,
     /// How derived sensors are plotted.
@@ -86,7 +90,14 @@ impl StatusEntries {
     /// Takes note of a pipeline that has come into force.
     pub(crate) fn configure(&mut self, pipeline: &Pipeline) {
         self.stations.configure(pipeline);
+        self.memory.network.configure(pipeline);
         self.styles = pipeline.styles();
+    }
+
+    /// Takes note of the journal's message with this number, which is the newest so far.
+    pub(crate) fn note(&mut self, seq: u64, message: &freshet_model::Message, now: i64) {
+        self.stations.note(seq, message, now);
+        self.memory.note(seq, message, now);
     }
 
     /// Shows a part that has been started, in place of any earlier run of it.

@@ -6,12 +6,17 @@ use freshet_journal::Tally;
 use freshet_model::Severity;
 use freshet_model::text::counted;
 use freshet_model::time::timestamp;
-use freshet_pipeline::{self, PluginCounts};
+use freshet_pipeline::{self, AlarmFigures, PluginCounts};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Component, StatusEntries, StatusRegistry};
+use crate::clock;
 use crate::health::{Health, Part, Role};
+use crate::network::NetworkReport;
+
+/// The most stations, and the most slots, in a status.
+const MAX_LISTED: usize = 2000;
 
 /// What `freshet status` prints.
 #[derive(Serialize, Deserialize)]
@@ -29,7 +34,7 @@ pub struct Status {
     /// What cannot work as it is configured. These do not count against `ok`.
     #[serde(default)]
     pub warnings: Vec<String>,
-    /// The alarms that are raised.
+    /// The alarms that are raised, the most severe first, and of those the newest.
     pub alarms: Vec<RaisedAlarm>,
     /// The configured sensors that have never been heard, as `network/station/id`.
     #[serde(default)]
@@ -42,6 +47,9 @@ pub struct Status {
     pub console: Option<String>,
     /// How many stations have been heard.
     pub stations: usize,
+    /// The health of the radio network. Only [`StatusRegistry::status_with_network`] fills it in.
+    #[serde(default)]
+    pub network: NetworkReport,
     /// Each input, the pipeline, each plugin and each output.
     pub parts: Vec<Part>,
 }
@@ -60,6 +68,9 @@ pub struct RaisedAlarm {
     /// How much it matters.
     #[serde(default)]
     pub severity: Severity,
+    /// What was measured when it was raised.
+    #[serde(flatten)]
+    pub figures: AlarmFigures,
 }
 
 impl From<&freshet_pipeline::AlarmState> for RaisedAlarm {
@@ -70,6 +81,7 @@ impl From<&freshet_pipeline::AlarmState> for RaisedAlarm {
             name: alarm.name.clone(),
             since: timestamp(alarm.since),
             severity: alarm.severity.unwrap_or_default(),
+            figures: alarm.figures.clone(),
         }
     }
 }
@@ -95,6 +107,8 @@ impl StatusRegistry {
             });
             heard.is_none()
         };
+        let mut alarms: Vec<RaisedAlarm> = entries.alarms.values().cloned().collect();
+        alarms.sort_by_key(|alarm| std::cmp::Reverse((alarm.severity, alarm.since)));
         Status {
             site: self.site.clone(),
             version: env!("CARGO_PKG_VERSION").into(),
@@ -104,13 +118,35 @@ impl StatusRegistry {
             warnings: set_aside
                 .chain(entries.output_warnings.iter().chain(&entries.warnings).cloned())
                 .collect(),
-            alarms: entries.alarms.values().cloned().collect(),
+            alarms,
             never_heard: entries.unheard.iter().filter(is_unheard).cloned().collect(),
             maintenance: entries.maintenance.clone(),
             console: entries.console.clone(),
             stations: entries.stations.count(),
+            network: NetworkReport::default(),
             parts,
         }
+    }
+
+    /// The same with the radio network, which takes longer.
+    pub fn status_with_network(&self) -> Status {
+        let mut network = self.network(clock::now());
+        network.stations.truncate(MAX_LISTED);
+        network.slots.truncate(MAX_LISTED);
+        Status { network, ..self.status() }
+    }
+
+    /// The health of the radio network at a time, with every station.
+    pub fn network(&self, now: i64) -> NetworkReport {
+        let entries = self.lock();
+        let watch = entries.memory.network.clone();
+        let stations = entries.stations.snapshot();
+        let maintenance = entries.maintenance.clone();
+        drop(entries);
+        // A frame whose sender cannot be read has no sensors, and is no station.
+        let heard = stations.iter().filter(|(_, it)| it.heard != 0 && !it.sensors.is_empty());
+        let heard = heard.map(|(key, station)| (&**key, station.heard)).collect();
+        watch.report(&heard, |station| maintenance.contains_key(station), now)
     }
 
     fn pipeline(&self, StatusEntries { counts, problems, .. }: &StatusEntries) -> Part {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use freshet_model::{Message, Signal, flag};
+use freshet_model::{Message, Observation, flag};
 use freshet_pipeline::{CLOCK_TOLERANCE, Network, Networks, Pipeline, TICK};
 
 use super::Newest;
@@ -26,23 +26,53 @@ pub struct HeardStations {
     networks: Networks,
 }
 
+/// The latest word from one station.
 #[derive(Clone, Default)]
 pub struct StationStatus {
+    /// The name that its messages have.
     pub name: Option<String>,
+    /// When it was last heard, or 0.
     pub heard: i64,
-    /// The signal-to-noise ratio or the strength, and its unit.
+    /// The last signal figure that was not known to be a repeater's, and its unit.
     pub signal: Option<(f64, &'static str)>,
+    /// In volts.
     pub battery: Option<f64>,
     /// The sites that have heard it, on a hub.
     pub listeners: Vec<String>,
+    /// In the order in which they were first heard.
     pub sensors: Vec<SensorStatus>,
 }
 
 /// Where a sensor's newest observation is in the journal.
 #[derive(Clone)]
 pub struct SensorStatus {
+    /// Its name, or else its id.
     pub name: Box<str>,
+    /// Where that observation is, and its time.
     pub newest: Newest,
+    /// Its value, if that is a number.
+    pub value: Option<f64>,
+    /// Its unit.
+    pub unit: Option<Box<str>>,
+    /// The flag that puts it in doubt, if it has one.
+    pub doubt: Option<&'static str>,
+    /// See [`Network::usual_name`].
+    pub usual_name: Option<&'static str>,
+}
+
+impl SensorStatus {
+    fn of(newest: Newest, message: &Message, body: &Observation, network: &dyn Network) -> Self {
+        let is_derived = body.treatment.as_ref().is_some_and(|it| it.source_id.is_some());
+        let id = body.sensor_id.as_ref().unwrap_or(&body.sensor);
+        Self {
+            name: body.sensor.as_str().into(),
+            newest,
+            value: message.number(),
+            unit: body.unit.as_deref().map(Box::from),
+            doubt: flag::doubts::UNLABELLED.iter().copied().find(|name| message.has_flag(name)),
+            usual_name: network.usual_name(id).filter(|_| !is_derived),
+        }
+    }
 }
 
 impl HeardStations {
@@ -110,7 +140,8 @@ impl StationStatus {
         }
         if origin.received_micros >= self.heard || self.heard > now + CLOCK_TOLERANCE {
             self.heard = origin.received_micros;
-            self.signal = signal_of(message).or(self.signal);
+            let is_repeated = message.path().is_some_and(|path| !path.is_empty());
+            self.signal = message.signal().filter(|_| !is_repeated).or(self.signal);
         }
     }
 
@@ -132,11 +163,14 @@ impl StationStatus {
             if !sensor.newest.advance(seq, message, now) {
                 return false;
             }
+            *sensor = SensorStatus::of(sensor.newest, message, body, network);
         } else if has_room && count < MAX_SENSORS_PER_STATION {
             let newest = Newest::of(seq, message);
-            self.sensors.push(SensorStatus { name: body.sensor.as_str().into(), newest });
+            self.sensors.push(SensorStatus::of(newest, message, body, network));
         }
-        if BATTERY_NAMES.contains(&body.sensor.as_str()) || network.is_battery(&body.sensor) {
+        if BATTERY_NAMES.contains(&body.sensor.as_str())
+            || network.is_battery(body.sensor_id.as_ref().unwrap_or(&body.sensor))
+        {
             self.battery = message.number().or(self.battery);
         }
         self.sensors.len() > count
@@ -145,15 +179,7 @@ impl StationStatus {
 
 /// How well a message was heard, and the unit of that figure.
 pub fn signal_of(message: &Message) -> Option<(f64, &'static str)> {
-    match (message.provenance.as_ref()?.signal.as_deref(), &message.body) {
-        (Some(Signal { snr_db: Some(ratio), .. }), _) => Some((*ratio, "dB SNR")),
-        (Some(Signal { rssi_dbm: Some(strength), .. }), _) => Some((*strength, "dBm")),
-        (Some(Signal { noise_level: Some(noise), .. }), _) => Some(((*noise).into(), "noise")),
-        (_, Some(freshet_model::Body::Frame(frame))) => {
-            Some((frame.details.get("signal_dbm")?.as_number()?, "dBm"))
-        }
-        _ => None,
-    }
+    message.signal()
 }
 
 #[cfg(test)]
