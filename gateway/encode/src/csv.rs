@@ -8,7 +8,8 @@ use crate::encoding::{Encoding, Form, LeftOut};
 
 const HEADING: &str = "kind,time,network,station,station_name,sensor,value,unit,flags,id,lat,lon,altitude,class,error_radius,location_id,revision";
 
-pub(crate) const CSV: Encoding = Encoding {
+/// Rows for a spreadsheet.
+pub const CSV: Encoding = Encoding {
     heading: Some(|| HEADING.into()),
     ..Encoding::new(
         "csv",

@@ -14,6 +14,7 @@ mod shef;
 mod table;
 mod thingsboard;
 
+pub use crate::csv::CSV;
 pub use cells::Cells;
 pub use encoding::{Encoder, Encoding, Form, LeftOut, ShefCodes, Use};
 pub use influx::INFLUX;

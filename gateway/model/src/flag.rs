@@ -58,6 +58,8 @@ pub const LATE: &str = "late";
 pub const TOO_LATE: &str = "too_late";
 /// The observation replaces an earlier one of the same sensor and time.
 pub const CORRECTED: &str = "corrected";
+/// A later observation of the same sensor and time corrects this one. Only an export has this.
+pub const SUPERSEDED: &str = "superseded";
 /// A transform could not read its saved state, and has begun again. Transforms set this.
 pub const STATE_LOST: &str = "state_lost";
 

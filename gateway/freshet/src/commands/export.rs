@@ -1,23 +1,17 @@
 //! `freshet export`: what the journal holds, with no plugin run and no value worked out again.
 
-use std::collections::HashMap;
 use std::ops::ControlFlow;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use freshet_encode::Encoding;
-use freshet_journal::{History, Order};
+use freshet_journal::{History, LeftOut};
 use freshet_model::text::counted;
 use freshet_model::time::timestamp;
-use freshet_model::{Message, flag};
 use jiff::Timestamp;
 
 use super::ConfigFile;
 use super::arguments::{between, parse_time, select};
 use crate::terminal::{self, note};
-
-/// The flag of a value that a later one of the same sensor and time corrects.
-const SUPERSEDED: &str = "superseded";
-const MAX_CORRECTIONS: usize = 1_000_000;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -40,9 +34,6 @@ pub struct Export {
     output: Option<&'static Encoding>,
 }
 
-/// The number of the last correction of each sensor and time.
-type Corrections = HashMap<(String, i64), u64>;
-
 impl Export {
     pub fn run(self) -> Result<()> {
         let times = between(self.from, self.to);
@@ -54,34 +45,15 @@ impl Export {
         let mut printer = terminal::printer(self.output, &config)?;
         let filter = select(&self.key, &config)?.filter();
         let is_wanted = |key: &str, time| times.contains(&time) && filter(key);
-        // A gateway may be adding to it, and both passes must see the same.
-        let span = history.span()?;
-
-        let mut corrections = Corrections::new();
-        history.walk(span.clone(), Order::OldestFirst, is_wanted, |seq, message| {
-            if message.is_correction() {
-                corrections.insert((message.key(), message.time_micros), seq);
-            }
-            go_on_if(corrections.len() <= MAX_CORRECTIONS)
-        })?;
-        ensure!(
-            corrections.len() <= MAX_CORRECTIONS,
-            "there are too many corrections to keep track of; export a shorter time"
-        );
-
         let mut count = 0;
-        let mut replays = 0;
         let mut printed = Ok(());
-        let damaged = history.walk(span, Order::OldestFirst, is_wanted, |seq, mut message| {
-            if message.has_flag(flag::REPLAYED) {
-                replays += 1;
-                return ControlFlow::Continue(());
-            }
-            mark_if_superseded(&mut message, seq, &corrections);
+        let left_out = history.walk_record(history.span()?, is_wanted, |message| {
             count += 1;
             printed = printer.print(&message);
-            go_on_if(printed.is_ok())
+            if printed.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
+        let LeftOut { replays, damaged } = left_out
+            .context("there are too many corrections to keep track of; export a shorter time")?;
         printed?;
         terminal::finish(&mut printer)?;
 
@@ -99,16 +71,6 @@ impl Export {
             counted(damaged, "damaged message")
         );
         Ok(())
-    }
-}
-
-fn go_on_if(condition: bool) -> ControlFlow<()> {
-    if condition { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-}
-
-fn mark_if_superseded(message: &mut Message, seq: u64, corrections: &Corrections) {
-    if corrections.get(&(message.key(), message.time_micros)).is_some_and(|&last| last > seq) {
-        message.add_flag(SUPERSEDED);
     }
 }
 
