@@ -1,10 +1,13 @@
 //! The web console, the metrics and the health check. It only reads.
 
 mod access;
+mod download;
 mod pages;
 mod plot;
 mod routes;
 mod series;
+mod sites;
+mod window;
 
 use std::collections::VecDeque;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -12,13 +15,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use access::Access;
-use freshet_config::{Address, Error, Expanded, Section};
+use freshet_config::{Address, Error, Expanded, Section, timezone_in};
 use freshet_runtime::gateway::Service;
 use freshet_runtime::status::StatusRegistry;
 use freshet_runtime::{block_on, link};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use jiff::tz::TimeZone;
 use serde::Deserialize;
 use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
@@ -45,11 +49,13 @@ struct Config {
 pub struct Console {
     address: String,
     access: Access,
+    zone: TimeZone,
 }
 
 struct Server {
     registry: StatusRegistry,
     access: Access,
+    zone: TimeZone,
     searches: Arc<Semaphore>,
 }
 
@@ -72,7 +78,8 @@ impl Console {
         if secrets.is_empty() && !is_local {
             return Err(section.at("listen").error("other machines could reach this address, so give a `password` or a `token`, or listen on 127.0.0.1"));
         }
-        Ok(Self { address: listen.to_string(), access: Access(secrets) })
+        let zone = timezone_in(&section.whole())?;
+        Ok(Self { address: listen.to_string(), access: Access(secrets), zone })
     }
 
     async fn serve(self, registry: StatusRegistry, stop: CancellationToken) {
@@ -87,6 +94,7 @@ impl Console {
         let server = Arc::new(Server {
             registry,
             access: self.access,
+            zone: self.zone,
             searches: Semaphore::new(MAX_SEARCHES).into(),
         });
         let mut tasks = JoinSet::new();

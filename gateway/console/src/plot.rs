@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 use freshet_model::time::{SECOND, timestamp};
+use jiff::civil::Time;
+use jiff::tz::{Offset, TimeZone};
 use plotters::prelude::*;
 
 use crate::series::{BARS, Series};
@@ -19,12 +21,14 @@ const MAX_VALUE: f64 = 1e15;
 pub(super) fn svg(
     series: &Series,
     times: &Range<i64>,
+    zone: &TimeZone,
     (width, height): (u32, u32),
 ) -> Option<String> {
     let mut svg = String::new();
     draw(
         series,
         times,
+        zone,
         &SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area(),
         width / 110,
     )
@@ -37,6 +41,7 @@ type Area<'a> = DrawingArea<SVGBackend<'a>, plotters::coord::Shift>;
 fn draw(
     series: &Series,
     times: &Range<i64>,
+    zone: &TimeZone,
     area: &Area,
     labels: u32,
 ) -> Result<(), Box<dyn std::error::Error>> {
@@ -46,7 +51,7 @@ fn draw(
         line.iter().map(|(_, value)| value).chain(series.bars.values()).chain(&series.thresholds);
     let levels = axis(values.copied(), series.is_rain).ok_or("there is nothing to draw")?;
     let span = times.end - times.start;
-    let ticks = ticks(times, labels.into());
+    let ticks = ticks(times, zone, labels.into());
     let mut chart = ChartBuilder::on(area)
         .margin(6)
         .margin_right(18)
@@ -54,9 +59,9 @@ fn draw(
         .y_label_area_size(46)
         .build_cartesian_2d(times.clone().with_key_points(ticks), levels.clone())?;
     let time_label = |time: &i64| {
-        timestamp(*time)
-            .strftime(if time % (24 * HOUR) == 0 { "%-d %b" } else { "%H:%M" })
-            .to_string()
+        let local = zone.to_datetime(timestamp(*time));
+        let day = if span > 366 * 24 * HOUR { "%b %Y" } else { "%-d %b" };
+        local.strftime(if local.time() == Time::midnight() { day } else { "%H:%M" }).to_string()
     };
     chart
         .configure_mesh()
@@ -119,16 +124,38 @@ fn axis(values: impl Iterator<Item = f64>, from_zero: bool) -> Option<Range<f64>
     )
 }
 
-/// Round times, at most so many.
-fn ticks(times: &Range<i64>, max: i64) -> Vec<i64> {
+/// Round local times, about so many.
+fn ticks(times: &Range<i64>, zone: &TimeZone, max: i64) -> Vec<i64> {
+    let span = times.end - times.start;
     let steps =
         [1, 2, 4, 8, 12, 24, 48, 96, 192, 672, 1344, 2688].map(|quarters| quarters * HOUR / 4);
-    let step = steps
-        .into_iter()
-        .find(|step| (times.end - times.start) / step <= max + 1)
-        .unwrap_or(90 * 24 * HOUR);
-    (times.start.div_euclid(step) + 1..)
-        .map(|count| count * step)
-        .take_while(|time| *time < times.end)
-        .collect()
+    let in_whole_days = (span / max / (24 * HOUR) + 1) * 24 * HOUR;
+    let step = steps.into_iter().find(|step| span / step <= max + 1).unwrap_or(in_whole_days);
+    // Steps are counted on the wall clock, whose offset changes twice a year.
+    let from_wall_clock = |wall: i64| {
+        Some(zone.to_timestamp(Offset::UTC.to_datetime(timestamp(wall))).ok()?.as_microsecond())
+    };
+    let first = (times.start - 24 * HOUR).div_euclid(step);
+    let last = (times.end + 24 * HOUR).div_euclid(step);
+    let mut ticks: Vec<i64> =
+        (first..=last).filter_map(|count| from_wall_clock(count * step)).collect();
+    ticks.retain(|time| times.contains(time));
+    ticks.sort_unstable();
+    ticks.dedup();
+    ticks
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn days_start_at_local_midnight_on_both_sides_of_a_change_of_the_clocks() {
+        let time = |text: &str| text.parse::<jiff::Timestamp>().unwrap().as_microsecond();
+        let zone = TimeZone::posix("MST7MDT,M3.2.0,M11.1.0").unwrap();
+        assert_eq!(
+            ticks(&(time("2026-03-07T12:00Z")..time("2026-03-10T00:00Z")), &zone, 2),
+            [time("2026-03-08T07:00Z"), time("2026-03-09T06:00Z")]
+        );
+    }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use freshet_runtime::status::StatusRegistry;
+use freshet_runtime::clock;
 use hyper::body::Incoming;
 use hyper::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
@@ -11,16 +11,16 @@ use hyper::header::{
 use hyper::{Method, Request, Response, StatusCode};
 use maud::Markup;
 
-use crate::Server;
-use crate::pages::{self, Query};
+use crate::pages::{self, Query, View};
+use crate::{Server, download};
 
-const TEXT: &str = "text/plain; charset=utf-8";
+pub(super) const TEXT: &str = "text/plain; charset=utf-8";
 const HTML: &str = "text/html; charset=utf-8";
 const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'";
 
-/// Makes a page, or gives none if what it is asked for does not exist.
-type Page = fn(&StatusRegistry, &Query) -> Result<Option<Markup>>;
-type Answer = (StatusCode, &'static str, String);
+type Page = fn(&View) -> Result<Answer>;
+/// A status, a media type and a body.
+pub(super) type Answer = (StatusCode, &'static str, String);
 
 impl Server {
     pub(super) async fn respond(
@@ -70,35 +70,63 @@ impl Server {
             ("/style.css", _) => fine("text/css", include_str!("assets/style.css")),
             ("/live.js", _) => fine("text/javascript", include_str!("assets/live.js")),
             ("/icon.svg", _) => fine("image/svg+xml", include_str!("assets/icon.svg")),
-            ("/", _) => fine(HTML, &pages::overview(&self.registry).0),
-            ("/stations", _) => fine(HTML, &pages::stations(&self.registry, &query).0),
-            ("/station", _) => self.search(pages::station, query).await,
-            ("/traffic", _) => self.search(pages::traffic, query).await,
-            ("/message", _) => self.search(pages::message, query).await,
-            _ => self.missing(),
+            ("/", _) => self.work(query, |view| Ok(html(Some(pages::overview(view)), view))).await,
+            ("/stations", _) => {
+                self.work(query, |view| Ok(html(Some(pages::stations(view)), view))).await
+            }
+            ("/network", _) => {
+                self.work(query, |view| Ok(html(Some(pages::network(view)), view))).await
+            }
+            ("/alarms", _) => {
+                self.work(query, |view| Ok(html(Some(pages::alarms(view)), view))).await
+            }
+            ("/station", _) => {
+                self.search(query, |view| Ok(html(pages::station(view)?, view))).await
+            }
+            ("/station.csv", _) => self.search(query, download::station).await,
+            ("/traffic", _) => {
+                self.search(query, |view| Ok(html(pages::traffic(view)?, view))).await
+            }
+            ("/message", _) => {
+                self.search(query, |view| Ok(html(pages::message(view)?, view))).await
+            }
+            _ => html(None, &self.view(query)),
         }
     }
 
-    async fn search(&self, page: Page, query: Query) -> Answer {
+    fn view(&self, query: Query) -> View {
+        View { registry: self.registry.clone(), zone: self.zone.clone(), now: clock::now(), query }
+    }
+
+    /// Makes a page that may read much of the journal, once it is its turn.
+    async fn search(&self, query: Query, page: Page) -> Answer {
         let turn = Arc::clone(&self.searches).acquire_owned().await;
-        let registry = self.registry.clone();
         // A search goes on when its browser has left, and keeps its turn until it ends.
-        let search = move || {
+        self.work(query, move |view| {
             let _turn = turn;
-            page(&registry, &query)
-        };
-        match tokio::task::spawn_blocking(search).await.unwrap_or_else(|panic| Err(panic.into())) {
-            Ok(Some(page)) => (StatusCode::OK, HTML, page.0),
-            Ok(None) => self.missing(),
-            Err(error) => (
-                StatusCode::INTERNAL_SERVER_ERROR,
-                TEXT,
-                format!("cannot read the journal: {error}\n"),
-            ),
-        }
+            page(view)
+        })
+        .await
     }
 
-    fn missing(&self) -> Answer {
-        (StatusCode::NOT_FOUND, HTML, pages::missing(&self.registry).0)
+    /// Makes a page on another thread, so that a monitor is answered meanwhile.
+    async fn work(
+        &self,
+        query: Query,
+        page: impl FnOnce(&View) -> Result<Answer> + Send + 'static,
+    ) -> Answer {
+        let view = self.view(query);
+        let made = tokio::task::spawn_blocking(move || page(&view)).await;
+        made.unwrap_or_else(|panic| Err(panic.into())).unwrap_or_else(|error| {
+            (StatusCode::INTERNAL_SERVER_ERROR, TEXT, format!("cannot read the journal: {error}\n"))
+        })
     }
+}
+
+/// A page or, if what was asked for does not exist, one that says so.
+pub(super) fn html(page: Option<Markup>, view: &View) -> Answer {
+    page.map_or_else(
+        || (StatusCode::NOT_FOUND, HTML, pages::missing(view).0),
+        |page| (StatusCode::OK, HTML, page.0),
+    )
 }

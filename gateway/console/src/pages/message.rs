@@ -9,24 +9,25 @@ use freshet_model::key::COPY;
 use freshet_model::time::timestamp;
 use freshet_model::{Message, Observation};
 use freshet_pipeline::COPY_OF;
-use freshet_runtime::status::{StatusRegistry, signal_of};
 use maud::{Markup, html};
 
-use super::{Query, page, station_of, value_of};
+use super::parts::{station_of, value_of};
+use super::{DATE_AND_TIME, View};
 
 /// How far before a message its parent is looked for, and how far after it its copies.
 const PARENT_REACH: u64 = 20_000;
 const COPY_REACH: u64 = 500_000;
 const MAX_LINKS: usize = 4;
 
-pub fn message(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
-    let history = registry.history()?;
-    let Some(seq) = query.get("seq").and_then(|seq| seq.parse().ok()) else { return Ok(None) };
+pub fn message(view: &View) -> Result<Option<Markup>> {
+    let history = view.registry.history()?;
+    let Ok(seq) = view.parameter("seq").parse() else { return Ok(None) };
     let Some(message) = history.get(seq)? else { return Ok(None) };
     let copies = copies(&history, seq, &message)?;
     let ancestors = ancestors(&history, seq, &message)?;
     let content = html! {
         div.heading { h1 { (station_of(&message)) } }
+        p.kind { (view.local(message.time_micros, DATE_AND_TIME)) ". The times below are as they are sent, in UTC." }
         (facts(&message))
         @if message.is_relayed() || !copies.is_empty() {
             h2 { "Heard by" }
@@ -35,15 +36,15 @@ pub fn message(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup
                 @for (origin, copy) in [&message].into_iter().chain(&copies).filter_map(|copy| Some((copy.provenance.as_ref()?, copy))) {
                     tr {
                         td { (origin.site) }
-                        td { (timestamp(origin.received_micros).strftime("%F %T")) }
-                        td.number { @if let Some((figure, unit)) = signal_of(copy) { (figure) " " small { (unit) } } }
+                        td { (view.local(origin.received_micros, "%F %T")) }
+                        td.number { @if let Some((figure, unit)) = copy.signal() { (figure) " " small { (unit) @if let Some(last) = copy.path().and_then(<[u32]>::last) { " via " (last) } } } }
                     }
                 }
             }
         }
         @for ancestor in &ancestors { (facts(ancestor)) }
     };
-    Ok(Some(page(registry, "Traffic", 0, html! {}, content)))
+    Ok(Some(view.page("Traffic", 0, html! {}, content)))
 }
 
 fn facts(message: &Message) -> Markup {

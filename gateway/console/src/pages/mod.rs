@@ -1,20 +1,24 @@
 //! The pages. Maud escapes all that is put into them.
 
+mod alarms;
 mod message;
+mod network;
 mod overview;
+mod parts;
 mod station;
 mod stations;
 mod traffic;
 
 use std::collections::HashMap;
 
-use freshet_encode::Cells;
+pub(super) use alarms::alarms;
+use freshet_model::text::{counted, duration};
 use freshet_model::time::{SECOND, timestamp};
-use freshet_model::{Message, flag};
-use freshet_runtime::clock;
 use freshet_runtime::status::StatusRegistry;
+use jiff::tz::TimeZone;
 use maud::{DOCTYPE, Markup, html};
 pub(super) use message::message;
+pub(super) use network::network;
 pub(super) use overview::overview;
 pub(super) use station::station;
 pub(super) use stations::stations;
@@ -23,110 +27,111 @@ pub(super) use traffic::traffic;
 /// The parameters of a request.
 pub(super) type Query = HashMap<String, String>;
 
-const TABS: [(&str, &str); 3] =
-    [("Overview", "/"), ("Stations", "/stations"), ("Traffic", "/traffic")];
+const OVERVIEW: &str = "Overview";
+const TABS: [(&str, &str); 5] = [
+    (OVERVIEW, "/"),
+    ("Alarms", "/alarms"),
+    ("Stations", "/stations"),
+    ("Network", "/network"),
+    ("Traffic", "/traffic"),
+];
+const DATE_AND_TIME: &str = "%F %T %Z";
 
-/// `refresh` is in seconds, and 0 is never. `controls` are left alone by a refresh.
-fn page(
-    registry: &StatusRegistry,
-    tab: &str,
-    refresh: u32,
-    controls: Markup,
-    content: Markup,
-) -> Markup {
-    html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (registry.site) " · Freshet" }
-                link rel="icon" href="/icon.svg";
-                link rel="stylesheet" href="/style.css";
-                script type="module" src="/live.js" {}
-            }
-            body {
-                header {
-                    a.brand href="/" { img src="/icon.svg" alt="Freshet"; (registry.site) }
-                    nav {
-                        @for (name, address) in TABS {
-                            a href=(address) aria-current=[(name == tab).then_some("page")] { (name) }
+/// One request, and all that its page is made from.
+pub(super) struct View {
+    pub(super) registry: StatusRegistry,
+    pub(super) zone: TimeZone,
+    pub(super) now: i64,
+    pub(super) query: Query,
+}
+
+impl View {
+    /// It is empty if it is not given.
+    pub(super) fn parameter(&self, name: &str) -> &str {
+        self.query.get(name).map_or("", |value| value.trim())
+    }
+
+    /// Whether any of some texts holds what is being searched for.
+    fn finds<'a>(&self, texts: impl IntoIterator<Item = &'a str>) -> bool {
+        let find = self.parameter("find").to_lowercase();
+        find.is_empty() || texts.into_iter().any(|text| text.to_lowercase().contains(&find))
+    }
+
+    fn local(&self, micros: i64, format: &str) -> String {
+        timestamp(micros).to_zoned(self.zone.clone()).strftime(format).to_string()
+    }
+
+    /// A local time, with its date unless that is today.
+    fn when(&self, micros: i64) -> Markup {
+        let is_now = |format| self.local(micros, format) == self.local(self.now, format);
+        let format = match (is_now("%F"), is_now("%Y")) {
+            (true, _) => "%H:%M",
+            (false, true) => "%-d %b %H:%M",
+            (false, false) => "%-d %b %Y %H:%M",
+        };
+        html! { time title=(self.local(micros, DATE_AND_TIME)) { (self.local(micros, format)) } }
+    }
+
+    fn ago(&self, micros: i64) -> Markup {
+        let seconds = self.now.saturating_sub(micros) / SECOND;
+        let words = if seconds < -5 { "ahead" } else { "ago" };
+        html! { time title=(self.local(micros, DATE_AND_TIME)) { (duration(seconds.unsigned_abs())) " " (words) } }
+    }
+
+    /// `refresh` is in seconds, and 0 is never. `controls` are left alone by a refresh.
+    fn page(&self, tab: &str, refresh: u32, controls: Markup, content: Markup) -> Markup {
+        html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (self.registry.site) " · Freshet" }
+                    link rel="icon" href="/icon.svg";
+                    link rel="stylesheet" href="/style.css";
+                    script type="module" src="/live.js" {}
+                }
+                body {
+                    header {
+                        a.brand href="/" { img src="/icon.svg" alt="Freshet"; (self.registry.site) }
+                        nav {
+                            @for (name, address) in TABS {
+                                a href=(address) aria-current=[(name == tab).then_some("page")] { (name) }
+                            }
+                        }
+                    }
+                    p #stale role="alert" hidden {}
+                    (controls)
+                    main data-refresh=(refresh) data-made=(self.local(self.now, DATE_AND_TIME)) {
+                        @if tab != OVERVIEW { (self.reminder()) }
+                        (content)
+                        footer {
+                            "As of " (self.local(self.now, DATE_AND_TIME)) " · times are "
+                            (self.zone.iana_name().unwrap_or("local")) " · Freshet " (env!("CARGO_PKG_VERSION"))
                         }
                     }
                 }
-                p #stale role="alert" hidden { "The gateway does not answer. This page is out of date." }
-                (controls)
-                main data-refresh=(refresh) { (content) }
-                footer { "Freshet " (env!("CARGO_PKG_VERSION")) " · times are UTC" }
+            }
+        }
+    }
+
+    /// Whichever page is left open must show a flood, and a gateway that could no longer tell of one.
+    fn reminder(&self) -> Markup {
+        let status = self.registry.status();
+        html! {
+            p.reminder {
+                @if !status.alarms.is_empty() { a.flag.bad href="/alarms" { (counted(status.alarms.len() as u64, "alarm")) " raised" } " " }
+                @if !status.ok { a.flag.warn href="/" { "The gateway has " (counted(status.problems.len() as u64, "problem")) } }
             }
         }
     }
 }
 
-pub(super) fn missing(registry: &StatusRegistry) -> Markup {
-    page(
-        registry,
-        "",
-        0,
-        html! {},
-        html! { p.empty { "There is no such page, or what it showed has left the journal." } },
-    )
-}
-
-fn search_box(value: &str, hint: &str) -> Markup {
-    html! { form.search { input type="search" name="find" value=(value) placeholder=(hint) aria-label=(hint); button { "Find" } } }
-}
-
-fn address(path: &str, query: &[(&str, &str)]) -> String {
-    format!(
-        "{path}?{}",
-        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish()
-    )
-}
-
-fn station_link(key: &str, name: Option<&str>) -> Markup {
-    html! {
-        a.station href=(address("/station", &[("id", key)])) {
-            (name.unwrap_or(key))
-            @if name.is_some() { " " small { (key) } }
-        }
-    }
-}
-
-fn station_of(message: &Message) -> Markup {
-    station_link(
-        &format!("{}/{}", message.network, message.station),
-        message.station_name.as_deref(),
-    )
-}
-
-/// An observation's value and unit, or a payload, with its flags.
-fn value_of(message: &Message) -> Markup {
-    const MAX_SHOWN_LENGTH: usize = 60;
-    let Cells { value, unit, .. } = Cells::of(message);
-    let shown: String = value
-        .chars()
-        .take(MAX_SHOWN_LENGTH)
-        .chain((value.chars().count() > MAX_SHOWN_LENGTH).then_some('…'))
-        .collect();
-    html! {
-        span.value.bytes[message.observation().is_none()] { (shown) @if !unit.is_empty() { " " small { (unit) } } }
-        @for name in message.flags.iter().filter(|name| *name != flag::ALARM) { " " span.flag.bad[name == flag::RAISED] { (name) } }
-        @if message.rejected.is_some() { " " span.flag { "not decoded" } }
-    }
-}
-
-fn duration(seconds: u64) -> String {
-    match seconds {
-        ..90 => format!("{seconds} s"),
-        90..5400 => format!("{} min", seconds / 60),
-        5400..172_800 => format!("{} h", seconds / 3600),
-        _ => format!("{} days", seconds / 86_400),
-    }
-}
-
-fn ago(micros: i64) -> Markup {
-    let seconds = clock::now().saturating_sub(micros) / SECOND;
-    let words = if seconds < -5 { "ahead" } else { "ago" };
-    html! { time title=(timestamp(micros).strftime("%F %T UTC")) { (duration(seconds.unsigned_abs())) " " (words) } }
+pub(super) fn missing(view: &View) -> Markup {
+    let words = if view.parameter("id").is_empty() {
+        "There is no such page, or what it showed has left the journal."
+    } else {
+        "No such station is configured, or has been heard."
+    };
+    view.page("", 0, html! {}, html! { p.empty { (words) } })
 }

@@ -1,56 +1,72 @@
 //! Whether all is well, and each part's state.
 
-use freshet_model::text::counted;
+use freshet_model::text::{counted, duration};
 use freshet_runtime::health::{Part, Role};
-use freshet_runtime::status::{Status, StatusRegistry};
+use freshet_runtime::network::{NetworkReport, StationState};
+use freshet_runtime::status::Status;
 use maud::{Markup, html};
 
-use super::{ago, duration, page, station_link, stations};
+use super::{OVERVIEW, View, alarms, network, stations};
+use crate::sites::Site;
 
+const ALARMS_SHOWN: usize = 6;
 const STATIONS_SHOWN: usize = 8;
 const UNHEARD_SHOWN: usize = 20;
 
-pub fn overview(registry: &StatusRegistry) -> Markup {
-    let status = registry.status();
+pub fn overview(view: &View) -> Markup {
+    let status = view.registry.status();
+    let network = view.registry.network(view.now);
     let has_audio = status.parts.iter().any(|part| !part.levels.is_empty());
     let parts =
         |wanted: &'static [Role]| status.parts.iter().filter(|part| wanted.contains(&part.role));
+    let verdicts = html! { (raised(view, &status)) (network::silences(view, &network)) (verdict(&status, &network)) };
+    let mut sites = Site::all(view, network.stations);
+    stations::sort(&mut sites, "");
     let content = html! {
-        (verdict(&status))
+        (verdicts)
         (cautions(&status))
-        h2 { "Stations " small { a href="/stations" { "all " (status.stations) } } }
-        (stations::table(registry, "", STATIONS_SHOWN))
+        h2 { "Stations " small { a href="/stations" { "all " (sites.len()) } } }
+        (stations::table(view, &sites[..sites.len().min(STATIONS_SHOWN)]))
         h2 { "Inputs and outputs" }
         div.cards { @for part in parts(&[Role::Input, Role::Pipeline, Role::Output]) { (card(part)) } }
         h2 { "Plugins" }
         div.cards { @for part in parts(&[Role::Plugin]) { (card(part)) } }
     };
-    page(registry, "Overview", if has_audio { 1 } else { 3 }, html! {}, content)
+    view.page(OVERVIEW, if has_audio { 1 } else { 3 }, html! {}, content)
 }
 
-fn verdict(status: &Status) -> Markup {
+fn raised(view: &View, Status { alarms, .. }: &Status) -> Markup {
     html! {
-        @if !status.alarms.is_empty() {
+        @if !alarms.is_empty() {
             section.verdict.bad {
-                h1 { (counted(status.alarms.len() as u64, "alarm")) " raised" }
-                ul {
-                    @for alarm in &status.alarms {
-                        li {
-                            (station_link(&alarm.station, alarm.station_name.as_deref())) ": "
-                            (alarm.name.trim_start_matches("alarm_").replace('_', " ")) ", raised " (ago(alarm.since.as_microsecond()))
-                        }
-                    }
+                h1 { (counted(alarms.len() as u64, "alarm")) " raised" }
+                (alarms::list(view, &alarms[..alarms.len().min(ALARMS_SHOWN)]))
+                @if let Some(next) = alarms.get(ALARMS_SHOWN) {
+                    p { a href="/alarms" { "and " (alarms.len() - ALARMS_SHOWN) " more, of which the worst is " (next.severity) } }
                 }
             }
         }
+    }
+}
+
+fn verdict(status: &Status, network: &NetworkReport) -> Markup {
+    let count = |state| network.stations.iter().filter(|it| it.state == state).count() as u64;
+    let is_quiet =
+        status.alarms.is_empty() && network.stations.iter().all(|it| it.state == StationState::Ok);
+    html! {
         section.verdict.good[status.ok].warn[!status.ok] {
             h1 {
                 @if !status.ok { (counted(status.problems.len() as u64, "problem")) }
-                @else if status.alarms.is_empty() { "All is well" }
+                @else if is_quiet { "All is well" }
                 @else { "The gateway is well" }
             }
             ul { @for problem in &status.problems { li { (problem) } } }
-            p { "Running for " (duration(status.uptime_seconds)) }
+            p {
+                "Running for " (duration(status.uptime_seconds))
+                @for (state, words) in [(StationState::NeverHeard, "never heard"), (StationState::Maintenance, "under maintenance")] {
+                    @if count(state) > 0 { " · " a.problem href="/stations" { (counted(count(state), "station")) " " (words) } }
+                }
+            }
         }
     }
 }
@@ -59,7 +75,7 @@ fn verdict(status: &Status) -> Markup {
 fn cautions(Status { warnings, never_heard, .. }: &Status) -> Markup {
     let shown = &never_heard[..never_heard.len().min(UNHEARD_SHOWN)];
     html! {
-        @for warning in warnings { p.problem { "Warning: " (warning) } }
+        @for warning in warnings { p.problem.caution { "Warning: " (warning) } }
         @if !never_heard.is_empty() {
             p.kind {
                 "Configured and never heard: " (shown.join(", "))

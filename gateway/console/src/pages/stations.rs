@@ -1,48 +1,122 @@
-//! The stations, the last heard first.
+//! Every station that is configured or has been heard.
 
 use std::cmp::Reverse;
 
-use freshet_runtime::status::StatusRegistry;
+use freshet_runtime::network::StationState;
+use freshet_runtime::status::SensorStatus;
 use maud::{Markup, html};
 
-use super::{Query, ago, page, search_box, station_link};
+use super::View;
+use super::parts::{address, latest, paged, search_box, severity_mark, signal, spaced, state_mark};
+use crate::sites::Site;
 
-const MAX_SHOWN: usize = 200;
+/// A number to sort by, from the lowest. A site that has none goes last.
+type SortKey = fn(&Site) -> Option<f64>;
 
-pub fn stations(registry: &StatusRegistry, query: &Query) -> Markup {
-    let find = query.get("find").map_or("", String::as_str);
-    page(
-        registry,
+/// Each column's name in an address, its heading, and its order, which puts the worst first.
+const COLUMNS: [(&str, &str, SortKey); 6] = [
+    ("name", "Station", |_| None),
+    ("heard", "Last heard", |site| Some(site.last_heard().map_or(f64::MIN, |time| time as f64))),
+    ("stage", "Stage", |site| Some(-site.stage()?.value?)),
+    ("rain", "Rain", |site| Some(-site.rain()?.value?)),
+    ("battery", "Battery", Site::battery),
+    ("signal", "Signal", |site| Some(site.best_path()?.signal.as_ref()?.latest)),
+];
+
+pub fn stations(view: &View) -> Markup {
+    let mut sites = Site::all(view, view.registry.network(view.now).stations);
+    sites.retain(|site| {
+        let names = site.members.iter().filter_map(|member| member.report.name.as_deref());
+        view.finds(site.ids().chain(site.name()).chain(names))
+    });
+    sort(&mut sites, view.parameter("sort"));
+    let (shown, links) = paged(view, &sites);
+    view.page(
         "Stations",
         10,
-        search_box(find, "Name or address"),
-        table(registry, find, MAX_SHOWN),
+        search_box(view, "Name or address"),
+        html! { (table(view, shown)) (links) },
     )
 }
 
-pub(super) fn table(registry: &StatusRegistry, find: &str, max: usize) -> Markup {
-    let mut stations = registry.lock().stations.snapshot();
-    let find = find.trim().to_lowercase();
-    let holds = |text: &str| find.is_empty() || text.to_lowercase().contains(&find);
-    stations.retain(|(key, station)| holds(key) || station.name.as_deref().is_some_and(holds));
-    stations.sort_unstable_by_key(|(key, station)| (Reverse(station.heard), key.clone()));
-    let is_hub = stations.iter().any(|(_, station)| !station.listeners.is_empty());
+/// By a column, backwards if a dash stands before it. With none, those in most need go first.
+pub(super) fn sort(sites: &mut [Site], order: &str) {
+    sites.sort_by_cached_key(|site| site.title().to_lowercase());
+    let name = order.trim_start_matches('-');
+    let Some((.., key)) = COLUMNS.iter().find(|(column, ..)| *column == name) else {
+        let state = |site: &Site| site.first().state;
+        return sites.sort_by_key(|it| {
+            (state(it) != StationState::Overdue, Reverse(it.severity), state(it))
+        });
+    };
+    let is_reversed = name != order;
+    if is_reversed {
+        sites.reverse();
+    }
+    let number =
+        |site: &Site| key(site).map_or(f64::INFINITY, |it| if is_reversed { -it } else { it });
+    sites.sort_by(|one, other| number(one).total_cmp(&number(other)));
+}
+
+pub(super) fn table(view: &View, sites: &[Site]) -> Markup {
+    if sites.is_empty() {
+        let is_searching = !view.parameter("find").is_empty();
+        return html! { p.empty { "No station" @if is_searching { " matches." } @else { " has been heard yet." } } };
+    }
+    let is_hub =
+        sites.iter().flat_map(|site| &site.members).any(|it| !it.status.listeners.is_empty());
     html! {
-        @if stations.is_empty() { p.empty { "No station" @if find.is_empty() { " has been heard yet." } @else { " matches." } } }
-        @else {
-            table {
-                tr { th { "Station" } th { "Last heard" } th.number { "Battery" } th.number { "Signal" } @if is_hub { th { "Heard by" } } }
-                @for (key, station) in stations.iter().take(max) {
-                    tr {
-                        td { (station_link(key, station.name.as_deref())) }
-                        td { @if station.heard == 0 { "never" } @else { (ago(station.heard)) } }
-                        td.number { @if let Some(volts) = station.battery { (format!("{volts:.1}")) " " small { "V" } } }
-                        td.number { @if let Some((figure, unit)) = station.signal { (format!("{figure:.0}")) " " small { (unit) } } }
-                        @if is_hub { td { (station.listeners.join(", ")) } }
-                    }
-                }
+        table.stations {
+            tr {
+                @for (position, (name, heading, _)) in COLUMNS.iter().enumerate() { th.number[position > 1] { (sort_link(view, name, heading)) } }
+                @if is_hub { th { "Heard by" } }
             }
-            @if max == MAX_SHOWN && stations.len() > max { p.empty { "And " (stations.len() - max) " more. Search to find them." } }
+            @for site in sites { (row(view, site, is_hub)) }
         }
     }
+}
+
+fn sort_link(view: &View, name: &str, heading: &str) -> Markup {
+    let order = view.parameter("sort");
+    let next = if order == name { format!("-{name}") } else { name.into() };
+    let is_current = order.trim_start_matches('-') == name;
+    html! { a href=(address("/stations", &[("find", view.parameter("find")), ("sort", &next)])) aria-current=[is_current.then_some("true")] { (heading) } }
+}
+
+fn row(view: &View, site: &Site, is_hub: bool) -> Markup {
+    html! {
+        tr {
+            td {
+                a.station href=(address("/station", &[("id", &site.first().station)])) {
+                    (site.title())
+                    @if site.name().is_some() { " " small { (site.ids().collect::<Vec<_>>().join(", ")) } }
+                }
+                (state_mark(site.first().state))
+                @if let Some(severity) = site.severity { " " (severity_mark(severity)) }
+            }
+            td { @if let Some(time) = site.last_heard() { (view.ago(time)) } @else { "never" } }
+            td.number { @if let Some(stage) = site.stage() { (latest(stage)) (age(view, site, stage)) } }
+            td.number { @if let Some(rain) = site.rain() { (latest(rain)) " " small { (span_of(rain)) } (age(view, site, rain)) } }
+            td.number { @if let Some(volts) = site.battery() { (format!("{volts:.1}")) " " small { "V" } } }
+            td.number { @if let Some(path) = site.best_path() { (signal(path)) " " small { (path.way()) } } }
+            @if is_hub { td { (site.members[0].status.listeners.join(", ")) } }
+        }
+    }
+}
+
+/// What a figure for rain covers.
+fn span_of(rain: &SensorStatus) -> String {
+    let suffix =
+        rain.name.rsplit_once('_').map(|(_, suffix)| suffix).filter(|it| it.ends_with('h'));
+    suffix.map_or("on its counter".into(), |suffix| format!("in {}", spaced(suffix)))
+}
+
+/// The age of a reading from a sensor that has stopped while its station goes on.
+fn age(view: &View, site: &Site, sensor: &SensorStatus) -> Markup {
+    let allowed = site.first().overdue_at.zip(site.first().last_heard);
+    let allowed =
+        allowed.map_or(i64::MAX, |(due, heard)| due.as_microsecond() - heard.as_microsecond());
+    let is_old =
+        site.last_heard().is_some_and(|heard| heard.saturating_sub(sensor.newest.time) > allowed);
+    html! { @if is_old { " " small.problem { (view.ago(sensor.newest.time)) } } }
 }

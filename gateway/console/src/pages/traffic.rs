@@ -5,18 +5,17 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 use freshet_journal::Order;
 use freshet_model::key::COPY;
-use freshet_model::time::timestamp;
-use freshet_runtime::status::StatusRegistry;
 use maud::{Markup, html};
 
-use super::{Query, page, search_box, station_of, value_of};
+use super::parts::{search_box, spaced, station_of, value_of};
+use super::{DATE_AND_TIME, View};
 
 const MAX_SHOWN: usize = 60;
 const MAX_SEARCHED: u64 = 200_000;
 
-pub fn traffic(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup>> {
-    let find = query.get("find").map_or("", |find| find.trim());
-    let history = registry.history()?;
+pub fn traffic(view: &View) -> Result<Option<Markup>> {
+    let find = view.parameter("find");
+    let history = view.registry.history()?;
     let mut messages = Vec::new();
     let end = history.span()?.end;
     let wanted = |key: &str, _| !key.starts_with(COPY) && key.contains(find);
@@ -40,20 +39,14 @@ pub fn traffic(registry: &StatusRegistry, query: &Query) -> Result<Option<Markup
                 tr { th { "Time" } th { "Station" } th { "What" } th { "Value" } }
                 @for (seq, message) in &messages {
                     tr.minor[message.observation().is_none()] {
-                        td { time title=(timestamp(message.time_micros)) { (timestamp(message.time_micros).strftime("%T")) } }
+                        td { time title=(view.local(message.time_micros, DATE_AND_TIME)) { (view.local(message.time_micros, "%T")) } }
                         td { (station_of(message)) }
-                        td { a href={ "/message?seq=" (seq) } { (message.observation().map_or(message.kind(), |body| &body.sensor)) } }
+                        td { a href={ "/message?seq=" (seq) } { (spaced(message.observation().map_or(message.kind(), |body| &body.sensor))) } }
                         td { (value_of(message)) }
                     }
                 }
             }
         }
     };
-    Ok(Some(page(
-        registry,
-        "Traffic",
-        2,
-        search_box(find, "Part of a key, as in alert2/734"),
-        content,
-    )))
+    Ok(Some(view.page("Traffic", 2, search_box(view, "Part of a key, as in alert2/734"), content)))
 }
