@@ -1,44 +1,6 @@
 //! The console in Chromium, and what monitors are given.
 
-use std::process::Command;
-
 use crate::support::*;
-
-struct Browser(Process);
-
-impl Browser {
-    fn new(password: &str) -> Self {
-        let mut command = peer("browser.py");
-        command.arg(password);
-        Self(Process::start(command))
-    }
-
-    fn does(&self, commands: &[&str]) {
-        for command in commands {
-            let before = self.0.output().matches("did ").count();
-            self.0.tell(command);
-            self.0.wait_for_times("did ", before + 1);
-        }
-    }
-
-    fn count(&self, selector: &str) -> u32 {
-        self.does(&[&format!("count {selector}")]);
-        self.0.output().lines().nth_back(1).unwrap().rsplit(' ').next().unwrap().parse().unwrap()
-    }
-}
-
-/// The status code and the body.
-fn curl(options: &str, address: &str) -> (u16, String) {
-    let text = run(
-        Command::new("curl")
-            .args(["-s", "--noproxy", "*", "-w", "%{http_code}", address])
-            .args(options.split_whitespace()),
-        "",
-    )
-    .text();
-    let (body, code) = text.split_at(text.len() - 3);
-    (code.parse().unwrap(), body.into())
-}
 
 #[test]
 fn the_demos_storm_can_be_followed_on_a_phone_from_the_alarm_to_the_raw_frame() {
@@ -56,7 +18,7 @@ fn the_demos_storm_can_be_followed_on_a_phone_from_the_alarm_to_the_raw_frame() 
         "await rain increment",
     ]);
     assert!(browser.count(".sensor:first-of-type svg rect") > 15);
-    browser.does(&["tap Stations", "tap Mill Creek", "await alarm stage high"]);
+    browser.does(&["tap Stations", "tap Mill Creek", "await threshold 6 ft"]);
     assert_eq!(browser.count("svg"), 2);
     browser.does(&["tap its traffic", "tap stage", "await PDU", "await Raw frame", "tap Overview"]);
     drop(demo);

@@ -1,6 +1,7 @@
 """Drives Chromium as a phone, by commands on standard input, and prints what it then shows.
 
-Usage: browser.py [PASSWORD]. The commands are `open URL`, `tap TEXT`, `await TEXT`, `count SELECTOR`,
+Usage: browser.py [PASSWORD]. The commands are `open URL`, `tap TEXT`, `select TEXT`, `await TEXT`,
+`click SELECTOR`, `read SELECTOR`, `count SELECTOR`, `fill NAME VALUE`, `download FILE`,
 `size WIDTH HEIGHT` and `photo FILE`. It fails on a script's error, a request to any other place, or
 a page wider than the screen.
 """
@@ -22,6 +23,20 @@ def obey(page: Page, command: str, argument: str) -> None:
         case "tap":
             page.locator("a", has_text=argument).first.click()
             page.wait_for_load_state()
+        case "select":
+            page.get_by_text(argument).first.dblclick(position={"x": 5, "y": 8})
+        case "click":
+            page.locator(argument).first.click()
+            page.wait_for_load_state()
+        case "fill":
+            name, value = argument.split()
+            page.locator(f"[name={name}]").fill(value)
+        case "download":
+            with page.expect_download() as download:
+                page.locator("a[download]").click()
+            download.value.save_as(argument)
+        case "read":
+            print(" ".join(page.locator(argument).first.inner_text().split()))
         case "await":
             page.get_by_text(argument).first.wait_for()
         case "count":

@@ -1,5 +1,6 @@
 //! What the tests share: the binary, its peers, and reports to feed it.
 
+mod browser;
 mod gateway;
 mod influx;
 mod mail_server;
@@ -22,6 +23,7 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::{Duration, Instant};
 
+pub use browser::{Browser, curl};
 pub use gateway::{Gateway, Site};
 pub use influx::Influx;
 pub use mail_server::MailServer;
@@ -124,6 +126,47 @@ pub fn line_at(
     let time = start + jiff::SignedDuration::from_mins(minute.into());
     let line = sensor_line(0, station, sensor, value);
     line.replace("2026,03,04,00,00,00", &time.strftime("%Y,%m,%d,%H,%M,%S").to_string())
+}
+
+/// A stamped report with a cyclic id, as a Campbell receiver with a locked clock prints it.
+#[derive(Clone, Copy)]
+pub struct Heard<'a> {
+    pub station: u16,
+    pub sent: jiff::Timestamp,
+    /// How many milliseconds later it is received.
+    pub delay: i64,
+    pub id: u8,
+    pub path: Option<&'a [u16]>,
+    pub sensors: &'a [(u8, u16)],
+}
+
+impl Heard<'_> {
+    pub fn line(self) -> String {
+        let stamp = u16::try_from(self.sent.as_second() % 43_200).unwrap().to_be_bytes();
+        let length = u8::try_from(4 * self.sensors.len()).unwrap();
+        let mut payload = vec![self.id << 4 | 4, stamp[0], stamp[1], 1, length];
+        for (sensor, value) in self.sensors {
+            payload.extend([*sensor, 0x12].into_iter().chain(value.to_be_bytes()));
+        }
+        let bytes: String = payload.iter().map(|byte| format!(",{byte:02X}")).collect();
+        let path = self.path.map(|path| {
+            path.iter().fold(format!(",{}", path.len()), |list, it| format!("{list},{it}"))
+        });
+        let received = self.sent + jiff::SignedDuration::from_millis(self.delay);
+        format!(
+            "N,{},0,0,0,{},0,0,0,0,0,1,{},{}{}{bytes}\n",
+            received.strftime("%Y,%m,%d,%H,%M,%S%.3f"),
+            u8::from(path.is_some()),
+            payload.len(),
+            self.station,
+            path.unwrap_or_default()
+        )
+    }
+}
+
+/// The start of the minute that was so many minutes ago.
+pub fn minutes_ago(minutes: i64) -> jiff::Timestamp {
+    jiff::Timestamp::from_second((jiff::Timestamp::now().as_second() / 60 - minutes) * 60).unwrap()
 }
 
 /// A GOES message with its 37-byte header.
