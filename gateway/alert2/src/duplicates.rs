@@ -1,6 +1,6 @@
 //! Telling another copy of a transmission from a new transmission with the same content.
 //!
-//! Nothing on the air numbers transmissions, so the judgement rests on the stamp, the route that a
+//! Few senders number their transmissions, and only up to seven, so the judgement rests on the stamp, the route that a
 //! copy took, and the time between copies.
 
 use std::num::NonZeroUsize;

@@ -224,5 +224,9 @@ fn nearest_line(text: &str, path: &[PathSegment]) -> Option<usize> {
 }
 
 fn after_path(path: &[PathSegment], cause: impl Display) -> String {
-    if path.is_empty() { cause.to_string() } else { format!("{}: {cause}", yaml::dotted(path)) }
+    match path {
+        // A number alone would be read as a second line number.
+        [] | [PathSegment::Index(_)] => cause.to_string(),
+        _ => format!("{}: {cause}", yaml::dotted(path)),
+    }
 }

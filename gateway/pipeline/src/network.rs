@@ -75,7 +75,7 @@ pub trait Network: Sync {
         false
     }
 
-    /// What the sensor with this id is by the network's own convention: `stage` or `rain`.
+    /// What the sensor with this id is by the network's own convention, such as `stage`.
     fn usual_name(&self, _sensor_id: &str) -> Option<&'static str> {
         None
     }

@@ -195,6 +195,10 @@ fn explain(error: &wasmtime::Error) -> String {
     match error.downcast_ref::<Trap>() {
         Some(Trap::OutOfFuel) => "it ran for too long".into(),
         Some(Trap::StackOverflow) => "it overflowed its stack".into(),
+        // C keeps a stack of its own in its memory, and running off that looks like any bad address.
+        Some(Trap::MemoryOutOfBounds) => {
+            "it overflowed its stack, or used an address outside its memory".into()
+        }
         Some(Trap::UnreachableCodeReached) => "it panicked".into(),
         _ => remark(&error.root_cause().to_string()),
     }

@@ -14,6 +14,11 @@ impl Transform for Scale {
             .optional("add", Number, "What is then added")
             .optional("decimals", Number, "The places to round to")
             .optional("unit", Text, "The new unit")
+            .optional(
+                "name",
+                Text,
+                "A further sensor for the result, so that the reading stays as it is",
+            )
     }
 
     fn check(settings: Settings) -> Result<(), String> {
@@ -26,19 +31,13 @@ impl Transform for Scale {
         }
     }
 
-    fn apply(context: &Context, mut reading: Observation) -> Result<Vec<Observation>, Rejection> {
-        let settings = context.settings();
-        if reading.value != Value::Missing || reading.sensor != common::subject(context) {
-            let number = common::number_of(&reading, common::subject(context))?;
-            let scaled = calibrated(number, settings);
-            let rounded = settings
-                .number("decimals")
-                .map(|places| 10f64.powf(places).round())
-                .map(|step| (scaled * step).round() / step);
-            reading.replace_value(rounded.unwrap_or(scaled));
-        }
-        reading.unit = settings.text("unit").map(String::from).or(reading.unit);
-        Ok(vec![reading])
+    fn apply(context: &Context, reading: Observation) -> Result<Vec<Observation>, Rejection> {
+        let Some(name) = context.settings().text("name") else {
+            return Ok(vec![scaled(context, reading)?]);
+        };
+        let Observation { value, unit, flags, .. } = scaled(context, reading.clone())?;
+        let derived = Observation { unit, flags, ..Observation::new(name, reading.time, value) };
+        Ok(vec![reading, derived])
     }
 
     fn plan_step(context: &Context, limits: &[Limit]) -> Option<Plan> {
@@ -47,9 +46,28 @@ impl Transform for Scale {
         let one = calibrated(before.lowest, context.settings());
         let other = calibrated(before.highest, context.settings());
         let limit = Limit { lowest: one.min(other), highest: one.max(other), ..before };
+        if let Some(name) = context.settings().text("name") {
+            let limit = Limit { sensor: name.into(), ..limit };
+            return Some(common::plan(context).making(name).limiting(limit));
+        }
         let converts = context.sensor.as_deref() == Some(subject);
         Some(Plan { converts, ..common::plan(context).limiting(limit) })
     }
+}
+
+fn scaled(context: &Context, mut reading: Observation) -> Result<Observation, Rejection> {
+    let settings = context.settings();
+    if reading.value != Value::Missing || reading.sensor != common::subject(context) {
+        let number = common::number_of(&reading, common::subject(context))?;
+        let scaled = calibrated(number, settings);
+        let rounded = settings
+            .number("decimals")
+            .map(|places| 10f64.powf(places).round())
+            .map(|step| (scaled * step).round() / step);
+        reading.replace_value(rounded.unwrap_or(scaled));
+    }
+    reading.unit = settings.text("unit").map(String::from).or(reading.unit);
+    Ok(reading)
 }
 
 fn calibrated(number: f64, settings: Settings) -> f64 {
@@ -65,6 +83,14 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+
+    #[test]
+    fn a_name_keeps_the_gauge_height_beside_the_elevation() {
+        let settings = context(&json!({"add": 5280, "name": "elevation"}));
+        let both = Scale::apply(&settings, Observation::new("s", 0, 2.5)).unwrap();
+        let both: Vec<_> = both.into_iter().map(|it| (it.sensor, it.value)).collect();
+        assert_eq!(both, [("s".into(), 2.5.into()), ("elevation".into(), 5282.5.into())]);
+    }
 
     #[test]
     fn the_value_as_sent_outlasts_two_calibrations() {

@@ -93,7 +93,7 @@ pub fn find(name: &str) -> Result<Device> {
         || devices().ok()?.into_iter().find(|(id, _)| id == name).map(|(_, device)| device);
     let found = found.or_else(listed).or_else(|| have_listed(name).and_then(|()| listed()));
     found.ok_or_else(|| {
-        anyhow!("there is no such sound card; is it plugged in? `freshet devices` lists them")
+        anyhow!("there is no such sound card, so it may be unplugged; `freshet devices` lists them")
     })
 }
 
@@ -155,7 +155,9 @@ pub fn choose(
 /// An error, in words that say what to do.
 pub fn explain(error: cpal::Error) -> anyhow::Error {
     match error.kind() {
-        ErrorKind::DeviceNotAvailable => anyhow!("the sound card is not there; is it plugged in?"),
+        ErrorKind::DeviceNotAvailable => {
+            anyhow!("the sound card is not there, so it may be unplugged")
+        }
         ErrorKind::PermissionDenied => {
             anyhow!("permission denied; add this user to the audio group")
         }

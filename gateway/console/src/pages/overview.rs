@@ -86,7 +86,7 @@ fn cautions(Status { warnings, never_heard, .. }: &Status) -> Markup {
 }
 
 fn card(part: &Part) -> Markup {
-    let always = ["received", "delivered", "observations"];
+    let always = ["received", "delivered"];
     let counts =
         part.counts.iter().filter(|(name, count)| **count > 0 || always.contains(&name.as_str()));
     html! {

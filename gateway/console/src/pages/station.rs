@@ -143,7 +143,7 @@ fn sensor(view: &View, site: &Site, card: &Card, times: &Range<i64>) -> Markup {
     html! {
         article.card.sensor {
             h3 {
-                span { (spaced(&sensor.name)) " " small { @if site.members.len() > 1 { (station) ", " } (view.ago(sensor.newest.time)) } }
+                span { (spaced(&sensor.name)) " " small { @if let Some(usual) = sensor.usual_name.filter(|_| sensor.name.parse::<u8>().is_ok()) { (usual) ", " } @if site.members.len() > 1 { (station) ", " } (view.ago(sensor.newest.time)) } }
                 @if let Some(newest) = newest { a href={ "/message?seq=" (sensor.newest.seq) } { (value_of(newest)) } } @else { span { (parts::latest(sensor)) } }
             }
             @if let Some(words) = meaning(site, &sensor.name) { p.kind { (words) } }

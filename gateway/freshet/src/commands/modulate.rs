@@ -34,8 +34,8 @@ pub struct Modulate {
     /// burst: messages in hex, or readings such as 3067=1022
     #[arg(long, value_name = "TONES", conflicts_with = "mode")]
     legacy: Option<Tones>,
-    /// The WAV file to write; - is standard output
-    #[arg(short, long, value_name = "OUT.wav")]
+    /// The WAV file to write, where other commands take a format; - is standard output
+    #[arg(short, long, visible_alias = "wav", value_name = "OUT.wav")]
     output: PathBuf,
     /// The sample rate, in hertz
     #[arg(long, value_name = "HZ", default_value = "48000")]

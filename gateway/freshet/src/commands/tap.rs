@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use freshet_encode::{Encoding, RADIO_TABLE, TABLE};
 use freshet_journal::Order;
+use freshet_model::{Body, Message};
 use freshet_runtime::gateway::control;
 
 use super::ConfigFile;
@@ -51,7 +52,10 @@ impl Tap {
                 std::mem::replace(&mut next, end)..end,
                 Order::OldestFirst,
                 |key, _| filter(key),
-                |_, message| {
+                |_, mut message| {
+                    if encoding.name == TABLE.name {
+                        explain_sensor(&mut message);
+                    }
                     left -= 1;
                     printed = printer.print(&message);
                     if left > 0 && printed.is_ok() {
@@ -64,5 +68,13 @@ impl Tap {
             std::mem::replace(&mut printed, Ok(())).and_then(|()| printer.flush())?;
         }
         Ok(terminal::finish(&mut printer)?)
+    }
+}
+
+/// Puts its usual meaning after a sensor's id, unless the configuration has named it.
+fn explain_sensor(message: &mut Message) {
+    let Some(Body::Observation(body)) = &mut message.body else { return };
+    if let Some(name) = freshet_networks::all().get(&message.network).usual_name(&body.sensor) {
+        body.sensor = format!("{} ({name})", body.sensor);
     }
 }

@@ -28,8 +28,17 @@ const MAX_SENSOR_ID: u64 = 254;
 /// The battery's id among the recommended ones (Application Layer 1.2, section 2.2).
 const BATTERY_ID: &str = "8";
 
-/// Two more of those.
-const USUAL_NAMES: [(&str, &str); 2] = [("0", "rain"), ("7", "stage")];
+/// The commonest of those, and the ids of a status report's fields.
+const USUAL_NAMES: [(&str, &str); 8] = [
+    ("0", "rain"),
+    ("7", "stage"),
+    (BATTERY_ID, "battery"),
+    ("201", "clock status"),
+    ("202", "temperature"),
+    ("203", "messages received"),
+    ("204", "messages sent"),
+    ("205", "status bits"),
+];
 
 pub(crate) struct Alert2;
 

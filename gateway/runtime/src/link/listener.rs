@@ -133,8 +133,13 @@ impl<T: ConnectionHandler> Listener<T> {
                 last_heard.set(Instant::now());
                 handler.health().clear_problem(SILENCE);
             };
-            if let Some(cause) = handler.handle(Box::new(stream), &mut proven).await {
-                handler.health().warn(format_args!("{address}: {cause}"));
+            match handler.handle(Box::new(stream), &mut proven).await {
+                // Many receivers connect, report and hang up.
+                Some(cause) if cause == super::CLOSED => {
+                    debug!(peer = %address, "{address}: {cause}")
+                }
+                Some(cause) => handler.health().warn(format_args!("{address}: {cause}")),
+                None => {}
             }
         };
         self.tasks.spawn_local(serve.in_current_span());

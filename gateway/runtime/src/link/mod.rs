@@ -26,6 +26,8 @@ use crate::health::Health;
 /// A receiver buffers little or nothing, so the wait for it stays short.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+/// Why a connection has ended, when its peer has closed it in the ordinary way.
+pub const CLOSED: &str = "the connection was closed";
 /// Finds a peer that lost power, and so never closed its connection, in about two minutes.
 const KEEPALIVE: TcpKeepalive =
     TcpKeepalive::new().with_time(Duration::from_secs(60)).with_interval(Duration::from_secs(10));

@@ -115,7 +115,7 @@ impl ConnectionHandler for Outlet {
                 biased;
                 () = self.stop.cancelled() => return None,
                 read = stream.read(&mut reply) => match read {
-                    Ok(0) => return Some("the connection was closed".into()),
+                    Ok(0) => return Some(super::CLOSED.into()),
                     Ok(count) => (self.on_reply)(&reply[..count]),
                     Err(error) => return Some(format!("the connection was lost: {error}")),
                 },

@@ -74,7 +74,7 @@ impl Serial {
             });
         SerialStream::open(&builder).map_err(|error| match error.kind() {
             tokio_serial::ErrorKind::Io(io::ErrorKind::NotFound) => {
-                io::Error::other("there is no such port; is it plugged in?")
+                io::Error::other("there is no such port, so it may be unplugged")
             }
             tokio_serial::ErrorKind::Io(io::ErrorKind::PermissionDenied) => {
                 io::Error::other("permission denied; add this user to the dialout group")

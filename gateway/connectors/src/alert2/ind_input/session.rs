@@ -94,7 +94,7 @@ impl ConnectionHandler for IndPort {
             let events = tokio::select! {
                 biased;
                 read = stream.read(&mut buffer), if !self.is_past_stopping() => match read {
-                    Ok(0) => break Some("the connection was closed".to_owned()),
+                    Ok(0) => break Some(freshet_runtime::link::CLOSED.to_owned()),
                     Err(error) => break Some(format!("the connection was lost: {error}")),
                     Ok(count) => {
                         arrived = clock::now();

@@ -16,8 +16,10 @@ const MAX_NAME_LENGTH: usize = 64;
 pub struct New {
     /// The plugin's name and its folder's: lower-case letters, digits, - and _
     name: PathBuf,
+    /// Whether it turns payloads into readings, or works on readings
     #[arg(long, value_enum, default_value_t = Kind::Decoder)]
     kind: Kind,
+    /// The language to write it in
     #[arg(long, alias = "language", value_enum, default_value_t = Language::Rust)]
     lang: Language,
 }
