@@ -17,6 +17,7 @@ fn init_writes_a_file_that_check_accepts_and_never_overwrites_one() {
     assert!(!site.path("data").exists());
 
     let template = fs::read_to_string(site.path("freshet.yaml")).unwrap();
+    site.write("stations.csv", "station,name\nalert2/1002,Dry Gulch\n");
     let start = template.find("  # mesh:").unwrap();
     let examples = template[start..]
         .replace("# Stations are", "## Stations are")
@@ -25,7 +26,7 @@ fn init_writes_a_file_that_check_accepts_and_never_overwrites_one() {
     fs::write(site.path("freshet.yaml"), format!("{}{examples}", &template[..start])).unwrap();
     let checked = site.freshet("check");
     assert!(
-        checked.stdout.contains("broker, mesh") && checked.stdout.contains("stations  1"),
+        checked.stdout.contains("broker, mesh") && checked.stdout.contains("stations  2"),
         "{checked:?}"
     );
 

@@ -24,6 +24,7 @@ mod files;
 mod goes;
 mod goes_damage;
 mod goes_feeds;
+mod guide;
 mod health;
 mod http;
 mod hub;

@@ -6,9 +6,9 @@ use anyhow::Result;
 use freshet_encode::{CSV, Encoder, Printer, ShefCodes};
 use hyper::StatusCode;
 
-use crate::pages::View;
-use crate::routes::{Answer, TEXT, html};
+use crate::answer::{Answer, TEXT, html};
 use crate::sites::Site;
+use crate::view::View;
 use crate::window::Window;
 
 /// The whole of it is held in memory.

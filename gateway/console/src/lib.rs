@@ -1,12 +1,14 @@
 //! The web console, the metrics and the health check. It only reads.
 
 mod access;
+mod answer;
 mod download;
 mod pages;
 mod plot;
 mod routes;
 mod series;
 mod sites;
+mod view;
 mod window;
 
 use std::collections::VecDeque;

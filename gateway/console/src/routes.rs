@@ -9,18 +9,14 @@ use hyper::header::{
     CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
 };
 use hyper::{Method, Request, Response, StatusCode};
-use maud::Markup;
 
-use crate::pages::{self, Query, View};
-use crate::{Server, download};
+use crate::answer::{Answer, TEXT, html};
+use crate::view::{Query, View};
+use crate::{Server, download, pages};
 
-pub(super) const TEXT: &str = "text/plain; charset=utf-8";
-const HTML: &str = "text/html; charset=utf-8";
 const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'";
 
 type Page = fn(&View) -> Result<Answer>;
-/// A status, a media type and a body.
-pub(super) type Answer = (StatusCode, &'static str, String);
 
 impl Server {
     pub(super) async fn respond(
@@ -121,12 +117,4 @@ impl Server {
             (StatusCode::INTERNAL_SERVER_ERROR, TEXT, format!("cannot read the journal: {error}\n"))
         })
     }
-}
-
-/// A page or, if what was asked for does not exist, one that says so.
-pub(super) fn html(page: Option<Markup>, view: &View) -> Answer {
-    page.map_or_else(
-        || (StatusCode::NOT_FOUND, HTML, pages::missing(view).0),
-        |page| (StatusCode::OK, HTML, page.0),
-    )
 }

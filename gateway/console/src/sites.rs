@@ -7,7 +7,7 @@ use freshet_model::{Severity, key};
 use freshet_runtime::network::{PathReport, StationReport, StationState};
 use freshet_runtime::status::{SensorStatus, StationStatus};
 
-use crate::pages::View;
+use crate::view::View;
 
 /// What a water level is called, from the likeliest.
 const STAGE_NAMES: [&str; 7] =

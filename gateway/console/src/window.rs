@@ -5,8 +5,8 @@ use std::ops::Range;
 use freshet_model::time::SECOND;
 use jiff::civil::DateTime;
 
-use crate::pages::View;
 use crate::sites::Site;
+use crate::view::View;
 
 const HOUR: i64 = 3600 * SECOND;
 const DEFAULT_HOURS: i64 = 12;

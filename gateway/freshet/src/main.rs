@@ -6,6 +6,7 @@
 mod assembly;
 mod commands;
 mod logging;
+mod storm;
 mod terminal;
 
 use std::process::ExitCode;

@@ -9,13 +9,9 @@ mod station;
 mod stations;
 mod traffic;
 
-use std::collections::HashMap;
-
 pub(super) use alarms::alarms;
 use freshet_model::text::{counted, duration};
 use freshet_model::time::{SECOND, timestamp};
-use freshet_runtime::status::StatusRegistry;
-use jiff::tz::TimeZone;
 use maud::{DOCTYPE, Markup, html};
 pub(super) use message::message;
 pub(super) use network::network;
@@ -24,8 +20,7 @@ pub(super) use station::station;
 pub(super) use stations::stations;
 pub(super) use traffic::traffic;
 
-/// The parameters of a request.
-pub(super) type Query = HashMap<String, String>;
+use crate::view::View;
 
 const OVERVIEW: &str = "Overview";
 const TABS: [(&str, &str); 5] = [
@@ -37,20 +32,7 @@ const TABS: [(&str, &str); 5] = [
 ];
 const DATE_AND_TIME: &str = "%F %T %Z";
 
-/// One request, and all that its page is made from.
-pub(super) struct View {
-    pub(super) registry: StatusRegistry,
-    pub(super) zone: TimeZone,
-    pub(super) now: i64,
-    pub(super) query: Query,
-}
-
 impl View {
-    /// It is empty if it is not given.
-    pub(super) fn parameter(&self, name: &str) -> &str {
-        self.query.get(name).map_or("", |value| value.trim())
-    }
-
     /// Whether any of some texts holds what is being searched for.
     fn finds<'a>(&self, texts: impl IntoIterator<Item = &'a str>) -> bool {
         let find = self.parameter("find").to_lowercase();

@@ -9,7 +9,7 @@ use freshet_modem::pcm::{Encoding, Layout};
 use freshet_networks::radio::audio::{Radios, Tuning};
 use freshet_runtime::health::Level;
 
-use super::storm::{Sent, Transmission};
+use crate::storm::{Sent, Transmission};
 
 const LAYOUT: Layout = Layout { rate: 16_000, channels: 1, encoding: Encoding::F32 };
 const NOISE_RMS: f32 = 0.02;

@@ -1,7 +1,6 @@
 //! `freshet demo`: the real gateway and its console, between simulated gauges and the screen.
 
 mod air;
-mod storm;
 
 use std::io;
 use std::net::TcpListener;
@@ -24,10 +23,10 @@ use freshet_runtime::output::{self, Output, Selection};
 use freshet_runtime::signals::ShutdownSignals;
 use freshet_runtime::status::StatusRegistry;
 use freshet_runtime::{block_on, clock};
-use storm::{Catchment, Transmission};
 use tokio::time::sleep;
 
 use crate::assembly;
+use crate::storm::{self, Catchment, Transmission};
 use crate::terminal::{self, note};
 
 const DEFAULT_PORT: u16 = 8470;

@@ -3,7 +3,8 @@
 site: my-site     # this gateway's name in topics: freshet/my-site/...
 data_dir: data    # the journal's folder; relative paths start at this file
 # plugins_dir: plugins
-# console: {listen: "127.0.0.1:8470"}
+# timezone: America/Denver
+console: {listen: "127.0.0.1:8470"}   # the web pages, for this machine only
 
 inputs:
   receiver:
@@ -41,13 +42,15 @@ outputs:
   #   address: 9001
   #   ind: {serial: /dev/ttyUSB1, api: "2.0"}
 
-# Stations are decoded without being listed. List them to give them names.
+# Stations are decoded without being listed. List them here, or in a spreadsheet, to give them names and alarms.
 # stations:
 #   alert2/1001:
 #     name: Mill Creek
 #     sensors:
 #       0: {name: rain, transforms: [rain: {per_tip: 0.04, unit: in}]}
-#       7: {name: stage, unit: ft}
+#       7: {name: stage, unit: ft, transforms: [alarm: {above: 9, severity: critical}]}
+
+# station_tables: [stations.csv]
 
 # journal:
 #   max_size: 1GiB

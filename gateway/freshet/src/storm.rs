@@ -24,12 +24,13 @@ stations:
   alert2/9000: {name: Bald Knob repeater}
 ";
 
-const RAIN_GAUGE: u16 = 1001;
-const STREAM_GAUGE: u16 = 1002;
+pub const RAIN_GAUGE: u16 = 1001;
+pub const STREAM_GAUGE: u16 = 1002;
 const REPEATER: u16 = 9000;
 const LEGACY_GAUGE: u16 = 2040;
 
-const INTERVAL: i64 = 900;
+/// The time between reports, in seconds.
+pub const INTERVAL: i64 = 900;
 /// Bucket tips in each quarter of an hour: a shower, a lull, and the storm.
 const TIPS: [u16; 47] = [
     0, 0, 0, 0, 0, 1, 0, 1, 2, 3, 5, 4, 2, 1, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 1, 2, 1, 2, 3, 2, 4,

@@ -1,5 +1,7 @@
 //! `freshet init`.
 
+mod sample;
+
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -9,17 +11,23 @@ use anyhow::{Context, Result, ensure};
 use crate::terminal::note;
 
 pub const DEFAULT_FILE: &str = "freshet.yaml";
-const TEMPLATE: &str = include_str!("init.yaml");
+const TEMPLATE: &str = include_str!("blank.yaml");
 
 #[derive(clap::Args)]
 pub struct Init {
     /// Where to write it; - is standard output
     #[arg(default_value = DEFAULT_FILE)]
     file: PathBuf,
+    /// Write a small county to try things on into a new folder, with a log of a storm that ends now
+    #[arg(long, value_name = "FOLDER", conflicts_with = "file")]
+    sample: Option<PathBuf>,
 }
 
 impl Init {
     pub fn run(self) -> Result<()> {
+        if let Some(folder) = &self.sample {
+            return sample::write(folder);
+        }
         if self.file.as_os_str() == "-" {
             return Ok(io::stdout().write_all(TEMPLATE.as_bytes())?);
         }
