@@ -65,7 +65,7 @@ fn the_dead_gauge_and_the_flood_come_first_and_outlast_a_restart() {
     assert_eq!(browser.count(".stations tr"), 1 + 501);
     let row = |number: u32| browser.read(&format!(".stations tr:nth-child({})", number + 1));
     assert!(row(1).starts_with("Creek 377 alert2/377 overdue 5 h ago 2 ft"), "{}", row(1));
-    assert!(row(2).contains("14 ft 7 mm partial in 24h"), "{}", row(2));
+    assert!(row(2).contains("14 ft 24h: 7 mm partial"), "{}", row(2));
     browser.does(&["click th:nth-child(3) a"]);
     assert!(row(1).starts_with("Creek 10 "), "{}", row(1));
     browser.does(&[

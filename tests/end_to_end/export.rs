@@ -47,6 +47,7 @@ fn a_new_calibration_and_a_replay_change_nothing_that_was_recorded() {
     gateway.kill();
     assert_eq!(exported(&site, "734 --from 7d"), recorded);
     assert_eq!(exported(&site, "alert2/*/stage --from 1h"), ["stage=13", "stage=1"]);
+    assert_eq!(exported(&site, "alert2/735/7"), ["stage=1"]);
     assert_eq!(exported(&site, "--to 1h"), ["stage=2"]);
     assert_eq!(site.freshet("export alert2/734/stage --output csv").text().lines().count(), 3);
     assert!(site.freshet("export alert2/735 --output shef").text().ends_with("/HG 1.0\n"));

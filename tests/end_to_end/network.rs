@@ -48,7 +48,7 @@ fn every_loss_is_counted_once_through_copies_a_kill_and_a_stop() {
     let mut paths = Vec::new();
     let mut lost = Vec::new();
     for id in 1..=20 {
-        // A loss of seven in a row leaves no trace, so every fifth report gets through.
+        // The first and the last must be heard, for a loss between them to show.
         let mut pick =
             || (0..=40).filter(|it| it % 5 == 0 || random.u16(..20) >= id).collect::<Vec<u16>>();
         let [direct, repeated] = [pick(), pick()];
@@ -99,6 +99,53 @@ fn a_late_report_fills_its_gap_and_an_id_that_stands_still_loses_nothing() {
 }
 
 #[test]
+fn an_old_gap_is_filled_and_a_long_one_is_counted_in_full() {
+    let site = Site::new();
+    let gateway = site.run_listening("");
+    let slow = |number: u8| {
+        let delay = if number < 5 { 0 } else { 20 };
+        let sent = minutes_ago(150 - 15 * i64::from(number) + delay);
+        (
+            0,
+            Heard {
+                station: 3,
+                sent,
+                delay: delay * 60_000,
+                id: number % 7,
+                path: None,
+                sensors: &[(7, 1)],
+            }
+            .line(),
+        )
+    };
+    let traffic = [
+        reports_of(1, None, 0, (0..=40).step_by(2)),
+        reports_of(2, None, 0, (0..5).chain(12..15).chain(35..=40)),
+        (0..10).map(slow).collect(),
+    ];
+    let network = hear(&site, &gateway, &traffic);
+    assert_eq!([1, 2, 3].map(|id| station(&network, id).missed_reports), [20, 27, 0].map(Some));
+    let network = hear(&site, &gateway, &[reports_of(1, None, 0, (1..40).step_by(2))]);
+    assert_eq!(
+        (station(&network, 1).missed_reports, station(&network, 1).period_seconds),
+        (Some(0), Some(900.0))
+    );
+}
+
+#[test]
+fn a_date_in_the_future_makes_nobody_overdue() {
+    let site = Site::new();
+    let gateway = site.run_listening("");
+    let network = hear(
+        &site,
+        &gateway,
+        &[reports_of(1, DIRECT, 0, 30..=40), reports_of(2, DIRECT, 0, [400])],
+    );
+    assert_eq!((network.overdue, network.slots.len()), (0, 2));
+    assert!(station(&network, 2).last_heard.unwrap() <= jiff::Timestamp::now());
+}
+
+#[test]
 fn stations_behind_a_dead_repeater_are_one_fault_and_others_are_their_own() {
     let site = Site::new();
     let sections =
@@ -117,7 +164,7 @@ fn stations_behind_a_dead_repeater_are_one_fault_and_others_are_their_own() {
         reports_of(7, alive, 0, 0..30),
         reports_of(8, alive, 0, 0..=40),
         reports_of(9, DIRECT, 0, 0..40),
-        reports_of(10, DIRECT, 0, [0, 8, 16, 24, 32]),
+        reports_of(10, DIRECT, 0, [0, 7, 14, 21, 28, 35]),
     ];
     hear(&site, &gateway, &traffic);
     gateway.stop();

@@ -126,3 +126,15 @@ fn a_raised_alarm_whose_severity_is_removed_has_the_default() {
     reloaded.take_over(bench.0);
     assert_eq!(reloaded.raised_alarms().next().unwrap().1.severity.unwrap().name(), "major");
 }
+
+#[test]
+fn a_delayed_report_has_its_own_datum_and_a_slow_gauges_test_is_a_test() {
+    let mut bench = Bench::new(&on_stage(NEW_DATUM));
+    assert!(bench.pdu(HOUR + 600, stamped_stage(HOUR - 1800, 3))[1].starts_with("9/stage=4"));
+    let mut bench = Bench::new(&on_stage("alarm: {above: 9}"));
+    maintain(&mut bench, HOUR, 1);
+    assert_eq!(
+        bench.pdu(HOUR + 5, stamped_stage(HOUR - 600, 50)),
+        ["pdu", "9/stage=50 test maintenance"]
+    );
+}

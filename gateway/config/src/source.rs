@@ -96,7 +96,7 @@ impl SourceFile {
         let mut tree =
             Node::parse(&self.text).map_err(|error| self.error_on(error.line, error.cause))?;
         let has_changed = tree.resolve().map_err(|origin| {
-            self.error_at(&origin, "`<<` takes a map or a list of maps, as in `<<: *gauge`")
+            self.error_at(&origin, "`<<` takes a map or a list of maps, once, as in `<<: *gauge` or `<<: [*rain, *stage]`")
         })?;
         Ok((tree, has_changed))
     }

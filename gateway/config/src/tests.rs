@@ -61,6 +61,7 @@ fn a_mistake_in_a_file_with_merge_keys_keeps_its_line() {
         refusal("stations:\n  alert2/1: {<<: 5}")
             .contains("line 2: stations.alert2/1.<<: `<<` takes")
     );
+    assert!(refusal(&file("{}", "<<: *a")).contains("once"));
     let config = Config::parse("f.yaml", &file("{}", "name: A")).unwrap();
     let sensor = config.root().at("stations").at("alert2/1").at("sensors").at("7");
     assert!(

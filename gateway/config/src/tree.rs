@@ -77,7 +77,7 @@ impl Node {
     }
 
     /// Carries out the merge keys, and drops the `x-` keys. Returns whether there were any. An error
-    /// is where a merge key has something other than maps.
+    /// is where a merge key comes twice, or has something other than maps.
     pub(crate) fn resolve(&mut self) -> Result<bool, Origin> {
         let has_merged = self.merge()?;
         let Content::Map(entries) = &mut self.content else { return Ok(has_merged) };
@@ -98,6 +98,9 @@ impl Node {
             has_merged |= value.merge()?;
         }
         let merges: Vec<_> = entries.extract_if(.., |(key, _)| key == MERGE_KEY).collect();
+        if let Some((_, second)) = merges.get(1) {
+            return Err(second.origin.clone());
+        }
         if merges.is_empty() {
             return Ok(has_merged);
         }

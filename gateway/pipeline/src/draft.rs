@@ -106,19 +106,17 @@ impl Draft {
         }
     }
 
-    /// Its time or, where that is in doubt, the best guess at it.
-    pub(crate) fn likely_time(&self, source: &Source) -> i64 {
-        match self.reading.observation.ahead_micros() {
-            Some(ahead) => self.reading.time_micros.saturating_sub(ahead),
-            None if self.has_flag(flag::TIME_SUSPECT) => source.provenance.received_micros,
-            None => self.reading.time_micros,
-        }
+    /// Its time or, where that is in doubt, the time that the gateway has assumed.
+    pub(crate) fn reckoned_time(&self) -> i64 {
+        self.reading
+            .time_micros
+            .saturating_sub(self.reading.observation.ahead_micros().unwrap_or(0))
     }
 
     /// The time by which dated steps are chosen. A clock that was never set says 1970, and the
     /// reading is still today's, so it gets the latest calibration and not the first.
-    pub(crate) fn time_for_periods(&self, source: &Source) -> i64 {
-        let time = self.likely_time(source);
+    pub(crate) fn time_for_periods(&self) -> i64 {
+        let time = self.reckoned_time();
         let is_unset = self.has_flag(flag::CLOCK_UNSET) && !clock_is_set(time);
         if is_unset { i64::MAX } else { time }
     }

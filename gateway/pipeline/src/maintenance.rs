@@ -23,15 +23,13 @@ pub(crate) struct Maintenance {
 }
 
 impl Maintenance {
-    /// Whether a reading was made, or was heard as it was made, while its station was worked on.
-    /// The second covers a gauge whose clock is a little slow.
-    pub(crate) fn covers(&self, [network, id]: [&str; 2], made: i64, heard: i64) -> bool {
+    /// Whether a station was being worked on at a time.
+    pub(crate) fn covers(&self, [network, id]: [&str; 2], time: i64) -> bool {
         if self.periods.is_empty() {
             return false;
         }
-        let Some(periods) = self.periods.get(&[network, "/", id].concat()) else { return false };
-        let is_prompt = heard.saturating_sub(made).saturating_abs() <= TOLERANCE;
-        periods.iter().any(|it| it.contains(&made) || is_prompt && it.contains(&heard))
+        let periods = self.periods.get(&[network, "/", id].concat());
+        periods.into_iter().flatten().any(|period| period.contains(&time))
     }
 
     /// Each station that is being worked on, and when that ends.

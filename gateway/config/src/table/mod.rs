@@ -131,7 +131,8 @@ impl Row {
     fn entry(&self, source: &SourceFile) -> Result<(Node, Vec<Error>), Error> {
         let Table { sheet, marks, station_column, .. } = &*self.table;
         let row = self.record();
-        let mut filler = Filler { sheet, row, marks: *marks, warnings: Vec::new() };
+        let mut filler =
+            Filler { sheet, row, marks: *marks, warnings: Vec::new(), open_ends: Vec::new() };
         if filler.cell(*station_column)?.is_empty() {
             let cause = "it is empty; give the station, as in alert2/734";
             return Err(sheet.error(row, &[*station_column], cause));
@@ -227,6 +228,14 @@ impl Row {
                 "the row ends before this column, so it is taken to be empty",
             )
         });
-        idle.into_iter().chain(cut).collect()
+        let is_long = row.cells.len() > sheet.headings.len();
+        let long = is_long.then(|| {
+            sheet.error(
+                row,
+                &[],
+                "it is longer than the headings, so a comma in a number may have moved its cells",
+            )
+        });
+        idle.into_iter().chain(cut).chain(long).collect()
     }
 }

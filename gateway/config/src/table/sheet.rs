@@ -29,6 +29,8 @@ pub(super) struct Record {
     /// As a spreadsheet shows it, from 1.
     pub(super) number: usize,
     pub(super) cells: Vec<String>,
+    /// The lines of its cells after their first, each with its column.
+    further_lines: Vec<(usize, String)>,
 }
 
 impl Record {
@@ -37,8 +39,10 @@ impl Record {
         self.cells.get(column).map_or("", String::as_str)
     }
 
-    fn has_data(&self) -> bool {
-        let is_comment = self.cell(0).starts_with("# ") || self.cell(0) == "#";
+    fn has_data(&self, station_column: usize) -> bool {
+        let is_marked = self.cell(0).starts_with("# ") || self.cell(0) == "#";
+        // A name can start so too, as in `# 4 Ditch`.
+        let is_comment = is_marked && !is_like_a_station(self.cell(station_column));
         !is_comment && self.cells.iter().any(|cell| !cell.is_empty() && cell != END)
     }
 }
@@ -57,14 +61,23 @@ impl Sheet {
             .into_iter()
             .find_map(|separator| Some((separator, heading_position(&text, separator)?)))
             .ok_or_else(|| whole("no column has the heading `station`; start with a row such as station,name,template"))?;
-        let mut rows = records(&text, separator).skip(position);
+        let mut rows = records(&text, separator);
+        let titles: Vec<Record> = rows.by_ref().take(position).collect();
         let headings = rows.next().map(|row| row.cells).unwrap_or_default();
         let keys = headings.iter().map(|heading| key_of(heading)).collect();
         let mut sheet = Self { path: path.into(), separator, headings, keys, rows: Vec::new() };
+        let station_column = sheet.column(STATION)?.unwrap_or_default();
+        if let Some(title) = titles.iter().find(|row| is_like_a_station(row.cell(station_column))) {
+            return Err(sheet.error(
+                title,
+                &[],
+                "this station is above the headings; move it below them",
+            ));
+        }
         let mut is_closed = false;
         for row in rows {
             is_closed = row.cells == [END];
-            sheet.add(row)?;
+            sheet.add(row, station_column)?;
         }
         if !is_closed {
             return Err(whole("a quotation mark in the headings is never closed"));
@@ -72,12 +85,21 @@ impl Sheet {
         Ok(sheet)
     }
 
-    fn add(&mut self, row: Record) -> Result<(), Error> {
+    fn add(&mut self, row: Record, station_column: usize) -> Result<(), Error> {
         if row.cells != [END] && row.cells.last().is_some_and(|cell| cell.ends_with(END)) {
             let cause = "a quotation mark is opened here and never closed";
             return Err(self.error(&row, &[row.cells.len() - 1], cause));
         }
-        if !row.has_data() {
+        let is_a_row = |(_, line): &&(usize, String)| {
+            let cells: Vec<&str> = line.split(char::from(self.separator)).collect();
+            cells.len() > 1
+                && cells.get(station_column).is_some_and(|cell| is_like_a_station(cell.trim()))
+        };
+        if let Some((column, _)) = row.further_lines.iter().find(is_a_row) {
+            let cause = "a quotation mark is opened here, and the next station's row is within it";
+            return Err(self.error(&row, &[*column], cause));
+        }
+        if !row.has_data(station_column) {
             return Ok(());
         }
         if row.cells.iter().skip(self.headings.len()).any(|cell| !cell.is_empty()) {
@@ -138,6 +160,13 @@ fn key_of(heading: &str) -> String {
     }
 }
 
+fn is_like_a_station(cell: &str) -> bool {
+    let is_word = |text: &str| !text.is_empty() && text.chars().all(char::is_alphanumeric);
+    cell.starts_with(char::is_alphabetic)
+        && cell.contains(|letter: char| letter.is_ascii_digit())
+        && cell.split_once('/').is_some_and(|(network, id)| is_word(network) && is_word(id))
+}
+
 fn heading_position(text: &str, separator: u8) -> Option<usize> {
     let has_station = |row: Record| row.cells.iter().any(|cell| key_of(cell) == STATION);
     records(text, separator).take(MAX_TITLE_ROWS + 1).position(has_station)
@@ -157,6 +186,11 @@ fn records(text: &str, separator: u8) -> impl Iterator<Item = Record> {
         let from_start = start.and_then(|start| text.get(start..)).unwrap_or_default();
         number += 1 + from_start.bytes().take_while(|&byte| byte == b'\n').count();
         let on_one_line = |cell: &str| cell.split_whitespace().collect::<Vec<_>>().join(" ");
-        Record { number, cells: record.iter().take(MAX_COLUMNS).map(on_one_line).collect() }
+        let cells = record.iter().take(MAX_COLUMNS).map(on_one_line).collect();
+        let further_lines = record
+            .iter()
+            .enumerate()
+            .flat_map(|(column, cell)| cell.lines().skip(1).map(move |line| (column, line.into())));
+        Record { number, cells, further_lines: further_lines.collect() }
     })
 }

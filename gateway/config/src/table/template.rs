@@ -58,6 +58,8 @@ pub(super) struct Filler<'a> {
     pub(super) row: &'a Record,
     pub(super) marks: DecimalMarks,
     pub(super) warnings: Vec<Error>,
+    /// The columns whose empty cells have left a step with no `until`.
+    pub(super) open_ends: Vec<usize>,
 }
 
 impl Filler<'_> {
@@ -106,6 +108,7 @@ impl Filler<'_> {
         let (empty, given): (Vec<_>, Vec<_>) =
             columns.into_iter().partition(|&column| self.row.cell(column).is_empty());
         if empty.is_empty() || takes_only_dates && !given.is_empty() {
+            self.check_dates(step)?;
             return self.fill(step);
         }
         if let Some(&given) = given.first() {
@@ -114,6 +117,20 @@ impl Filler<'_> {
             self.warnings.push(self.sheet.error(self.row, &empty[..1], cause));
         }
         Ok(None)
+    }
+
+    /// With no date between them, a step and the one that takes over from it would both apply.
+    fn check_dates(&mut self, step: &Node) -> Result<(), Error> {
+        let [from, until] = Period::KEYS.map(|key| {
+            let (heading, _) = *headings(step.get(key)?).first()?;
+            self.sheet.column(heading).ok()?.filter(|&column| self.row.cell(column).is_empty())
+        });
+        if let Some(column) = from.filter(|column| self.open_ends.contains(column)) {
+            let cause = "this date is needed, since the row has both the step that it ends and the one that it starts";
+            return Err(self.sheet.error(self.row, &[column], cause));
+        }
+        self.open_ends.extend(until);
+        Ok(())
     }
 
     fn value(&self, text: &str, origin: &Origin) -> Result<Option<Node>, Error> {

@@ -83,6 +83,12 @@ fn a_mistake_in_the_table_gives_its_row_and_its_column() {
         ("alert2/2", "", "s.csv, row 3, column `station`: it is empty"),
         ("upper\"", "upper", "s.csv, row 3, column `name`: a quotation mark is opened"),
         ("2000", "2,500", "s.csv, row 3: it has more cells than there are headings"),
+        ("station,", "alert2/9,Top\nstation,", "s.csv, row 1: this station is above the headings"),
+        (
+            "9\nalert2/2,\"Mill, upper\",Creek,,,,2000",
+            "\"\nalert2/2,Mill,creek,,,,\"",
+            "s.csv, row 2, column `flood_stage`: a quotation mark is opened here, and",
+        ),
         (",lat,", ",datum,", "s.csv: two columns have the heading `datum`"),
         ("station,", "id,", "s.csv: no column has the heading `station`"),
         ("station,", "PK\x03\x04", "s.csv: this is a workbook"),
@@ -134,6 +140,7 @@ fn an_alarm_that_a_row_may_have_lost_is_a_warning() {
         warning(TEMPLATES, &TABLE.replace(",,2000", ","))
             .contains("row 3, column `flood_stage`: the row ends")
     );
+    assert!(warning(TEMPLATES, &TABLE.replace("0.35,9", "0,35,")).contains("row 2: it is longer"));
     let two_cells = TEMPLATES.replace("{above:", "{hysteresis: \"{datum}\", above:");
     assert!(
         warning(&two_cells, TABLE)
@@ -158,6 +165,17 @@ templates:
     );
     let starts = config.stations().take(2).map(|(_, it)| it.sensors[0].1.transforms[0].period.from);
     assert_eq!(Vec::from_iter(starts), [Some(86_400_000_000), None]);
+}
+
+#[test]
+fn a_name_can_start_like_a_comment_and_two_datums_need_their_date() {
+    let config = load(TEMPLATES, "name,station\n# 4 Ditch,alert2/4\n# a remark,\n").unwrap();
+    assert_eq!(stations(&config), ["alert2/4 # 4 Ditch"]);
+    let steps = r#"{scale: {add: "{datum}"}, until: "{lat}"}
+          - {scale: {add: "{flood_stage}"}, from: "{lat}"}"#;
+    let error =
+        load(&TEMPLATES.replace("scale: {add: \"{datum}\"}", steps), TABLE.replace("39.5", ""));
+    assert!(error.err().unwrap().contains("row 2, column `lat`: this date is needed"));
 }
 
 proptest! {

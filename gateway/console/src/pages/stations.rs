@@ -7,7 +7,7 @@ use freshet_runtime::status::SensorStatus;
 use maud::{Markup, html};
 
 use super::View;
-use super::parts::{address, latest, paged, search_box, severity_mark, signal, spaced, state_mark};
+use super::parts::{address, latest, paged, search_box, severity_mark, signal, state_mark};
 use crate::sites::Site;
 
 /// A number to sort by, from the lowest. A site that has none goes last.
@@ -96,7 +96,7 @@ fn row(view: &View, site: &Site, is_hub: bool) -> Markup {
             }
             td { @if let Some(time) = site.last_heard() { (view.ago(time)) } @else { "never" } }
             td.number { @if let Some(stage) = site.stage() { (latest(stage)) (age(view, site, stage)) } }
-            td.number { @if let Some(rain) = site.rain() { (latest(rain)) " " small { (span_of(rain)) } (age(view, site, rain)) } }
+            td.number { @if let Some(rain) = site.rain() { small { (span_of(rain)) } " " (latest(rain)) (age(view, site, rain)) } }
             td.number { @if let Some(volts) = site.battery() { (format!("{volts:.1}")) " " small { "V" } } }
             td.number { @if let Some(path) = site.best_path() { (signal(path)) " " small { (path.way()) } } }
             @if is_hub { td { (site.members[0].status.listeners.join(", ")) } }
@@ -108,7 +108,7 @@ fn row(view: &View, site: &Site, is_hub: bool) -> Markup {
 fn span_of(rain: &SensorStatus) -> String {
     let suffix =
         rain.name.rsplit_once('_').map(|(_, suffix)| suffix).filter(|it| it.ends_with('h'));
-    suffix.map_or("on its counter".into(), |suffix| format!("in {}", spaced(suffix)))
+    suffix.map_or("count:".into(), |suffix| format!("{suffix}:"))
 }
 
 /// The age of a reading from a sensor that has stopped while its station goes on.

@@ -90,11 +90,30 @@ pub(super) fn select(words: &str, config: &Config) -> Result<Selection> {
     if called.is_empty() {
         let is_like_a_name = !words.contains(['/', '*']);
         let hint = if is_like_a_name { "no station has that name or place, and " } else { "" };
-        return parse_key(words).map_err(|cause| anyhow!("`{words}`: {hint}{cause}"));
+        return parse_key(&with_sensors_name(words, config).unwrap_or(words.into()))
+            .map_err(|cause| anyhow!("`{words}`: {hint}{cause}"));
     }
     let ids = called.iter().filter_map(|key| key.split_once('/'));
     let starts: Vec<_> = ids.map(|(network, id)| observation_prefix(network, id)).collect();
     Ok(Selection::of_stations(&starts))
+}
+
+/// `alert2/734/stage` for `alert2/734/7`, since a sensor that has a name is recorded under it.
+fn with_sensors_name(words: &str, config: &Config) -> Option<String> {
+    let (station, id) = words.rsplit_once('/')?;
+    let (network, _) = station.split_once('/')?;
+    let sensor_of = |wanted: String| {
+        let (_, entry) =
+            config.stations().find(|(key, _)| canonical(key).unwrap_or((*key).into()) == wanted)?;
+        entry.sensors.iter().find(|(sensor, _)| sensor == id)
+    };
+    let (_, sensor) = canonical(station)
+        .ok()
+        .and_then(sensor_of)
+        .or_else(|| sensor_of(format!("{network}/*")))?;
+    let mut named = format!("{station}/");
+    freshet_model::key::push_level(&mut named, sensor.name.as_ref()?);
+    Some(named)
 }
 
 fn stations_called(words: &str, config: &Config) -> Vec<String> {

@@ -7,6 +7,10 @@ use freshet_model::flag;
 use super::Pipeline;
 use super::builder::micros;
 use crate::draft::{Draft, Source};
+use crate::network::Latency;
+
+/// In microseconds.
+const MAX_SLOWNESS: u64 = 30 * 60_000_000;
 
 impl Pipeline {
     /// Marks a station's readings for so long from now, in place of what was asked before. No time
@@ -26,7 +30,13 @@ impl Pipeline {
     pub(super) fn mark_if_maintained(&self, draft: &mut Draft, source: &Source) {
         let station = [draft.network.as_str(), &draft.station];
         let heard = source.provenance.received_micros;
-        let is_covered = self.maintenance.covers(station, draft.likely_time(source), heard);
+        let made = draft.reckoned_time();
+        // A gauge's clock may be slow, so what it sends by radio meanwhile is a test too.
+        let is_prompt = (heard.abs_diff(made) <= MAX_SLOWNESS
+            || draft.has_flag(flag::TIME_SUSPECT))
+            && self.networks.get(&draft.network).latency() == Latency::Live;
+        let covers = |time| self.maintenance.covers(station, time);
+        let is_covered = covers(made) || is_prompt && covers(heard);
         if is_covered && !draft.has_any_flag(&[flag::ALARM, flag::PAST]) {
             draft.add_flags([flag::TEST, flag::MAINTENANCE]);
         }

@@ -37,7 +37,7 @@ impl Pipeline {
         let station = draft.station.clone();
         self.concerns.hear([&network, &station, &sensor_id], &mut self.unsaved);
 
-        let time = draft.time_for_periods(source);
+        let time = draft.time_for_periods();
         let observation = &mut draft.reading.observation;
         let Remaining { is_skipped, warnings } = match draft.maker {
             None if source.is_relayed() => relayed::remaining(&sensor, observation, entry, time),
@@ -65,7 +65,7 @@ impl Pipeline {
     /// Takes a reading through the steps that are left, and draws what follows from the outcome.
     pub(super) fn run_chain(&mut self, draft: Draft, chain: &Chain) -> Vec<Draft> {
         let &Chain { sensor, source, waited, .. } = chain;
-        let time = draft.time_for_periods(source);
+        let time = draft.time_for_periods();
         let is_out_of_period = |step: &Step| !step.period.contains(time);
         let passed_over = chain.steps().any(is_out_of_period).then(|| draft.clone());
         let mut drafts = self.transform(vec![draft], chain);
@@ -152,8 +152,8 @@ impl Pipeline {
         let mut made = Vec::new();
         for (index, mut draft) in given.into_iter().enumerate() {
             let is_elsewhere = draft.network != chain.network || draft.station != chain.station;
-            let is_in_period = !step.period.is_limited()
-                || step.period.contains(draft.time_for_periods(chain.source));
+            let is_in_period =
+                !step.period.is_limited() || step.period.contains(draft.time_for_periods());
             if is_elsewhere || !is_in_period || step.watch.is_some() && !is_watched(&draft) {
                 made.push(draft);
                 continue;

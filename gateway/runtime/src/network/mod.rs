@@ -39,7 +39,7 @@ pub struct NetworkWatch {
     configured: Arc<HashMap<String, StationLabel>>,
     networks: Networks,
     frame: Option<Duration>,
-    /// When the last message to come was received. It stands in for a clock that is behind.
+    /// When the last message to come was received. It stands in for a clock that is not set.
     last_received: i64,
     /// The id and the station of the last frame or PDU, whose readings say nothing more.
     last_packet: (String, String),

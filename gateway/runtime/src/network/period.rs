@@ -35,8 +35,9 @@ struct GapClass {
 
 impl Period {
     /// Notes a report. One that is older than the last tells nothing, unless the last is beyond
-    /// `latest_sound_time`, and so was dated by a wrong clock.
-    pub(super) fn note(&mut self, time: i64, latest_sound_time: i64) {
+    /// `latest_sound_time`, and so was dated by a wrong clock. `missed` is how many reports are known
+    /// to have been lost since the last.
+    pub(super) fn note(&mut self, time: i64, missed: u64, latest_sound_time: i64) {
         let last = self.last_report.filter(|&last| last <= latest_sound_time.max(time));
         let gap = last.map(|last| time.saturating_sub(last) as f64 / SECOND as f64);
         if gap.is_some_and(|gap| gap < 1.0) {
@@ -44,7 +45,7 @@ impl Period {
         }
         self.last_report = Some(time);
         if let Some(gap) = gap.filter(|&gap| gap <= MAX_GAP) {
-            self.add(gap);
+            self.add(gap / (missed + 1) as f64);
         }
     }
 
@@ -95,10 +96,10 @@ mod tests {
     fn usual(runs: &[(usize, i64)]) -> Option<f64> {
         let mut period = Period::default();
         let mut time = 0;
-        period.note(time, i64::MAX);
+        period.note(time, 0, i64::MAX);
         for minutes in runs.iter().flat_map(|&(count, minutes)| vec![minutes; count]) {
             time += minutes * 60 * SECOND;
-            period.note(time, i64::MAX);
+            period.note(time, 0, i64::MAX);
         }
         period.usual().map(|seconds| (seconds / 60.0).round())
     }

@@ -1,6 +1,6 @@
 //! What is known of how one station is heard.
 
-use freshet_model::time::SECOND;
+use freshet_model::time::{SECOND, clock_is_set};
 use freshet_model::{Message, Provenance, flag};
 use freshet_pipeline::{CLOCK_TOLERANCE, Passage};
 use serde::{Deserialize, Serialize};
@@ -55,14 +55,17 @@ impl Record {
         passage: Passage,
         now: i64,
     ) {
-        let received = origin.received_micros;
         let latest_sound_time = now.saturating_add(CLOCK_TOLERANCE);
+        // A date in the future would hide this station's silence until then.
+        let is_ahead = clock_is_set(now) && origin.received_micros > latest_sound_time;
+        let received = if is_ahead { now } else { origin.received_micros };
         advance(&mut self.heard, received, latest_sound_time);
         if !message.has_flag(flag::DUPLICATE) {
-            self.period.note(received, latest_sound_time);
-            if let Some(serial) = passage.serial {
-                self.sequence.note(serial, received, latest_sound_time, self.period.usual());
-            }
+            let note = |serial| {
+                self.sequence.note(serial, received, latest_sound_time, self.period.usual())
+            };
+            let missed = passage.serial.map_or(0, note);
+            self.period.note(received, missed, latest_sound_time);
         }
         let is_timed = passage.is_slotted && has_exact_time(message, origin);
         let path = self.path(receiver_of(origin), passage.repeaters);
@@ -72,7 +75,7 @@ impl Record {
         }
         path.count = path.count.saturating_add(1);
         if advance(&mut path.heard, received, latest_sound_time) {
-            path.measure(message.signal(), is_timed.then_some(received));
+            path.measure(message.signal(), is_timed.then_some(origin.received_micros));
         }
     }
 

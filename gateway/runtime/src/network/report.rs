@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use freshet_model::time::timestamp;
+use freshet_model::time::{clock_is_set, timestamp};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -167,7 +167,7 @@ impl NetworkWatch {
     ) -> NetworkReport {
         let configured_frame = self.frame.and_then(|frame| frame.as_millis().try_into().ok());
         let frame_millis = configured_frame.unwrap_or(DEFAULT_FRAME_MILLIS);
-        let now = timestamp(now.max(self.last_received));
+        let now = timestamp(if clock_is_set(now) { now } else { now.max(self.last_received) });
         let keys: BTreeSet<&str> = (self.configured.keys().map(String::as_str))
             .chain(self.records.keys().map(|key| &**key))
             .chain(heard.keys().copied())

@@ -168,7 +168,7 @@ impl StationStatus {
             let newest = Newest::of(seq, message);
             self.sensors.push(SensorStatus::of(newest, message, body, network));
         }
-        if BATTERY_NAMES.contains(&body.sensor.as_str())
+        if BATTERY_NAMES.iter().any(|name| name.eq_ignore_ascii_case(&body.sensor))
             || network.is_battery(body.sensor_id.as_ref().unwrap_or(&body.sensor))
         {
             self.battery = message.number().or(self.battery);
