@@ -57,14 +57,14 @@ fn the_dead_gauge_and_the_flood_come_first_and_outlast_a_restart() {
     let first = browser.read(".alarms li");
     assert!(
         first.starts_with("critical Mill Creek")
-            && first.ends_with("12 ft, threshold 9 ft · now 14 ft"),
+            && first.contains("12 ft, threshold 9 ft · latest 14 ft, "),
         "{first}"
     );
 
     browser.does(&["tap Stations"]);
     assert_eq!(browser.count(".stations tr"), 1 + 501);
     let row = |number: u32| browser.read(&format!(".stations tr:nth-child({})", number + 1));
-    assert!(row(1).starts_with("Creek 377 alert2/377 overdue 5 h ago 2 ft"), "{}", row(1));
+    assert!(row(1).starts_with("Creek 377 alert2/377 overdue 5 h ago 2 ft 5 h ago"), "{}", row(1));
     assert!(row(2).contains("14 ft 24h: 7 mm partial"), "{}", row(2));
     browser.does(&["click th:nth-child(3) a"]);
     assert!(row(1).starts_with("Creek 10 "), "{}", row(1));
@@ -115,6 +115,30 @@ fn a_plot_takes_local_dates_and_downloads_them() {
             .map(code),
         [200, 400, 400]
     );
+}
+
+#[test]
+fn a_renamed_sensor_is_followed_and_no_line_is_drawn_through_an_outage() {
+    let (site, gateway) = county();
+    gateway.feed(
+        [360, 345, 330, 315, 30, 15].map(|minutes| report_of(500, minutes, &[(7, 2)])).concat(),
+    );
+    site.stored("observation/alert2/500/stage", 6);
+    let browser = Browser::new("");
+    browser.does(&[&format!("open {}station?id=alert2/500", gateway.console())]);
+    assert_eq!(browser.count(".plot circle"), 2);
+
+    site.configure(
+        "ridge",
+        &format!("inputs: {{{RECEIVER}}}\n{}", SECTIONS.replace("name: stage", "name: height")),
+    );
+    gateway.stop();
+    let gateway = site.start(freshet());
+    gateway.feed(report_of(500, 0, &[(7, 8)]));
+    site.stored("observation/alert2/500/height", 1);
+    browser.does(&[&format!("open {}stations?find=Mill", gateway.console())]);
+    assert_eq!(browser.read(".stations td:nth-child(3)"), "8 ft");
+    browser.0.finish();
 }
 
 #[test]

@@ -39,5 +39,10 @@ pub(super) fn station(view: &View) -> Result<Answer> {
         left_out.damaged == 0,
         "some of it is damaged; `freshet export` gives the rest"
     );
+    if printer.out.is_empty() {
+        printer
+            .out
+            .extend(CSV.heading.into_iter().flat_map(|heading| (heading() + "\n").into_bytes()));
+    }
     Ok((StatusCode::OK, "text/csv; charset=utf-8", String::from_utf8(printer.out)?))
 }

@@ -92,11 +92,12 @@ fn draw(
         )
     };
     chart.draw_series(series.bars.iter().filter(|(_, depth)| **depth > 0.0).map(bar))?;
-    chart.draw_series(
-        AreaSeries::new(line.clone(), levels.start, WATER.mix(0.12))
-            .border_style(WATER.stroke_width(2)),
-    )?;
-    chart.draw_series(line.last().map(|&point| Circle::new(point, 4, WATER.filled())))?;
+    let longest_gap = series.longest_joined_gap(&line, times);
+    for stretch in line.chunk_by(|one, next| next.0 - one.0 <= longest_gap) {
+        let area = AreaSeries::new(stretch.to_vec(), levels.start, WATER.mix(0.12));
+        chart.draw_series(area.border_style(WATER.stroke_width(2)))?;
+        chart.draw_series(stretch.last().map(|&point| Circle::new(point, 3, WATER.filled())))?;
+    }
     for &threshold in &series.thresholds {
         chart.draw_series(DashedLineSeries::new(
             [(times.start, threshold), (times.end, threshold)],

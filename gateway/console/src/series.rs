@@ -30,6 +30,8 @@ pub(super) struct Series {
     /// When each alarm on it was raised or cleared.
     alarms: BTreeMap<(String, i64), bool>,
     pub(super) thresholds: Vec<f64>,
+    /// How long its station can be silent before it is overdue.
+    pub(super) allowed_silence: i64,
 }
 
 /// Each sensor's series. `prefix` is the start of the keys of the station's observations.
@@ -104,6 +106,15 @@ impl Series {
         points.sort_by_key(|(time, _)| *time);
         points.dedup();
         points
+    }
+
+    /// A longer gap between two points is an outage, through which no line may be drawn. A sensor
+    /// may report less often than its station, and a long plot leaves points out.
+    pub(super) fn longest_joined_gap(&self, line: &[Point], times: &Range<i64>) -> i64 {
+        let mut gaps: Vec<i64> = line.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
+        gaps.sort_unstable();
+        let usual = gaps.get(gaps.len().saturating_sub(1) / 2).copied().unwrap_or(0);
+        (3 * usual.max((times.end - times.start) / STEPS)).max(self.allowed_silence)
     }
 
     /// The stretches of `times` in which an alarm stood.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use freshet_model::{Severity, key};
-use freshet_runtime::network::{PathReport, StationReport, StationState};
+use freshet_runtime::network::{PathReport, StationReport};
 use freshet_runtime::status::{SensorStatus, StationStatus};
 
 use crate::view::View;
@@ -26,6 +26,13 @@ pub(super) struct Site {
 pub(super) struct Member {
     pub(super) report: StationReport,
     pub(super) status: Arc<StationStatus>,
+}
+
+impl Member {
+    /// How long it can be silent before it is overdue, in microseconds.
+    pub(super) fn allowed_silence(&self) -> i64 {
+        self.report.allowed_silence().as_micros().try_into().unwrap_or(i64::MAX)
+    }
 }
 
 impl Site {
@@ -84,12 +91,10 @@ impl Site {
         self.name().unwrap_or(&self.first().station)
     }
 
-    /// When it was last heard or, if some of it is overdue, when that was.
+    /// When any of it was last heard.
     pub(super) fn last_heard(&self) -> Option<i64> {
         let newest = self.members.iter().filter_map(|member| member.report.last_heard).max();
-        let is_overdue = self.first().state == StationState::Overdue;
-        (if is_overdue { self.first().last_heard } else { newest })
-            .map(|time| time.as_microsecond())
+        newest.map(|time| time.as_microsecond())
     }
 
     pub(super) fn key_prefixes(&self) -> Vec<String> {
@@ -97,8 +102,21 @@ impl Site {
         ids.map(|(network, id)| key::observation_prefix(network, id)).collect()
     }
 
+    /// Its sensors, under the names that they have now.
     pub(super) fn sensors(&self) -> impl Iterator<Item = &SensorStatus> {
-        self.members.iter().flat_map(|member| &member.status.sensors)
+        self.members.iter().flat_map(|Member { status, .. }| {
+            status.sensors.iter().filter(|it| !status.has_renamed(it))
+        })
+    }
+
+    /// Whether a sensor's last reading is older than its station should be silent for.
+    pub(super) fn is_stale(&self, sensor: &SensorStatus, now: i64) -> bool {
+        let has_it =
+            |member: &&Member| member.status.sensors.iter().any(|it| std::ptr::eq(it, sensor));
+        self.members
+            .iter()
+            .find(has_it)
+            .is_some_and(|it| now.saturating_sub(sensor.newest.time) > it.allowed_silence())
     }
 
     pub(super) fn stage(&self) -> Option<&SensorStatus> {
@@ -113,16 +131,14 @@ impl Site {
         RAIN_TOTALS.into_iter().find_map(total).or(Some(gauge))
     }
 
-    /// The sensor with one of some names, or else with the id that usually means one. Of several,
-    /// it is the newest, since a sensor that has been renamed leaves its last value behind.
+    /// The sensor with one of some names, or else with the id that usually means one.
     fn called(&self, names: &[&str], usual: &str) -> Option<&SensorStatus> {
         let rank = |sensor: &SensorStatus| {
             let position = names.iter().position(|name| name.eq_ignore_ascii_case(&sensor.name));
             position.or((sensor.usual_name == Some(usual)).then_some(names.len()))
         };
         let ranked = self.sensors().filter_map(|sensor| Some((rank(sensor)?, sensor)));
-        let best = ranked.min_by_key(|(rank, it)| (*rank == names.len(), -it.newest.time, *rank));
-        best.map(|(_, sensor)| sensor)
+        ranked.min_by_key(|(rank, _)| *rank).map(|(_, sensor)| sensor)
     }
 
     pub(super) fn battery(&self) -> Option<f64> {

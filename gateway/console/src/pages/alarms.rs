@@ -44,7 +44,7 @@ pub(super) fn list(view: &View, alarms: &[RaisedAlarm]) -> Markup {
                     p {
                         b { (what(&alarm.name)) } " since " (view.when(alarm.since.as_microsecond()))
                         @if let Some(words) = alarm.figures.words() { ": " (words) }
-                        @if let Some(sensor) = watched_level(view, alarm) { " · now " b { (latest(&sensor)) } }
+                        @if let Some(sensor) = watched_level(view, alarm) { " · latest " b { (latest(&sensor)) } ", " (view.ago(sensor.newest.time)) }
                     }
                 }
             }
@@ -79,11 +79,12 @@ fn history(view: &View) -> anyhow::Result<Markup> {
     }
     let next = changes.get(CHANGES_SHOWN).map(|(seq, _)| (seq + 1).to_string());
     changes.truncate(CHANGES_SHOWN);
+    changes.sort_by_key(|(_, change)| std::cmp::Reverse(change.reckoned_micros()));
     Ok(html! {
         @if changes.is_empty() { p.empty { "No change of an alarm is in the journal." } }
         @else { ul.rows.history { @for (seq, message) in &changes { (change(view, *seq, message)) } } }
         @if let Some(next) = next {
-            p { a href=(address("/alarms", &[("find", view.parameter("find")), ("before", &next)])) { "The " (counted(CHANGES_SHOWN as u64, "change")) " before these" } }
+            p { a href=(address("/alarms", &[("find", view.parameter("find")), ("before", &next)])) { "The " (counted(CHANGES_SHOWN as u64, "change")) " that were recorded before these" } }
         }
     })
 }
@@ -92,7 +93,7 @@ fn change(view: &View, seq: u64, message: &Message) -> Markup {
     let is_raised = message.has_flag(flag::RAISED)
         || message.has_flag(flag::PAST) && message.number() == Some(1.0);
     let remarks = [
-        (flag::LATE, "heard of late"),
+        (flag::LATE, "learnt of afterwards"),
         (flag::REMOVED, "no longer configured"),
         (flag::RESTATED, "said again"),
     ];

@@ -57,7 +57,7 @@ pub(super) fn silences(view: &View, network: &NetworkReport) -> Markup {
         @for fault in &network.faults {
             section.verdict.warn.fault {
                 h1 { (fault) }
-                p { "It last passed a report on " (view.ago(fault.since.as_microsecond())) "." }
+                p { "The last report through it came " (view.ago(fault.since.as_microsecond())) "." }
                 p {
                     @for station in fault.stations.iter().take(MAX_NAMED) { (station_link(station, names.get(station).copied().flatten())) " · " }
                     a href=(super::parts::address("/network", &[("find", if fault.is_repeater { &fault.behind } else { "/" })])) { "all of them" }
@@ -71,6 +71,7 @@ pub(super) fn silences(view: &View, network: &NetworkReport) -> Markup {
                     @for station in alone.iter().take(MAX_NAMED) {
                         li {
                             (station_link(&station.station, station.name.as_deref()))
+                            @if let Some(sensor) = sensor_at_place(view, station) { ", its " (sensor) }
                             @if let Some(time) = station.last_heard { ", last heard " (view.ago(time.as_microsecond())) }
                             @if let Some(every) = every(station.period_seconds) { ", usually " (every) }
                         }
@@ -80,6 +81,18 @@ pub(super) fn silences(view: &View, network: &NetworkReport) -> Markup {
             }
         }
     }
+}
+
+/// What an id measures, where it is one of several at a place.
+fn sensor_at_place(view: &View, station: &StationReport) -> Option<String> {
+    station.place.as_ref()?;
+    let entries = view.registry.lock();
+    let status = entries.stations.get(&station.station)?;
+    status
+        .sensors
+        .iter()
+        .min_by_key(|sensor| sensor.name.len())
+        .map(|sensor| sensor.name.to_string())
 }
 
 /// How a station is heard: its habit, its losses, and a line for each path.
@@ -94,7 +107,7 @@ pub(super) fn reception(view: &View, station: &StationReport) -> Markup {
         }
         @for path in &station.paths {
             p.path {
-                b { (path.way()) } " to " (path.receiver)
+                b { (path.way()) } ", heard by input " (path.receiver)
                 @if path.signal.is_some() { " · " (signal(path)) }
                 @if let Some(seconds) = path.slot_seconds { " · at " (format!("{seconds:.2}")) " s of the frame" }
                 " · " small { (counted(path.count.into(), "time")) ", last " (view.ago(path.last_heard.as_microsecond())) }

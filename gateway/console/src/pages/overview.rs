@@ -21,7 +21,7 @@ pub fn overview(view: &View) -> Markup {
         |wanted: &'static [Role]| status.parts.iter().filter(|part| wanted.contains(&part.role));
     let verdicts = html! { (raised(view, &status)) (network::silences(view, &network)) (verdict(&status, &network)) };
     let mut sites = Site::all(view, network.stations);
-    stations::sort(&mut sites, "");
+    stations::sort(&mut sites, "", view.now);
     let content = html! {
         (verdicts)
         (cautions(&status))
@@ -78,7 +78,7 @@ fn cautions(Status { warnings, never_heard, .. }: &Status) -> Markup {
         @for warning in warnings { p.problem.caution { "Warning: " (warning) } }
         @if !never_heard.is_empty() {
             p.kind {
-                "Configured and never heard: " (shown.join(", "))
+                "Sensors that are configured and have never been heard, each as its station and its id: " (shown.join(", "))
                 @if never_heard.len() > shown.len() { ", and " (never_heard.len() - shown.len()) " more" }
             }
         }

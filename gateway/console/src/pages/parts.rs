@@ -76,6 +76,9 @@ pub(super) fn value_of(message: &Message) -> Markup {
     let shown: String = value.chars().take(MAX_SHOWN_LENGTH).chain(is_cut.then_some('…')).collect();
     html! {
         span.value.bytes[message.observation().is_none()] { (shown) @if !unit.is_empty() { " " small { (unit) } } }
+        @for (name, words) in [("at_least", "at least"), ("at_most", "at most")] {
+            @if let Some(bound) = message.number_detail(name) { " " small { (words) " " (bound) } }
+        }
         @for name in message.flags.iter().filter(|name| *name != flag::ALARM) { " " span.flag.bad[name == flag::RAISED] { (name) } }
         @if message.rejected.is_some() { " " span.flag { "not decoded" } }
     }

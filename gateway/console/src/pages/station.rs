@@ -27,6 +27,7 @@ struct Card<'a> {
     /// Its newest observation, unless that has left the journal.
     newest: Option<Message>,
     series: Option<Series>,
+    is_renamed: bool,
 }
 
 pub fn station(view: &View) -> Result<Option<Markup>> {
@@ -50,6 +51,7 @@ pub fn station(view: &View) -> Result<Option<Markup>> {
             " The plots are from " (view.local(window.times.start, DATE_AND_TIME))
             " to " (view.local(window.times.end, DATE_AND_TIME)) "."
         }
+        @if !cards.is_empty() && cards.iter().all(|card| card.series.is_none()) { p.problem { "The journal has no readings of that time. The values below are the latest." } }
         @for card in &cards { (sensor(view, &site, card, &window.times)) }
         h2 { "How it is heard" }
         ul.rows { @for member in &site.members { li { (facts(view, member)) } } }
@@ -83,7 +85,7 @@ fn controls(view: &View, site: &Site, window: &Window) -> Markup {
                         button { "Show" }
                     }
                 }
-                a href=(address("/station.csv", &asked)) download={ (file) ".csv" } { "Download CSV" }
+                a href=(address("/station.csv", &asked)) download={ (file) ".csv" } { "Download what is plotted (CSV)" }
             }
         }
     }
@@ -101,13 +103,13 @@ fn cards<'a>(
     for (member, prefix) in site.members.iter().zip(site.key_prefixes()) {
         cards.extend(cards_of(view, &history, member, &prefix, times)?);
     }
-    cards.sort_by_key(|Card { station, sensor, series, .. }| {
+    cards.sort_by_key(|Card { station, sensor, series, is_renamed, .. }| {
         let is_its = |alarm: &RaisedAlarm| {
             alarm.station == *station && alarm.figures.sensor.as_deref() == Some(&sensor.name)
         };
         let is_stage = site.stage().is_some_and(|stage| stage.name == sensor.name);
         let is_rain = series.as_ref().is_some_and(|series| series.is_rain);
-        (alarms.iter().position(is_its).unwrap_or(usize::MAX), !is_stage, !is_rain)
+        (*is_renamed, alarms.iter().position(is_its).unwrap_or(usize::MAX), !is_stage, !is_rain)
     });
     Ok(cards)
 }
@@ -121,19 +123,26 @@ fn cards_of<'a>(
 ) -> Result<Vec<Card<'a>>> {
     let styles = view.registry.lock().styles.clone();
     let mut series = series::gather(history, prefix, times, &styles)?;
+    series.values_mut().for_each(|series| series.allowed_silence = member.allowed_silence());
     let mut cards = Vec::new();
     for sensor in &member.status.sensors {
         let newest = history.get(sensor.newest.seq)?;
         if !newest.as_ref().is_some_and(|it| it.has_any_flag(&[flag::ALARM, flag::PAST])) {
             let series = series.remove(&*sensor.name);
-            cards.push(Card { station: &member.report.station, sensor, newest, series });
+            cards.push(Card {
+                station: &member.report.station,
+                sensor,
+                newest,
+                series,
+                is_renamed: member.status.has_renamed(sensor),
+            });
         }
     }
     Ok(cards)
 }
 
 fn sensor(view: &View, site: &Site, card: &Card, times: &Range<i64>) -> Markup {
-    let Card { station, sensor, newest, series } = card;
+    let Card { station, sensor, newest, series, is_renamed } = card;
     let plot = |size| {
         series
             .as_ref()
@@ -146,6 +155,7 @@ fn sensor(view: &View, site: &Site, card: &Card, times: &Range<i64>) -> Markup {
                 span { (spaced(&sensor.name)) " " small { @if let Some(usual) = sensor.usual_name.filter(|_| sensor.name.parse::<u8>().is_ok()) { (usual) ", " } @if site.members.len() > 1 { (station) ", " } (view.ago(sensor.newest.time)) } }
                 @if let Some(newest) = newest { a href={ "/message?seq=" (sensor.newest.seq) } { (value_of(newest)) } } @else { span { (parts::latest(sensor)) } }
             }
+            @if *is_renamed { p.kind { "This sensor has since been given another name." } }
             @if let Some(words) = meaning(site, &sensor.name) { p.kind { (words) } }
             @if let Some(svg) = plot((960, 200)) { div.plot.wide { (svg) } }
             @if let Some(svg) = plot((340, 170)) { div.plot.narrow { (svg) } }

@@ -10,17 +10,17 @@ use super::View;
 use super::parts::{address, latest, paged, search_box, severity_mark, signal, state_mark};
 use crate::sites::Site;
 
-/// A number to sort by, from the lowest. A site that has none goes last.
-type SortKey = fn(&Site) -> Option<f64>;
+/// A number to sort by at a time, from the lowest. A site that has none goes last.
+type SortKey = fn(&Site, i64) -> Option<f64>;
 
 /// Each column's name in an address, its heading, and its order, which puts the worst first.
 const COLUMNS: [(&str, &str, SortKey); 6] = [
-    ("name", "Station", |_| None),
-    ("heard", "Last heard", |site| Some(site.last_heard().map_or(f64::MIN, |time| time as f64))),
-    ("stage", "Stage", |site| Some(-site.stage()?.value?)),
-    ("rain", "Rain", |site| Some(-site.rain()?.value?)),
-    ("battery", "Battery", Site::battery),
-    ("signal", "Signal", |site| Some(site.best_path()?.signal.as_ref()?.latest)),
+    ("name", "Station", |_, _| None),
+    ("heard", "Last heard", |site, _| Some(site.last_heard().map_or(f64::MIN, |time| time as f64))),
+    ("stage", "Stage", |site, now| highest_first(site, site.stage(), now)),
+    ("rain", "Rain", |site, now| highest_first(site, site.rain(), now)),
+    ("battery", "Battery", |site, _| site.battery()),
+    ("signal", "Signal", |site, _| Some(site.best_path()?.signal.as_ref()?.latest)),
 ];
 
 pub fn stations(view: &View) -> Markup {
@@ -29,7 +29,7 @@ pub fn stations(view: &View) -> Markup {
         let names = site.members.iter().filter_map(|member| member.report.name.as_deref());
         view.finds(site.ids().chain(site.name()).chain(names))
     });
-    sort(&mut sites, view.parameter("sort"));
+    sort(&mut sites, view.parameter("sort"), view.now);
     let (shown, links) = paged(view, &sites);
     view.page(
         "Stations",
@@ -40,7 +40,7 @@ pub fn stations(view: &View) -> Markup {
 }
 
 /// By a column, backwards if a dash stands before it. With none, those in most need go first.
-pub(super) fn sort(sites: &mut [Site], order: &str) {
+pub(super) fn sort(sites: &mut [Site], order: &str, now: i64) {
     sites.sort_by_cached_key(|site| site.title().to_lowercase());
     let name = order.trim_start_matches('-');
     let Some((.., key)) = COLUMNS.iter().find(|(column, ..)| *column == name) else {
@@ -54,7 +54,7 @@ pub(super) fn sort(sites: &mut [Site], order: &str) {
         sites.reverse();
     }
     let number =
-        |site: &Site| key(site).map_or(f64::INFINITY, |it| if is_reversed { -it } else { it });
+        |site: &Site| key(site, now).map_or(f64::INFINITY, |it| if is_reversed { -it } else { it });
     sites.sort_by(|one, other| number(one).total_cmp(&number(other)));
 }
 
@@ -111,12 +111,12 @@ fn span_of(rain: &SensorStatus) -> String {
     suffix.map_or("count:".into(), |suffix| format!("{suffix}:"))
 }
 
-/// The age of a reading from a sensor that has stopped while its station goes on.
+/// The age of a reading that is no longer current.
 fn age(view: &View, site: &Site, sensor: &SensorStatus) -> Markup {
-    let allowed = site.first().overdue_at.zip(site.first().last_heard);
-    let allowed =
-        allowed.map_or(i64::MAX, |(due, heard)| due.as_microsecond() - heard.as_microsecond());
-    let is_old =
-        site.last_heard().is_some_and(|heard| heard.saturating_sub(sensor.newest.time) > allowed);
-    html! { @if is_old { " " small.problem { (view.ago(sensor.newest.time)) } } }
+    html! { @if site.is_stale(sensor, view.now) { " " small.problem { (view.ago(sensor.newest.time)) } } }
+}
+
+/// A value to sort by, from the highest. One that is no longer current has none.
+fn highest_first(site: &Site, sensor: Option<&SensorStatus>, now: i64) -> Option<f64> {
+    Some(-sensor.filter(|sensor| !site.is_stale(sensor, now))?.value?)
 }

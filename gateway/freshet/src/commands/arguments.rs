@@ -89,9 +89,11 @@ pub(super) fn select(words: &str, config: &Config) -> Result<Selection> {
     let called = stations_called(words, config);
     if called.is_empty() {
         let is_like_a_name = !words.contains(['/', '*']);
-        let hint = if is_like_a_name { "no station has that name or place, and " } else { "" };
-        return parse_key(&with_sensors_name(words, config).unwrap_or(words.into()))
-            .map_err(|cause| anyhow!("`{words}`: {hint}{cause}"));
+        let not_a_name =
+            "no station has that name or place; give the whole of it, or an id such as alert2/734";
+        return parse_key(&with_sensors_name(words, config).unwrap_or(words.into())).map_err(
+            |cause| anyhow!("`{words}`: {}", if is_like_a_name { not_a_name } else { &cause }),
+        );
     }
     let ids = called.iter().filter_map(|key| key.split_once('/'));
     let starts: Vec<_> = ids.map(|(network, id)| observation_prefix(network, id)).collect();

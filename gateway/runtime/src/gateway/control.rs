@@ -91,7 +91,7 @@ fn ask(data_dir: &Path, request: &str) -> Result<String> {
                 io::ErrorKind::PermissionDenied => {
                     anyhow!("{} is closed to this user; try sudo", data_dir.display())
                 }
-                _ => anyhow!("no gateway is running on {}", data_dir.display()),
+                _ => anyhow!("no gateway is running on the folder {}", data_dir.display()),
             }
         })?;
     let mut answer = String::new();

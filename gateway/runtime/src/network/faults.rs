@@ -6,7 +6,7 @@ use freshet_model::text::counted;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::report::{GRACE, PathReport, StationReport, StationState};
+use super::station::{GRACE, PathReport, StationReport, StationState};
 
 /// One silent gauge says nothing against its repeater.
 const MIN_STATIONS: usize = 2;

@@ -10,6 +10,7 @@ mod record;
 mod report;
 mod sequence;
 mod slots;
+mod station;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -21,8 +22,9 @@ use freshet_model::{Message, StateEntry, flag};
 use freshet_pipeline::{Networks, Pipeline, StationLabel, TICK};
 use record::Record;
 pub use record::Strength;
-pub use report::{NetworkReport, PathReport, StationReport, StationState};
+pub use report::NetworkReport;
 pub use slots::Slot;
+pub use station::{PathReport, StationReport, StationState};
 
 /// The owner of the records in the journal's state.
 pub(crate) const OWNER: &str = "status/network";

@@ -3,19 +3,15 @@
 use std::collections::{BTreeSet, HashMap};
 
 use freshet_model::time::{clock_is_set, timestamp};
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::record::{Path, Record, Strength};
+use super::station::{LONGEST_SILENCE, PathReport, StationReport, StationState, allowed_silence};
 use super::{Fault, NetworkWatch, Slot, faults, slots};
 
 /// The default frame of an ALERT2 IND, which is assumed unless one is configured.
 const DEFAULT_FRAME_MILLIS: i64 = 15_000;
-/// A configured station whose period is not known yet is overdue after this. Nearly every gauge
-/// reports at least daily.
-const LONGEST_SILENCE: SignedDuration = SignedDuration::from_hours(25);
-/// What a report may be held up by, on its way through slots and repeaters.
-pub(super) const GRACE: SignedDuration = SignedDuration::from_mins(1);
 
 /// The health of the radio network.
 #[derive(Default, Serialize, Deserialize)]
@@ -35,66 +31,6 @@ pub struct NetworkReport {
     pub stations: Vec<StationReport>,
 }
 
-/// How one station is heard.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct StationReport {
-    /// Its `network/id`.
-    pub station: String,
-    /// Its configured name.
-    pub name: Option<String>,
-    /// The site that it shares with other ids.
-    pub place: Option<String>,
-    /// Its latitude, in degrees north.
-    pub lat: Option<f64>,
-    /// Its longitude, in degrees east.
-    pub lon: Option<f64>,
-    /// Whether it is reporting.
-    pub state: StationState,
-    /// When it was last heard.
-    pub last_heard: Option<Timestamp>,
-    /// Its usual time between reports, once that is known.
-    pub period_seconds: Option<f64>,
-    /// When it is overdue, unless it is heard before.
-    pub overdue_at: Option<Timestamp>,
-    /// How many numbered reports have been heard, if it numbers them.
-    pub reports: Option<u64>,
-    /// At least so many more were sent, and not heard.
-    pub missed_reports: Option<u64>,
-    /// The ways by which it has been heard, the shortest first.
-    pub paths: Vec<PathReport>,
-}
-
-/// Whether a station is reporting, from the worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum StationState {
-    /// It has been silent for longer than it should be.
-    Overdue,
-    /// It is configured, and has never been heard.
-    NeverHeard,
-    /// It is being worked on.
-    Maintenance,
-    /// Nothing is known against it.
-    Ok,
-}
-
-/// One way by which a station is heard.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct PathReport {
-    /// The input that hears it, and at a hub its site.
-    pub receiver: String,
-    /// The repeaters on the way. With none it is direct, and if this is absent that is not known.
-    pub repeaters: Option<Vec<String>>,
-    /// When it was last heard so.
-    pub last_heard: Timestamp,
-    /// How often it has been.
-    pub count: u32,
-    /// The signal of the last transmitter, which is the station only if the path is direct.
-    pub signal: Option<Strength>,
-    /// Where in the TDMA frame that transmitter is heard, if it keeps to one place.
-    pub slot_seconds: Option<f64>,
-}
-
 impl NetworkReport {
     /// The overdue stations that no fault explains.
     pub fn overdue_alone(&self) -> impl Iterator<Item = &StationReport> {
@@ -102,58 +38,6 @@ impl NetworkReport {
             self.faults.iter().flat_map(|it| it.stations.iter().chain([&it.behind])).collect();
         let overdue = self.stations.iter().filter(|it| it.state == StationState::Overdue);
         overdue.filter(move |station| !explained.contains(&station.station))
-    }
-}
-
-impl StationState {
-    /// For people.
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::Overdue => "overdue",
-            Self::NeverHeard => "never heard",
-            Self::Maintenance => "maintenance",
-            Self::Ok => "ok",
-        }
-    }
-}
-
-impl PathReport {
-    /// `direct`, `via alert2/9000` or `path unknown`.
-    pub fn way(&self) -> String {
-        match self.repeaters.as_deref() {
-            None => "path unknown".into(),
-            Some([]) => "direct".into(),
-            Some(repeaters) => format!("via {}", repeaters.join(", ")),
-        }
-    }
-
-    fn of(path: &Path, frame_millis: i64) -> Self {
-        let rounded =
-            |signal: Strength| Strength { mean: (signal.mean * 10.0).round() / 10.0, ..signal };
-        Self {
-            receiver: path.receiver.clone(),
-            repeaters: path.repeaters.clone(),
-            last_heard: timestamp(path.heard),
-            count: path.count,
-            signal: path.signal.clone().map(rounded),
-            slot_seconds: slots::usual_place(&path.timings, frame_millis).map(slots::seconds),
-        }
-    }
-}
-
-impl StationReport {
-    /// Its name and its id, or its id alone.
-    pub fn title(&self) -> String {
-        self.name.as_ref().map_or(self.station.clone(), |name| format!("{name} ({})", self.station))
-    }
-
-    /// The paths by which it was still coming when it was last heard.
-    pub fn current_paths(&self) -> impl Iterator<Item = &PathReport> {
-        let allowed =
-            self.overdue_at.zip(self.last_heard).map(|(due, heard)| due.duration_since(heard));
-        let reach = allowed.unwrap_or(LONGEST_SILENCE) * 2;
-        let newest = self.paths.iter().map(|path| path.last_heard).max().unwrap_or_default();
-        self.paths.iter().filter(move |path| newest.duration_since(path.last_heard) <= reach)
     }
 }
 
@@ -208,8 +92,7 @@ impl NetworkWatch {
         let period = period.usual();
         let allowed = period.map(allowed_silence).or(label.map(|_| LONGEST_SILENCE));
         let overdue_at = last_heard.zip(allowed).and_then(|(heard, it)| heard.checked_add(it).ok());
-        let mut paths: Vec<_> =
-            paths.iter().map(|path| PathReport::of(path, frame_millis)).collect();
+        let mut paths: Vec<_> = paths.iter().map(|path| path_report(path, frame_millis)).collect();
         paths.sort_by_key(|path| path.repeaters.as_ref().map_or(usize::MAX, Vec::len));
         let label = label.cloned().unwrap_or_default();
         let is_numbered = sequence.heard > 0;
@@ -234,8 +117,15 @@ impl NetworkWatch {
     }
 }
 
-/// One report may be lost on any day. A station is overdue when the next is missing too.
-fn allowed_silence(period_seconds: f64) -> SignedDuration {
-    let period = SignedDuration::try_from_secs_f64(period_seconds.round()).unwrap_or_default();
-    period.saturating_mul(2).saturating_add(GRACE.max(period / 10))
+fn path_report(path: &Path, frame_millis: i64) -> PathReport {
+    let rounded =
+        |signal: Strength| Strength { mean: (signal.mean * 10.0).round() / 10.0, ..signal };
+    PathReport {
+        receiver: path.receiver.clone(),
+        repeaters: path.repeaters.clone(),
+        last_heard: timestamp(path.heard),
+        count: path.count,
+        signal: path.signal.clone().map(rounded),
+        slot_seconds: slots::usual_place(&path.timings, frame_millis).map(slots::seconds),
+    }
 }

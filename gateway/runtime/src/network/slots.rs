@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::SignedDuration;
 use serde::{Deserialize, Serialize};
 
-use super::report::{PathReport, StationReport};
+use super::station::{PathReport, StationReport};
 
 /// The shortest transmission is about this long, so two that are heard closer than this overlap.
 const OVERLAP_MILLIS: i64 = 200;

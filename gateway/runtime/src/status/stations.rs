@@ -58,6 +58,8 @@ pub struct SensorStatus {
     pub doubt: Option<&'static str>,
     /// See [`Network::usual_name`].
     pub usual_name: Option<&'static str>,
+    /// A hash of its id, which a new name leaves the same. A derived sensor has none.
+    id: Option<u64>,
 }
 
 impl SensorStatus {
@@ -70,6 +72,7 @@ impl SensorStatus {
             value: message.number(),
             unit: body.unit.as_deref().map(Box::from),
             doubt: flag::doubts::UNLABELLED.iter().copied().find(|name| message.has_flag(name)),
+            id: (!is_derived).then(|| xxhash_rust::xxh3::xxh3_64(id.as_bytes())),
             usual_name: network.usual_name(id).filter(|_| !is_derived),
         }
     }
@@ -123,6 +126,13 @@ impl HeardStations {
 }
 
 impl StationStatus {
+    /// Whether one of its sensors has since been heard under another name.
+    pub fn has_renamed(&self, sensor: &SensorStatus) -> bool {
+        let is_successor =
+            |other: &SensorStatus| other.id == sensor.id && other.newest.seq > sensor.newest.seq;
+        sensor.id.is_some() && self.sensors.iter().any(is_successor)
+    }
+
     fn hear(&mut self, message: &Message, now: i64) {
         // What a tick makes, such as an alarm of silence, is no word from the station.
         let is_word = |origin: &&freshet_model::Provenance| {
