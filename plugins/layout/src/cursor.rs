@@ -116,6 +116,15 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Passes over one of a field's `words`, if that is next, and gives the reading that it stands for.
+    pub fn named_reading(&mut self, style: &Style) -> Option<f64> {
+        let words = style.words.as_ref()?;
+        let mut ahead = *self;
+        let reading = words.get(str::from_utf8(ahead.word(style).ok()?).ok()?)?;
+        *self = ahead;
+        Some(*reading)
+    }
+
     /// Passes over a word of letters that stands where a number should. Returns whether there is one.
     pub fn pass_word(&mut self, style: &Style) -> bool {
         let mut ahead = *self;

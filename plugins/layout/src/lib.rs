@@ -1,7 +1,9 @@
 //! A decoder with no code: the station's settings list the payload's fields.
 
 mod cursor;
+mod dating;
 mod run;
+mod stamp;
 mod steps;
 #[cfg(test)]
 mod tests;

@@ -1,26 +1,21 @@
 //! Taking a layout's steps through one payload.
 
-use common::goes::{self, PARITY_ERRORS, TRUNCATED};
-use common::{MINUTE, floor, linear};
-use freshet_sdk::{Decoded, Observation, Packet, Timestamp, Value};
+use common::goes::{PARITY_ERRORS, TRUNCATED};
+use common::{MINUTE, linear};
+use freshet_sdk::{Decoded, Packet, Value};
 
 use super::cursor::{Cursor, Fault};
-use super::steps::{Layout, Order, Role, Step, Style};
-
-/// A sensor's value. A damaged one has none, and still takes its place in time.
-struct Sample<'a> {
-    name: &'a str,
-    style: &'a Style,
-    value: Option<Value>,
-    age: Timestamp,
-    is_unknown_word: bool,
-}
+use super::dating::{self, Dating, Sample};
+use super::steps::{Layout, Role, Step, Style, Word};
 
 struct Run<'a> {
     cursor: Cursor<'a>,
     samples: Vec<Sample<'a>>,
-    /// From the last field that gave an age.
-    age: Timestamp,
+    /// Each sensor's and each kept field's values, for later fields to `add`.
+    numbers: Vec<(&'a str, Option<Value>)>,
+    dating: Dating,
+    /// Whether a round of a repeat has given no reading, and a later round has given one.
+    has_passed_over_a_round: bool,
     /// What parts the fields that were read last.
     separators: &'a str,
     /// Whether an unknown word is taken for a sensor's missing value.
@@ -57,7 +52,15 @@ fn read(
         has_parity_errors: packet.has_flag(PARITY_ERRORS),
         is_cut: packet.has_flag(TRUNCATED),
     };
-    let mut run = Run { cursor, samples: Vec::new(), age: 0, separators: "", takes_words };
+    let mut run = Run {
+        cursor,
+        samples: Vec::new(),
+        numbers: Vec::new(),
+        dating: Dating::default(),
+        has_passed_over_a_round: false,
+        separators: "",
+        takes_words,
+    };
     let mut decoded = Decoded::default();
     let is_whole = match run.steps(&layout.steps).and_then(|()| run.end()) {
         Ok(()) => true,
@@ -68,35 +71,10 @@ fn read(
         }
     };
 
-    // A GOES logger works to the minute. An Argos tag measures as it sends.
-    let usual_align = if packet.channel == goes::channel() { MINUTE } else { 1 };
-    let mut counts = std::collections::BTreeMap::new();
-    run.samples.iter().for_each(|sample| counts.entry(sample.name).or_insert((0, 0)).1 += 1);
-    for Sample { name, style, value, age, is_unknown_word } in run.samples {
-        let (seen, all) = counts.entry(name).or_insert((0, 0));
-        let is_reversed = style.order == Some(Order::OldestFirst);
-        let index = if is_reversed { *all - 1 - *seen } else { *seen };
-        *seen += 1;
-        if is_unknown_word {
-            decoded.warnings.push(format!("value {seen} of {name} is a word that is not known"));
-        }
-        let interval = style.interval.map_or(0, |span| span.0);
-        if interval == 0 && *all > 1 {
-            return Err(format!("{name} comes more than once, so it needs an `interval`"));
-        }
-        let newest = floor(packet.time, style.align.map_or(usual_align, |span| span.0))
-            - style.age.map_or(0, |span| span.0)
-            - age;
-        match value {
-            // Oldest first, the ages count from an end that is not there.
-            Some(_) if is_reversed && !is_whole => {}
-            Some(value) => decoded.observations.push(Observation {
-                unit: style.unit.clone(),
-                ..Observation::new(name, newest - index * interval, value)
-            }),
-            None => decoded.warnings.push(format!("value {seen} of {name} is damaged")),
-        }
+    if run.has_passed_over_a_round {
+        decoded.warnings.push("a repeat has passed over something with no reading, so later times may be wrong; see `words` and `missing`".into());
     }
+    dating::date(run.samples, packet, is_whole, &mut decoded)?;
     Ok(decoded)
 }
 
@@ -125,15 +103,7 @@ impl<'a> Run<'a> {
                 })? + text.len();
                 Ok(())
             }
-            Step::Repeat(Some(times), steps) => (0..*times).try_for_each(|_| self.steps(steps)),
-            Step::Repeat(None, steps) => loop {
-                let before = (self.cursor.at, self.cursor.bit);
-                match self.attempt(steps) {
-                    Err(stop) if !stop.is_mismatch => return Err(stop),
-                    Ok(()) if (self.cursor.at, self.cursor.bit) != before => {}
-                    _ => return Ok(()),
-                }
-            },
+            Step::Repeat(times, steps) => self.repeat(*times, steps),
             Step::OneOf(choices) => {
                 let mut furthest: Option<Stop> = None;
                 for choice in choices {
@@ -150,14 +120,38 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// So many times or, with none given, as often as it fits.
+    fn repeat(&mut self, times: Option<usize>, steps: &'a [Step]) -> Result<(), Stop> {
+        let first = self.samples.len();
+        let mut is_after_empty_round = false;
+        for _ in 0..times.unwrap_or(usize::MAX) {
+            let place = (self.cursor.at, self.cursor.bit);
+            let count = self.samples.len();
+            let times_read = self.dating.count;
+            match if times.is_some() { self.steps(steps) } else { self.attempt(steps) } {
+                Err(stop) if times.is_some() || !stop.is_mismatch => return Err(stop),
+                Ok(()) if (self.cursor.at, self.cursor.bit) != place => {}
+                _ => return Ok(()),
+            }
+            let has_read = self.samples.len() > count;
+            self.has_passed_over_a_round |=
+                is_after_empty_round && has_read && self.dating.count == times_read;
+            is_after_empty_round = !has_read && count > first && self.dating.count == times_read;
+        }
+        Ok(())
+    }
+
     /// After a mismatch, all is as it was before.
     fn attempt(&mut self, steps: &'a [Step]) -> Result<(), Stop> {
-        let before = (self.cursor, self.samples.len(), self.age);
+        let Self { cursor, dating, has_passed_over_a_round, .. } = *self;
+        let lengths = [self.samples.len(), self.numbers.len()];
         self.steps(steps).inspect_err(|stop| {
             if stop.is_mismatch {
-                self.cursor = before.0;
-                self.age = before.2;
-                self.samples.truncate(before.1);
+                self.cursor = cursor;
+                self.dating = dating;
+                self.numbers.truncate(lengths[1]);
+                self.has_passed_over_a_round = has_passed_over_a_round;
+                self.samples.truncate(lengths[0]);
             }
         })
     }
@@ -178,51 +172,51 @@ impl<'a> Run<'a> {
         self.cursor.take(text.len()).map(drop)
     }
 
-    #[expect(clippy::cast_possible_truncation, reason = "an age is checked to be small")]
     fn field(&mut self, role: &'a Role, style: &'a Style) -> Result<(), Stop> {
         self.separators = style.separators.as_deref().unwrap_or_default();
         let start = self.cursor;
-        let read = self.cursor.field(style);
-        let scaled = |value| match value {
-            Value::Number(number) => {
-                linear(number, style.scale.unwrap_or(1.0), style.offset.unwrap_or(0.0)).into()
-            }
-            other => other,
-        };
+        let is_a_value = matches!(role, Role::Sensor(_) | Role::Kept(_));
+        let named = if is_a_value { self.cursor.named_reading(style) } else { None };
+        let read = named.map_or_else(|| self.cursor.field(style), |reading| Ok(reading.into()));
         let fault = match (role, read) {
-            (Role::Sensor(name), read @ (Ok(_) | Err(Fault::Damaged))) => {
-                self.samples.push(Sample {
-                    name,
-                    style,
-                    value: read.ok().map(scaled),
-                    age: self.age,
-                    is_unknown_word: false,
-                });
+            (Role::Sensor(name) | Role::Kept(name), read @ (Ok(_) | Err(Fault::Damaged))) => {
+                let value = read
+                    .ok()
+                    .and_then(|it| if named.is_some() { Some(it) } else { self.scaled(it, style) });
+                self.numbers.push((name, value.clone()));
+                if matches!(role, Role::Sensor(_)) {
+                    self.samples.push(Sample {
+                        name,
+                        style,
+                        value,
+                        dating: self.dating,
+                        is_unknown_word: false,
+                    });
+                }
                 return Ok(());
             }
             (Role::Sensor(name), Err(Fault::Mismatch(_))) if self.takes_word(style) => {
                 let value = Some(Value::Missing);
+                self.numbers.push((name, value.clone()));
                 self.samples.push(Sample {
                     name,
                     style,
                     value,
-                    age: self.age,
+                    dating: self.dating,
                     is_unknown_word: true,
                 });
                 return Ok(());
             }
             (Role::Unused, Ok(_) | Err(Fault::Damaged)) => return Ok(()),
             (Role::Check(wanted), Ok(value)) if value == Value::Number(*wanted) => return Ok(()),
-            (Role::Age, Ok(Value::Number(minutes))) if (0.0..1e6).contains(&minutes) => {
-                self.age = minutes as i64 * MINUTE;
-                return Ok(());
-            }
+            (_, Ok(value)) if self.take_time(role, &value).is_some() => return Ok(()),
             (_, Ok(value)) => {
                 self.cursor = start;
-                Fault::Mismatch(format!(
-                    "it is {}",
-                    value.as_number().map_or("not a number".into(), |number| number.to_string())
-                ))
+                Fault::Mismatch(match value {
+                    Value::Text(text) => format!("it is {text:?}"),
+                    Value::Number(number) => format!("it is {number}"),
+                    _ => "it is not a number".into(),
+                })
             }
             (_, Err(fault)) => fault,
         };
@@ -231,11 +225,48 @@ impl<'a> Run<'a> {
                 "reading value {} of {name}",
                 1 + self.samples.iter().filter(|sample| sample.name == name).count()
             ),
+            Role::Kept(name) => format!("reading {name}"),
             Role::Age => "reading the age".into(),
+            Role::Part(_) => "reading a part of the time".into(),
+            Role::Stamp(formats) => format!("reading a time as {}", formats.join(" or ")),
             Role::Check(wanted) => format!("expecting {wanted}"),
             Role::Unused => "reading an unused field".into(),
         };
         Err(self.stop(&doing, fault))
+    }
+
+    /// A field's reading. It is missing if the field that is added to it is, and nothing if that is damaged.
+    fn scaled(&self, value: Value, style: &Style) -> Option<Value> {
+        let Value::Number(number) = value else { return Some(value) };
+        let own = linear(number, style.scale.unwrap_or(1.0), style.offset.unwrap_or(0.0));
+        let Some(other) = style.add.as_ref().map(Word::text) else { return Some(own.into()) };
+        let added = self
+            .numbers
+            .iter()
+            .rfind(|(name, _)| *name == other)
+            .map_or(Some(&Value::Missing), |(_, it)| it.as_ref())?;
+        Some(added.as_number().map_or(Value::Missing, |added| linear(own, 1.0, added).into()))
+    }
+
+    /// Takes a field as the time or the age of those that follow, if it is for that and can be.
+    #[expect(clippy::cast_possible_truncation, reason = "an age is checked to be small")]
+    fn take_time(&mut self, role: &Role, value: &Value) -> Option<()> {
+        let Dating { age, stamp, count } = &mut self.dating;
+        match (role, value) {
+            (Role::Age, Value::Number(minutes)) if (0.0..1e6).contains(minutes) => {
+                *age = *minutes as i64 * MINUTE
+            }
+            (Role::Part(part), Value::Number(number)) => {
+                (*stamp, *age) = (stamp.with(*part, *number)?, 0)
+            }
+            (Role::Stamp(formats), Value::Text(text)) => {
+                (*stamp, *age) =
+                    (formats.iter().find_map(|format| stamp.with_text(text, format))?, 0);
+            }
+            _ => return None,
+        }
+        *count += 1;
+        Some(())
     }
 
     /// Passes over an unknown word. Two in a row may be one phrase, so the second is not taken.

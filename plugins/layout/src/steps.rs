@@ -1,10 +1,14 @@
 //! A layout as it is written, and as the steps that it stands for.
 
+use std::collections::BTreeMap;
+
 use common::goes::Sign;
 use common::settings::{self, Span};
 use freshet_sdk::SettingKind::{Boolean, Number, Structured, Text};
 use freshet_sdk::{Manifest, Settings};
 use serde::Deserialize;
+
+use super::stamp::{self, Part};
 
 pub struct Layout {
     pub steps: Vec<Step>,
@@ -38,13 +42,19 @@ pub enum Step {
     Repeat(Option<usize>, Vec<Step>),
     /// The first of these that fits.
     OneOf(Vec<Vec<Step>>),
-    Field(Role, Style),
+    Field(Role, Box<Style>),
 }
 
 pub enum Role {
     Sensor(String),
+    /// A number that is no reading, for later fields to `add`.
+    Kept(String),
     /// Minutes by which later fields are older.
     Age,
+    /// One part of the time of later fields.
+    Part(Part),
+    /// Several parts, as text in one of these formats.
+    Stamp(Vec<String>),
     /// It must have this value.
     Check(f64),
     Unused,
@@ -148,7 +158,12 @@ entry_with_style!({
     align: Span,
     age: Span,
     order: Order,
+    words: BTreeMap<String, f64>,
+    add: Word,
+    utc_offset_minutes: i16,
 } and {
+    keep: Option<Word>,
+    format: Option<String>,
     sensor: Option<Word>,
     count: Option<Amount>,
     read: Option<Purpose>,
@@ -165,11 +180,20 @@ entry_with_style!({
     printed: bool,
 });
 
-#[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 enum Purpose {
     Age,
     Unused,
+    Time,
+    Date,
+    Year,
+    Month,
+    Day,
+    DayOfYear,
+    Hour,
+    Minute,
+    Second,
 }
 
 pub fn declare(manifest: Manifest) -> Manifest {
@@ -188,6 +212,8 @@ pub fn declare(manifest: Manifest) -> Manifest {
             "What parts ASCII fields, besides spaces, commas and semicolons",
         )
         .optional("missing", Structured, "Values that mean that there is none")
+        .optional("words", Structured, "Words that stand for a reading, as in {T: 0}")
+        .optional("utc_offset_minutes", Number, "How far the times in the message are ahead of UTC")
         .optional("scale", Number, "What a value is multiplied by")
         .optional("offset", Number, "What is then added")
         .optional("interval", Text, "The time between one sensor's values")
@@ -200,8 +226,30 @@ pub fn declare(manifest: Manifest) -> Manifest {
 impl Layout {
     pub fn read(given: Settings) -> Result<Self, String> {
         let whole: Entry = settings::parse(given)?;
-        Ok(Self { steps: vec![whole.step(&Style::default(), false)?], printed: whole.printed })
+        let steps = vec![whole.step(&Style::default(), false)?];
+        check_additions(&steps, &mut Vec::new())?;
+        Ok(Self { steps, printed: whole.printed })
     }
+}
+
+/// Refuses an `add` that names no earlier field. `names` are those so far.
+fn check_additions<'a>(steps: &'a [Step], names: &mut Vec<&'a str>) -> Result<(), String> {
+    steps.iter().try_for_each(|step| match step {
+        Step::Repeat(_, steps) => check_additions(steps, names),
+        Step::OneOf(choices) => choices.iter().try_for_each(|steps| check_additions(steps, names)),
+        Step::Field(Role::Sensor(name) | Role::Kept(name), style) => {
+            if let Some(other) =
+                style.add.as_ref().map(Word::text).filter(|it| !names.contains(&it.as_str()))
+            {
+                return Err(format!(
+                    "{name} is to `add` {other}, and no earlier `keep` or `sensor` has that name"
+                ));
+            }
+            names.push(name);
+            Ok(())
+        }
+        _ => Ok(()),
+    })
 }
 
 impl Word {
@@ -223,17 +271,46 @@ impl Amount {
 }
 
 impl Entry {
+    fn reads_time(&self) -> bool {
+        let mut within = self.fields.iter().chain(self.one_of.iter().flatten()).flatten();
+        self.read.is_some_and(|purpose| purpose != Purpose::Unused) || within.any(Self::reads_time)
+    }
+
+    fn role(&self, purpose: Purpose) -> Result<Role, String> {
+        let stamp = |usual: &[&str]| match &self.format {
+            Some(format) => stamp::check_format(format).map(|()| Role::Stamp(vec![format.clone()])),
+            None => Ok(Role::Stamp(usual.iter().map(|&format| format.into()).collect())),
+        };
+        Ok(match purpose {
+            Purpose::Time => return stamp(&stamp::TIME_FORMATS),
+            Purpose::Date => return stamp(&stamp::DATE_FORMATS),
+            Purpose::Age => Role::Age,
+            Purpose::Unused => Role::Unused,
+            Purpose::Year => Role::Part(Part::Year),
+            Purpose::Month => Role::Part(Part::Month),
+            Purpose::Day => Role::Part(Part::Day),
+            Purpose::DayOfYear => Role::Part(Part::DayOfYear),
+            Purpose::Hour => Role::Part(Part::Hour),
+            Purpose::Minute => Role::Part(Part::Minute),
+            Purpose::Second => Role::Part(Part::Second),
+        })
+    }
+
     fn step(&self, outer: &Style, is_repeated: bool) -> Result<Step, String> {
         let style = self.style_within(outer);
         let times = self.repeat.as_ref().or(self.count.as_ref()).map_or(Some(1), Amount::limit);
-        let is_repeated = is_repeated || times != Some(1);
+        // Each round of a group that reads a time has a time of its own.
+        let is_repeated = (is_repeated || times != Some(1)) && !self.reads_time();
         let steps = |entries: &Vec<Entry>| {
             let step = |(entry, number): (&Entry, u32)| {
                 entry.step(&style, is_repeated).map_err(|cause| format!("entry {number}: {cause}"))
             };
             entries.iter().zip(1..).map(step).collect::<Result<Vec<_>, _>>()
         };
-        let field = |role| style.check().map(|()| Step::Field(role, style.clone()));
+        let field = |role| style.check().map(|()| Step::Field(role, style.clone().into()));
+        if self.format.is_some() && !matches!(self.read, Some(Purpose::Time | Purpose::Date)) {
+            return Err("a `format` goes with `read: time` or `read: date`".into());
+        }
         let mut meanings = [
             self.sensor.as_ref().map(Word::text).map(|name| match style.interval {
                 None if is_repeated => {
@@ -241,8 +318,13 @@ impl Entry {
                 }
                 _ => field(Role::Sensor(name)),
             }),
-            self.read.as_ref().map(|purpose| {
-                field(if matches!(purpose, Purpose::Age) { Role::Age } else { Role::Unused })
+            self.keep.as_ref().map(|name| field(Role::Kept(name.text()))),
+            self.read.map(|purpose| match self.role(purpose)? {
+                Role::Stamp(formats) => Ok(Step::Field(
+                    Role::Stamp(formats),
+                    Style { r#type: Some(Kind::Text), ..style.clone() }.into(),
+                )),
+                role => field(role),
             }),
             self.equals.map(|value| field(Role::Check(value))),
             self.skip.as_ref().map(|amount| Ok(Step::Skip(amount.limit()))),
@@ -258,7 +340,7 @@ impl Entry {
         .into_iter()
         .flatten();
         let (Some(step), None) = (meanings.next(), meanings.next()) else {
-            return Err("give exactly one of `sensor`, `read`, `equals`, `skip`, `expect`, `find`, `fields` and `one_of`".into());
+            return Err("give exactly one of `sensor`, `keep`, `read`, `equals`, `skip`, `expect`, `find`, `fields` and `one_of`".into());
         };
         let step = if times == Some(1) { step? } else { Step::Repeat(times, vec![step?]) };
         Ok(if self.optional { Step::OneOf(vec![vec![step], Vec::new()]) } else { step })

@@ -115,6 +115,77 @@ fn a_wrong_layout_is_refused_with_its_place() {
     }
 }
 
+#[test]
+fn each_age_and_each_time_is_taken_as_it_is_given() {
+    let rows =
+        |first: Value| json!({"fields": [{"repeat": "all", "fields": [first, {"sensor": "h"}]}]});
+    assert_eq!(
+        read(&rows(json!({"read": "age"})), " 4 1.1 19 1.2 64 1.3"),
+        "h=1.1@4 h=1.2@19 h=1.3@64"
+    );
+    let times = rows(json!({"read": "time"}));
+    assert_eq!(read(&times, " 2000 1 20:30 2 221500 3 15 4"), "h=1@139 h=2@109 h=3@4 h=4@1324");
+    assert_eq!(read(&times, " 2225 1 2330 2"), "h=1@-6 h=2@1369");
+    assert!(read(&times, " 2275 1").contains("left over"));
+}
+
+#[test]
+fn a_date_takes_what_it_lacks_from_the_message() {
+    let dated = |entry: Value, payload| {
+        let series =
+            json!({"sensor": "h", "count": 2, "interval": "15min", "order": "oldest-first"});
+        read(
+            &json!({"utc_offset_minutes": -360, "fields": [entry, {"read": "time"}, series]}),
+            payload,
+        )
+    };
+    assert_eq!(dated(json!({"read": "date"}), " 2016-08-13 16:00 1 2"), "h=1@19 h=2@4");
+    assert_eq!(
+        dated(json!({"read": "date", "format": "MM/DD/YY"}), " 8/12/16 2400 1 2"),
+        "h=1@979 h=2@964"
+    );
+    assert_eq!(
+        dated(json!({"read": "day"}), " 31 16:00 1 2"),
+        format!("h=1@{} h=2@{}", 13 * 1440 + 19, 13 * 1440 + 4)
+    );
+    assert!(
+        dated(json!({"read": "day-of-year"}), " 365 16:00 1 2")
+            .starts_with(&format!("h=1@{} ", 226 * 1440 + 19))
+    );
+    assert!(
+        dated(json!({"read": "date"}), " 08/09/16 16:00 1 2")
+            .contains("reading a time as YYYYMMDD")
+    );
+    assert!(dated(json!({"read": "date"}), " 20160230 16:00 1 2").contains("does not exist"));
+    assert!(dated(json!({"read": "date", "format": "yymmdd"}), "").contains("a `format` has"));
+}
+
+#[test]
+fn a_word_can_stand_for_a_reading_and_one_that_is_passed_over_is_told() {
+    let rain = json!({"sensor": "r", "count": 4, "scale": 10, "words": {"T": 0.001}});
+    assert_eq!(
+        read(&json!({"interval": "15min", "fields": [rain]}), " 1 T 0 2"),
+        "r=10@0 r=0.001@15 r=0@30 r=20@45"
+    );
+    let skipping = json!({"repeat": 4, "one_of": [[{"sensor": "r"}], [{"expect": "T"}]]});
+    assert!(
+        read(&json!({"interval": "15min", "fields": [skipping]}), " 1 T 0 2")
+            .contains("later times may be wrong")
+    );
+}
+
+#[test]
+fn a_field_is_missing_when_the_one_that_is_added_to_it_is() {
+    let fields = json!([{"keep": "base", "scale": 250, "missing": [63]}, {"sensor": "h", "count": 2, "add": "base"}]);
+    let settings = json!({"interval": "1min", "fields": fields});
+    assert_eq!(read(&settings, " 9 77 76"), "h=2327@0 h=2326@1");
+    assert_eq!(read(&settings, " 63 77 76"), "h=none@0 h=none@1");
+    assert!(
+        read(&json!({"fields": [{"sensor": "h", "add": "base"}]}), "")
+            .contains("no earlier `keep`")
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
