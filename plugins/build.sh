@@ -4,8 +4,8 @@ set -euo pipefail
 cd "$(dirname "$0")"
 export LC_ALL=C
 
-standard=(alert-legacy alert2-concentration alert2-self-report goes-ascii goes-binary layout
-    northstar sutron alarm rain rating scale validate)
+standard=(alert-legacy alert2-concentration alert2-self-report decodes goes-ascii goes-binary
+    layout northstar sutron alarm rain rating scale validate)
 probes=(probe-decoder probe-transform)
 target=wasm32-unknown-unknown
 

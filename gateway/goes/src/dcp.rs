@@ -85,7 +85,10 @@ fn says_buffer_is_empty(payload: &[u8]) -> bool {
 pub(crate) fn is_binary(payload: &[u8]) -> bool {
     let is_text = |byte: &u8| matches!(byte & 0x7F, b' '..|b'\r'| b'\n' | b'\t');
     let says_so = payload.first().is_some_and(|flag| flag & TYPE_BITS == BINARY);
-    says_so && !payload.iter().all(is_text)
+    // Text has top bits only as odd parity, or where it is damaged.
+    let is_against_parity = |byte: &&u8| **byte >= 0x80 && byte.count_ones().is_multiple_of(2);
+    let lacks_parity = payload.iter().filter(is_against_parity).count() * 3 > payload.len();
+    says_so && (lacks_parity || !payload.iter().all(is_text))
         || binary::decode(payload).is_some_and(|data| data.is_ok())
 }
 

@@ -23,7 +23,7 @@ macro_rules! standard {
 }
 
 /// Of those that claim the same channel, the last is tried first.
-pub(crate) static STANDARD: [Standard; 13] = [
+pub(crate) static STANDARD: [Standard; 14] = [
     standard!("alert-legacy", Decoder, network("alert")),
     standard!("alert2-concentration", Decoder, Some(Channel::MantPort(1))),
     standard!("alert2-self-report", Decoder, Some(Channel::MantPort(0))),
@@ -31,6 +31,7 @@ pub(crate) static STANDARD: [Standard; 13] = [
     standard!("sutron", Decoder, network("goes")),
     standard!("goes-ascii", Decoder, network("goes")),
     standard!("goes-binary", Decoder, network("goes-binary")),
+    standard!("decodes", Decoder, None),
     standard!("northstar", Decoder, None),
     standard!("scale", Transform, None),
     standard!("rain", Transform, None),

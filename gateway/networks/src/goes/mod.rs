@@ -42,7 +42,7 @@ impl Network for Goes {
 
     fn decoder_advice(&self, message: &Message) -> Option<String> {
         Some(format!(
-            "no decoder understands it; under `stations`, give goes/{} the `decoder` `layout` or `sutron`, as in docs/goes.md",
+            "no decoder understands it; under `stations`, give goes/{} the `decoder` `layout`, `sutron` or `decodes`, as in docs/goes.md",
             message.station
         ))
     }
