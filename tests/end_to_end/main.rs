@@ -16,6 +16,7 @@ mod commands;
 mod console;
 mod county;
 mod decode;
+mod decodes;
 mod durability;
 mod encodings;
 mod export;

@@ -305,6 +305,17 @@ impl Config {
             .filter_map(|(key, station)| Some((key.as_str(), station.as_ref()?)))
     }
 
+    /// Whether it has stations, and nothing of a gateway that could run.
+    pub fn has_only_stations(&self) -> bool {
+        let File { site, data_dir, console, inputs, outputs, stations, .. } = &self.file;
+        let has_gateway = site.is_some()
+            || data_dir.is_some()
+            || console.is_some()
+            || !inputs.is_empty()
+            || !outputs.is_empty();
+        !has_gateway && !stations.is_empty()
+    }
+
     /// The key of each station that is listed with nothing after it.
     pub fn bare_stations(&self) -> impl Iterator<Item = &str> {
         self.file.stations.iter().filter(|(_, station)| station.is_none()).map(|(key, _)| &**key)

@@ -11,7 +11,7 @@ use crate::yaml::{self, Error};
 /// The parser's own limit is 128. This is well above it, since brackets in plain text are counted too.
 const MAX_OPEN_BRACKETS: usize = 1000;
 /// The most that a file may come to with its aliases written out, in bytes.
-const MAX_EXPANDED: usize = 64 << 20;
+const MAX_EXPANDED: usize = 128 << 20;
 /// What a value costs besides its text.
 const VALUE_SIZE: usize = 8;
 
@@ -30,7 +30,7 @@ pub(crate) fn check(text: &str) -> Result<(), Error> {
     match yaml::visit(text, Measure(&size)) {
         Err(Error { line, .. }) if size.get() > MAX_EXPANDED => Err(Error {
             line,
-            cause: "with its aliases written out, the file is over 64 MiB".into(),
+            cause: "with its aliases written out, the file is over 128 MiB".into(),
         }),
         _ => Ok(()),
     }

@@ -13,8 +13,8 @@ use crate::tree::{Document, Node, Origin};
 use crate::yaml::{self, PathSegment};
 use crate::{suggestion, text};
 
-/// Room for tens of thousands of stations.
-const MAX_FILE_SIZE: usize = 16 << 20;
+/// Room for thousands of imported GOES platforms, each with its XML.
+const MAX_FILE_SIZE: usize = 64 << 20;
 pub(crate) const MAX_TABLE_SIZE: usize = 16 << 20;
 
 /// What is wrong with a configuration, and where.

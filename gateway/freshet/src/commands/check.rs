@@ -3,6 +3,8 @@
 use std::io::{self, Write};
 
 use anyhow::{Result, bail};
+use freshet_config::Config;
+use freshet_model::text::counted;
 use freshet_pipeline::Library;
 
 use super::ConfigFile;
@@ -12,6 +14,9 @@ use crate::terminal::note;
 pub fn check(file: &ConfigFile) -> Result<()> {
     let config = file.load()?;
     let library = Library::open(&config)?;
+    if config.has_only_stations() {
+        return check_stations(file, &config, &library);
+    }
     let plan = assembly::plan(&config, &library)?;
     if let Some(problem) = library.problems().next() {
         bail!(problem);
@@ -41,4 +46,20 @@ pub fn check(file: &ConfigFile) -> Result<()> {
         listed(plan.pipeline.plugins_in_use().into_iter().map(|(name, _)| name).collect())
     )?;
     Ok(())
+}
+
+/// A file that is for `freshet decode`, or that an import has just printed.
+fn check_stations(file: &ConfigFile, config: &Config, library: &Library) -> Result<()> {
+    freshet_connectors::shef_codes(&config.root())?;
+    let pipeline = assembly::pipeline(config, library)?;
+    if let Some(problem) = library.problems().next() {
+        bail!(problem);
+    }
+    pipeline.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
+    let stations = counted(config.stations().count() as u64, "station");
+    Ok(writeln!(
+        io::stdout(),
+        "{} is valid, with {stations}. To run it, add `site`, `data_dir`, `inputs` and `outputs`.",
+        file.path().display()
+    )?)
 }

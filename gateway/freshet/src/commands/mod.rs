@@ -6,6 +6,7 @@ mod decode;
 mod demo;
 mod devices;
 mod export;
+mod import;
 mod ind;
 mod init;
 mod maintain;
@@ -81,6 +82,14 @@ enum Command {
   freshet init
   freshet init --sample trial")]
     Init(init::Init),
+    /// Print stations from another program's files
+    #[command(
+        subcommand,
+        after_help = "Examples:
+  freshet import decodes export.xml > freshet.yaml
+  freshet import decodes edit-db > freshet.yaml"
+    )]
+    Import(import::Import),
     /// Check a configuration, its plugins and its tables, without opening any port
     #[command(after_help = "Examples:
   freshet check
@@ -231,6 +240,7 @@ impl Cli {
             Command::Devices => devices::devices(),
             Command::Demo(demo) => demo.run(),
             Command::Init(init) => init.run(),
+            Command::Import(import) => import.run(),
             Command::Check(file) => check::check(&file),
             Command::Run(file) => run::run(file.path()),
             Command::Manual { folder } => Ok(clap_mangen::generate_to(Self::command(), folder)?),
