@@ -118,3 +118,24 @@ fn an_alarm_that_can_never_fire_is_warned_of() {
             .is_none()
     );
 }
+
+#[test]
+fn an_alarmed_platform_whose_messages_cannot_be_decoded_is_a_problem_until_one_can() {
+    let station = "{decoder: {layout: {fields: [sensor: h]}}, sensors: {h: {transforms: [alarm: {above: 9}]}}}";
+    let mut bench = Bench::new(&format!("stations: {{goes/CE000001: {station}}}"));
+    let mut problems_after = |minute: i64, payload: &str| {
+        let frame = freshet_model::Frame { payload: payload.into(), ..Default::default() };
+        let message = Message {
+            id: minute.to_string(),
+            network: "goes".into(),
+            station: "CE000001".into(),
+            time_micros: START + minute * 60 * SECOND,
+            body: Some(freshet_model::Body::Frame(frame)),
+            ..Message::default()
+        };
+        bench.take(minute * 60, vec![message]);
+        bench.0.problems().filter(|problem| problem.contains("cannot be decoded")).count()
+    };
+    let payloads = [(1, " 1 2"), (2, " 1 3"), (3, " 1 4"), (4, " 1")];
+    assert_eq!(payloads.map(|(minute, payload)| problems_after(minute, payload)), [0, 0, 1, 0]);
+}

@@ -113,17 +113,31 @@ impl Concerns {
         };
         let unmade = passed_over.filter(|_| readings().next().is_none());
         let Some(reading) = readings().chain(unmade).rfind(is_news) else { return };
-        if self.ignored.len() >= MAX_ENTRIES && !self.ignored.contains_key(&key(reading)) {
-            return;
-        }
         let time = reading.reading.time_micros;
-        let fresh = Ignored { readings: 0, first_time: time, reason: None };
-        let run = self.ignored.entry(key(reading)).or_insert(fresh);
-        run.readings = run.readings.saturating_add(1);
+        let Some(run) = self.lengthen_run(key(reading), time) else { return };
         let is_excused = reading.has_flag(flag::TEST) && time - run.first_time < MAX_TEST_DURATION;
         if run.readings >= READINGS_TO_TELL && !is_excused {
             run.reason = unmade.map(|_| NOT_IN_FORCE.into()).or_else(|| why_unusable(reading));
         }
+    }
+
+    /// Notes a message that could not be decoded, and so has kept a reading from a sensor's alarms.
+    pub(crate) fn miss(&mut self, sensor: String, time: i64) {
+        if let Some(run) =
+            self.lengthen_run(sensor, time).filter(|run| run.readings >= READINGS_TO_TELL)
+        {
+            run.reason = Some("come in messages that cannot be decoded".into());
+        }
+    }
+
+    fn lengthen_run(&mut self, sensor: String, time: i64) -> Option<&mut Ignored> {
+        if self.ignored.len() >= MAX_ENTRIES && !self.ignored.contains_key(&sensor) {
+            return None;
+        }
+        let fresh = Ignored { readings: 0, first_time: time, reason: None };
+        let run = self.ignored.entry(sensor).or_insert(fresh);
+        run.readings = run.readings.saturating_add(1);
+        Some(run)
     }
 
     pub(crate) fn lose_state(&mut self, what: String, now: i64) {

@@ -5,6 +5,8 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 pub const DAY: i64 = 86_400;
+/// How far a logger's clock may be ahead of its message's time.
+pub const MAX_FASTNESS: i64 = 300;
 
 /// How much of the date a message has given. The rest comes from the message's own time.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -138,16 +140,20 @@ impl Clock {
             (Some(year), Some(month)) => vec![year * 12 + month - 1],
         };
         let day = self.day.unwrap_or(today.day().into());
-        let times =
-            months.into_iter().filter_map(|month| self.time_on(month / 12, month % 12 + 1, day));
+        let times = months
+            .into_iter()
+            .filter_map(|month| self.time_on(month / 12, month % 12 + 1, day, sent));
         times.min_by_key(|time| time.abs_diff(sent))
     }
 
-    fn time_on(&self, year: i64, month: i64, day: i64) -> Option<i64> {
+    fn time_on(&self, year: i64, month: i64, day: i64, sent: i64) -> Option<i64> {
         let date =
             Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()?;
         let into = SignedDuration::from_secs(self.days_on * DAY + self.second_of_day);
         let local = DateTime::from(date).checked_add(into).ok()?;
-        Some(self.zone.to_timestamp(local).ok()?.as_second())
+        // An hour comes twice when daylight saving ends. It is the second, once that has come.
+        let both = self.zone.to_ambiguous_timestamp(local);
+        let later = both.later().ok()?.as_second();
+        Some(if later <= sent + MAX_FASTNESS { later } else { both.compatible().ok()?.as_second() })
     }
 }

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use freshet_sdk::{Observation, SECOND};
+use freshet_sdk::{Observation, SECOND, flag};
 
-use crate::clock::{Clock, DAY, Known};
+use crate::clock::{Clock, DAY, Known, MAX_FASTNESS};
 use crate::sensor::Timing;
 
 /// A clock that steps back by less than this is likelier in the wrong order than past a midnight.
@@ -28,6 +28,8 @@ pub struct Series {
     pub intervals: BTreeMap<i32, i64>,
     /// Whether a sample's time has been moved by a day for a small step the wrong way.
     pub has_doubtful_order: bool,
+    /// Whether the message ends inside a field.
+    pub has_lost_its_end: bool,
     samples: Vec<Sample>,
     /// The position of each sensor's last sample.
     last: BTreeMap<i32, usize>,
@@ -62,6 +64,7 @@ impl Series {
             fields_read: 0,
             intervals: BTreeMap::new(),
             has_doubtful_order: false,
+            has_lost_its_end: false,
             samples: Vec::new(),
             last: BTreeMap::new(),
         }
@@ -69,6 +72,11 @@ impl Series {
 
     pub fn count(&self) -> usize {
         self.samples.len()
+    }
+
+    /// Whether any sample's time rests on how many come after it.
+    pub fn counts_from_its_end(&self) -> bool {
+        self.samples.iter().any(|sample| matches!(sample.when, When::BeforeNext { .. }))
     }
 
     /// Whether any sample is dated by the message's own date and time fields.
@@ -151,10 +159,13 @@ impl Series {
         let days_ahead = self.days_ahead(header);
         let mut following = BTreeMap::new();
         let mut dated = Vec::new();
-        for Sample { sensor, reading, timing, when, .. } in self.samples.into_iter().rev() {
+        for Sample { sensor, mut reading, timing, when, .. } in self.samples.into_iter().rev() {
             let time = match when {
                 When::At(time) | When::Unclocked(time) => time,
                 When::BeforeNext { last, interval } => {
+                    if self.has_lost_its_end && !reading.has_flag(flag::SUSPECT) {
+                        reading.flags.push(flag::SUSPECT.into());
+                    }
                     *following.entry(sensor).and_modify(|next| *next -= interval).or_insert(last)
                 }
                 When::Clocked(mut clock, after) => {
@@ -179,6 +190,9 @@ impl Series {
             }
             _ => None,
         });
-        times.max().map_or(0, |newest| (newest - header + DAY / 2).div_euclid(DAY).max(0))
+        times.max().map_or(0, |newest| {
+            let is_tomorrow = newest + DAY <= header + MAX_FASTNESS;
+            if is_tomorrow { -1 } else { (newest - header + DAY / 2).div_euclid(DAY).max(0) }
+        })
     }
 }

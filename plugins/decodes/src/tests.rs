@@ -112,6 +112,39 @@ fn local_times_follow_their_zone_across_its_midnight() {
 }
 
 #[test]
+fn a_fast_clock_at_midnight_and_the_hour_that_comes_twice_keep_their_day_and_hour() {
+    let seconds_ago = |zone: &str, sent: &str, payload: &str| {
+        let xml =
+            platform("f(t,a,4),f(s,a,1,1)", &format!("<Site><Timezone>{zone}</Timezone></Site>"));
+        let sent = sent.parse::<jiff::Timestamp>().unwrap().as_microsecond();
+        let packet = Packet::new(common::goes::channel(), payload, sent);
+        (sent
+            - Decodes::decode(&context(&json!({"xml": xml})), &packet).unwrap().observations[0]
+                .time)
+            / 1_000_000
+    };
+    assert_eq!(seconds_ago("UTC", "2026-06-08T23:59:50Z", "00001"), -10);
+    assert_eq!(seconds_ago("America/New_York", "2026-11-01T06:35:00Z", "01301"), 300);
+    assert_eq!(seconds_ago("America/New_York", "2026-11-01T06:35:00Z", "01451"), 3000);
+}
+
+#[test]
+fn a_series_that_counts_back_from_an_end_that_is_missing_is_doubted() {
+    let xml = platform("3f(s,b,2,1)", "")
+        .replace("<formatstatement", "<DataOrder>A</DataOrder><formatstatement");
+    let ascending = |payload: &str| decode_with(&json!({"xml": xml}), 49, payload.as_bytes());
+    assert_eq!(ascending("@A@B@C"), "h=1@34 h=2@19 h=3@4");
+    assert!(ascending("@A@B").contains("their times may be too late"));
+    assert!(ascending("@A@").starts_with("h=1+suspect@19 "));
+    let cut = common::testing::decode::<Decodes>(
+        &json!({"xml": platform("2f(s,a,4,1)", "")}),
+        "12.31",
+        &["truncated"],
+    );
+    assert!(cut.starts_with("h=12.3@4 (") && cut.contains("gives no reading"), "{cut}");
+}
+
+#[test]
 fn a_date_that_does_not_exist_gives_no_reading() {
     assert!(decode("f(d,a,6,1),f(s,a,1,1)", "1602301").contains("Broken"));
     assert!(decode("f(yr,a,2),f(mn,a,2),f(dy,a,2),f(s,a,1,1)", "1602301").contains("Broken"));

@@ -6,7 +6,7 @@ use freshet_sdk::{Decoded, Packet, Value};
 
 use super::cursor::{Cursor, Fault};
 use super::dating::{self, Dating, Sample};
-use super::steps::{Layout, Role, Step, Style, Word};
+use super::steps::{Layout, Order, Role, Step, Style, Word};
 
 struct Run<'a> {
     cursor: Cursor<'a>,
@@ -174,6 +174,9 @@ impl<'a> Run<'a> {
 
     fn field(&mut self, role: &'a Role, style: &'a Style) -> Result<(), Stop> {
         self.separators = style.separators.as_deref().unwrap_or_default();
+        if matches!(role, Role::Sensor(_)) {
+            self.dating.stamp.settle(style.order == Some(Order::OldestFirst));
+        }
         let start = self.cursor;
         let is_a_value = matches!(role, Role::Sensor(_) | Role::Kept(_));
         let named = if is_a_value { self.cursor.named_reading(style) } else { None };

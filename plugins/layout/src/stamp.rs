@@ -9,7 +9,7 @@ use jiff::{SignedDuration, ToSpan};
 const HOUR: Timestamp = 60 * MINUTE;
 const DAY: Timestamp = 24 * HOUR;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Part {
     Year,
     Month,
@@ -20,9 +20,17 @@ pub enum Part {
     Second,
 }
 
-/// The parts that have been read, in the order of [`Part`].
 #[derive(Clone, Copy, Default)]
-pub struct Stamp([Option<i16>; 7]);
+pub struct Stamp {
+    /// The parts that have been read, in the order of [`Part`].
+    parts: [Option<i16>; 7],
+    /// The largest part that has been read since it last dated a value.
+    largest_new: Option<Part>,
+    /// Its time of day when it last dated a value.
+    used_at: Option<Timestamp>,
+    /// The days or hours that have gone by since a larger part was read.
+    carried: Timestamp,
+}
 
 /// The letters of a `format`, the longer before the shorter that it starts with.
 const TOKENS: [(&str, Part); 8] = [
@@ -52,18 +60,19 @@ pub fn check_format(format: &str) -> Result<(), String> {
 
 impl Stamp {
     pub fn is_empty(self) -> bool {
-        self.0.iter().all(Option::is_none)
+        self.parts.iter().all(Option::is_none)
     }
 
     fn get(self, part: Part) -> Option<i16> {
-        self.0[part as usize]
+        self.parts[part as usize]
     }
 
     /// Nothing if the part cannot have this value.
     #[expect(clippy::cast_possible_truncation, reason = "the range is checked")]
     pub fn with(mut self, part: Part, value: f64) -> Option<Self> {
         let value = (value.fract() == 0.0 && value.abs() < 10_000.0).then_some(value as i16)?;
-        self.0[part as usize] = Some(match (part, value) {
+        self.largest_new = Some(self.largest_new.map_or(part, |other| other.min(part)));
+        self.parts[part as usize] = Some(match (part, value) {
             (Part::Year, 0..=69) => 2000 + value,
             (Part::Year, 70..=99) => 1900 + value,
             (Part::Year, 1970..=2999) | (Part::Month, 1..=12) | (Part::Day, 1..=31) => value,
@@ -100,15 +109,37 @@ impl Stamp {
         text.is_empty().then_some(self)
     }
 
+    /// Readies it to date a value. Where a date or an hour was read only for an earlier row, this
+    /// row may be across a midnight or the top of the hour from that one, whichever way is shorter.
+    pub fn settle(&mut self, is_oldest_first: bool) {
+        let Some(new) = self.largest_new.take() else { return };
+        let has_date = self.get(Part::Day).or(self.get(Part::DayOfYear)).is_some();
+        let round = match new {
+            Part::Hour if has_date => Some(DAY),
+            Part::Minute if self.get(Part::Hour).is_some() => Some(HOUR),
+            Part::Second if self.get(Part::Minute).is_some() => Some(MINUTE),
+            _ => None,
+        };
+        let time = self.time_of_day();
+        self.carried = round.zip(self.used_at.replace(time)).map_or(0, |(round, before)| {
+            self.carried
+                + floor(before - time + round / 2 - Timestamp::from(!is_oldest_first), round)
+        });
+    }
+
+    fn time_of_day(self) -> Timestamp {
+        let units = [(Part::Hour, HOUR), (Part::Minute, MINUTE), (Part::Second, SECOND)];
+        units
+            .into_iter()
+            .map(|(part, unit)| Timestamp::from(self.get(part).unwrap_or(0)) * unit)
+            .sum()
+    }
+
     /// The latest time with these parts that is not well after `sent`. `offset` is how far the
     /// logger's clock is ahead of UTC. Nothing if there is no such date.
     pub fn time(self, sent: Timestamp, offset: Timestamp) -> Option<Timestamp> {
         let local = sent + offset;
-        let into_day = [(Part::Hour, HOUR), (Part::Minute, MINUTE), (Part::Second, SECOND)];
-        let into_day: Timestamp = into_day
-            .into_iter()
-            .map(|(part, unit)| Timestamp::from(self.get(part).unwrap_or(0)) * unit)
-            .sum();
+        let into_day = self.time_of_day() + self.carried;
         // A logger's clock may be a little fast, and its newest time must not be put a whole round back.
         let latest_in_each =
             |round: Timestamp, slack: Timestamp| floor(local + slack - into_day, round) + into_day;

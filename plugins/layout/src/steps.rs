@@ -235,6 +235,8 @@ impl Layout {
 /// Refuses an `add` that names no earlier field. `names` are those so far.
 fn check_additions<'a>(steps: &'a [Step], names: &mut Vec<&'a str>) -> Result<(), String> {
     steps.iter().try_for_each(|step| match step {
+        // Which of a run of values belongs with a later field cannot be told.
+        Step::Repeat(times, steps) if *times != Some(1) && matches!(steps[..], [Step::Field(..)]) => check_additions(steps, &mut names.clone()),
         Step::Repeat(_, steps) => check_additions(steps, names),
         Step::OneOf(choices) => choices.iter().try_for_each(|steps| check_additions(steps, names)),
         Step::Field(Role::Sensor(name) | Role::Kept(name), style) => {
@@ -242,7 +244,7 @@ fn check_additions<'a>(steps: &'a [Step], names: &mut Vec<&'a str>) -> Result<()
                 style.add.as_ref().map(Word::text).filter(|it| !names.contains(&it.as_str()))
             {
                 return Err(format!(
-                    "{name} is to `add` {other}, and no earlier `keep` or `sensor` has that name"
+                    "{name} is to `add` {other}, and no earlier `keep` or `sensor` without a `count` has that name"
                 ));
             }
             names.push(name);

@@ -161,6 +161,22 @@ fn a_date_takes_what_it_lacks_from_the_message() {
 }
 
 #[test]
+fn rows_run_on_through_a_midnight_or_an_hour_that_was_read_once() {
+    let rows = |once: &str, each: &str, payload| {
+        let rows = json!({"repeat": "all", "fields": [{"read": each}, {"sensor": "h"}]});
+        read(&json!({"fields": [{"read": once}, rows]}), payload)
+    };
+    assert_eq!(
+        rows("date", "time", " 2016-08-12 2345 1 0000 2 0015 3"),
+        "h=1@1354 h=2@1339 h=3@1324"
+    );
+    assert_eq!(rows("date", "time", " 2016-08-13 0000 2 2345 1"), "h=2@1339 h=1@1354");
+    assert_eq!(rows("hour", "minute", " 21 30 1 45 2 00 3"), "h=1@49 h=2@34 h=3@19");
+    let runs = json!([{"sensor": "a", "count": 2}, {"sensor": "b", "count": 2, "add": "a"}]);
+    assert!(read(&json!({"interval": "1h", "fields": runs}), "").contains("without a `count`"));
+}
+
+#[test]
 fn a_word_can_stand_for_a_reading_and_one_that_is_passed_over_is_told() {
     let rain = json!({"sensor": "r", "count": 4, "scale": 10, "words": {"T": 0.001}});
     assert_eq!(

@@ -1,5 +1,7 @@
 //! What becomes of each thing that an input gives.
 
+use std::collections::BTreeSet;
+
 use freshet_model::time::timestamp;
 use freshet_model::{Body, Message, ValueKind, flag};
 use freshet_plugin_host::Reading;
@@ -8,6 +10,7 @@ use super::Pipeline;
 use crate::clocks::Arrival;
 use crate::draft::{Draft, Source};
 use crate::duplicates::Sighting;
+use crate::network::Latency;
 
 /// A hub's copy of a reading gives the time of the one that was passed on in this detail.
 pub const COPY_OF: &str = "copy_of";
@@ -24,6 +27,9 @@ impl Pipeline {
         if drafts.iter().any(|draft| draft.candidate().is_doubted()) {
             self.duplicates.revisions.note_doubted_payload(&message);
         }
+        if message.rejected.is_some() {
+            self.note_undecoded(&message);
+        }
         // A platform sends its newest sample first, and each would correct the one before.
         if drafts.len() > 1
             && self.stations.transforms(&message.network, &message.station).next().is_some()
@@ -38,6 +44,18 @@ impl Pipeline {
         for (draft, carried) in drafts.into_iter().zip(carried) {
             self.pass_on(draft, carried.as_ref().unwrap_or(&source), now, out);
         }
+    }
+
+    /// A satellite platform sends nothing but its readings. A radio station may send much else.
+    fn note_undecoded(&mut self, Message { network, station, time_micros, .. }: &Message) {
+        if self.networks.get(network).latency() != Latency::StoreAndForward {
+            return;
+        }
+        let watches = self.stations.transforms(network, station).flat_map(|step| &step.watch);
+        let sensors: BTreeSet<_> = watches
+            .map(|watch| [network, station, &watch.source].map(String::as_str).join("/"))
+            .collect();
+        sensors.into_iter().for_each(|sensor| self.concerns.miss(sensor, *time_micros));
     }
 
     /// An observation that a transport or another gateway has made.

@@ -51,10 +51,14 @@ impl Run<'_> {
     }
 
     fn sample(&mut self, sensor: i32, field: &Field, bytes: &[u8]) {
+        let is_short =
+            field.literal.is_none() && bytes.len() < field.length && self.cursor.rest().is_err();
+        let is_cut = is_short && field.r#type.has_fixed_width();
+        self.series.has_lost_its_end |= is_cut;
+        if is_short && self.is_truncated {
+            return self.warn("the message may be cut inside this field, so it gives no reading");
+        }
         let mut reading = Observation::new("", 0, self.value(field.r#type, bytes));
-        let is_cut = field.r#type.has_fixed_width()
-            && bytes.len() < field.length
-            && self.cursor.rest().is_err();
         if is_cut && reading.value != Value::Missing {
             self.warn("the message ends inside this field, so its value is suspect");
             reading.flags.push(flag::SUSPECT.into());

@@ -21,6 +21,8 @@ use crate::zones;
 const ENTRIES_REMEMBERED: usize = 50;
 /// This stops the loops which that rule misses. A real script takes a few for each byte.
 const MAX_OPERATIONS: u32 = 300_000;
+/// A count of this or more is how a script says "to the end".
+const OPEN_COUNT: usize = 50;
 const MAX_SAMPLES: usize = 10_000;
 const MAX_WARNINGS: usize = 8;
 
@@ -59,6 +61,8 @@ struct Run<'a> {
     /// The name of the clock's zone, if there is no such zone.
     unknown_zone: Option<String>,
     nos_numbers: bool,
+    /// Whether the feed says that the end of the message may be missing.
+    is_truncated: bool,
 }
 
 pub fn run(medium: &Medium, packet: &Packet, nos_numbers: bool) -> Result<Decoded, String> {
@@ -78,6 +82,7 @@ pub fn run(medium: &Medium, packet: &Packet, nos_numbers: bool) -> Result<Decode
         is_afternoon: None,
         is_after_date: false,
         nos_numbers,
+        is_truncated: packet.has_flag(common::goes::TRUNCATED),
     };
     run.statements().map_err(|cause| run.placed(&cause))?;
     run.finish(header)
@@ -157,7 +162,21 @@ impl<'a> Run<'a> {
         count: usize,
         mut once: impl FnMut(&mut Self) -> Result<(), Break>,
     ) -> Result<(), Break> {
-        (0..count).try_for_each(|_| self.begin().and_then(|()| once(self)))
+        let mut begun = 0;
+        let outcome = (0..count).try_for_each(|_| {
+            begun += 1;
+            self.begin().and_then(|()| once(self))
+        });
+        // A last round may end on the delimiter that it skips.
+        let is_short = begun < count || self.doing.1.to_lowercase().contains("f(");
+        if matches!(outcome, Err(Break::Ended))
+            && is_short
+            && (2..OPEN_COUNT).contains(&count)
+            && self.series.counts_from_its_end()
+        {
+            self.warn("the message has fewer values than the script, and the oldest come first, so their times may be too late");
+        }
+        outcome
     }
 
     fn act(&mut self, action: &'a Action) -> Result<(), Break> {
