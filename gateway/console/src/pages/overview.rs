@@ -78,7 +78,7 @@ fn cautions(Status { warnings, never_heard, .. }: &Status) -> Markup {
         @for warning in warnings { p.problem.caution { "Warning: " (warning) } }
         @if !never_heard.is_empty() {
             p.kind {
-                "Sensors that are configured and have never been heard, each as its station and its id: " (shown.join(", "))
+                "Configured sensors, as station/sensor id, that were never heard: " (shown.join(", "))
                 @if never_heard.len() > shown.len() { ", and " (never_heard.len() - shown.len()) " more" }
             }
         }
