@@ -1,8 +1,8 @@
 """Freshet's other figures. Each function prints one or two."""
 
-import json
 import os
 import random
+import struct
 import subprocess
 import threading
 import time
@@ -28,6 +28,37 @@ def decode(freshet: Path, folder: Path) -> None:
         seconds, peak, count = run_decode(freshet, folder / "log")
         assert f"{reports * 4} observations" in count
         print(f"decode, {reports} reports: {reports * 4 / seconds:.0f} a second, {peak:.0f} MiB")
+
+
+def alarms(freshet: Path, folder: Path) -> None:
+    """Each of 150 stations reports every quarter of an hour, and one of its sensors has one step."""
+    stations, reports = 150, 100_000
+    random.seed(1)
+
+    def report(number: int) -> bytes:
+        readings = struct.pack(">BBf", 7, 0x34, 3 + random.randrange(100) / 100)
+        others = b"".join(struct.pack(">BBf", sensor, 0x34, number / 4) for sensor in (1, 8, 10))
+        second = 1_780_000_000 + number * 900 // stations
+        return rig.n_string(1 + number % stations, second, readings + others)
+
+    def cpu_seconds(step: str) -> float:
+        config = folder / "freshet.yaml"
+        config.write_text(f"stations: {{alert2/*: {{sensors: {{7: {{transforms: [{step}]}}}}}}}}")
+        command = ["time", "-f", "%U %S", str(freshet), "decode", "-c", str(config), str(log)]
+        done = subprocess.run(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True
+        )
+        *_, count, spent = done.stderr.decode().splitlines()
+        assert f"{reports * 4} observations" in count
+        return sum(map(float, spent.split()))
+
+    log = folder / "log"
+    log.write_bytes(b"".join(map(report, range(reports))))
+    scale = cpu_seconds("scale: {multiply: 2}")
+    print(f"decode with `scale`: {scale:.1f} s of CPU")
+    for alarm in ("above: 9", "silence: 2h"):
+        spent = cpu_seconds(f"alarm: {{{alarm}}}")
+        print(f"  with an alarm of `{alarm}`: {spent:.1f} s, {spent / scale:.2f} times as much")
 
 
 def argos(freshet: Path, folder: Path) -> None:
@@ -58,11 +89,7 @@ def idle(freshet: Path, folder: Path) -> None:
 
 
 def waiting(freshet: Path, folder: Path) -> Callable[[], int]:
-    def count() -> int:
-        status = subprocess.check_output([freshet, "status", "-c", folder / "freshet.yaml"])
-        return int(json.loads(status)["parts"][-1]["waiting"])
-
-    return count
+    return lambda: int(rig.status(freshet, folder)["parts"][-1]["waiting"])
 
 
 def backlog(freshet: Path, folder: Path) -> None:

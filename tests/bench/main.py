@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import alone
+from county import county
 from race import race
 from transforms import transforms
 
@@ -14,11 +15,13 @@ def main(freshet: str, node_red: str, *only: str) -> None:
     benchmarks: dict[str, Callable[[Path, Path], None]] = {
         "race": lambda binary, folder: race(binary, Path(node_red), folder),
         "decode": alone.decode,
+        "alarms": alone.alarms,
         "argos": alone.argos,
         "idle": alone.idle,
         "disk": alone.disk,
         "backlog": alone.backlog,
         "transforms": transforms,
+        "county": county,
     }
     for name in only or benchmarks:
         # Beside Node-RED, since /tmp may be in memory, where a sync costs nothing.

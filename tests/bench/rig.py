@@ -1,5 +1,6 @@
 """What the benchmarks share: processes and their costs, a broker, and reports to send."""
 
+import json
 import os
 import socket
 import struct
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 PATIENCE = 600
 MIB = 1 << 20
@@ -49,6 +51,27 @@ def cpu_seconds(process: Process) -> float:
     return time.clock_gettime((~process.pid << 3) | 2)
 
 
+def wait_until_idle(process: Process) -> None:
+    """Waits for a second in which it takes under a fiftieth of a core."""
+
+    def is_idle() -> bool:
+        before = cpu_seconds(process)
+        time.sleep(1)
+        return cpu_seconds(process) - before < 0.02
+
+    wait_for(is_idle)
+
+
+def status(freshet: Path, folder: Path) -> Any:
+    return json.loads(subprocess.check_output([freshet, "status", "-c", folder / "freshet.yaml"]))
+
+
+def wait_for_pdus(freshet: Path, folder: Path, count: int) -> None:
+    """Waits until the gateway's one input has received so many."""
+    while status(freshet, folder)["parts"][1]["counts"].get("received", 0) < count:
+        time.sleep(1)
+
+
 def figure(process: Process, file: str, name: str) -> int:
     lines = Path(f"/proc/{process.pid}/{file}").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(name))
@@ -63,9 +86,14 @@ def report(number: int, stations: int = 100) -> bytes:
     readings = b"".join(
         struct.pack(">BBf", sensor, 0x34, number / 4 + sensor) for sensor in (1, 7, 8, 10)
     )
+    return n_string(1 + number % stations, 1_790_000_000 + number // 20, readings)
+
+
+def n_string(station: int, second: int, readings: bytes) -> bytes:
+    """A receiver's line for a general sensor report."""
     payload = bytes([0x70, 1, len(readings)]) + readings
-    stamp = time.strftime("%Y,%m,%d,%H,%M,%S.0", time.gmtime(1_790_000_000 + number // 20))
-    header = f"N,{stamp},0,0,0,0,0,0,0,0,0,1,{len(payload)},{1 + number % stations}"
+    stamp = time.strftime("%Y,%m,%d,%H,%M,%S.0", time.gmtime(second))
+    header = f"N,{stamp},0,0,0,0,0,0,0,0,0,1,{len(payload)},{station}"
     return f"{header},{payload.hex(',').upper()}\n".encode()
 
 

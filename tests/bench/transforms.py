@@ -1,10 +1,8 @@
 """What rain, validation and alarms cost: their state, and a gateway with 10,000 such stations."""
 
-import json
 import random
 import sqlite3
 import struct
-import subprocess
 import time
 from pathlib import Path
 
@@ -21,10 +19,7 @@ KEY_OVERHEAD = 64
 
 
 def report(station: int, second: int, count: int, stage: int) -> bytes:
-    payload = struct.pack(">BBBBBHBBH", 0x70, 1, 8, 0, 0x12, count, 7, 0x12, stage)
-    stamp = time.strftime("%Y,%m,%d,%H,%M,%S.0", time.gmtime(second))
-    header = f"N,{stamp},0,0,0,0,0,0,0,0,0,1,{len(payload)},{station}"
-    return f"{header},{payload.hex(',').upper()}\n".encode()
+    return rig.n_string(station, second, struct.pack(">BBHBBH", 0, 0x12, count, 7, 0x12, stage))
 
 
 def run(freshet: Path, folder: Path, stations: int, quarters: int, stage: int) -> None:
@@ -35,10 +30,6 @@ def run(freshet: Path, folder: Path, stations: int, quarters: int, stage: int) -
     start = int(time.time()) - quarters * 900
     counts = [0] * stations
     random.seed(1)
-
-    def status() -> dict[str, list[dict[str, dict[str, int]]]]:
-        command = [str(freshet), "status", "-c", str(folder / "freshet.yaml")]
-        return dict(json.loads(subprocess.check_output(command)))
 
     with rig.gateway(freshet, folder, inputs + STATIONS) as process:
         link = rig.connect(port)
@@ -51,13 +42,12 @@ def run(freshet: Path, folder: Path, stations: int, quarters: int, stage: int) -
                 for station, count in enumerate(counts)
             )
             link.sendall(b"".join(lines))
-        while status()["parts"][1]["counts"]["received"] < stations * quarters:
-            time.sleep(1)
+        rig.wait_for_pdus(freshet, folder, stations * quarters)
         busy = rig.cpu_seconds(process)
         time.sleep(15)
         idle = (rig.cpu_seconds(process) - busy) / 15
         peak = rig.peak_mib(process)
-        alarms = len(status()["alarms"])
+        alarms = len(rig.status(freshet, folder)["alarms"])
     query = (
         f"SELECT sum(length(key) + length(value) + {KEY_OVERHEAD}) FROM state WHERE owner LIKE '[%'"
     )
