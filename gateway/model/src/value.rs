@@ -85,7 +85,9 @@ fn in_thousandths(number: f32) -> Option<f64> {
 
 /// Moves a number onto a decimal of 12 digits when only rounding error separates them.
 fn tidy(number: f64) -> f64 {
-    if whole(number).is_some() {
+    // Most readings are such decimals already, and printing one to find out is slow.
+    let is_short = number.abs() < 1e6 && (number * 1e6).round() / 1e6 == number;
+    if is_short || whole(number).is_some() {
         return number;
     }
     match format!("{number:.11e}").parse::<f64>() {

@@ -9,6 +9,8 @@ use crate::standard::is_standard;
 const ENTRY_OVERHEAD: usize = 64;
 
 type Entries = BTreeMap<String, Vec<u8>>;
+/// Each key's new value, or none if it is removed.
+type Written = BTreeMap<String, Option<Vec<u8>>>;
 
 /// Whose state a call sees. It names the plugin, so that a new version keeps the old one's state.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -49,43 +51,68 @@ pub struct StateChange {
 
 #[derive(Debug, Default)]
 pub(crate) struct States {
-    scopes: HashMap<Scope, Entries>,
+    scopes: HashMap<Scope, Held>,
     /// The bytes that all others hold, and that the standard plugins do, so that an agency's plugin
     /// cannot starve a rain total.
     total_sizes: [usize; 2],
-    changed: BTreeSet<(Scope, String)>,
+    /// The keys whose values have not been stored.
+    changed: HashMap<Scope, BTreeSet<String>>,
+}
+
+/// One scope's state.
+#[derive(Debug, Default)]
+struct Held {
+    entries: Entries,
+    size: usize,
 }
 
 impl States {
     /// Lends a scope's state to a call. [`Self::close`] must take it back.
     pub(crate) fn open(&mut self, scope: &Scope, limits: &Limits) -> StateTransaction {
-        let saved = self.scopes.remove(scope).unwrap_or_default();
-        let size = size_of_entries(&saved);
-        let total = self.total_size(scope);
-        *total -= size;
+        let saved = self.scopes.get_mut(scope).map(std::mem::take).unwrap_or_default();
+        let size = saved.size;
+        let of_others = *self.total_size(scope) - size;
         // State that is over a limit which has since been lowered may still change.
-        let room = limits.state.min(limits.total_state.saturating_sub(*total)).max(size);
+        let room = limits.state.min(limits.total_state.saturating_sub(of_others)).max(size);
         StateTransaction { saved, written: BTreeMap::new(), size, room }
     }
 
     pub(crate) fn close(
         &mut self,
         scope: &Scope,
-        StateTransaction { mut saved, written, .. }: StateTransaction,
+        StateTransaction { mut saved, written, size, .. }: StateTransaction,
         keep_changes: bool,
     ) {
-        for (key, value) in written.into_iter().filter(|_| keep_changes) {
-            if saved.get(&key) != value.as_ref() {
-                self.changed.insert((scope.clone(), key.clone()));
-            }
-            match value {
-                Some(value) => saved.insert(key, value),
-                None => saved.remove(&key),
-            };
+        if saved.entries.is_empty() && written.is_empty() {
+            return;
         }
-        if !saved.is_empty() {
-            *self.total_size(scope) += size_of_entries(&saved);
-            self.scopes.insert(scope.clone(), saved);
+        if keep_changes {
+            let total = self.total_size(scope);
+            *total = *total - saved.size + size;
+            saved.size = size;
+            self.apply(scope, &mut saved.entries, written);
+        }
+        match self.scopes.get_mut(scope) {
+            _ if saved.entries.is_empty() => drop(self.scopes.remove(scope)),
+            Some(held) => *held = saved,
+            None => drop(self.scopes.insert(scope.clone(), saved)),
+        }
+    }
+
+    fn apply(&mut self, scope: &Scope, entries: &mut Entries, mut written: Written) {
+        written.retain(|key, value| entries.get(key) != value.as_ref());
+        if written.is_empty() {
+            return;
+        }
+        match self.changed.get_mut(scope) {
+            Some(changed) => changed.extend(written.keys().cloned()),
+            None => drop(self.changed.insert(scope.clone(), written.keys().cloned().collect())),
+        }
+        for (key, value) in written {
+            match value {
+                Some(value) => entries.insert(key, value),
+                None => entries.remove(&key),
+            };
         }
     }
 
@@ -104,44 +131,52 @@ impl States {
     /// Replaces all of a scope's state, and returns what it held.
     pub(crate) fn replace(&mut self, scope: &Scope, entries: Entries) -> Entries {
         let earlier = self.scopes.remove(scope).unwrap_or_default();
+        let size = entries.iter().map(|(key, value)| size_of_entry(key, value)).sum();
         let total = self.total_size(scope);
-        *total = *total - size_of_entries(&earlier) + size_of_entries(&entries);
-        let keys = earlier.keys().chain(entries.keys());
-        self.changed.extend(keys.map(|key| (scope.clone(), key.clone())));
+        *total = *total - earlier.size + size;
+        let keys = earlier.entries.keys().chain(entries.keys());
+        self.changed.entry(scope.clone()).or_default().extend(keys.cloned());
         if !entries.is_empty() {
-            self.scopes.insert(scope.clone(), entries);
+            self.scopes.insert(scope.clone(), Held { entries, size });
         }
-        earlier
+        earlier.entries
     }
 
     pub(crate) fn take_changes(&mut self) -> Vec<StateChange> {
-        let change = |(scope, key): (Scope, String)| {
-            let value = self.scopes.get(&scope).and_then(|entries| entries.get(&key)).cloned();
-            StateChange { owner: scope.owner(), key, value }
-        };
-        std::mem::take(&mut self.changed).into_iter().map(change).collect()
+        let mut changes = Vec::new();
+        for (scope, keys) in BTreeMap::from_iter(std::mem::take(&mut self.changed)) {
+            let owner = scope.owner();
+            let held = self.scopes.get(&scope);
+            changes.extend(keys.into_iter().map(|key| {
+                let value = held.and_then(|held| held.entries.get(&key)).cloned();
+                StateChange { owner: owner.clone(), key, value }
+            }));
+        }
+        changes
     }
 
     pub(crate) fn restore(&mut self, StateChange { owner, key, value }: StateChange) {
-        if let (Some(scope), Some(value)) = (Scope::from_owner(&owner), value) {
-            *self.total_size(&scope) += size_of_entry(&key, &value);
-            self.scopes.entry(scope).or_default().insert(key, value);
-        }
+        let (Some(scope), Some(value)) = (Scope::from_owner(&owner), value) else { return };
+        let size = size_of_entry(&key, &value);
+        *self.total_size(&scope) += size;
+        let held = self.scopes.entry(scope).or_default();
+        held.size += size;
+        held.entries.insert(key, value);
     }
 }
 
 /// One scope's state during a call, with the call's writes kept apart.
 #[derive(Debug, Default)]
 pub(crate) struct StateTransaction {
-    saved: Entries,
-    written: BTreeMap<String, Option<Vec<u8>>>,
+    saved: Held,
+    written: Written,
     size: usize,
     room: usize,
 }
 
 impl StateTransaction {
     pub(crate) fn get(&self, key: &str) -> Option<&[u8]> {
-        self.written.get(key).map_or(self.saved.get(key), Option::as_ref).map(Vec::as_slice)
+        self.written.get(key).map_or(self.saved.entries.get(key), Option::as_ref).map(Vec::as_slice)
     }
 
     pub(crate) fn set(&mut self, key: String, value: Option<Vec<u8>>) -> Result<(), String> {
@@ -153,7 +188,7 @@ impl StateTransaction {
                 self.size, self.room
             ));
         }
-        if value.is_some() || self.saved.contains_key(&key) {
+        if value.is_some() || self.saved.entries.contains_key(&key) {
             self.written.insert(key, value);
         } else {
             self.written.remove(&key);
@@ -164,8 +199,4 @@ impl StateTransaction {
 
 fn size_of_entry(key: &str, value: &[u8]) -> usize {
     ENTRY_OVERHEAD + key.len() + value.len()
-}
-
-fn size_of_entries(entries: &Entries) -> usize {
-    entries.iter().map(|(key, value)| size_of_entry(key, value)).sum()
 }
