@@ -106,12 +106,14 @@ impl Transform for Alarm {
         planning::styles()
     }
 
-    /// Only the clock can raise an alarm of silence, so that one takes every tick.
     fn next_tick(context: &Context) -> Option<Timestamp> {
         let rule = cached(context, Rule::read).ok()?;
-        let is_due = rule.kind == Kind::Silence
-            || open(&rule, context).is_ok_and(|notes| may_change_unheard(&notes, &rule));
-        is_due.then_some(context.now)
+        let notes = open(&rule, context);
+        if rule.kind == Kind::Silence {
+            let now = context.now;
+            return Some(notes.map_or(now, |notes| silence::next_tick(&notes, &rule, now)));
+        }
+        notes.is_ok_and(|notes| may_change_unheard(&notes, &rule)).then_some(context.now)
     }
 }
 

@@ -57,6 +57,14 @@ impl Stopwatch {
         Self { started, was_clock_set: now >= CLOCK_SET, behind_since: None }
     }
 
+    /// When it will show so long, or must be looked at before that. None while the clock is
+    /// behind its start, when only [`Self::elapsed`] can keep track.
+    pub fn deadline(&self, length: Timestamp, now: Timestamp) -> Option<Timestamp> {
+        let end = self.started.saturating_add(length);
+        let is_steady = now >= self.started && self.behind_since.is_none();
+        is_steady.then_some(if self.was_clock_set { end } else { end.min(CLOCK_SET) })
+    }
+
     pub fn elapsed(&mut self, now: Timestamp) -> Timestamp {
         if !self.was_clock_set && now >= CLOCK_SET {
             *self = Self::new(now, now);

@@ -50,6 +50,8 @@ pub struct Rule {
     pub kind: Kind,
     /// For silence, in seconds.
     pub threshold: f64,
+    /// The same in the unit of a [`Timestamp`], and 0 for another kind.
+    pub silence: Timestamp,
     pub hysteresis: f64,
     pub within: Timestamp,
     pub horizon: Timestamp,
@@ -58,12 +60,13 @@ pub struct Rule {
 
 impl Rule {
     pub fn read(settings: Settings) -> Result<Self, String> {
+        let silence = span(settings, "silence")?.map(|span| span / SECOND);
         let conditions = [
             (Kind::High, settings.number("above")),
             (Kind::Low, settings.number("below")),
             (Kind::Rise, settings.number("rise")),
             (Kind::Rain, settings.number("rain")),
-            (Kind::Silence, span(settings, "silence")?.map(|span| (span / SECOND) as f64)),
+            (Kind::Silence, silence.map(|seconds| seconds as f64)),
         ];
         let mut given = conditions.into_iter().filter_map(|(kind, limit)| Some((kind, limit?)));
         let (Some((kind, threshold)), None) = (given.next(), given.next()) else {
@@ -84,7 +87,8 @@ impl Rule {
             return Err(format!("`severity` must be one of {}", SEVERITIES.join(", ")));
         };
         let horizon = timeline::horizon(settings)?;
-        Ok(Self { kind, threshold, hysteresis, within, horizon, severity })
+        let silence = silence.unwrap_or(0) * SECOND;
+        Ok(Self { kind, threshold, silence, hysteresis, within, horizon, severity })
     }
 
     /// The alarm's own sensor.

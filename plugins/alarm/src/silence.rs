@@ -1,6 +1,6 @@
 //! The alarm of silence, which goes by the gateway's clock and needs no timeline.
 
-use freshet_sdk::{Context, Observation, SECOND};
+use freshet_sdk::{Context, Observation, SECOND, Timestamp};
 
 use super::notes::{Change, Notes};
 use super::rule::Rule;
@@ -22,4 +22,14 @@ pub fn judge(
     let is_news = is_raised != notes.is_raised || notes.is_unknown;
     (is_news && may_change)
         .then(|| notes.announce(Change { is_raised, time: now, measure }, rule, context))
+}
+
+/// When a tick can next change anything.
+pub fn next_tick(notes: &Notes, rule: &Rule, now: Timestamp) -> Timestamp {
+    let was_changed_by_wrong_clock = notes.changed_at.is_some_and(|time| time > now + SECOND);
+    if notes.is_unknown || notes.unsent_from.is_some() || was_changed_by_wrong_clock {
+        return now;
+    }
+    let length = if notes.is_raised { Timestamp::MAX } else { rule.silence };
+    notes.heard.and_then(|heard| heard.deadline(length, now)).unwrap_or(now)
 }

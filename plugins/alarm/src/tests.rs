@@ -224,8 +224,57 @@ fn a_raised_alarm_of_version_1_0_outlasts_a_first_reading_that_is_too_late() {
     assert_eq!(bench.hear(&[(-9 * DAY, 2.0), (-5, 2.0), (5, 9.0), (10, 2.0)]), "cleared@10");
 }
 
+/// The changes of an alarm of silence, whose clock goes to each minute in turn, with a reading or
+/// a round of ticks. With `heeds_deadlines`, ticks are left out as the gateway leaves them out.
+fn silences(events: &[(i64, bool)], heeds_deadlines: bool) -> Vec<String> {
+    let mut bench = Bench::new(&json!({"silence": "2h"}));
+    let mut deadline = Some(Timestamp::MIN);
+    let mut last_round = Timestamp::MIN;
+    let mut changes = Vec::new();
+    for &(minute, is_reading) in events {
+        let now = START + minute * MINUTE;
+        bench.0.now = now;
+        if is_reading {
+            changes.push(bench.hear(&[(minute, 1.0)]));
+            deadline = Some(Timestamp::MIN);
+            continue;
+        }
+        let is_due = |deadline: Option<Timestamp>| deadline.is_some_and(|deadline| deadline <= now);
+        if is_due(deadline) || now < last_round {
+            deadline = Alarm::next_tick(&bench.0);
+        }
+        last_round = now;
+        let is_ticked = is_due(deadline) || !heeds_deadlines;
+        changes.push(if is_ticked { bench.tick(minute) } else { String::new() });
+    }
+    changes
+}
+
+#[test]
+fn an_alarm_of_silence_wants_no_tick_before_its_time() {
+    let mut bench = Bench::new(&json!({"silence": "2h"}));
+    bench.hear(&[(5, 1.0)]);
+    assert_eq!(Alarm::next_tick(&bench.0), Some(START + 125 * MINUTE));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 128, ..Default::default() })]
+
+    #[test]
+    fn the_ticks_that_an_alarm_of_silence_goes_without_would_have_changed_nothing(
+        steps in prop::collection::vec(
+            (prop_oneof![8 => 0..100_i64, 1 => -300..300_i64], prop::bool::weighted(0.2), prop::bool::weighted(0.05)),
+            1..30,
+        ),
+    ) {
+        let mut minute = 0;
+        let event = |(step, is_reading, is_unset): (i64, bool, bool)| {
+            minute += step;
+            (minute - if is_unset { 20_000 * DAY } else { 0 }, is_reading)
+        };
+        let events: Vec<_> = steps.into_iter().map(event).collect();
+        prop_assert_eq!(silences(&events, true), silences(&events, false));
+    }
 
     #[test]
     fn the_last_change_does_not_depend_on_the_order_and_none_runs_back(

@@ -7,7 +7,7 @@
 //!
 //! - Entries are in order of time, in pages that each have a state key of their own. A call reads
 //!   only the pages that it looks at, and writes only those that it changes. A reading that comes
-//!   in order rewrites the last page.
+//!   in order rewrites the last page, which is kept short for that reason.
 //! - Entries leave oldest first, and only when a new page is begun. So one reading with a wild date
 //!   cannot age the rest out.
 //! - A timeline takes no more than [`MAX_BYTES`], however often its sensor reports.
@@ -31,6 +31,9 @@ use crate::state::{self, Unreadable};
 
 const INDEX_KEY: &str = "index";
 const PAGE_LENGTH: usize = 64;
+/// A last page that grows past the first of these passes on all but the second to the page before.
+const MAX_RECENT: usize = 8;
+const MIN_RECENT: usize = 2;
 /// What a page costs in the host and in the index, besides its own bytes.
 const PAGE_OVERHEAD: usize = 100;
 /// The most state that a timeline takes: half of what the sandbox allows a sensor by default.
@@ -88,15 +91,19 @@ struct Index {
 /// The timeline of the sensor that the call is about.
 pub struct Timeline<R> {
     index: Index,
+    /// Whether the index has changed in more than its list of pages.
+    is_index_changed: bool,
     pages: Vec<Page<R>>,
 }
 
 impl<R: Record> Timeline<R> {
     /// Reads the index and the last page.
     pub fn open() -> Result<Self, Unreadable> {
-        let mut index: Index = state::read_checked(INDEX_KEY)?.unwrap_or_default();
-        let pages = index.pages.drain(..).map(Page::stored).collect();
-        let mut timeline = Self { index, pages };
+        let stored: Option<Index> = state::read_checked(INDEX_KEY)?;
+        let is_index_changed = stored.is_none();
+        let index = stored.unwrap_or_default();
+        let pages = index.pages.iter().copied().map(Page::stored).collect();
+        let mut timeline = Self { index, is_index_changed, pages };
         if let Some(last) = timeline.pages.last_mut() {
             last.summarise();
         }
@@ -167,6 +174,7 @@ impl<R: Record> Timeline<R> {
     /// Changes the sums of what came before the oldest entry.
     pub fn set_opening_sums(&mut self, sums: Sums) {
         self.index.dropped = sums;
+        self.is_index_changed = true;
     }
 
     /// Replaces the record at a position.
@@ -195,17 +203,23 @@ impl<R: Record> Timeline<R> {
 
     /// Writes what has changed. Entries more than `keep` older than the newest may be dropped.
     pub fn save(&mut self, keep: Timestamp) -> Result<(), Unreadable> {
-        let has_grown = self.split_full_pages();
+        let count = self.pages.len();
+        self.split_full_pages();
+        self.shorten_last_page();
+        let has_grown = self.pages.len() > count;
         self.check()?;
         self.pages.iter_mut().for_each(Page::save);
         if has_grown {
             self.drop_old_pages(keep);
         }
-        self.index.pages = self.pages.iter().map(|page| page.summary).collect();
-        if let Some(last) = self.index.pages.last_mut() {
+        let mut summaries: Vec<Summary> = self.pages.iter().map(|page| page.summary).collect();
+        if let Some(last) = summaries.last_mut() {
             *last = Summary { id: last.id, ..Summary::default() };
         }
-        state::save_checked(INDEX_KEY, &self.index);
+        if std::mem::take(&mut self.is_index_changed) || summaries != self.index.pages {
+            self.index.pages = summaries;
+            state::save_checked(INDEX_KEY, &self.index);
+        }
         self.check()
     }
 
@@ -248,9 +262,7 @@ impl<R: Record> Timeline<R> {
         Page::new(self.index.next_id, entries)
     }
 
-    /// Returns whether there are more pages now.
-    fn split_full_pages(&mut self) -> bool {
-        let count = self.pages.len();
+    fn split_full_pages(&mut self) {
         while let Some(at) = self.pages.iter().position(|page| page.summary.length > PAGE_LENGTH) {
             // The last page grows at its end, so it can be left full.
             let kept = if at + 1 == self.pages.len() { PAGE_LENGTH } else { PAGE_LENGTH / 2 };
@@ -260,7 +272,27 @@ impl<R: Record> Timeline<R> {
             self.pages.insert(at + 1, page);
         }
         self.renumber();
-        self.pages.len() > count
+    }
+
+    fn shorten_last_page(&mut self) {
+        let Some(mut last) = self.pages.pop_if(|last| last.summary.length > MAX_RECENT) else {
+            return;
+        };
+        let count = last.summary.length - MIN_RECENT;
+        let older = last.change(|entries| entries.drain(..count).collect()).unwrap_or_default();
+        last.summarise();
+        match self.pages.last_mut().filter(|page| page.summary.length + count <= PAGE_LENGTH) {
+            Some(page) => {
+                page.change(|entries| entries.extend::<Vec<_>>(older));
+                page.summarise();
+            }
+            None => {
+                let page = self.new_page(older);
+                self.pages.push(page);
+            }
+        }
+        self.pages.push(last);
+        self.renumber();
     }
 
     fn drop_old_pages(&mut self, keep: Timestamp) {

@@ -13,7 +13,7 @@ use crate::state::{self, Unreadable};
 const COMMON_COLUMNS: usize = 2;
 
 /// What the index knows of a page, so that most pages need not be read.
-#[derive(Clone, Copy, Default, Deserialize, Serialize)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
 pub(super) struct Summary {
     pub(super) id: u32,
     pub(super) first_time: Timestamp,

@@ -60,6 +60,8 @@ fn a_reading_in_order_rewrites_one_page_and_old_pages_leave_their_sums() {
     enter(&at(3000 * 15 * MINUTE), 99 * DAY, 2);
     assert_eq!(before.iter().zip(stored()).filter(|(old, new)| *old != new).count(), 1);
     let timeline = open();
+    assert!(timeline.pages.last().unwrap().summary.length <= MAX_RECENT);
+    assert!(timeline.pages.len() <= 14);
     assert!((672 + MARGIN..672 + 3 * PAGE_LENGTH).contains(&timeline.len()));
     assert_eq!(timeline.sums_before(timeline.len()).amount, 6002);
 }
@@ -119,7 +121,7 @@ fn a_damaged_page_fails_the_call_that_reads_it() {
     for report in 0..100 {
         enter(&at(report), DAY, 1);
     }
-    host::set_state("p1", Some(b"damaged"));
+    host::set_state(&format!("p{}", open().pages[0].summary.id), Some(b"damaged"));
     let mut timeline = open();
     assert_eq!(timeline.get(0), None);
     assert_eq!(timeline.save(DAY), Err(Unreadable));
