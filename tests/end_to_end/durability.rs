@@ -96,13 +96,13 @@ fn a_full_journal_drops_the_oldest_counts_them_and_says_so() {
         "journal: {{max_size: 256KiB}}\noutputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{port}'}}}}"
     );
     let gateway = site.run_listening(&sections);
-    gateway.feed(reports(0..3000));
-    site.wait_for_journal(6000);
+    gateway.feed(reports(0..9000));
+    site.wait_for_journal(18_000);
     gateway.wait_for("the journal is at its limit: dropped the oldest");
     let log = gateway.stop();
     let dropped = u16::try_from(site.query("SELECT dropped FROM outputs")).unwrap();
     assert!(
-        (2000..2900).contains(&dropped)
+        (3000..8900).contains(&dropped)
             && log.contains(&format!("output cloud: {dropped} dropped unsent")),
         "{log}"
     );
@@ -111,7 +111,7 @@ fn a_full_journal_drops_the_oldest_counts_them_and_says_so() {
     let broker = Mosquitto::start_on(port, "allow_anonymous true");
     let subscriber = broker.subscribe();
     let _gateway = site.run_listening(&sections);
-    assert_eq!(subscriber.values((3000 - dropped).into()), Vec::from_iter(dropped..3000));
+    assert_eq!(subscriber.values((9000 - dropped).into()), Vec::from_iter(dropped..9000));
 }
 
 #[test]

@@ -59,34 +59,14 @@ fn kills_at_random_moments_lose_nothing_and_leave_the_rain_as_it_was() {
     });
 }
 
-/// Starts a gateway whose data folder is a small disk of its own, which only it sees.
-fn on_own_disk(site: &Site, options: &str) -> Gateway {
-    fs::create_dir_all(site.path("data")).unwrap();
-    let mut command = Command::new("unshare");
-    let script = format!(
-        "mount -t tmpfs memory /dev/shm && mount -t tmpfs -o {options} disk {} && exec \"$@\"",
-        site.path("data").display()
-    );
-    command.args([
-        "--map-root-user",
-        "--mount",
-        "sh",
-        "-c",
-        &script,
-        "sh",
-        env!("CARGO_BIN_EXE_freshet"),
-    ]);
-    site.start(command)
-}
-
 #[test]
 fn on_a_full_disk_forwarding_goes_on_and_all_is_saved_when_there_is_room() {
     let site = Site::new();
     let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
     site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
-    let gateway = on_own_disk(&site, "size=2m");
-    let data = format!("/proc/{}/root{}", gateway.id(), site.path("data").display());
+    let gateway = site.start_on_own_disk("size=2m");
+    let data = gateway.own_disk();
     assert!(fs::write(format!("{data}/filler"), vec![0; 2 << 20]).is_err());
     gateway.feed(reports(0..200));
     gateway.wait_for("forwarding goes on from memory");
@@ -97,7 +77,7 @@ fn on_a_full_disk_forwarding_goes_on_and_all_is_saved_when_there_is_room() {
     ["journal.db", "journal.db-wal"].iter().for_each(|file| {
         site.write(&format!("data/{file}"), fs::read(format!("{data}/{file}")).unwrap())
     });
-    assert_eq!(site.query("SELECT count(*) FROM messages"), 400);
+    assert_eq!(site.stored("", 0).len(), 400);
 }
 
 #[test]
@@ -107,7 +87,7 @@ fn on_a_disk_that_is_read_only_or_full_from_the_start_it_runs_from_memory() {
         let broker = Mosquitto::start();
         let subscriber = broker.subscribe();
         site.configure("ridge", &format!("{INPUT}\n{}", cloud(&broker)));
-        let gateway = on_own_disk(&site, options);
+        let gateway = site.start_on_own_disk(options);
         gateway.feed(report(7));
         assert_eq!(subscriber.values(1), [7]);
         assert!(gateway.stop().contains("messages are kept in memory until the disk is mended"));
@@ -138,7 +118,7 @@ fn what_was_kept_in_memory_goes_to_the_disk_when_that_is_mended_and_rain_goes_on
     let gateway = site.start(command);
     gateway.wait_for("messages are kept in memory");
     gateway.feed(tips(6));
-    let data = format!("/proc/{}/root{}", gateway.id(), site.path("data").display());
+    let data = gateway.own_disk();
     fs::remove_file(format!("{data}/filler")).unwrap();
     assert!(gateway.wait_for("the journal has taken in ").starts_with("4 messages"));
 

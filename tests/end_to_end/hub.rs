@@ -66,11 +66,8 @@ fn the_hub_shows_who_heard_a_gauge_through_a_router() {
         (hub.site.values("observation/alert2/900/stage", 1), hub.site.stored("pdu/", 3).len()),
         (vec![42.0], 3)
     );
-    let address = format!(
-        "{}message?seq={}",
-        hub.gateway().console(),
-        hub.site.query("SELECT seq FROM messages WHERE key LIKE 'obs%'")
-    );
+    let address =
+        format!("{}message?seq={}", hub.gateway().console(), hub.site.first_seq("observation/"));
     let page =
         run(std::process::Command::new("curl").args(["-s", "--noproxy", "*", &address]), "").text();
     assert!(

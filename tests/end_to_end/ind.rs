@@ -99,10 +99,7 @@ fn a_string_is_acknowledged_only_once_it_is_in_the_journal() {
         "067501019ffb00"
     );
     gateway.kill();
-    assert_eq!(
-        site.query("SELECT count(*) FROM messages WHERE key = 'observation/alert2/900/7'"),
-        1
-    );
+    assert_eq!(site.stored("observation/alert2/900/7", 0).len(), 1);
 }
 
 #[test]

@@ -198,11 +198,15 @@ fn a_station_last_heard_long_ago_is_known_again_after_a_restart() {
     let gateway = site.run_listening("");
     gateway.feed(sensor_line(0, 1, 7, 5));
     site.wait_for_journal(2);
-    gateway.feed(report(1));
-    site.wait_for_journal(4);
     gateway.stop();
+    // Numbers go on after the last that any output has sent.
     let journal = rusqlite::Connection::open(site.path("data/journal.db")).unwrap();
-    journal.execute("UPDATE messages SET seq = seq + 200000 WHERE seq >= 2", []).unwrap();
+    let settled = [0, 200_000].map(u64::to_be_bytes).concat();
+    journal.execute("INSERT INTO outputs VALUES ('gone', ?, 0, 0)", [settled]).unwrap();
+    let gateway = site.run_listening("");
+    gateway.feed(report(1));
+    site.wait_for_journal(200_002);
+    gateway.stop();
     let _gateway = site.run_listening("");
     eventually("both stations", || (site.status()["stations"] == 2).then_some(()));
 }

@@ -22,11 +22,10 @@ pub(super) fn station(view: &View) -> Result<Answer> {
     };
     let history = view.registry.history()?;
     let prefixes = site.key_prefixes();
-    let wanted =
-        |key: &str, time| times.contains(&time) && prefixes.iter().any(|it| key.starts_with(it));
+    let wanted = |key: &str| prefixes.iter().any(|it| key.starts_with(it));
     let mut printer = Printer::document(Encoder::new(&CSV, ShefCodes::default()), Vec::new());
     let mut is_whole = true;
-    let left_out = history.walk_record(history.since(times.start)?, wanted, |message| {
+    let left_out = history.search_record(&times, wanted, |message| {
         is_whole = printer.print(&message).is_ok() && printer.out.len() <= MAX_SIZE;
         if is_whole { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;

@@ -42,9 +42,9 @@ pub(super) fn gather(
     styles: &Styles,
 ) -> anyhow::Result<BTreeMap<String, Series>> {
     let mut all = BTreeMap::<String, Series>::new();
-    let wanted = |key: &str, time| key.starts_with(prefix) && times.contains(&time);
+    let wanted = |key: &str| key.starts_with(prefix);
     let mut corrected = HashSet::new();
-    history.walk(history.since(times.start)?, Order::NewestFirst, wanted, |_, message| {
+    history.search(times, Order::NewestFirst, wanted, |_, message| {
         let slot = (message.key(), message.time_micros);
         if corrected.contains(&slot) {
             return ControlFlow::Continue(());

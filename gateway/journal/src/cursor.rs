@@ -12,10 +12,11 @@ use std::sync::{Arc, Mutex};
 use freshet_model::time::SECOND;
 use freshet_model::{Message, flag};
 use rangemap::RangeSet;
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::Connection;
 
 use crate::precedence::Precedence;
 use crate::progress::Output;
+use crate::reading::Reading;
 use crate::record::Record;
 use crate::runs::Runs;
 use crate::tail::Tail;
@@ -54,7 +55,7 @@ impl Receipt {
 
 /// One output's place in the journal.
 pub struct Cursor {
-    database: Connection,
+    stored: Reading,
     pub(crate) tail: Arc<Mutex<Tail>>,
     pub(crate) precedence: Arc<Mutex<Precedence>>,
     pub(crate) runs: Arc<Runs>,
@@ -103,7 +104,7 @@ impl Cursor {
         let account = Account::new(Arc::clone(&output), lock(&tail).head());
         let mut cursor = Self {
             account,
-            database,
+            stored: Reading::new(database),
             tail,
             precedence,
             runs,
@@ -302,15 +303,13 @@ impl Cursor {
         let oldest = gap_in(&self.taken, 0..self.live_from)?;
         let recent_from = match self.recent_from {
             Some(known) => known,
-            None => *self.recent_from.insert(self.find_recent().unwrap_or(0).min(self.live_from)),
+            None => {
+                let since = lock(&self.tail).now - RECENT;
+                let found = self.stored.first_since(since).unwrap_or(0);
+                *self.recent_from.insert(found.min(self.live_from))
+            }
         };
         gap_in(&self.taken, recent_from..self.live_from).or(Some(oldest))
-    }
-
-    fn find_recent(&self) -> rusqlite::Result<u64> {
-        let since = lock(&self.tail).now - RECENT;
-        let last_old = "SELECT seq + 1 FROM messages WHERE stored < ? ORDER BY seq DESC LIMIT 1";
-        Ok(self.database.query_row(last_old, [since], |row| row.get(0)).optional()?.unwrap_or(0))
     }
 
     /// The first records in a gap, and where the stretch that they cover ends.
@@ -320,32 +319,14 @@ impl Cursor {
         limit: usize,
     ) -> Result<(Vec<Arc<Record>>, u64), Error> {
         let tail = lock(&self.tail);
-        let (records, end): (Vec<_>, _) = if gap.start >= tail.start() {
-            (tail.range(gap.clone()).take(limit).cloned().collect(), gap.end)
-        } else {
-            let end = gap.end.min(tail.start());
+        if gap.start < tail.start() {
+            let stretch = gap.start..gap.end.min(tail.start());
             drop(tail);
-            // No LIMIT, since SQLite would compile the statement again for each value of it.
-            let select = format!(
-                "SELECT {} FROM messages WHERE seq >= ? AND seq < ? ORDER BY seq",
-                Record::COLUMNS
-            );
-            let mut select = self.database.prepare_cached(&select)?;
-            let rows =
-                select.query_map((gap.start, end), |row| Record::from_row(row).map(Arc::new))?;
-            let mut records: Vec<Arc<Record>> = Vec::new();
-            for row in rows.take(limit) {
-                match (row, records.last().map(|last| last.seq + 1)) {
-                    (Ok(record), _) => records.push(record),
-                    // The next read meets the error again, at its start.
-                    (Err(_), Some(end)) => return Ok((records, end)),
-                    (Err(error), None) => return Err(error.into()),
-                }
-            }
-            (records, end)
-        };
-        let end =
-            records.last().filter(|_| records.len() == limit).map_or(end, |last| last.seq + 1);
+            return Ok(self.stored.read(stretch, limit)?);
+        }
+        let records: Vec<_> = tail.range(gap.clone()).take(limit).cloned().collect();
+        let last = records.last().filter(|_| records.len() == limit);
+        let end = last.map_or(gap.end, |last| last.seq + 1);
         Ok((records, end))
     }
 
@@ -371,7 +352,7 @@ impl Cursor {
         let mut progress = lock(&self.output.progress);
         let mut next = stretch.start;
         // A record that is settled here was dropped, and counted, while it waited.
-        for record in records.iter().filter(|record| (self.output.filter)(&record.key)) {
+        for record in records.iter().filter(|record| self.output.may_want(&record.key)) {
             if progress.settled.contains(&record.seq) {
                 continue;
             }
@@ -379,6 +360,9 @@ impl Cursor {
             next = record.seq + 1;
             let Some(mut message) = record.message() else {
                 progress.loss.dropped += 1;
+                // With no key, it was not counted with the backlog.
+                progress.owed +=
+                    u64::from(record.is_damaged() && self.account.is_backlog(record.seq));
                 progress.settle(receipt.0);
                 continue;
             };

@@ -6,7 +6,8 @@ use std::path::Path;
 use rusqlite::{Connection, ErrorCode};
 
 use crate::Error;
-use crate::database::{SCHEMA, open_reader};
+use crate::database::open_reader;
+use crate::layout::Layout;
 
 pub(crate) const MARK: &str = "journal.damaged";
 
@@ -45,13 +46,13 @@ pub(crate) fn has_our_tables(path: &Path) -> bool {
         let select = "SELECT sql FROM sqlite_schema WHERE type = 'table'";
         database.prepare(select)?.query_map([], |row| row.get(0))?.collect()
     };
-    let compare = || -> Result<bool, Error> {
+    let compare = |layout: Layout| -> Result<bool, Error> {
         let model = Connection::open_in_memory()?;
-        model.execute_batch(SCHEMA)?;
+        layout.create_tables(&model)?;
         let found = tables(&open_reader(path)?)?;
         Ok(tables(&model)?.iter().all(|table| found.contains(table)))
     };
-    compare().unwrap_or(false)
+    Layout::ALL.into_iter().any(|layout| compare(layout).unwrap_or(false))
 }
 
 /// Leaves word for the next opening, which may not itself come upon the damage. Returns whether it could.

@@ -6,20 +6,16 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
+use crate::layout::{self, FORMAT_VERSION, Layout};
 use crate::{Error, Limits};
 
-/// The format that this release writes, kept in SQLite's `user_version`.
-pub const FORMAT_VERSION: u32 = 1;
-
 pub(crate) const FILE_NAME: &str = "journal.db";
-pub(crate) const SCHEMA: &str = include_str!("schema.sql");
-pub(crate) const PAGE_SIZE: u64 = 4096;
 /// The start of the owner, in the journal's state, of an output's set-aside numbers.
 pub(crate) const SET_ASIDE_OWNER: &str = "journal/set-aside/";
 /// Room for the pages of one large commit.
 const WRITER_CACHE_KIB: u32 = 640;
-/// "Frsh", in SQLite's `application_id`.
-const APPLICATION_ID: u32 = 0x4672_7368;
+const MAX_LOG_SIZE: u64 = 4_000 << 10;
+const MIN_LOG_SIZE: u64 = 32 << 10;
 /// How long to wait for someone who is looking at the database with another tool.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -36,29 +32,31 @@ pub(crate) fn claim_folder(folder: &Path) -> Result<File, Error> {
 }
 
 pub(crate) fn open_writer(path: &Path, limits: &Limits) -> Result<Connection, Error> {
+    open_and_upgrade(path, limits).map(|(database, _)| database)
+}
+
+/// Opens a database for writing, and returns the format that it had before too.
+pub(crate) fn open_and_upgrade(path: &Path, limits: &Limits) -> Result<(Connection, u32), Error> {
     let mut database = Connection::open(path)?;
     database.busy_timeout(BUSY_TIMEOUT)?;
     let version = version(&database)?;
+    Layout::PRESENT.prepare(&database)?;
     // The write-ahead log stays near a quarter of a small journal, and near 4 MiB otherwise.
-    let log_pages = (limits.size / PAGE_SIZE / 4).clamp(8, 1000);
+    let log_size = (limits.size / 4).clamp(MIN_LOG_SIZE, MAX_LOG_SIZE);
+    let log_pages = log_size / page_size(&database)?;
     database.execute_batch(&format!(
-        "PRAGMA page_size = {PAGE_SIZE};
-         PRAGMA auto_vacuum = INCREMENTAL;
-         PRAGMA journal_mode = WAL;
+        "PRAGMA journal_mode = WAL;
          PRAGMA synchronous = FULL;
          PRAGMA cache_size = -{WRITER_CACHE_KIB};
          PRAGMA wal_autocheckpoint = {log_pages};
-         PRAGMA journal_size_limit = {};",
-        log_pages * PAGE_SIZE
+         PRAGMA journal_size_limit = {log_size};"
     ))?;
-    if version == 0 {
-        let creation = database.transaction()?;
-        creation.execute_batch(SCHEMA)?;
-        creation.pragma_update(None, "application_id", APPLICATION_ID)?;
-        creation.pragma_update(None, "user_version", FORMAT_VERSION)?;
-        creation.commit()?;
-    }
-    Ok(database)
+    layout::upgrade(&mut database, version)?;
+    Ok((database, version))
+}
+
+pub(crate) fn page_size(database: &Connection) -> rusqlite::Result<u64> {
+    database.prepare_cached("PRAGMA page_size")?.query_row([], |row| row.get(0))
 }
 
 /// The format of a database, unless it is too new. An empty one has format 0.

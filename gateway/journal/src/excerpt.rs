@@ -80,7 +80,7 @@ impl Cursor {
         let mut excerpt = Excerpt { end, ..Excerpt::default() };
         let mut sound = 0;
         for record in &records {
-            if (self.output.filter)(&record.key) {
+            if self.output.may_want(&record.key) {
                 let Some(mut message) = record.message() else { continue };
                 if record.stored < now - FRESH {
                     message.add_flag(flag::BACKLOG);
@@ -118,7 +118,9 @@ impl Cursor {
             })?;
             let mut progress = lock(&output.progress);
             let is_owed = |record: &&Arc<Record>| {
-                (output.filter)(&record.key) && !progress.settled.contains(&record.seq)
+                !record.is_damaged()
+                    && (output.filter)(&record.key)
+                    && !progress.settled.contains(&record.seq)
             };
             let delivered = records.iter().filter(is_owed).count() as u64;
             progress.delivered += delivered;

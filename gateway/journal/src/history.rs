@@ -4,12 +4,12 @@ use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
 use freshet_model::{Message, StateEntry};
-use rusqlite::{Connection, OptionalExtension, Statement};
+use rusqlite::Connection;
 
 use crate::record::Record;
-use crate::{Error, SetAside, damage, database, set_aside};
+use crate::{Error, SetAside, blocks, damage, database, rows, set_aside};
 
-/// Rows in one read transaction. A long one would let the write-ahead log grow.
+/// Messages in one read transaction. A long one would let the write-ahead log grow.
 const STEP: u64 = 2048;
 
 /// A reader of stored messages. It changes nothing.
@@ -36,9 +36,19 @@ impl History {
 
     /// The numbers of the messages that are there.
     pub fn span(&self) -> Result<Range<u64>, Error> {
-        let select = "SELECT coalesce((SELECT min(seq) FROM messages), seq),
-                             coalesce((SELECT max(seq) + 1 FROM messages), seq) FROM floor";
-        Ok(self.database.query_row(select, [], |row| Ok(row.get(0)?..row.get(1)?))?)
+        let bounds = self.bounds()?;
+        let first = match rows::find(&self.database, bounds.start) {
+            Err(error) if damage::is_corrupt(&error) => None,
+            first => first?,
+        };
+        Ok(first.map_or(bounds.start, |row| row.seqs.start).min(bounds.end)..bounds.end)
+    }
+
+    /// Like [`Self::span`], but it may start earlier, and reads no message.
+    fn bounds(&self) -> Result<Range<u64>, Error> {
+        let select = "SELECT seq, coalesce((SELECT max(seq) + 1 FROM messages), seq) FROM floor";
+        let mut select = self.database.prepare_cached(select)?;
+        Ok(select.query_row([], |row| Ok(row.get(0)?..row.get(1)?))?)
     }
 
     /// The message with a number, if it is there and sound.
@@ -72,63 +82,56 @@ impl History {
 
     /// The numbers among which the messages of a time and later are.
     pub fn since(&self, micros: i64) -> Result<Range<u64>, Error> {
-        let mut select = (self.database)
-            .prepare_cached("SELECT stored FROM messages WHERE seq >= ? ORDER BY seq LIMIT 1")?;
-        let span = self.span()?;
-        let mut low = span.start;
-        let mut high = span.end;
-        while low < high {
-            let middle = low.midpoint(high);
-            match select.query_row([middle], |row| row.get::<_, i64>(0)).optional()? {
-                Some(stored) if stored < micros => low = middle + 1,
-                _ => high = middle,
-            }
-        }
-        // The journal's clock is behind after the system's has stepped forward.
-        let mut has_any = (self.database)
-            .prepare_cached("SELECT 1 FROM messages WHERE seq >= ? AND seq < ? AND time >= ?")?;
-        while has_any.exists((low.saturating_sub(STEP), low, micros))? {
-            low = low.saturating_sub(STEP);
-        }
-        Ok(low..span.end)
+        let first = self.stretches(&(micros..i64::MAX))?.first().map(|stretch| stretch.start);
+        let end = self.bounds()?.end;
+        Ok(first.unwrap_or(end)..end)
+    }
+
+    /// The numbers among which the messages of these times are, in order.
+    pub(crate) fn stretches(&self, times: &Range<i64>) -> Result<Vec<Range<u64>>, Error> {
+        Ok(blocks::search(&self.database, &self.span()?, times))
+    }
+
+    /// Like [`Self::walk`], for the messages of some times. It reads little else of the journal.
+    pub fn search(
+        &self,
+        times: &Range<i64>,
+        order: Order,
+        wanted: impl Fn(&str) -> bool,
+        visit: impl FnMut(u64, Message) -> ControlFlow<()>,
+    ) -> Result<u64, Error> {
+        let wanted = |key: &str, time| times.contains(&time) && wanted(key);
+        self.walk_all(&self.stretches(times)?, order, wanted, visit)
     }
 
     /// Shows `visit` each message that is `wanted` by its key and time, with its number, until it
-    /// breaks. Returns how many of them the disk had damaged.
+    /// breaks. Returns how many the disk had damaged, which may or may not have been wanted.
     pub fn walk(
         &self,
         seqs: Range<u64>,
         order: Order,
         wanted: impl Fn(&str, i64) -> bool,
+        visit: impl FnMut(u64, Message) -> ControlFlow<()>,
+    ) -> Result<u64, Error> {
+        self.walk_all(&[seqs], order, wanted, visit)
+    }
+
+    pub(crate) fn walk_all(
+        &self,
+        stretches: &[Range<u64>],
+        order: Order,
+        wanted: impl Fn(&str, i64) -> bool,
         mut visit: impl FnMut(u64, Message) -> ControlFlow<()>,
     ) -> Result<u64, Error> {
-        let select = format!(
-            "SELECT {} FROM messages WHERE seq >= ? AND seq < ? ORDER BY seq",
-            Record::COLUMNS
-        );
-        let mut select = self.database.prepare_cached(&select)?;
-        let span = self.span()?;
+        let bounds = self.bounds()?;
+        let within = |seqs: &Range<u64>| seqs.start.max(bounds.start)..seqs.end.min(bounds.end);
+        let mut left: Vec<Range<u64>> = stretches.iter().map(within).collect();
+        if order == Order::OldestFirst {
+            left.reverse();
+        }
         let mut damaged = 0;
-        let mut left = seqs.start.max(span.start)..seqs.end.min(span.end);
-        while !left.is_empty() {
-            let length = STEP.min(left.end - left.start);
-            let start = if order == Order::OldestFirst { left.start } else { left.end - length };
-            left = if order == Order::OldestFirst {
-                start + length..left.end
-            } else {
-                left.start..start
-            };
-            let mut records = Vec::new();
-            let mut next = start;
-            while let Err(error) =
-                read(&mut select, &mut next, start + length, &wanted, &mut records)
-            {
-                if !damage::is_corrupt(&error) {
-                    return Err(error.into());
-                }
-                next += 1;
-                damaged += 1;
-            }
+        while let Some(step) = next_step(&mut left, order) {
+            let mut records = self.read(step, &wanted)?;
             if order == Order::NewestFirst {
                 records.reverse();
             }
@@ -142,25 +145,44 @@ impl History {
         }
         Ok(damaged)
     }
+
+    /// The records that are wanted or damaged. `wanted` is asked once about each.
+    fn read(
+        &self,
+        seqs: Range<u64>,
+        wanted: impl Fn(&str, i64) -> bool,
+    ) -> rusqlite::Result<Vec<Record>> {
+        let mut records = Vec::new();
+        let mut next = seqs.start;
+        while next < seqs.end {
+            let outcome = rows::visit(&self.database, next, |row| {
+                records.extend(row.records(|seq, key, time| {
+                    (next..seqs.end).contains(&seq) && (key.is_empty() || wanted(key, time))
+                }));
+                next = next.max(row.seqs.end);
+                if next < seqs.end { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            });
+            match outcome {
+                Err(error) if damage::is_corrupt(&error) => {
+                    records.push(Record { seq: next, ..Record::default() });
+                    next += 1;
+                }
+                outcome => return outcome.map(|()| records),
+            }
+        }
+        Ok(records)
+    }
 }
 
-/// Appends the records before `end` that are wanted, and moves `next` past each that is read.
-fn read(
-    select: &mut Statement,
-    next: &mut u64,
-    end: u64,
-    wanted: impl Fn(&str, i64) -> bool,
-    records: &mut Vec<Record>,
-) -> rusqlite::Result<()> {
-    if *next >= end {
-        return Ok(());
+/// Takes the next numbers to read from the last of some stretches.
+fn next_step(left: &mut Vec<Range<u64>>, order: Order) -> Option<Range<u64>> {
+    while left.pop_if(|stretch| stretch.is_empty()).is_some() {}
+    let stretch = left.last_mut()?;
+    let length = STEP.min(stretch.end - stretch.start);
+    if order == Order::OldestFirst {
+        stretch.start += length;
+        return Some(stretch.start - length..stretch.start);
     }
-    let mut rows = select.query((*next, end))?;
-    while let Some(row) = rows.next()? {
-        if wanted(row.get_ref(3)?.as_str().unwrap_or_default(), row.get(2).unwrap_or(0)) {
-            records.push(Record::from_row(row)?);
-        }
-        *next = row.get::<_, u64>(0).map_or(*next, |seq| seq.max(*next)) + 1;
-    }
-    Ok(())
+    stretch.end -= length;
+    Some(stretch.end..stretch.end + length)
 }

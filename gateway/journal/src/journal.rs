@@ -9,14 +9,15 @@ use std::time::Duration;
 use freshet_model::{Message, StateEntry};
 use rusqlite::Connection;
 
+use crate::pace::Pace;
 use crate::precedence::Precedence;
 use crate::progress::{Output, Progress};
 use crate::record::Record;
 use crate::runs::{self, Runs};
 use crate::tail::Tail;
 use crate::{
-    Cursor, Error, Filter, Limits, Loss, Salvage, damage, database, lock, retention, set_aside,
-    stand_in,
+    Cursor, Error, Filter, Limits, Loss, Salvage, damage, database, lock, retention, rows,
+    set_aside, stand_in,
 };
 
 /// How long a failed disk is left alone.
@@ -72,12 +73,18 @@ pub struct Journal {
     pub(crate) runs: Arc<Runs>,
     pub(crate) has_saved_runs: bool,
     pub(crate) outputs: Vec<Tracked>,
+    pub(crate) pace: Pace,
+    /// The messages before this one have been packed and indexed.
+    pub(crate) tidied: u64,
+    /// Whether tidying has found the disk too full for its usual steps.
+    pub(crate) is_short_of_room: bool,
     pub(crate) unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
     pub(crate) failed_at: Option<Duration>,
     pub(crate) moved_aside: Option<PathBuf>,
     pub(crate) salvage: Option<Salvage>,
     pub(crate) absorbed: u64,
+    pub(crate) upgraded_from: Option<u32>,
     pub(crate) is_damaged: bool,
     pub(crate) id: u64,
     pub(crate) _folder_lock: Arc<File>,
@@ -104,6 +111,11 @@ impl Journal {
         self.absorbed
     }
 
+    /// The older format that the journal had until this opening, if it had one.
+    pub fn upgraded_from(&self) -> Option<u32> {
+        self.upgraded_from
+    }
+
     /// Whether a write has found the database damaged. The next opening then salvages it.
     pub fn is_damaged(&self) -> bool {
         self.is_damaged
@@ -122,6 +134,12 @@ impl Journal {
     /// Changes the limits, from the next commit on.
     pub fn set_limits(&mut self, limits: Limits) {
         self.limits = limits;
+    }
+
+    /// Lets the outputs' progress wait this long for a commit that writes something else. Until
+    /// this is called, it does not wait.
+    pub fn let_progress_wait(&mut self, patience: Duration) {
+        self.pace.patience = patience;
     }
 
     /// An output's place in the journal, which replaces any earlier cursor of that name. An output
@@ -182,9 +200,11 @@ impl Journal {
         let entries = self.state_of(&set_aside::owner(name));
         // One that the output no longer matches would be passed over, so it stays set aside.
         let is_unmatched = |seq: u64| {
-            let select = "SELECT key FROM messages WHERE seq = ?";
-            let key = self.database.query_row(select, [seq], |row| row.get::<_, String>(0));
-            key.is_ok_and(|key| !(tracked.output.filter)(&key))
+            let mut is_unmatched = false;
+            if let Ok(Some(row)) = rows::find(&self.database, seq) {
+                row.list(|at, key, _| is_unmatched |= at == seq && !tracked.output.may_want(key));
+            }
+            is_unmatched
         };
         let (kept, entries): (Vec<_>, Vec<_>) =
             entries.into_iter().partition(|entry| set_aside::seq(entry).is_some_and(is_unmatched));
@@ -260,10 +280,7 @@ impl Journal {
         let now =
             self.opened_at.saturating_add(i64::try_from(uptime.as_micros()).unwrap_or(i64::MAX));
         let head = lock(&self.tail).head();
-        let records: Vec<_> = (head..)
-            .zip(&batch.messages)
-            .map(|(seq, message)| Arc::new(Record::new(seq, now, message)))
-            .collect();
+
         let mut state = batch.state;
         if !self.has_saved_runs
             && let Some(runs) = self.runs.to_state()
@@ -277,11 +294,16 @@ impl Journal {
         drop(precedence);
         self.unsaved_state
             .extend(state.into_iter().map(|entry| ((entry.owner, entry.key), entry.value)));
+        if batch.messages.iter().any(Message::is_alarm_change) {
+            self.pace.note_alarm(uptime);
+        }
+        let record = |(seq, message)| Arc::new(Record::new(seq, now, message));
+        let records: Vec<_> = (head..).zip(batch.messages).map(record).collect();
 
         let mut report = Report::default();
         let mut dropped = vec![0; self.outputs.len()];
         if self.failed_at.is_none_or(|failed_at| uptime >= failed_at + RETRY_INTERVAL) {
-            match self.write(&records, head, now) {
+            match self.write(&records, head, now, uptime) {
                 Ok(counts) => {
                     dropped = counts;
                     report.durable = true;
@@ -334,7 +356,8 @@ impl Journal {
         let mut spill = database::open_writer(&path, &self.limits)?;
         let spill = spill.transaction()?;
         spill.execute("UPDATE floor SET seq = ?", [first.seq])?;
-        unsaved.iter().try_for_each(|record| record.insert(&spill))?;
+        rows::delete(&spill, first.seq..self.head())?;
+        rows::insert(&spill, unsaved.iter().map(Arc::as_ref))?;
         for Tracked { output, .. } in &self.outputs {
             let mut progress = Progress::default();
             progress.settled.clone_from(&lock(&output.progress).settled);
@@ -352,7 +375,15 @@ impl Journal {
 
     fn flush(&mut self, uptime: Duration) -> Report {
         self.failed_at = None;
-        self.commit(Batch::default(), uptime)
+        let patience = std::mem::take(&mut self.pace.patience);
+        let report = self.commit(Batch::default(), uptime);
+        self.pace.patience = patience;
+        report
+    }
+
+    fn is_progress_due(&mut self, uptime: Duration) -> bool {
+        let changes = |it: &Tracked| lock(&it.output.progress).changes_since(it.stored_revision);
+        self.pace.is_due(self.outputs.iter().map(changes).max().unwrap_or(0), uptime)
     }
 
     /// Returns how many unsent messages each output lost to the limits.
@@ -361,16 +392,22 @@ impl Journal {
         records: &[Arc<Record>],
         head: u64,
         now: i64,
+        uptime: Duration,
     ) -> rusqlite::Result<Vec<u64>> {
         let unsaved = lock(&self.tail).unsaved();
+        let has_news = !(unsaved.is_empty() && records.is_empty() && self.unsaved_state.is_empty());
+        // Only a write shows whether a disk that has failed works again.
+        let stores_progress = has_news || self.failed_at.is_some() || self.is_progress_due(uptime);
         let transaction = self.database.transaction()?;
         if self.failed_at.is_some() {
             // A read makes SQLite see that someone has mended the schema.
             database::floor(&transaction)?;
         }
-        for record in unsaved.iter().chain(records) {
-            record.insert(&transaction)?;
+        if let Some(first) = unsaved.first() {
+            // A commit that reported failure may still have reached the disk.
+            rows::delete(&transaction, first.seq..head)?;
         }
+        rows::insert(&transaction, unsaved.iter().chain(records).map(Arc::as_ref))?;
         for ((owner, key), value) in &self.unsaved_state {
             match value {
                 Some(value) => database::put_state(&transaction, owner, key, value),
@@ -389,10 +426,13 @@ impl Journal {
         let floor = retention::enforce(&transaction, &limits, now, head, &mut |seq, key| {
             for ((tracked, copy), unsent) in self.outputs.iter().zip(&copies).zip(&mut unsent) {
                 unsent.extend(
-                    (!copy.settled.contains(&seq) && (tracked.output.filter)(key)).then_some(seq),
+                    (!copy.settled.contains(&seq) && tracked.output.may_want(key)).then_some(seq),
                 );
             }
         })?;
+        if !stores_progress && floor.is_none() {
+            return Ok(vec![0; copies.len()]);
+        }
         for ((tracked, copy), unsent) in self.outputs.iter().zip(&mut copies).zip(&unsent) {
             copy.loss.dropped += unsent.len() as u64;
             copy.settle(0..floor.unwrap_or(0));
@@ -408,6 +448,7 @@ impl Journal {
         transaction.commit()?;
 
         self.unsaved_state.clear();
+        self.pace.note_saved();
         let mut dropped = Vec::new();
         for ((tracked, copy), unsent) in self.outputs.iter_mut().zip(&copies).zip(&unsent) {
             let mut progress = lock(&tracked.output.progress);

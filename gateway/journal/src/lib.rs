@@ -15,19 +15,25 @@
 //! The crate reads no clock and starts no thread.
 
 mod account;
+mod blocks;
 mod cursor;
 mod damage;
 mod database;
 mod excerpt;
 mod history;
 mod journal;
+mod layout;
 mod opening;
+mod pace;
+mod pack;
 mod precedence;
 mod progress;
+mod reading;
 mod record;
 mod recorded;
 mod recovery;
 mod retention;
+mod rows;
 mod runs;
 mod salvage;
 mod set_aside;
@@ -35,6 +41,7 @@ mod stand_in;
 mod tail;
 #[cfg(test)]
 mod tests;
+mod tidying;
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -42,11 +49,11 @@ use std::time::Duration;
 
 pub use account::{Account, Tally};
 pub use cursor::{Cursor, Delivery, Receipt};
-pub use database::FORMAT_VERSION;
 pub use excerpt::Excerpt;
 pub use freshet_model::StateEntry;
 pub use history::{History, Order};
 pub use journal::{Batch, Journal, Reader, Report};
+pub use layout::FORMAT_VERSION;
 pub use progress::{Filter, Loss};
 pub use recorded::LeftOut;
 pub use salvage::Salvage;

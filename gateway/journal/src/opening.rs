@@ -8,10 +8,13 @@ use std::sync::{Arc, Mutex};
 use freshet_model::time::clock_is_set;
 use rusqlite::Connection;
 
+use crate::pace::Pace;
 use crate::precedence::Precedence;
 use crate::runs::{self, Runs};
 use crate::tail::Tail;
-use crate::{Error, Journal, Limits, damage, database, progress, recovery, stand_in};
+use crate::{
+    Error, FORMAT_VERSION, Journal, Limits, blocks, damage, database, progress, recovery, stand_in,
+};
 
 /// The owner, in the journal's state, of the time at which the system's clock was first found set.
 const CLOCK_SET: &str = "journal/clock-set";
@@ -66,7 +69,7 @@ impl Journal {
 impl Opening<'_> {
     fn attempt(&self) -> Result<Journal, Error> {
         let path = self.folder.join(database::FILE_NAME);
-        let mut database = database::open_writer(&path, &self.limits)?;
+        let (mut database, format) = database::open_and_upgrade(&path, &self.limits)?;
         let absorbed =
             self.stand_in.map_or(Ok(0), |folder| stand_in::absorb(&mut database, folder))?;
         let head = progress::head(&database)?;
@@ -84,6 +87,7 @@ impl Opening<'_> {
             precedence.restore(&owner, &key, &value);
             Ok(())
         })?;
+        let tidied = blocks::end(&database);
         let run: i64 = database.query_row("SELECT random()", [], |row| row.get(0))?;
         let earlier_runs = database::lone_state(&database, runs::OWNER)?.unwrap_or_default();
         Ok(Journal {
@@ -97,12 +101,16 @@ impl Opening<'_> {
             precedence: Arc::new(Mutex::new(precedence)),
             runs: Arc::new(Runs::begin(run.cast_unsigned(), head, &earlier_runs)),
             has_saved_runs: false,
+            tidied,
+            is_short_of_room: false,
+            pace: Pace::default(),
             outputs: Vec::new(),
             unsaved_state: BTreeMap::new(),
             failed_at: None,
             moved_aside: None,
             salvage: None,
             absorbed,
+            upgraded_from: (1..FORMAT_VERSION).contains(&format).then_some(format),
             is_damaged: false,
             _folder_lock: Arc::clone(&self.folder_lock),
         })

@@ -29,6 +29,14 @@ pub(crate) struct Output {
     pub(crate) progress: Mutex<Progress>,
 }
 
+impl Output {
+    /// Whether it is owed the message with a key. One that is too damaged to have a key may have
+    /// been any output's.
+    pub(crate) fn may_want(&self, key: &str) -> bool {
+        key.is_empty() || (self.filter)(key)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Progress {
     /// Ranges, and not one position, because fresh messages go ahead of the backlog.
@@ -85,6 +93,14 @@ impl Progress {
         self.owed += 1;
         self.revision += 1;
         true
+    }
+
+    /// How much has changed since a revision was stored. What people look for in the database, a
+    /// new output or a message set aside, counts without limit.
+    pub(crate) fn changes_since(&self, stored: Option<u64>) -> u64 {
+        stored
+            .filter(|_| self.set_aside.is_empty())
+            .map_or(u64::MAX, |stored| self.revision - stored)
     }
 
     /// Lets go of the set-aside messages that a stored copy of this held.

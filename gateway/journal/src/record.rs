@@ -1,63 +1,48 @@
-//! A message as it is stored.
+//! One message, with what the journal knows of it.
 
 use crc::{CRC_32_ISCSI, Crc, Table};
 use freshet_model::Message;
-use rusqlite::{Connection, Row};
 
 /// SQLite does not notice a changed bit inside a row, and that bit may be a reading's.
 pub(crate) static CHECKSUM: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISCSI);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Record {
     pub(crate) seq: u64,
     pub(crate) stored: i64,
-    time: i64,
+    pub(crate) time: i64,
+    /// Empty if the disk has damaged the record.
     pub(crate) key: String,
-    body: Vec<u8>,
-    checksum: u32,
+    /// A `freshet.v1.Message`.
+    pub(crate) body: Vec<u8>,
+    /// Whether the body leaves out an id that follows from the rest. A hash cannot be compressed.
+    pub(crate) lacks_id: bool,
 }
 
 impl Record {
-    /// The columns that [`Self::from_row`] reads.
-    pub(crate) const COLUMNS: &str = "seq, stored, time, key, body, checksum";
-
-    pub(crate) fn new(seq: u64, stored: i64, message: &Message) -> Self {
-        let body = message.to_protobuf();
-        Self {
-            seq,
-            stored,
-            time: message.time_micros,
-            key: message.key(),
-            checksum: CHECKSUM.checksum(&body),
-            body,
+    pub(crate) fn new(seq: u64, stored: i64, mut message: Message) -> Self {
+        let lacks_id = message.observation_id().is_some_and(|id| id == message.id);
+        if lacks_id {
+            message.id.clear();
         }
+        let time = message.time_micros;
+        Self { seq, stored, time, key: message.key(), body: message.to_protobuf(), lacks_id }
     }
 
-    /// A column that cannot be read is left empty, which the checksum then shows.
-    pub(crate) fn from_row(row: &Row) -> rusqlite::Result<Self> {
-        Ok(Self {
-            seq: row.get(0)?,
-            stored: row.get(1).unwrap_or_default(),
-            time: row.get(2).unwrap_or_default(),
-            key: row.get(3).unwrap_or_default(),
-            body: row.get(4).unwrap_or_default(),
-            checksum: row.get(5).unwrap_or(1),
-        })
-    }
-
-    /// Replaces the row, since a commit that reported failure may still have reached the disk.
-    pub(crate) fn insert(&self, database: &Connection) -> rusqlite::Result<()> {
-        let mut insert =
-            database.prepare_cached("INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?)")?;
-        insert
-            .execute((self.seq, self.stored, self.time, &self.key, &self.body, self.checksum))
-            .map(drop)
+    pub(crate) fn is_damaged(&self) -> bool {
+        self.key.is_empty()
     }
 
     /// The message, unless the disk has damaged it.
     pub(crate) fn message(&self) -> Option<Message> {
-        (CHECKSUM.checksum(&self.body) == self.checksum)
-            .then(|| Message::from_protobuf(&self.body).ok())?
+        if self.is_damaged() {
+            return None;
+        }
+        let mut message = Message::from_protobuf(&self.body).ok()?;
+        if self.lacks_id {
+            message.identify_observation();
+        }
+        Some(message)
     }
 
     /// About what it takes in memory.

@@ -24,10 +24,30 @@ impl History {
         &self,
         seqs: Range<u64>,
         wanted: impl Fn(&str, i64) -> bool,
+        visit: impl FnMut(Message) -> ControlFlow<()>,
+    ) -> Result<Option<LeftOut>, Error> {
+        self.walk_record_in(&[seqs], wanted, visit)
+    }
+
+    /// Like [`Self::walk_record`], for the messages of some times.
+    pub fn search_record(
+        &self,
+        times: &Range<i64>,
+        wanted: impl Fn(&str) -> bool,
+        visit: impl FnMut(Message) -> ControlFlow<()>,
+    ) -> Result<Option<LeftOut>, Error> {
+        let wanted = |key: &str, time| times.contains(&time) && wanted(key);
+        self.walk_record_in(&self.stretches(times)?, wanted, visit)
+    }
+
+    fn walk_record_in(
+        &self,
+        stretches: &[Range<u64>],
+        wanted: impl Fn(&str, i64) -> bool,
         mut visit: impl FnMut(Message) -> ControlFlow<()>,
     ) -> Result<Option<LeftOut>, Error> {
         let mut last_corrections = HashMap::new();
-        self.walk(seqs.clone(), Order::OldestFirst, &wanted, |seq, message| {
+        self.walk_all(stretches, Order::OldestFirst, &wanted, |seq, message| {
             if message.is_correction() {
                 last_corrections.insert((message.key(), message.time_micros), seq);
             }
@@ -41,17 +61,18 @@ impl History {
             return Ok(None);
         }
         let mut replays = 0;
-        let damaged = self.walk(seqs, Order::OldestFirst, &wanted, |seq, mut message| {
-            if message.has_flag(flag::REPLAYED) {
-                replays += 1;
-                return ControlFlow::Continue(());
-            }
-            let last = last_corrections.get(&(message.key(), message.time_micros));
-            if last.is_some_and(|&last| last > seq) {
-                message.add_flag(flag::SUPERSEDED);
-            }
-            visit(message)
-        })?;
+        let damaged =
+            self.walk_all(stretches, Order::OldestFirst, &wanted, |seq, mut message| {
+                if message.has_flag(flag::REPLAYED) {
+                    replays += 1;
+                    return ControlFlow::Continue(());
+                }
+                let last = last_corrections.get(&(message.key(), message.time_micros));
+                if last.is_some_and(|&last| last > seq) {
+                    message.add_flag(flag::SUPERSEDED);
+                }
+                visit(message)
+            })?;
         Ok(Some(LeftOut { replays, damaged }))
     }
 }

@@ -1,16 +1,17 @@
 //! Keeping the journal within its size and age.
 
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use rusqlite::{Connection, OptionalExtension};
 
-use crate::Limits;
-use crate::database::PAGE_SIZE;
+use crate::database::page_size;
+use crate::{Limits, rows};
 
 /// The most messages removed in one transaction, so that a lowered limit does not stall input.
 const MAX_AT_ONCE: u64 = 50_000;
 /// More than a usual message takes, so that a step removes too little and not too much.
-const GENEROUS_ROW_SIZE: u64 = 512;
+const GENEROUS_SIZE: u64 = 512;
 const HOUR: i64 = 3_600_000_000;
 
 /// What was stored before the system's clock was ever set starts to age when it was, and not in 1970.
@@ -54,7 +55,7 @@ pub(crate) fn enforce(
     while let Some(excess @ 1..) =
         used_size(database)?.checked_sub(limits.size).filter(|_| budget > 0)
     {
-        let count = excess.div_ceil(GENEROUS_ROW_SIZE).min(budget);
+        let count = excess.div_ceil(GENEROUS_SIZE).min(budget);
         budget -= count;
         match remove(count, i64::MAX)? {
             Some(raised) => floor = Some(raised),
@@ -69,36 +70,34 @@ pub(crate) fn enforce(
     Ok(floor)
 }
 
+/// Removes whole rows, until they have held `count` messages or more.
 fn remove_oldest(
     database: &Connection,
-    count: u64,
+    mut count: u64,
     stored_before: i64,
     keep_from: u64,
     removing: &mut dyn FnMut(u64, &str),
 ) -> rusqlite::Result<Option<u64>> {
-    let mut oldest = database.prepare_cached(
-        "SELECT seq, stored, key FROM messages WHERE seq < ? ORDER BY seq LIMIT ?",
-    )?;
-    let mut rows = oldest.query((keep_from, count))?;
     let mut floor = None;
-    while let Some(row) = rows.next()? {
-        if row.get::<_, i64>(1)? >= stored_before {
-            break;
+    rows::visit(database, 0, |row| {
+        if row.seqs.end > keep_from || row.stored >= stored_before {
+            return ControlFlow::Break(());
         }
-        let seq: u64 = row.get(0)?;
-        removing(seq, row.get_ref(2)?.as_str().unwrap_or_default());
-        floor = Some(seq + 1);
-    }
-    drop(rows);
+        row.list(|seq, key, _| removing(seq, key));
+        floor = Some(row.seqs.end);
+        count = count.saturating_sub(row.seqs.end - row.seqs.start);
+        if count == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
     if let Some(floor) = floor {
-        database.prepare_cached("DELETE FROM messages WHERE seq < ?")?.execute([floor])?;
+        rows::delete(database, 0..floor)?;
     }
     Ok(floor)
 }
 
 /// Gives back the free pages beyond the limit. Those within it are about to be used again.
 fn shrink(database: &Connection, limits: &Limits) -> rusqlite::Result<()> {
-    let spare = pages(database, "PRAGMA page_count")?.saturating_sub(limits.size / PAGE_SIZE);
+    let spare =
+        pages(database, "PRAGMA page_count")?.saturating_sub(limits.size / page_size(database)?);
     if spare > 0 {
         database.pragma(None, "incremental_vacuum", spare, |_| Ok(()))?;
     }
@@ -108,7 +107,7 @@ fn shrink(database: &Connection, limits: &Limits) -> rusqlite::Result<()> {
 fn used_size(database: &Connection) -> rusqlite::Result<u64> {
     Ok(pages(database, "PRAGMA page_count")?
         .saturating_sub(pages(database, "PRAGMA freelist_count")?)
-        * PAGE_SIZE)
+        * page_size(database)?)
 }
 
 fn pages(database: &Connection, pragma: &str) -> rusqlite::Result<u64> {

@@ -5,6 +5,7 @@
 //! counted as dropped for every output that had not settled it, since its key is not known.
 
 use std::fs::{self, File};
+use std::ops::ControlFlow;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
@@ -12,10 +13,11 @@ use rangemap::RangeSet;
 use rusqlite::types::Value;
 use rusqlite::{Connection, ErrorCode};
 
-use crate::database::{self, PAGE_SIZE, at};
+use crate::database::{self, at};
+use crate::layout::Layout;
 use crate::progress::Progress;
 use crate::record::Record;
-use crate::{Error, Limits, damage};
+use crate::{Error, Limits, damage, rows};
 
 /// Messages in one transaction.
 const BATCH: usize = 5000;
@@ -24,7 +26,7 @@ const MAX_LEAP: u64 = 1 << 24;
 /// The search past damage takes ever longer steps, and gives up after this many.
 const MAX_PROBES: u64 = 20_000;
 /// Where SQLite's header has the number of pages. At 0, the file's length is believed.
-const PAGE_COUNT: std::ops::Range<usize> = 28..32;
+const PAGE_COUNT_OFFSET: u64 = 28;
 
 /// What came of a damaged journal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,34 +47,58 @@ pub(crate) fn salvage(
     limits: &Limits,
     now: i64,
 ) -> Result<Salvage, Error> {
-    // Closing it leaves all of it in its one file.
-    drop(database::open_writer(new, limits)?);
     let patched = new.with_extension("patched");
     let source = if damage::has_our_tables(damaged) {
         Ok(damaged)
     } else {
-        with_first_page_of(new, damaged, &patched).map(|()| patched.as_path())
+        with_sound_schema(damaged, &patched).map(|()| patched.as_path())
     };
-    let salvage = source.and_then(|source| {
-        let from = database::open_reader(source)?;
-        // With this, SQLite reads on in a file that is shorter than its header says.
-        from.pragma_update(None, "writable_schema", true).unwrap_or_default();
-        copy(&from, &database::open_writer(new, limits)?, now)
-    });
+    let salvage = source
+        .and_then(|source| copy(&open_damaged(source)?, &database::open_writer(new, limits)?, now));
     damage::remove_database(&patched);
     salvage
 }
 
-/// Copies a database, with the header and the schema of a sound one. Every journal has its tables
-/// on the same pages.
-fn with_first_page_of(sound: &Path, damaged: &Path, copy: &Path) -> Result<(), Error> {
-    let mut page = fs::read(sound).map_err(at(sound))?;
-    page.resize(usize::try_from(PAGE_SIZE).unwrap_or_default(), 0);
-    page[PAGE_COUNT].fill(0);
-    damage::remove_database(copy);
-    fs::copy(damaged, copy).map_err(at(copy))?;
-    let file = File::options().write(true).open(copy).map_err(at(copy))?;
-    file.write_all_at(&page, 0).map_err(at(copy))
+fn open_damaged(path: &Path) -> Result<Connection, Error> {
+    let database = database::open_reader(path)?;
+    // With this, SQLite reads on in a file that is shorter than its header says.
+    database.pragma_update(None, "writable_schema", true).unwrap_or_default();
+    Ok(database)
+}
+
+/// Copies a database, with the header and the schema of a sound one. All journals of one layout
+/// have their tables on the same pages, so the right layout is the one in which they can be read.
+fn with_sound_schema(damaged: &Path, copy: &Path) -> Result<(), Error> {
+    for layout in Layout::ALL {
+        let pages = schema_pages(layout, copy)?;
+        fs::copy(damaged, copy).map_err(at(copy))?;
+        let file = File::options().write(true).open(copy).map_err(at(copy))?;
+        for (offset, page) in pages {
+            file.write_all_at(&page, offset).map_err(at(copy))?;
+        }
+        file.write_all_at(&[0; 4], PAGE_COUNT_OFFSET).map_err(at(copy))?;
+        let from = open_damaged(copy)?;
+        let first = rows::find(&from, 0).unwrap_or_default();
+        if database::id(&from).is_ok() || first.is_some_and(|row| !row.is_damaged()) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The pages that hold an empty journal's header and schema, each with its place in the file.
+fn schema_pages(layout: Layout, scratch: &Path) -> Result<Vec<(u64, Vec<u8>)>, Error> {
+    damage::remove_database(scratch);
+    let model = Connection::open(scratch)?;
+    layout.prepare(&model)?;
+    layout.create_tables(&model)?;
+    let file = fs::read(scratch).map_err(at(scratch))?;
+    let page = |row: &rusqlite::Row| {
+        let (offset, size): (usize, usize) = row.try_into()?;
+        Ok((offset as u64, file.iter().skip(offset).take(size).copied().collect()))
+    };
+    let select = "SELECT (pageno - 1) * pgsize, pgsize FROM dbstat WHERE name = 'sqlite_schema'";
+    Ok(model.prepare(select)?.query_map([], page)?.collect::<Result<_, _>>()?)
 }
 
 fn copy(from: &Connection, to: &Connection, now: i64) -> Result<Salvage, Error> {
@@ -146,10 +172,11 @@ fn copy_rows(
 fn copy_messages(from: &Connection, to: &Connection, now: i64) -> Result<RangeSet<u64>, Error> {
     let mut copied = RangeSet::new();
     let mut next = 0;
+    let mut done = 0;
     let mut stored = i64::MIN;
     let mut probes = 0;
     while probes < MAX_PROBES {
-        let Some(records) = read_batch(from, next) else { break };
+        let Some(records) = read_batch(from, next, done) else { break };
         let Some(last) = records.last().map(|record| record.seq) else {
             // The numbers start at the floor, which may be far above 0.
             next = (next + 1 + probes / 64).max(database::floor(from).unwrap_or(0).min(1 << 48));
@@ -159,31 +186,39 @@ fn copy_messages(from: &Connection, to: &Connection, now: i64) -> Result<RangeSe
         let mend = |record: &Record| {
             let message = record.message()?;
             stored = record.stored.min(now).max(stored);
-            Some(Record::new(record.seq, stored, &message))
+            Some(Record::new(record.seq, stored, message))
         };
         let sound: Vec<Record> = records.iter().filter_map(mend).collect();
         store(to, &sound, &mut copied)?;
-        next = last + 1;
+        done = last + 1;
+        next = next.max(done);
         probes = 0;
     }
     Ok(copied)
 }
 
-/// The records from a number on, as far as any damage. None means that there are no more.
-fn read_batch(from: &Connection, start: u64) -> Option<Vec<Record>> {
-    let select = format!("SELECT {} FROM messages WHERE seq >= ? ORDER BY seq", Record::COLUMNS);
-    let mut select = from.prepare_cached(&select).ok()?;
-    let mut rows = select.query_map([start], Record::from_row).ok()?.peekable();
-    rows.peek()?;
+/// The records of the rows from `start` on, as far as any damage, and none before `done`. None
+/// means that there are no more.
+fn read_batch(from: &Connection, start: u64, done: u64) -> Option<Vec<Record>> {
     let mut records: Vec<Record> = Vec::new();
-    for record in rows.take(BATCH).map_while(Result::ok) {
-        let earliest = records.last().map_or(start, |last| last.seq + 1);
-        let is_first = earliest == 0;
-        if record.seq >= earliest && (is_first || record.seq - earliest < MAX_LEAP) {
-            records.push(record);
+    let mut seen = 0;
+    let outcome = rows::visit(from, start, |row| {
+        seen += 1;
+        let earliest = records.last().map_or(done, |last| last.seq + 1);
+        let leap = row.seqs.start.saturating_sub(earliest.max(start));
+        if earliest.max(start) == 0 || leap < MAX_LEAP {
+            records.extend(row.records(|seq, _, _| seq >= earliest));
         }
-    }
-    Some(records)
+        if records.len().max(seen) < BATCH {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
+    });
+    // SQLite's general error means that there is no such table.
+    let is_over =
+        outcome.err().is_none_or(|error| error.sqlite_error_code() == Some(ErrorCode::Unknown));
+    (seen > 0 || !is_over).then_some(records)
 }
 
 /// On a disk with too little room, the oldest messages give way.
@@ -191,14 +226,15 @@ fn store(to: &Connection, records: &[Record], copied: &mut RangeSet<u64>) -> Res
     loop {
         let attempt = || {
             let transaction = to.unchecked_transaction()?;
-            records.iter().try_for_each(|record| record.insert(&transaction))?;
+            rows::insert(&transaction, records)?;
             transaction.commit()
         };
         let Err(error) = attempt() else { break };
         let bounds = copied.first().zip(copied.last()).filter(|_| is_full(&error));
         let Some((first, last)) = bounds else { return Err(error.into()) };
-        let middle = first.start.midpoint(last.end) + 1;
-        to.execute("DELETE FROM messages WHERE seq < ?", [middle])?;
+        let middle = rows::find(to, first.start.midpoint(last.end))?;
+        let middle = middle.map_or(last.end, |row| row.seqs.end);
+        rows::delete(to, 0..middle)?;
         copied.remove(0..middle);
     }
     copied.extend(records.iter().map(|record| record.seq..record.seq + 1));

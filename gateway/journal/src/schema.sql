@@ -1,12 +1,23 @@
--- Format 1. A change to this file needs a new format version and a migration.
+-- Format 2, which is blocks.sql and then this file. A change needs a new format version and a
+-- migration. The two tables that matter least come first, since they share a sector with the header.
 
+CREATE TABLE set_aside (
+    number  INTEGER PRIMARY KEY,
+    output  TEXT NOT NULL,
+    reason  TEXT NOT NULL,
+    message TEXT NOT NULL -- JSON
+) STRICT;
+
+-- Messages are numbered in order, and no number is used twice. A row is a pack of consecutive
+-- messages, as pack.rs lays it out. A row with a key is from format 1: its body is one
+-- freshet.v1.Message, and its checksum is of that alone.
 CREATE TABLE messages (
-    seq      INTEGER PRIMARY KEY, -- rises by one for each message, and is never used twice
-    stored   INTEGER NOT NULL,    -- microseconds on the journal's clock, which never runs back
-    time     INTEGER NOT NULL,    -- the message's own time
-    key      TEXT NOT NULL,
-    body     BLOB NOT NULL,       -- freshet.v1.Message
-    checksum INTEGER NOT NULL     -- CRC-32C of body
+    seq      INTEGER PRIMARY KEY, -- the last message's number
+    stored   INTEGER NOT NULL,    -- when that was stored, on a clock that never runs back
+    time     INTEGER NOT NULL,    -- its own time; both are in microseconds
+    key      TEXT NOT NULL,       -- empty
+    body     BLOB NOT NULL,
+    checksum INTEGER NOT NULL     -- CRC-32C of seq, as 64 bits, big-endian, and of body
 ) STRICT;
 
 -- One row: every message before this one has been removed.
@@ -30,10 +41,3 @@ CREATE TABLE outputs (
     dropped   INTEGER NOT NULL, -- messages that left the journal before they were sent
     set_aside INTEGER NOT NULL  -- messages that the far side would not take
 ) STRICT, WITHOUT ROWID;
-
-CREATE TABLE set_aside (
-    number  INTEGER PRIMARY KEY,
-    output  TEXT NOT NULL,
-    reason  TEXT NOT NULL,
-    message TEXT NOT NULL -- JSON
-) STRICT;

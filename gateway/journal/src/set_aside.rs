@@ -35,13 +35,17 @@ impl Unsaved {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.seqs.is_empty()
+    }
+
     pub(crate) fn mark_stored(&mut self, stored: &Self) {
         self.seqs.drain(..stored.seqs.len());
         self.copies.drain(..stored.copies.len());
     }
 
     pub(crate) fn store(&self, database: &Connection, output: &str) -> rusqlite::Result<()> {
-        if self.seqs.is_empty() {
+        if self.is_empty() {
             return Ok(());
         }
         let mut insert = database.prepare("INSERT OR REPLACE INTO state VALUES (?, ?, x'')")?;

@@ -10,7 +10,7 @@ use rusqlite::Connection;
 use crate::database::{self, FILE_NAME, put_state, visit_state};
 use crate::progress::{self, Progress};
 use crate::record::Record;
-use crate::{Error, Limits, precedence, set_aside};
+use crate::{Error, Limits, precedence, rows, set_aside};
 
 /// The start of the owners of the journal's own state.
 const OWN: &str = "journal/";
@@ -110,17 +110,20 @@ fn absorb_messages(
     earliest: i64,
     is_stale: bool,
 ) -> rusqlite::Result<u64> {
-    let mut select =
-        from.prepare(&format!("SELECT {} FROM messages ORDER BY seq", Record::COLUMNS))?;
-    let mut count = 0;
-    for record in select.query_map([], Record::from_row)? {
-        let record = record?;
-        let Some(mut message) = record.message() else { continue };
+    let renumber = |record: Record| {
+        let mut message = record.message()?;
         if is_stale && message.is_alarm_change() {
             message.make_past();
         }
-        Record::new(shift.of(record.seq), record.stored.max(earliest), &message).insert(to)?;
-        count += 1;
+        Some(Record::new(shift.of(record.seq), record.stored.max(earliest), message))
+    };
+    let mut count = 0;
+    let mut next = 0;
+    while let Some(row) = rows::find(from, next)? {
+        next = next.max(row.seqs.end);
+        let records: Vec<_> = row.into_records().into_iter().filter_map(renumber).collect();
+        rows::insert(to, &records)?;
+        count += records.len() as u64;
     }
     Ok(count)
 }

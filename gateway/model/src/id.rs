@@ -3,7 +3,7 @@
 use prost::Message as _;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::{Body, Message, flag};
+use crate::{Message, flag};
 
 impl Message {
     /// Gives a frame or PDU its id, from its content, its provenance and its number on its input.
@@ -19,7 +19,15 @@ impl Message {
     /// same reading has the same id wherever and whenever it is decoded. A correction may repeat an
     /// earlier value, so its revision counts too.
     pub fn identify_observation(&mut self) {
-        let Some(Body::Observation(observation)) = &self.body else { return };
+        if let Some(id) = self.observation_id() {
+            self.id = id;
+        }
+    }
+
+    /// The id that [`Self::identify_observation`] gives. The journal does not store an id that
+    /// this can give again, so it must never change.
+    pub fn observation_id(&self) -> Option<String> {
+        let observation = self.observation()?;
         let mut facts = Vec::with_capacity(64);
         for text in [&self.network, &self.station, &observation.sensor] {
             facts.extend(text.as_bytes());
@@ -34,7 +42,7 @@ impl Message {
         if self.has_flag(flag::CORRECTED) && observation.revision > 0 {
             facts.extend(observation.revision.to_be_bytes());
         }
-        self.id = digest(&facts);
+        Some(digest(&facts))
     }
 }
 

@@ -96,6 +96,21 @@ impl Site {
         gateway
     }
 
+    /// Runs it on a small disk of its own, which only it sees, with a copy of the data folder.
+    pub fn start_on_own_disk(&self, options: &str) -> Gateway {
+        let data = self.path("data").display().to_string();
+        std::fs::create_dir_all(&data).unwrap();
+        // The shell's own folder stays on the disk that the new one hides.
+        let script = format!(
+            "cd {data} && mount -t tmpfs memory /dev/shm && mount -t tmpfs -o {options} disk {data} \
+             && find . -type f -exec cp {{}} {data} ';' && cd / && exec \"$@\""
+        );
+        let mut command = Command::new("unshare");
+        command.args(["--map-root-user", "--mount", "sh", "-c", &script, "sh"]);
+        command.arg(env!("CARGO_BIN_EXE_freshet"));
+        self.start(command)
+    }
+
     pub fn status(&self) -> Value {
         self.freshet("status").json().remove(0)
     }
@@ -145,6 +160,20 @@ impl Site {
                 .unwrap();
             (found.len() >= count).then_some(found)
         })
+    }
+
+    /// The number of the journal's first message whose key starts so.
+    pub fn first_seq(&self, start: &str) -> u64 {
+        let mut first = None;
+        let keep = |seq, _| {
+            first = Some(seq);
+            ControlFlow::Break(())
+        };
+        let history = History::open(&self.path("data")).unwrap();
+        history
+            .walk(0..u64::MAX, Order::OldestFirst, |key, _| key.starts_with(start), keep)
+            .unwrap();
+        first.unwrap()
     }
 
     pub fn values(&self, start: &str, count: usize) -> Vec<f64> {
@@ -218,6 +247,11 @@ impl Gateway {
         self.wait_for_status("a reload", |status| {
             status.parts.iter().any(|part| part.counts.get("reloads") == Some(&count)).then_some(())
         });
+    }
+
+    /// The way into the disk of [`Site::start_on_own_disk`].
+    pub fn own_disk(&self) -> String {
+        format!("/proc/{}/root{}", self.id(), self.data_dir.display())
     }
 
     /// The console's URL.

@@ -44,10 +44,10 @@ impl Export {
         let history = super::history(&config)?;
         let mut printer = terminal::printer(self.output, &config)?;
         let filter = select(&self.key, &config)?.filter();
-        let is_wanted = |key: &str, time| times.contains(&time) && filter(key);
+
         let mut count = 0;
         let mut printed = Ok(());
-        let left_out = history.walk_record(history.span()?, is_wanted, |message| {
+        let left_out = history.search_record(&times, &*filter, |message| {
             count += 1;
             printed = printer.print(&message);
             if printed.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }

@@ -71,23 +71,20 @@ impl Replay {
             if self.publish { control::publish(&data_dir, &batch) } else { Ok(()) }
         };
         let times = between(self.from, self.to);
-        let is_source = |key: &str, time| {
-            (key.starts_with("frame/") || key.starts_with("pdu/")) && times.contains(&time)
-        };
+        let is_source = |key: &str| key.starts_with("frame/") || key.starts_with("pdu/");
         // The stations of which everything is wanted, since their frames or PDUs are.
         let mut stations = HashSet::new();
         let station_of = |message: &Message| (message.network.clone(), message.station.clone());
-        let damaged =
-            history.walk(history.span()?, Order::OldestFirst, is_source, |_, source| {
-                let takes_all = is_wanted(&source);
-                stations.extend(takes_all.then(|| station_of(&source)));
-                batch.extend(
-                    decode_again(&mut pipeline, source)
-                        .filter(|message| takes_all || is_wanted(message)),
-                );
-                failure = if batch.len() >= BATCH { pass_on(&mut batch).err() } else { None };
-                if failure.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })?;
+        let damaged = history.search(&times, Order::OldestFirst, is_source, |_, source| {
+            let takes_all = is_wanted(&source);
+            stations.extend(takes_all.then(|| station_of(&source)));
+            batch.extend(
+                decode_again(&mut pipeline, source)
+                    .filter(|message| takes_all || is_wanted(message)),
+            );
+            failure = if batch.len() >= BATCH { pass_on(&mut batch).err() } else { None };
+            if failure.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
         failure.map_or_else(|| pass_on(&mut batch), Err)?;
         while pipeline.is_unsettled() {
             let mut messages = Vec::new();

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::*;
 
+/// What a disk loses at once.
 const PAGE: usize = 4096;
 
 fn total() -> StateEntry {
@@ -32,7 +33,7 @@ fn change(folder: &Path, edit: impl FnOnce(&mut Vec<u8>)) {
 }
 
 #[test]
-fn a_journal_whose_first_page_is_gone_is_salvaged_whole() {
+fn a_journal_whose_first_sector_is_gone_is_salvaged_whole() {
     let folder = tempdir().unwrap();
     journal_with_backlog(folder.path());
     let id = Journal::open(folder.path(), ROOMY, NOW).unwrap().id();
@@ -47,7 +48,22 @@ fn a_journal_whose_first_page_is_gone_is_salvaged_whole() {
 }
 
 #[test]
-fn a_damaged_page_costs_only_its_own_messages_and_they_are_counted() {
+fn so_is_one_that_was_made_in_format_1_whether_or_not_it_has_been_upgraded() {
+    for is_upgraded in [false, true] {
+        let folder = tempdir().unwrap();
+        packing::format_1(folder.path());
+        if is_upgraded {
+            Journal::open(folder.path(), ROOMY, NOW).unwrap().tidy().unwrap();
+        }
+        change(folder.path(), |bytes| bytes[..PAGE].fill(0xAB));
+
+        let mut bench = Bench::open(folder.path(), ROOMY, NOW);
+        assert_eq!(bench.send(9999), backlog(10..=4999));
+    }
+}
+
+#[test]
+fn a_damaged_page_costs_only_its_own_packs_and_they_are_counted() {
     for is_salvaged in [false, true] {
         let folder = tempdir().unwrap();
         journal_with_backlog(folder.path());
@@ -69,7 +85,7 @@ fn a_damaged_page_costs_only_its_own_messages_and_they_are_counted() {
         }
         // A frame went with each reading, and the keys of what is lost are not known.
         let lost = 990 - sent;
-        assert!((1..20).contains(&lost), "{lost}");
+        assert!((1..=256).contains(&lost), "{lost}");
         assert!(bench.loss().dropped.abs_diff(2 * lost) <= 1, "{:?} for {lost}", bench.loss());
         let tally = account.tally();
         assert_eq!(tally.owed, tally.delivered + tally.lost.dropped);

@@ -1,5 +1,7 @@
 mod damage;
 mod model;
+mod pace;
+mod packing;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -42,7 +44,7 @@ impl Bench {
                 ..Message::default()
             };
             [
-                message(Body::Frame(Frame { payload: vec![0; 200], ..Frame::default() })),
+                message(Body::Frame(Frame { payload: noise(number), ..Frame::default() })),
                 message(Body::Observation(Observation::default())),
             ]
         };
@@ -83,6 +85,12 @@ impl Bench {
     fn loss(&self) -> Loss {
         self.journal.losses().next().unwrap().1
     }
+}
+
+/// Bytes that cannot be compressed, so that a test knows how much room they take.
+fn noise(seed: u32) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed.into());
+    std::iter::repeat_with(|| random.u8(..)).take(200).collect()
 }
 
 fn tamper(folder: &Path, sql: &str) {
@@ -158,18 +166,6 @@ fn what_went_while_an_output_was_not_configured_is_counted() {
     (0..20).for_each(|round| drop(bench.add(round * 100..round * 100 + 100)));
     drop(bench);
     assert!(Bench::open(folder.path(), small, NOW).loss().dropped > 1000);
-}
-
-#[test]
-fn a_time_is_found_even_when_the_journals_clock_was_behind() {
-    let folder = tempdir().unwrap();
-    Bench::open(folder.path(), ROOMY, NOW).add([1]);
-    tamper(folder.path(), "UPDATE messages SET time = stored + 9000");
-    let history = crate::History::open(folder.path()).unwrap();
-    assert_eq!(
-        [NOW + 5000, NOW + 9001].map(|time| history.since(time).unwrap().is_empty()),
-        [false, true]
-    );
 }
 
 #[test]
@@ -253,13 +249,20 @@ fn a_message_set_aside_is_kept_counted_and_not_sent_again() {
 #[test]
 fn a_message_that_the_disk_changed_is_counted_and_not_sent() {
     let folder = tempdir().unwrap();
-    Bench::open(folder.path(), ROOMY, NOW).add(1..=2);
+    for number in 1..=2 {
+        Bench::open(folder.path(), ROOMY, NOW).add([number]);
+    }
     tamper(
         folder.path(),
-        "UPDATE messages SET body = (SELECT body FROM messages WHERE seq = 3) WHERE seq = 1",
+        "UPDATE messages SET (body, checksum) = (SELECT body, checksum FROM messages WHERE seq = 3)",
     );
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    assert_eq!((bench.send(9), bench.loss().dropped), (vec![-2], 1));
+    let account = bench.cursor.account();
+    account.count_backlog(&History::open(folder.path()).unwrap()).unwrap();
+
+    // Its frame counts too, since nothing says what the row held.
+    assert_eq!((bench.send(9), bench.loss().dropped), (vec![-2], 2));
+    assert_eq!(account.tally().owed, 3);
 }
 
 #[test]

@@ -33,8 +33,12 @@ use crate::output::{OutputState, UnsavedState};
 use crate::status::StatusRegistry;
 use crate::throttle::Throttle;
 
-/// How often plugins may tick, and the outputs' progress is stored when nothing else is.
+/// How often plugins may tick.
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
+/// How long the outputs' progress waits for a commit that it can ride on.
+const PROGRESS_PATIENCE: Duration = Duration::from_secs(60);
+/// How long the journal is left untidy after tidying has failed.
+const TIDYING_RETRY: Duration = Duration::from_secs(60);
 /// How often the pipeline is asked whether a run of late readings has ended.
 const SETTLING: Duration = Duration::from_millis(200);
 /// Under load, whatever is waiting shares one commit, up to about this many messages.
@@ -108,13 +112,17 @@ pub struct Engine {
     pub(super) output_state: UnsavedState,
     /// Whether the next start is asked to restate alarms, since the disk lacks something of them.
     has_asked_to_restate: bool,
+    /// The uptime from which the journal may be tidied.
+    tidy_from: Duration,
+    /// Whether the journal has been untidy ever since the start, as it is after an upgrade.
+    is_catching_up: bool,
 }
 
 impl Engine {
     /// `commits` is told of each commit that has messages in it.
     pub fn new(
         mut pipeline: Pipeline,
-        journal: Journal,
+        mut journal: Journal,
         registry: StatusRegistry,
         commits: watch::Sender<()>,
         clock: ClockSource,
@@ -124,6 +132,8 @@ impl Engine {
             info!("each alarm will be restated at its next reading");
             pipeline.restate_alarms(clock().now);
         }
+        journal.let_progress_wait(PROGRESS_PATIENCE);
+        let is_catching_up = journal.is_untidy();
         let complaints = Throttle::default();
         Self {
             pipeline,
@@ -134,6 +144,8 @@ impl Engine {
             complaints,
             output_state: UnsavedState::default(),
             has_asked_to_restate,
+            tidy_from: Duration::ZERO,
+            is_catching_up,
         }
     }
 
@@ -162,6 +174,7 @@ impl Engine {
                     break;
                 },
                 () = tokio::task::yield_now(), if self.pipeline.has_work() => self.work(),
+                () = tokio::task::yield_now(), if self.is_untidy() => self.tidy(),
             }
         }
         self
@@ -331,6 +344,24 @@ impl Engine {
         self.commit(messages, Vec::new());
     }
 
+    fn is_untidy(&self) -> bool {
+        self.journal.is_untidy() && (self.clock)().uptime >= self.tidy_from
+    }
+
+    /// Packs and indexes a little of the journal.
+    fn tidy(&mut self) {
+        if let Err(error) = self.journal.tidy() {
+            self.tidy_from = (self.clock)().uptime + TIDYING_RETRY;
+            self.registry.health.warn(format_args!(
+                "cannot pack the journal's older messages: {error}; none is lost, but they take more room"
+            ));
+        }
+        if self.is_catching_up && !self.journal.is_untidy() {
+            self.is_catching_up = false;
+            info!("the journal's older messages are packed");
+        }
+    }
+
     /// See [`Pipeline::is_unsettled`].
     pub fn is_unsettled(&self) -> bool {
         self.pipeline.is_unsettled()
@@ -362,6 +393,10 @@ impl Engine {
             );
         }
         self.commit(messages, Vec::new());
+        // A gateway that is never idle must get on with this too.
+        if self.is_untidy() {
+            self.tidy();
+        }
     }
 
     fn log(&self, Report { durable, failure, dropped }: &Report) {

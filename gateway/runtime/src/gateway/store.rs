@@ -7,7 +7,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use freshet_journal::{History, Journal, Limits, Order, Salvage, seed_stand_in};
+use freshet_journal::{FORMAT_VERSION, History, Journal, Limits, Order, Salvage, seed_stand_in};
 use freshet_model::Message;
 use freshet_model::text::counted;
 use freshet_pipeline::Pipeline;
@@ -185,6 +185,11 @@ impl Store {
 }
 
 fn tell_of_opening(journal: &Journal, health: &Health) {
+    if let Some(format) = journal.upgraded_from() {
+        info!(
+            "the journal has been upgraded from format {format} to {FORMAT_VERSION}, which earlier releases cannot open"
+        );
+    }
     if journal.absorbed() > 0 {
         info!(
             count = journal.absorbed(),

@@ -4,7 +4,8 @@ use std::ops::{ControlFlow, Range};
 
 use freshet_encode::Encoder;
 use freshet_journal::{Filter, Order};
-use freshet_model::key;
+use freshet_model::text::counted;
+use freshet_model::{Message, key};
 use freshet_runtime::clock;
 use freshet_runtime::status::StatusRegistry;
 use jiff::Timestamp;
@@ -32,8 +33,12 @@ impl QueryResponder {
 
     fn reply(&self, query: &Query) -> anyhow::Result<()> {
         let prefix = format!("freshet/{}/", self.registry.site);
+        // Most queries name a station, and its start rules out the other stations' keys quickly.
+        let start = query.key_expr().as_str().split(['*', '$']).next();
+        let start = start.and_then(|it| it.trim_end_matches('/').strip_prefix(&prefix));
         let is_asked = |key: &str| {
-            (self.filter)(key)
+            key.starts_with(start.unwrap_or_default())
+                && (self.filter)(key)
                 && keyexpr::new(&[&prefix, key].concat())
                     .is_ok_and(|key| query.key_expr().intersects(key))
         };
@@ -41,24 +46,30 @@ impl QueryResponder {
             query.parameters().get("limit").map_or(Ok(DEFAULT_LIMIT), str::parse)?.min(MAX_LIMIT);
         let history = self.registry.history()?;
         let mut count = 0;
-        let (stretches, times) =
-            match times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
-                Some(times) => (vec![history.since(times.start)?], times),
-                None => (self.latest(is_asked), i64::MIN..i64::MAX),
+        let mut send = |_, message: Message| {
+            let Ok(payload) = self.encoder.encode(&message) else {
+                return ControlFlow::Continue(());
             };
-        for stretch in stretches {
-            let wanted = |key: &str, time| times.contains(&time) && is_asked(key);
-            history.walk(stretch, Order::OldestFirst, wanted, |_, message| {
-                let Ok(payload) = self.encoder.encode(&message) else {
-                    return ControlFlow::Continue(());
-                };
-                count += 1;
-                let reply = || query.reply([prefix.as_str(), &message.key()].concat(), payload);
-                let is_sent = count <= limit
-                    && reply().encoding(self.encoder.encoding.media_type).wait().is_ok();
-                if is_sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })?;
+            count += 1;
+            let reply = || query.reply([prefix.as_str(), &message.key()].concat(), payload);
+            let is_sent =
+                count <= limit && reply().encoding(self.encoder.encoding.media_type).wait().is_ok();
+            if is_sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let mut damaged = 0;
+        if let Some(times) = times(query.parameters(), clock::now()).map_err(anyhow::Error::msg)? {
+            damaged = history.search(&times, Order::OldestFirst, is_asked, send)?;
+        } else {
+            for stretch in self.latest(is_asked) {
+                damaged +=
+                    history.walk(stretch, Order::OldestFirst, |key, _| is_asked(key), &mut send)?;
+            }
         }
+        anyhow::ensure!(
+            damaged == 0,
+            "{} in the journal could not be read",
+            counted(damaged, "damaged message")
+        );
         anyhow::ensure!(
             count <= limit,
             "there are more than {limit} messages; ask for less, or give a higher `limit`"
