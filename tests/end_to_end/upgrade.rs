@@ -1,8 +1,14 @@
 //! What the first release wrote, and that release itself, beside this one.
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::process::Command;
+use std::time::Duration;
 
+use freshet_journal::{History, Order};
+use freshet_model::Message;
+use rusqlite::{Connection, Row};
+use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::support::*;
@@ -57,6 +63,92 @@ fn a_sites_backlog_rain_and_alarms_carry_over() {
     assert_eq!(site.values("observation/alert2/900/alarm_stage_high", 2), [1.0, 0.0]);
     assert_eq!(site.values("observation/alert2/900/alarm_major", 0), [0.0; 0]);
     assert_eq!(site.part("pipeline")["problems"].to_string(), "[]");
+}
+
+/// The frozen site, with the first release's rows copied until there are 20,000 or more. Returns
+/// the messages too.
+fn large_site(broker: u16) -> (Site, Vec<Message>) {
+    let site = frozen("site", broker, free_port());
+    let journal = Connection::open(site.path("data/journal.db")).unwrap();
+    while site.query("SELECT count(*) FROM messages") < 20_000 {
+        let double = "INSERT INTO messages SELECT seq + (SELECT count(*) FROM messages),
+                      stored, time, key, body, checksum FROM messages";
+        journal.execute(double, []).unwrap();
+    }
+    let mut select = journal.prepare("SELECT body FROM messages ORDER BY seq").unwrap();
+    let decode = |row: &Row| Ok(Message::from_protobuf(&row.get::<_, Vec<u8>>(0)?).unwrap());
+    let messages = select.query_map([], decode).unwrap().map(Result::unwrap).collect();
+    (site, messages)
+}
+
+const UNPACKED: &str = "SELECT count(*) FROM messages WHERE key != ''";
+
+/// Checks that a journal starts with these messages, and returns the new station's values after.
+fn values_after(old: &[Message], site: &Site) -> Vec<f64> {
+    let mut found = Vec::new();
+    let keep = |_, message| {
+        found.push(message);
+        ControlFlow::Continue(())
+    };
+    let history = History::open(&site.path("data")).unwrap();
+    assert_eq!(history.walk(0..u64::MAX, Order::OldestFirst, |_, _| true, keep).unwrap(), 0);
+    assert!(found.starts_with(old));
+    site.values("observation/alert2/77/", 0)
+}
+
+#[test]
+fn a_large_journal_is_upgraded_beside_new_readings_and_outlasts_every_kill() {
+    let (site, old) = large_site(free_port());
+    let mut random = random();
+    let mut unpacked = Vec::new();
+    let kills = rounds(4, 12) as u16;
+    for value in 0..kills {
+        // This one dies somewhere in its opening, or in the first blocks after it.
+        let mut early = freshet();
+        early.args(["run", "--config"]).arg(site.path("freshet.yaml"));
+        let early = Process::start(early);
+        std::thread::sleep(Duration::from_millis(random.u64(..100)));
+        drop(early);
+
+        let gateway = site.start(freshet());
+        let head = site.query("SELECT max(seq) + 1 FROM messages");
+        gateway.feed(sensor_line(value.into(), 77, 1, value));
+        site.wait_for_journal(head + 2);
+        gateway.kill();
+        unpacked.push(site.query(UNPACKED));
+        assert_eq!(values_after(&old, &site), Vec::from_iter((0..=value).map(f64::from)));
+    }
+    // So a reading was stored, and a kill came, while the upgrade was under way.
+    assert!(unpacked.iter().any(|left| (1..old.len() as u64).contains(left)), "{unpacked:?}");
+
+    let _gateway = site.start(freshet());
+    eventually("the upgrade", || (site.query(UNPACKED) < 1024).then_some(()));
+    assert_eq!(values_after(&old, &site).len(), usize::from(kills));
+    assert_eq!(site.query("PRAGMA user_version"), 2);
+    assert!(raised(&site).contains(&"alert2/900/alarm_stage_high".into()));
+}
+
+#[test]
+fn a_large_journal_is_upgraded_on_a_disk_with_200_kib_to_spare() {
+    let (site, old) = large_site(free_port());
+    let size = site.path("data/journal.db").metadata().unwrap().len();
+    let gateway = site.start_on_own_disk(&format!("size={}", size + (200 << 10)));
+    gateway.feed(sensor_line(0, 77, 1, 5));
+    gateway.wait_for("older messages are packed");
+    gateway.wait_for_status("the reading", |status| {
+        status.parts.iter().any(|part| part.counts.get("observations") == Some(&1)).then_some(())
+    });
+    assert!(gateway.output().contains("upgraded from format 1 to 2"));
+    assert!(!gateway.output().contains("disk is full"), "{}", gateway.output());
+
+    gateway.signal(Signal::STOP);
+    for file in ["journal.db", "journal.db-wal"] {
+        std::fs::copy(format!("{}/{file}", gateway.own_disk()), site.path("data").join(file))
+            .unwrap();
+    }
+    let _ = std::fs::remove_file(site.path("data/journal.db-shm"));
+    assert!(site.query(UNPACKED) < 1024);
+    assert_eq!(values_after(&old, &site), [5.0]);
 }
 
 /// The hub fetches the two reports that it lacks, and then a new one.
