@@ -108,6 +108,7 @@ test)
     need chromium command -v "${CHROMIUM:-chromium}"
     need curl command -v curl
     need faketime command -v faketime
+    need strace command -v strace
     need npm command -v npm
     need shellcheck command -v shellcheck
     need python3-venv python3 -c 'import ensurepip'

@@ -1,6 +1,7 @@
 //! Nothing is lost to a stop, a kill or an outage, and what the limits cost is counted.
 
 use std::collections::BTreeSet;
+use std::process::Command;
 
 use crate::support::*;
 
@@ -133,4 +134,25 @@ outputs: {{cloud: {{type: mqtt, url: 'mqtt://127.0.0.1:{}', match: '**/total'}}}
     let gateway = site.run_listening(&sections);
     gateway.feed(report(7));
     eventually("the total of both", || subscriber.values(2).contains(&12).then_some(()));
+}
+
+#[test]
+fn each_report_is_synced_without_the_files_time_of_change() {
+    let site = Site::new();
+    site.configure("ridge", "inputs: {receiver: {type: ind, listen: '127.0.0.1:0'}}");
+    let mut traced = Command::new("strace");
+    traced.args(["-D", "-f", "-qq", "-y", "--seccomp-bpf", "-e", "trace=fsync,fdatasync", "-o"]);
+    traced.arg(site.path("calls")).arg(env!("CARGO_BIN_EXE_freshet"));
+    let gateway = site.start(traced);
+    let syncs = |call: &str| {
+        let calls = std::fs::read_to_string(site.path("calls")).unwrap();
+        calls.lines().filter(|line| line.contains(call) && line.contains("journal.db-wal")).count()
+    };
+    for value in 1..=3 {
+        let before = syncs(" fdatasync(");
+        gateway.feed(reports([value]));
+        site.wait_for_journal(2 * u64::from(value));
+        assert!(syncs(" fdatasync(") > before);
+    }
+    assert_eq!(syncs(" fsync("), 0);
 }
