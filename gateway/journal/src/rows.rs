@@ -137,12 +137,12 @@ pub(crate) fn insert<'a>(
     let mut left = records.as_slice();
     while let (packed @ [.., last], rest) = left.split_at(pack::fitting(left)) {
         let body = pack::encode(packed);
-        database.prepare_cached("INSERT INTO messages VALUES (?, ?, ?, '', ?, ?)")?.execute((
+        let checksum = checksum_of(last.seq, &body);
+        database.prepare_cached("INSERT INTO messages VALUES (?, ?, 0, '', ?, ?)")?.execute((
             last.seq,
             last.stored,
-            last.time,
             &body,
-            checksum_of(last.seq, &body),
+            checksum,
         ))?;
         left = rest;
     }

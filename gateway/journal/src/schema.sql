@@ -13,9 +13,9 @@ CREATE TABLE set_aside (
 -- freshet.v1.Message, and its checksum is of that alone.
 CREATE TABLE messages (
     seq      INTEGER PRIMARY KEY, -- the last message's number
-    stored   INTEGER NOT NULL,    -- when that was stored, on a clock that never runs back
-    time     INTEGER NOT NULL,    -- its own time; both are in microseconds
-    key      TEXT NOT NULL,       -- empty
+    stored   INTEGER NOT NULL,    -- when that was stored: microseconds on a clock that never runs back
+    time     INTEGER NOT NULL,    -- 0, or in a row of format 1 its message's own time
+    key      TEXT NOT NULL,       -- empty, or in a row of format 1 its message's key
     body     BLOB NOT NULL,
     checksum INTEGER NOT NULL     -- CRC-32C of seq, as 64 bits, big-endian, and of body
 ) STRICT;
