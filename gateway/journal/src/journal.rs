@@ -76,8 +76,7 @@ pub struct Journal {
     pub(crate) pace: Pace,
     /// The messages before this one have been packed and indexed.
     pub(crate) tidied: u64,
-    /// Whether tidying has found the disk too full for its usual steps.
-    pub(crate) is_short_of_room: bool,
+
     pub(crate) unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
     pub(crate) failed_at: Option<Duration>,

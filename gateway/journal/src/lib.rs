@@ -4,6 +4,8 @@
 //!
 //! - There is one writer, the [`Journal`]. One synced transaction holds a batch of messages, the
 //!   state that they changed, and the outputs' progress.
+//! - Messages are stored in packs, which are merged and indexed later. That changes no message and
+//!   no number, so a reader need not know how far it has got.
 //! - A [`Cursor`] sees a message only after its commit, or after that commit has failed. Then the
 //!   message is served from memory, and written when the disk works again.
 //! - A message is settled for an output only when the output says so. Whatever is not settled is

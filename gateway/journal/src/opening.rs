@@ -102,7 +102,7 @@ impl Opening<'_> {
             runs: Arc::new(Runs::begin(run.cast_unsigned(), head, &earlier_runs)),
             has_saved_runs: false,
             tidied,
-            is_short_of_room: false,
+
             pace: Pace::default(),
             outputs: Vec::new(),
             unsaved_state: BTreeMap::new(),

@@ -7,16 +7,17 @@
 use std::collections::BTreeSet;
 use std::ops::{ControlFlow, Range};
 
-use rusqlite::Connection;
-use rusqlite::ErrorCode::DiskFull;
+use rusqlite::{Connection, ffi};
 
 use crate::rows::{self, Row};
 use crate::{Error, Journal, blocks, damage, database};
 
 /// About how many messages one step takes, which is as long as an input has to wait for it.
 const BLOCK: u64 = 1024;
-/// The same on a disk that has no room to log a whole block.
+/// The same on a disk that is short of room.
 const SMALL_BLOCK: u64 = 64;
+/// The free bytes below which a disk is short of room: twice what the write-ahead log can take.
+const MIN_ROOM: u64 = 8 << 20;
 
 impl Journal {
     /// Whether [`Self::tidy`] has anything to do.
@@ -30,7 +31,14 @@ impl Journal {
             return Ok(());
         }
         self.tidied = self.tidied.max(database::floor(&self.database)?);
-        let length = if self.is_short_of_room { SMALL_BLOCK } else { BLOCK };
+        let is_short_of_room = rustix::fs::statvfs(&self.path)
+            .is_ok_and(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) < MIN_ROOM);
+        // A log that has taken the last room cannot be emptied if the database must grow for that,
+        // and then nothing more can be stored.
+        if is_short_of_room {
+            empty_log(&self.database)?;
+        }
+        let length = if is_short_of_room { SMALL_BLOCK } else { BLOCK };
         let outcome = tidy_block(&mut self.database, self.tidied, length);
         // Emptying the log keeps it from taking the last room on the disk, which inputs need.
         if !matches!(outcome, Ok(Some(Tidied { has_packed: false, .. }))) {
@@ -40,15 +48,21 @@ impl Journal {
             Ok(tidied) => tidied.map_or(self.head(), |tidied| tidied.end),
             // Whoever reads a damaged page counts what it held, so it is left as it is.
             Err(error) if damage::is_corrupt(&error) => self.tidied + length,
-            Err(error) if error.sqlite_error_code() == Some(DiskFull) && length == BLOCK => {
-                self.is_short_of_room = true;
-                self.tidied
-            }
+
             Err(error) => return Err(error.into()),
         };
-        self.is_short_of_room &= self.is_untidy();
+
         Ok(())
     }
+}
+
+/// Fails if a reader goes on using the write-ahead log.
+fn empty_log(database: &Connection) -> rusqlite::Result<()> {
+    let is_busy = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
+    if is_busy {
+        return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_BUSY), None));
+    }
+    Ok(())
 }
 
 struct Tidied {
