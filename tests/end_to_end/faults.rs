@@ -2,6 +2,9 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::io::Write;
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
 use std::process::Command;
 use std::time::Duration;
 
@@ -128,6 +131,18 @@ fn what_was_kept_in_memory_goes_to_the_disk_when_that_is_mended_and_rain_goes_on
 }
 
 #[test]
+fn no_command_is_cut_off_by_a_reload() {
+    let site = Site::new();
+    let gateway = site.run_listening("");
+    let mut slow = UnixStream::connect(site.path("data/control.sock")).unwrap();
+    gateway.signal(Signal::HUP);
+    gateway.wait_for("reloaded");
+    slow.write_all(b"status\n").unwrap();
+    slow.shutdown(Shutdown::Write).unwrap();
+    assert_eq!(serde_json::from_reader::<_, Value>(slow).unwrap()["site"], "ridge");
+}
+
+#[test]
 fn a_reload_that_cannot_be_carried_out_changes_nothing() {
     let site = Site::new();
     let broker = Mosquitto::start();
@@ -164,7 +179,7 @@ fn a_damaged_journal_is_read_or_set_aside_and_never_gives_a_wrong_reading() {
         let at = random.usize(..sound.len());
         match round % 3 {
             0 => damaged.truncate(at),
-            1 => damaged[at / 4096 * 4096..][..4096].fill(0),
+            1 => damaged.chunks_mut(4096).nth(at / 4096).unwrap().fill(0),
             _ => damaged
                 .iter_mut()
                 .skip(at % 997)

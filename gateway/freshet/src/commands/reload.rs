@@ -22,7 +22,7 @@ pub fn reload(file: &ConfigFile) -> Result<()> {
     let started = Instant::now();
     while started.elapsed() < TIMEOUT {
         std::thread::sleep(POLL);
-        // A reload closes the socket for a moment.
+        // A gateway of an earlier release closes the socket for a moment.
         let Ok(status) = control::status(&data_dir) else { continue };
         let has_risen = |name| count(&status, name) > count(&before, name);
         if has_risen("reloads") {

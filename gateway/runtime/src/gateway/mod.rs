@@ -52,8 +52,10 @@ pub struct Gateway {
     commits: watch::Sender<()>,
     inputs: Vec<Running>,
     outputs: Vec<Running>,
-    /// The console and the control socket.
+    /// The console, which a reload starts afresh.
     services: Vec<Running>,
+    /// The control socket. It stays open through a reload, so that no command is cut off by one.
+    control: Option<Running>,
     /// What outputs share with the inputs, each with its output's name.
     resources: Vec<(String, Resource)>,
     ended: CancellationToken,
@@ -103,11 +105,13 @@ impl Gateway {
             inputs: Vec::new(),
             outputs: Vec::new(),
             services: Vec::new(),
+            control: None,
             resources: Vec::new(),
             ended,
         };
         let changes = gateway.prepare(inputs, outputs)?;
         gateway.arrange(changes)?;
+        gateway.start_control()?;
         gateway.start_services(services)?;
         Ok(gateway)
     }
@@ -158,7 +162,8 @@ impl Gateway {
 
     /// Stops in the order that messages flow, so that each part finishes what it was given.
     pub fn stop(self) -> Result<Counts> {
-        let inputs_stopped = stop_all(self.inputs.into_iter().chain(self.services));
+        let inputs_stopped =
+            stop_all(self.inputs.into_iter().chain(self.services).chain(self.control));
         self.stop_engine.cancel();
         let engine = self.engine.join(Instant::now() + ENGINE_TIMEOUT);
         let outputs_stopped = stop_all(self.outputs);

@@ -213,20 +213,18 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn start_services(&mut self, services: Vec<Box<dyn Service>>) -> Result<()> {
-        let start = |name: &str| Start {
-            name: name.into(),
-            settings: None,
-            health: Health::default(),
-            span: Span::none(),
-        };
+    pub(super) fn start_control(&mut self) -> Result<()> {
         let registry = self.registry.clone();
         let engine_handle = self.engine_handle.clone();
         let socket = control::Socket::bind(&registry);
         let serve = move |stop| block_on(socket.serve(registry, engine_handle, stop));
-        self.services.push(start("control").spawn(&self.ended, serve)?);
+        self.control = Some(start_of_service("control").spawn(&self.ended, serve)?);
+        Ok(())
+    }
+
+    pub(super) fn start_services(&mut self, services: Vec<Box<dyn Service>>) -> Result<()> {
         for service in services {
-            let start = start(service.name());
+            let start = start_of_service(service.name());
             let registry = self.registry.clone();
             self.services.push(start.spawn(&self.ended, move |stop| service.run(registry, stop))?);
         }
@@ -236,6 +234,10 @@ impl Gateway {
     fn cannot_read(&self) -> String {
         format!("cannot read the journal in {}", self.registry.folder.display())
     }
+}
+
+fn start_of_service(name: &str) -> Start {
+    Start { name: name.into(), settings: None, health: Health::default(), span: Span::none() }
 }
 
 /// The first resource of each type, with the name of the output that shares it.
