@@ -139,3 +139,16 @@ fn an_alarmed_platform_whose_messages_cannot_be_decoded_is_a_problem_until_one_c
     let payloads = [(1, " 1 2"), (2, " 1 3"), (3, " 1 4"), (4, " 1")];
     assert_eq!(payloads.map(|(minute, payload)| problems_after(minute, payload)), [0, 0, 1, 0]);
 }
+
+#[test]
+fn naming_a_sensor_does_not_silently_take_its_networks_alarm_away() {
+    let warnings = |own: &str| {
+        let shared = "alert2/*: {sensors: {8: {name: battery, transforms: [alarm: {below: 11}]}}}";
+        let config = format!("stations: {{{shared}, alert2/9: {{sensors: {{{own}}}}}}}");
+        Vec::from_iter(pipeline(&config).unwrap().warnings().cloned()).concat()
+    };
+    let displaced = warnings("8: {name: volts}");
+    assert!(displaced.contains("alert2/9 has no `alarm_battery_low`"), "{displaced}");
+    assert_eq!(warnings("8: {name: volts, transforms: []}"), "");
+    assert_eq!(warnings("7: {name: stage}"), "");
+}

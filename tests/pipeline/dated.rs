@@ -138,3 +138,13 @@ fn a_delayed_report_has_its_own_datum_and_a_slow_gauges_test_is_a_test() {
         ["pdu", "9/stage=50 test maintenance"]
     );
 }
+
+#[test]
+fn a_calibration_that_was_not_ended_draws_a_warning() {
+    let warnings =
+        |steps| Vec::from_iter(pipeline(&on_stage(steps)).unwrap().warnings().cloned()).concat();
+    let left_open = warnings("scale: {add: 1}, {scale: {add: 10}, from: 2027-01-01}");
+    assert!(left_open.contains("both apply; end the old one with `until`"), "{left_open}");
+    assert_eq!(warnings(NEW_DATUM), "");
+    assert_eq!(warnings("scale: {multiply: 0.01}, {scale: {add: 10}, from: 2027-01-01}"), "");
+}

@@ -9,6 +9,7 @@ use freshet_config::{
 };
 use freshet_model::Severity;
 use freshet_plugin_host::{Call, Host, Kind, PluginId, Scope, SettingError, StepPlan};
+use serde::de::IgnoredAny;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::confine::Confined;
@@ -113,6 +114,12 @@ impl<'a> Builder<'a> {
         for (network, id) in config.bare_stations().flat_map(|key| self.station_key(key)) {
             stations.by_network.entry(network.into()).or_default().entry(id).or_default();
         }
+        self.warn_of_rival_alarms(config, &stations);
+        self.warn_of_displaced_alarms(config, &stations);
+        Ok(stations)
+    }
+
+    fn warn_of_rival_alarms(&mut self, config: &Config, stations: &Stations) {
         for (network, id, _) in stations.listed() {
             let mut names = HashSet::new();
             let mut watches = stations.transforms(network, id).flat_map(|step| &step.watch);
@@ -124,7 +131,30 @@ impl<'a> Builder<'a> {
                 self.warnings.add(&config.root().at("stations"), words);
             }
         }
-        Ok(stations)
+    }
+
+    /// A station's entry for a sensor replaces its network's, though it may be meant only to name it.
+    fn warn_of_displaced_alarms(&mut self, config: &Config, stations: &Stations) {
+        for (key, station) in config.stations() {
+            let Ok((network, _)) = self.station_key(key) else { continue };
+            for (id, _) in station.sensors.iter().filter(|(_, it)| it.transforms.is_empty()) {
+                let Some(shared) = stations.sensor(network, ANY_STATION, id) else { continue };
+                let Some(alarm) = shared.transforms.iter().find_map(|step| step.watch.as_ref())
+                else {
+                    continue;
+                };
+                let section = config.root().at("stations").at(key).at("sensors").at(id);
+                if matches!(section.at("transforms").read::<Option<Vec<IgnoredAny>>>(), Ok(Some(_)))
+                {
+                    continue;
+                }
+                let words = format!(
+                    "this entry takes the place of the one in {network}/*, so {key} has no `{}`; give it `transforms` too, or `transforms: []` if that is meant",
+                    alarm.name
+                );
+                self.warnings.add(&section, words);
+            }
+        }
     }
 
     fn station_key<'k>(&self, key: &'k str) -> Result<(&'k str, String), String> {
@@ -248,6 +278,13 @@ impl<'a> Builder<'a> {
             step.converts = plan.converts;
             step.watch = plan.watch;
             check_period(&step, &section)?;
+            if step.converts && transforms[..position].iter().any(|it| is_left_open(it, used)) {
+                let words = format!(
+                    "this overlaps in time with an earlier `{}` like it, so both apply; end the old one with `until`",
+                    used.name
+                );
+                self.warnings.add(&section, words);
+            }
             step.occurrence = occurrence(&step, &steps);
             steps.push(step);
         }
@@ -368,6 +405,14 @@ fn check_period(step: &Step, section: &Section) -> Result<(), Error> {
         return Err(section.at("until").error(cause));
     }
     Ok(())
+}
+
+/// Whether a dated step looks like a new version of an earlier one, which is still in force.
+fn is_left_open(earlier: &PluginUse, later: &PluginUse) -> bool {
+    let is_alike = earlier.name == later.name
+        && earlier.text("of") == later.text("of")
+        && earlier.settings.keys().eq(later.settings.keys());
+    is_alike && earlier.period != later.period && earlier.period.overlaps(later.period)
 }
 
 /// See [`Step::occurrence`]. A step that takes over from the one before it goes on with its state,
