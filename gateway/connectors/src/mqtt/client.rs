@@ -148,6 +148,11 @@ impl Client {
         self.events.recv().await.unwrap_or(Err(MqttError::Closed))
     }
 
+    /// The next event, if one is waiting.
+    pub(super) fn ready_event(&mut self) -> Option<Result<Event, MqttError>> {
+        self.events.try_recv().ok()
+    }
+
     /// Whether [`Self::next_event`] would return at once.
     pub(super) fn has_event(&self) -> bool {
         !self.events.is_empty()

@@ -113,9 +113,11 @@ impl<'a> Connection<'a> {
     async fn send_until_stopped(&mut self) -> Result<(), MqttError> {
         let mut stop_deadline = None;
         loop {
+            while let Some(event) = self.client.ready_event() {
+                self.handle(event?);
+            }
             // Waiting for room lets many messages share one read of the journal.
-            let can_fill = self.window.is_half_empty() && !self.client.has_event();
-            let next_fill = if can_fill { self.fill_window() } else { None };
+            let next_fill = if self.window.is_half_empty() { self.fill_window() } else { None };
             if stop_deadline.is_some() && self.window.is_empty() {
                 return Ok(());
             }

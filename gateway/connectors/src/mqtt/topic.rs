@@ -69,7 +69,7 @@ impl TopicTemplate {
 
     /// The topic of a message. A frame or a PDU has no sensor, and that level is left out.
     pub(super) fn render(&self, site: &str, message: &Message) -> String {
-        let mut topic = String::new();
+        let mut topic = String::with_capacity(64);
         for (text, field) in &self.0 {
             topic.push_str(text);
             match (field, message.observation()) {

@@ -64,17 +64,30 @@ pub struct SensorStatus {
 
 impl SensorStatus {
     fn of(newest: Newest, message: &Message, body: &Observation, network: &dyn Network) -> Self {
-        let is_derived = body.treatment.as_ref().is_some_and(|it| it.source_id.is_some());
-        let id = body.sensor_id.as_ref().unwrap_or(&body.sensor);
-        Self {
+        let mut sensor = Self {
             name: body.sensor.as_str().into(),
             newest,
-            value: message.number(),
-            unit: body.unit.as_deref().map(Box::from),
-            doubt: flag::doubts::UNLABELLED.iter().copied().find(|name| message.has_flag(name)),
-            id: (!is_derived).then(|| xxhash_rust::xxh3::xxh3_64(id.as_bytes())),
-            usual_name: network.usual_name(id).filter(|_| !is_derived),
+            value: None,
+            unit: None,
+            doubt: None,
+            id: None,
+            usual_name: None,
+        };
+        sensor.update(message, body, network);
+        sensor
+    }
+
+    /// Shows the observation that has become the sensor's newest.
+    fn update(&mut self, message: &Message, body: &Observation, network: &dyn Network) {
+        let is_derived = body.treatment.as_ref().is_some_and(|it| it.source_id.is_some());
+        let id = body.sensor_id.as_ref().unwrap_or(&body.sensor);
+        self.value = message.number();
+        if self.unit.as_deref() != body.unit.as_deref() {
+            self.unit = body.unit.as_deref().map(Box::from);
         }
+        self.doubt = flag::doubts::UNLABELLED.iter().copied().find(|name| message.has_flag(name));
+        self.id = (!is_derived).then(|| xxhash_rust::xxh3::xxh3_64(id.as_bytes()));
+        self.usual_name = network.usual_name(id).filter(|_| !is_derived);
     }
 }
 
@@ -173,7 +186,7 @@ impl StationStatus {
             if !sensor.newest.advance(seq, message, now) {
                 return false;
             }
-            *sensor = SensorStatus::of(sensor.newest, message, body, network);
+            sensor.update(message, body, network);
         } else if has_room && count < MAX_SENSORS_PER_STATION {
             let newest = Newest::of(seq, message);
             self.sensors.push(SensorStatus::of(newest, message, body, network));
