@@ -1,16 +1,19 @@
 """Freshet's other figures. Each function prints one or two."""
 
+import itertools
 import os
 import random
+import shutil
 import struct
 import subprocess
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import rig
+
+FORMAT_1 = Path(__file__).parents[1] / "frozen/format-1/site/data/journal.db"
 
 
 def run_decode(freshet: Path, file: Path) -> tuple[float, float, str]:
@@ -117,29 +120,48 @@ def backlog(freshet: Path, folder: Path) -> None:
         print(f"while that drains: fresh readings within {max(delays):.3f} s, {peak:.0f} MiB")
 
 
+def given_to_device(folder: Path) -> int:
+    """The bytes written to a folder's disk by anyone, the file system's own records among them."""
+    device = folder.stat().st_dev
+    counts = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
+    return int(counts.read_text().split()[6]) * 512 if counts.exists() else 0
+
+
 def disk(freshet: Path, folder: Path) -> None:
-    receiver, port, reports, rest = rig.free_port(), rig.free_port(), 40, 20
-    with (
-        rig.broker(folder, port) as subscriber,
-        rig.gateway(freshet, folder, rig.to_broker(receiver, port)) as process,
-    ):
+    print(f"{'Bytes written for a report':44}{'by Freshet':>12}{'to the disk':>12}")
+    for name, old_journal in (("new", None), ("upgraded", FORMAT_1)):
+        (folder / name / "data").mkdir(parents=True)
+        if old_journal:
+            shutil.copy(old_journal, folder / name / "data")
+        written(freshet, folder / name, name)
+
+
+def written(freshet: Path, folder: Path, journal: str) -> None:
+    receiver, port = rig.free_port(), rig.free_port()
+    # Another name than in the old journal, whose backlog would otherwise be sent first.
+    sections = rig.to_broker(receiver, port).replace("cloud", "broker")
+    with rig.broker(folder, port) as subscriber, rig.gateway(freshet, folder, sections) as process:
         link = rig.connect(receiver)
+        numbers = itertools.count(1)
 
-        def written_during(work: Callable[[], object]) -> int:
-            before = rig.figure(process, "io", "write_bytes")
-            work()
-            time.sleep(1.2)
-            return rig.figure(process, "io", "write_bytes") - before
+        def measure(case: str, reports: int, together: int, pause: float) -> None:
+            os.sync()
+            own, whole = rig.figure(process, "io", "write_bytes"), given_to_device(folder)
+            for _ in range(reports // together):
+                lines = b"".join(map(rig.report, itertools.islice(numbers, together)))
+                threading.Thread(target=link.sendall, args=[lines]).start()
+                subscriber.take(together * 4)
+                time.sleep(pause)
+            own = rig.figure(process, "io", "write_bytes") - own
+            whole = given_to_device(folder) - whole
+            print(f"{f'  {journal}: {case}':44}{own // reports:12}{whole // reports:12}")
 
-        def send(numbers: range) -> None:
-            lines = b"".join(map(rig.report, numbers))
-            threading.Thread(target=link.sendall, args=[lines]).start()
-            subscriber.take(len(numbers) * 4)
-
-        singly = sum(
-            written_during(partial(send, range(at, at + 1))) for at in range(1, reports + 1)
-        )
-        together = written_during(lambda: send(range(100, 10_100)))
-        at_rest = written_during(lambda: time.sleep(rest))
-    print(f"written for a report: {singly // reports} bytes alone, {together // 10_000} in a burst")
-    print(f"written in {rest} idle seconds: {at_rest} bytes")
+        measure("the first 40 after a start", 40, 1, 1.2)
+        measure("the next 2,000, with packing", 2000, 1, 0.01)
+        if journal != "new":
+            return
+        measure("one with a quiet minute after it", 1, 1, 63)
+        measure("in a burst", 10_000, 10_000, 1.2)
+        before = rig.figure(process, "io", "write_bytes")
+        time.sleep(20)
+        print(f"  in 20 idle seconds: {rig.figure(process, 'io', 'write_bytes') - before}")

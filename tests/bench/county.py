@@ -13,6 +13,7 @@ import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import rig
@@ -97,6 +98,17 @@ def fill(county: County, start: int, stations: int, days: int) -> None:
     rig.wait_until_idle(county.process)
 
 
+def written_for_each(county: County, lines: list[bytes], sent: int) -> int:
+    """The bytes written for each of these reports, which come singly after so many others."""
+    link = rig.connect(county.receiver)
+    before = rig.figure(county.process, "io", "write_bytes")
+    for line in lines:
+        link.sendall(line)
+        time.sleep(0.02)
+    rig.wait_for_pdus(county.freshet, county.folder, sent + len(lines))
+    return (rig.figure(county.process, "io", "write_bytes") - before) // len(lines)
+
+
 def journal_size(county: County) -> tuple[int, int]:
     """The bytes of the journal, and how many of them are state, which stops growing."""
     with closing(sqlite3.connect(county.folder / "data/journal.db")) as journal:
@@ -151,7 +163,7 @@ def time_queries(county: County, start: int) -> dict[str, float]:
 
 
 def county(freshet: Path, folder: Path) -> None:
-    start = (int(time.time()) // DAY - DAYS) * DAY
+    start = (int(time.time()) // DAY - DAYS - 1) * DAY
     with gateway(freshet, folder / "small") as small:
         fill(small, start, STATIONS, DAYS // 10)
         in_small = time_queries(small, start)
@@ -159,11 +171,15 @@ def county(freshet: Path, folder: Path) -> None:
         fill(long, start, STATIONS, DAYS)
         whole, state = journal_size(long)
         in_long = time_queries(long, start)
+        sent = STATIONS * DAYS * DAY // QUARTER
+        later = islice(reports(start, STATIONS, DAYS + 1), sent, sent + 8 * STATIONS)
+        lone = written_for_each(long, list(later), sent)
 
     each = (whole - state) / (STATIONS * DAYS * DAY / QUARTER)
     season = (state + (whole - state) * 90 / DAYS) / rig.MIB
     print(f"{STATIONS} stations for {DAYS} days: {whole / rig.MIB:.0f} MiB, {each:.0f} B a report")
     print(f"  at that rate, {season:.0f} MiB for 90 days")
+    print(f"  a further report that comes alone writes {lone} bytes")
     print(f"{'A day of one station, ms':30}{DAYS // 10:>5} days{DAYS:>5} days{'ratio':>8}")
     for way, before in in_small.items():
         after = in_long[way]
