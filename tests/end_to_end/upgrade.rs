@@ -1,4 +1,4 @@
-//! What the first release wrote, and that release itself, beside this one.
+//! What earlier releases wrote, and the first release itself, beside this one.
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use freshet_journal::{History, Order};
 use freshet_model::Message;
+use freshet_runtime::gateway::control;
 use rusqlite::{Connection, Row};
 use rustix::process::Signal;
 use serde_json::Value;
@@ -15,7 +16,7 @@ use crate::support::*;
 
 /// A copy of a frozen folder, whose broker and hub are at these ports.
 fn frozen(name: &str, broker: u16, hub: u16) -> Site {
-    let folder = repository().join("tests/frozen/format-1").join(name);
+    let folder = repository().join("tests/frozen").join(name);
     let config = std::fs::read_to_string(folder.join("freshet.yaml")).unwrap();
     let site = Site::new();
     site.write(
@@ -46,7 +47,7 @@ fn wait_for_last(site: &Site, key: &str, value: f64) {
 fn a_sites_backlog_rain_and_alarms_carry_over() {
     let broker = Mosquitto::start();
     let subscriber = broker.subscribe();
-    let site = frozen("site", broker.port, free_port());
+    let site = frozen("format-1/site", broker.port, free_port());
     let gateway = site.start(freshet());
     let backlog = ids(site.stored("observation/", 49).into_iter().take(49));
     assert_eq!(ids(subscriber.observations(49).iter().take(49).map(Sample::json)), backlog);
@@ -65,10 +66,31 @@ fn a_sites_backlog_rain_and_alarms_carry_over() {
     assert_eq!(site.part("pipeline")["problems"].to_string(), "[]");
 }
 
+#[test]
+fn a_packed_journal_keeps_its_ids_its_index_and_its_totals() {
+    let broker = Mosquitto::start();
+    let subscriber = broker.subscribe();
+    let site = frozen("format-2/site", broker.port, free_port());
+    let hour =
+        site.freshet("export alert2/900/stage --from 2026-03-04T01:00 --to 2026-03-04T02:00");
+    let hour = hour.json();
+    let stages = Vec::from_iter(hour.iter().map(|json| json["value"].as_f64().unwrap()));
+    assert_eq!(stages, [2.36, 2.42, 2.48, 2.54, 2.6, 2.66]);
+    // This id is not stored, and is worked out at each reading of the journal.
+    assert_eq!(hour[0]["id"], "f45b92569a9d631b00360af8c1edc278");
+
+    let gateway = site.start(freshet());
+    assert_eq!(ids(subscriber.observations(900).iter().map(Sample::json)).len(), 900);
+    assert_eq!(raised(&site), ["alert2/900/alarm_stage_high"]);
+    gateway.feed(sensor_line(90_000, 900, 0, 151));
+    wait_for_last(&site, "900/rain_total", 6.04);
+    wait_for_last(&site, "900/rain_1h", 0.28);
+}
+
 /// The frozen site, with the first release's rows copied until there are 20,000 or more. Returns
 /// the messages too.
 fn large_site(broker: u16) -> (Site, Vec<Message>) {
-    let site = frozen("site", broker, free_port());
+    let site = frozen("format-1/site", broker, free_port());
     let journal = Connection::open(site.path("data/journal.db")).unwrap();
     while site.query("SELECT count(*) FROM messages") < 20_000 {
         let double = "INSERT INTO messages SELECT seq + (SELECT count(*) FROM messages),
@@ -135,8 +157,9 @@ fn a_large_journal_is_upgraded_on_a_disk_with_200_kib_to_spare() {
     let gateway = site.start_on_own_disk(&format!("size={}", size + (200 << 10)));
     gateway.feed(sensor_line(0, 77, 1, 5));
     gateway.wait_for("older messages are packed");
-    gateway.wait_for_status("the reading", |status| {
-        status.parts.iter().any(|part| part.counts.get("observations") == Some(&1)).then_some(())
+    eventually("the reading", || {
+        let status = control::status(gateway.own_disk().as_ref()).ok()?;
+        status.parts.iter().any(|part| part.counts.get("pdus") == Some(&1)).then_some(())
     });
     assert!(gateway.output().contains("upgraded from format 1 to 2"));
     assert!(!gateway.output().contains("disk is full"), "{}", gateway.output());
@@ -154,7 +177,8 @@ fn a_large_journal_is_upgraded_on_a_disk_with_200_kib_to_spare() {
 /// The hub fetches the two reports that it lacks, and then a new one.
 fn catch_up(site_binary: Command, hub_binary: Command) {
     let ports = [free_port(), free_port()];
-    let [site, hub] = ["site", "hub"].map(|name| frozen(name, ports[0], ports[1]));
+    let [site, hub] =
+        ["format-1/site", "format-1/hub"].map(|name| frozen(name, ports[0], ports[1]));
     let _hub = hub.start(hub_binary);
     assert!(raised(&hub).contains(&"alert2/901/alarm_stage_high".into()));
     assert!(raised(&hub).contains(&"alert2/900/alarm_stage_high".into()));
