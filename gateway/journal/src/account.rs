@@ -1,11 +1,11 @@
 //! What became of the messages that an output was owed.
 
 use std::cell::Cell;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::progress::Output;
-use crate::{Error, Filter, History, Loss, Order, lock};
+use crate::{Error, Filter, History, Loss, lock};
 
 /// Counts since the output's cursor was opened.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -71,37 +71,31 @@ impl Account {
 
     /// Adds the backlog to what is owed. It is apart from opening, since a long one takes a while.
     pub fn count_backlog(&self, history: &History) -> Result<(), Error> {
-        let count = self.count_in_backlog(history, |key| (self.output.filter)(key))?;
-        lock(&self.output.progress).owed += count;
-        Ok(())
+        history.list(&self.backlog, |seq, key| self.count(seq, key))
+    }
+
+    /// Adds a message to what is owed, if it is of the backlog and has not been counted. The writer
+    /// calls this too, before it removes a message that [`Self::count_backlog`] would then miss.
+    pub(crate) fn count(&self, seq: u64, key: &str) {
+        let is_owed = self.is_backlog(seq) && (self.output.filter)(key);
+        let mut progress = lock(&self.output.progress);
+        if seq >= progress.counted_to {
+            progress.counted_to = seq + 1;
+            progress.owed += u64::from(is_owed);
+        }
     }
 
     /// Counts what an earlier filter wanted of the backlog, and the output's present one does not.
     /// It is added to what was owed and to what is settled.
     pub fn count_abandoned(&self, history: &History, earlier: &Filter) -> Result<u64, Error> {
-        let count =
-            self.count_in_backlog(history, |key| earlier(key) && !(self.output.filter)(key))?;
+        let count = Cell::new(0);
+        history.list(&self.backlog, |_, key| {
+            count.set(count.get() + u64::from(earlier(key) && !(self.output.filter)(key)));
+        })?;
+        let count = count.get();
         let mut progress = lock(&self.output.progress);
         progress.owed += count;
         progress.delivered += count;
         Ok(count)
-    }
-
-    fn count_in_backlog(
-        &self,
-        history: &History,
-        wanted: impl Fn(&str) -> bool,
-    ) -> Result<u64, Error> {
-        let count = Cell::new(0);
-        let counting = |key: &str, _| {
-            count.set(count.get() + u64::from(wanted(key)));
-            false
-        };
-        for gap in &self.backlog {
-            history.walk(gap.clone(), Order::OldestFirst, counting, |_, _| {
-                ControlFlow::Continue(())
-            })?;
-        }
-        Ok(count.get())
     }
 }

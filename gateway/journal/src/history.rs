@@ -100,7 +100,7 @@ impl History {
         wanted: impl Fn(&str) -> bool,
         visit: impl FnMut(u64, Message) -> ControlFlow<()>,
     ) -> Result<u64, Error> {
-        let wanted = |key: &str, time| times.contains(&time) && wanted(key);
+        let wanted = |_, key: &str, time| times.contains(&time) && wanted(key);
         self.walk_all(&self.stretches(times)?, order, wanted, visit)
     }
 
@@ -113,14 +113,28 @@ impl History {
         wanted: impl Fn(&str, i64) -> bool,
         visit: impl FnMut(u64, Message) -> ControlFlow<()>,
     ) -> Result<u64, Error> {
-        self.walk_all(&[seqs], order, wanted, visit)
+        self.walk_all(&[seqs], order, |_, key, time| wanted(key, time), visit)
+    }
+
+    /// Shows `visit` the number and key of each sound message, in order, without unpacking any.
+    pub(crate) fn list(
+        &self,
+        stretches: &[Range<u64>],
+        visit: impl Fn(u64, &str),
+    ) -> Result<(), Error> {
+        let wanted = |seq, key: &str, _| {
+            visit(seq, key);
+            false
+        };
+        let ignore = |_, _| ControlFlow::Continue(());
+        self.walk_all(stretches, Order::OldestFirst, wanted, ignore).map(drop)
     }
 
     pub(crate) fn walk_all(
         &self,
         stretches: &[Range<u64>],
         order: Order,
-        wanted: impl Fn(&str, i64) -> bool,
+        wanted: impl Fn(u64, &str, i64) -> bool,
         mut visit: impl FnMut(u64, Message) -> ControlFlow<()>,
     ) -> Result<u64, Error> {
         let bounds = self.bounds()?;
@@ -150,14 +164,14 @@ impl History {
     fn read(
         &self,
         seqs: Range<u64>,
-        wanted: impl Fn(&str, i64) -> bool,
+        wanted: impl Fn(u64, &str, i64) -> bool,
     ) -> rusqlite::Result<Vec<Record>> {
         let mut records = Vec::new();
         let mut next = seqs.start;
         while next < seqs.end {
             let outcome = rows::visit(&self.database, next, |row| {
                 records.extend(row.records(|seq, key, time| {
-                    (next..seqs.end).contains(&seq) && (key.is_empty() || wanted(key, time))
+                    (next..seqs.end).contains(&seq) && (key.is_empty() || wanted(seq, key, time))
                 }));
                 next = next.max(row.seqs.end);
                 if next < seqs.end { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }

@@ -16,7 +16,7 @@ use crate::record::Record;
 use crate::runs::{self, Runs};
 use crate::tail::Tail;
 use crate::{
-    Cursor, Error, Filter, Limits, Loss, Salvage, damage, database, lock, retention, rows,
+    Account, Cursor, Error, Filter, Limits, Loss, Salvage, damage, database, lock, retention, rows,
     set_aside, stand_in,
 };
 
@@ -73,6 +73,8 @@ pub struct Journal {
     pub(crate) runs: Arc<Runs>,
     pub(crate) has_saved_runs: bool,
     pub(crate) outputs: Vec<Tracked>,
+    /// Whether some outputs have yet to open their cursors.
+    pub(crate) awaits_outputs: bool,
     pub(crate) pace: Pace,
     /// The messages before this one have been packed and indexed.
     pub(crate) tidied: u64,
@@ -91,6 +93,7 @@ pub struct Journal {
 
 pub(crate) struct Tracked {
     output: Arc<Output>,
+    account: Account,
     stored_revision: Option<u64>,
 }
 
@@ -166,20 +169,30 @@ impl Journal {
         };
         progress.owed = 0;
         progress.delivered = 0;
+        progress.counted_to = 0;
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
-        self.outputs.push(Tracked { output: Arc::clone(&output), stored_revision: None });
+
         let precedence = Arc::clone(&self.precedence);
         let tail = Arc::clone(&self.tail);
         let cursor =
             Cursor::new(reader, tail, precedence, Arc::clone(&self.runs), Arc::clone(&output));
+        let account = cursor.account();
+        self.outputs.push(Tracked { output: Arc::clone(&output), account, stored_revision: None });
         // What left the journal while the output was not configured may all have been its own.
         let mut progress = lock(&output.progress);
         progress.owed = progress.drop_unsettled(0..floor);
         Ok(cursor)
     }
 
+    /// Removes no message until [`Self::keep_outputs`]. An output that is not there when a message
+    /// goes must count it as dropped, whether or not it would have wanted it.
+    pub fn await_outputs(&mut self) {
+        self.awaits_outputs = true;
+    }
+
     /// Stops keeping track of all other outputs, and returns those that the journal remembers.
     pub fn keep_outputs(&mut self, names: &[String]) -> Result<Vec<String>, Error> {
+        self.awaits_outputs = false;
         self.outputs.retain(|tracked| names.contains(&tracked.output.name));
         let known = Progress::load_all(&self.database)?.into_iter().map(|(name, _)| name);
         Ok(known.filter(|name| !names.contains(name)).collect())
@@ -422,8 +435,10 @@ impl Journal {
             self.outputs.iter().map(|tracked| lock(&tracked.output.progress).clone()).collect();
         let mut unsent = vec![Vec::new(); copies.len()];
         let limits = retention::in_force(self.limits, self.clock_set_at, now);
-        let floor = retention::enforce(&transaction, &limits, now, head, &mut |seq, key| {
+        let keep_from = if self.awaits_outputs { 0 } else { head };
+        let floor = retention::enforce(&transaction, &limits, now, keep_from, &mut |seq, key| {
             for ((tracked, copy), unsent) in self.outputs.iter().zip(&copies).zip(&mut unsent) {
+                tracked.account.count(seq, key);
                 unsent.extend(
                     (!copy.settled.contains(&seq) && tracked.output.may_want(key)).then_some(seq),
                 );

@@ -105,6 +105,7 @@ impl Opening<'_> {
 
             pace: Pace::default(),
             outputs: Vec::new(),
+            awaits_outputs: false,
             unsaved_state: BTreeMap::new(),
             failed_at: None,
             moved_aside: None,

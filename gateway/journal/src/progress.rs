@@ -45,6 +45,8 @@ pub(crate) struct Progress {
     /// See [`crate::Tally`]. These are not stored.
     pub(crate) owed: u64,
     pub(crate) delivered: u64,
+    /// The backlog before this message has been counted in `owed`.
+    pub(crate) counted_to: u64,
     set_aside: Unsaved,
     /// How many set-aside messages the journal still has.
     pub(crate) resendable: u64,

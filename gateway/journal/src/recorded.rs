@@ -46,8 +46,9 @@ impl History {
         wanted: impl Fn(&str, i64) -> bool,
         mut visit: impl FnMut(Message) -> ControlFlow<()>,
     ) -> Result<Option<LeftOut>, Error> {
+        let wanted = |_, key: &str, time| wanted(key, time);
         let mut last_corrections = HashMap::new();
-        self.walk_all(stretches, Order::OldestFirst, &wanted, |seq, message| {
+        self.walk_all(stretches, Order::OldestFirst, wanted, |seq, message| {
             if message.is_correction() {
                 last_corrections.insert((message.key(), message.time_micros), seq);
             }
@@ -62,7 +63,7 @@ impl History {
         }
         let mut replays = 0;
         let damaged =
-            self.walk_all(stretches, Order::OldestFirst, &wanted, |seq, mut message| {
+            self.walk_all(stretches, Order::OldestFirst, wanted, |seq, mut message| {
                 if message.has_flag(flag::REPLAYED) {
                     replays += 1;
                     return ControlFlow::Continue(());

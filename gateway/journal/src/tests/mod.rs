@@ -265,6 +265,45 @@ fn a_message_that_the_disk_changed_is_counted_and_not_sent() {
     assert_eq!(account.tally().owed, 3);
 }
 
+/// Three readings that are past their age by the next opening, and two that are not.
+fn with_aged_backlog(folder: &Path) -> i64 {
+    let mut bench = Bench::open(folder, ROOMY, NOW);
+    bench.add(1..=3);
+    bench.after(DAY * 3 / 4);
+    bench.add(4..=5);
+    NOW + 36 * 3600 * SECOND
+}
+
+#[test]
+fn the_counts_add_up_whether_a_backlog_ages_out_before_or_after_it_is_counted() {
+    for is_counted_first in [true, false] {
+        let folder = tempdir().unwrap();
+        let later = with_aged_backlog(folder.path());
+        let mut bench = Bench::open(folder.path(), ROOMY, later);
+        let account = bench.cursor.account();
+        if !is_counted_first {
+            bench.add([]);
+        }
+        account.count_backlog(&History::open(folder.path()).unwrap()).unwrap();
+        bench.add([]);
+        let tally = account.tally();
+        assert_eq!([tally.owed, tally.lost.dropped, tally.waiting()], [5, 3, 2]);
+    }
+}
+
+#[test]
+fn what_ages_out_at_a_start_is_dropped_only_for_outputs_that_wanted_it() {
+    let folder = tempdir().unwrap();
+    let later = with_aged_backlog(folder.path());
+    let mut journal = Journal::open(folder.path(), ROOMY, later).unwrap();
+    journal.await_outputs();
+    journal.commit(Batch::default(), Duration::ZERO);
+    let _cursor = journal.cursor("cloud", Arc::new(|key| key.starts_with("observation/")));
+    journal.keep_outputs(&["cloud".into()]).unwrap();
+    let report = journal.commit(Batch::default(), Duration::ZERO);
+    assert_eq!(report.dropped, [("cloud".into(), 3)]);
+}
+
 #[test]
 fn an_idle_journal_writes_nothing() {
     let folder = tempdir().unwrap();

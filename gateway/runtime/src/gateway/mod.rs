@@ -81,7 +81,8 @@ impl Gateway {
         store.recall(&mut pipeline, clock::now());
         store.recall_older();
         pipeline.warm_up()?;
-        let Store { journal, registry } = store;
+        let Store { mut journal, registry } = store;
+        journal.await_outputs();
         registry.lock().output_warnings = warnings;
         let (inlet, submissions) = mpsc::channel(INLET_QUEUE);
         let (engine_handle, asked) = EngineHandle::channel();
