@@ -123,7 +123,7 @@ fn a_large_journal_is_upgraded_beside_new_readings_and_outlasts_every_kill() {
     let (site, old) = large_site(free_port());
     let mut random = random();
     let mut unpacked = Vec::new();
-    let kills = rounds(4, 12) as u16;
+    let kills = u16::try_from(rounds(4, 12)).unwrap();
     for value in 0..kills {
         // This one dies somewhere in its opening, or in the first blocks after it.
         let mut early = freshet();
