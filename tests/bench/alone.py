@@ -57,11 +57,12 @@ def alarms(freshet: Path, folder: Path) -> None:
 
     log = folder / "log"
     log.write_bytes(b"".join(map(report, range(reports))))
-    scale = cpu_seconds("scale: {multiply: 2}")
-    print(f"decode with `scale`: {scale:.1f} s of CPU")
-    for alarm in ("above: 9", "silence: 2h"):
-        spent = cpu_seconds(f"alarm: {{{alarm}}}")
-        print(f"  with an alarm of `{alarm}`: {spent:.1f} s, {spent / scale:.2f} times as much")
+    steps = ["scale: {multiply: 2}", "alarm: {above: 9}", "alarm: {silence: 2h}"]
+    # Other work on a shared machine only ever adds to a run, and comes and goes.
+    rounds = [[cpu_seconds(step) for step in steps] for _ in range(5)]
+    least = [min(runs) for runs in zip(*rounds, strict=True)]
+    for step, spent in zip(steps, least, strict=True):
+        print(f"decode with `{step}`: {spent:.1f} s of CPU, {spent / least[0]:.2f} times the first")
 
 
 def argos(freshet: Path, folder: Path) -> None:
