@@ -78,7 +78,6 @@ pub struct Journal {
     pub(crate) pace: Pace,
     /// The messages before this one have been packed and indexed.
     pub(crate) tidied: u64,
-
     pub(crate) unsaved_state: State,
     /// The uptime of the last failed commit, until one succeeds.
     pub(crate) failed_at: Option<Duration>,
@@ -171,7 +170,6 @@ impl Journal {
         progress.delivered = 0;
         progress.counted_to = 0;
         let output = Arc::new(Output { name: name.into(), filter, progress: Mutex::new(progress) });
-
         let precedence = Arc::clone(&self.precedence);
         let tail = Arc::clone(&self.tail);
         let cursor =

@@ -102,7 +102,6 @@ impl Opening<'_> {
             runs: Arc::new(Runs::begin(run.cast_unsigned(), head, &earlier_runs)),
             has_saved_runs: false,
             tidied,
-
             pace: Pace::default(),
             outputs: Vec::new(),
             awaits_outputs: false,

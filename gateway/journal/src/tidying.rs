@@ -48,10 +48,8 @@ impl Journal {
             Ok(tidied) => tidied.map_or(self.head(), |tidied| tidied.end),
             // Whoever reads a damaged page counts what it held, so it is left as it is.
             Err(error) if damage::is_corrupt(&error) => self.tidied + length,
-
             Err(error) => return Err(error.into()),
         };
-
         Ok(())
     }
 }

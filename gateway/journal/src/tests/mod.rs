@@ -1,7 +1,9 @@
 mod damage;
 mod model;
+mod order;
 mod pace;
 mod packing;
+mod retention;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -110,85 +112,12 @@ fn only_what_is_settled_stays_sent_after_a_restart() {
 }
 
 #[test]
-fn fresh_messages_go_first_then_recent_backlog_then_old() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.add(1..=3);
-    bench.after(Duration::from_secs(3600));
-    bench.add(4..=5);
-    bench.cursor.rewind();
-    bench.add([6]);
-    assert_eq!(bench.send(4), [6, -4, -5, -1]);
-    bench.add([7]);
-    assert_eq!(bench.send(9), [7, -2, -3]);
-}
-
-#[test]
 fn a_new_output_starts_now_and_a_removed_one_is_remembered() {
     let folder = tempdir().unwrap();
     Bench::open(folder.path(), ROOMY, NOW).add([1]);
     let mut journal = Journal::open(folder.path(), ROOMY, NOW).unwrap();
     assert!(journal.cursor("new", Arc::new(|_| true)).unwrap().next(9).unwrap().is_empty());
     assert_eq!(journal.keep_outputs(&["new".into()]).unwrap(), ["cloud"]);
-}
-
-#[test]
-fn at_its_size_it_drops_the_oldest_and_counts_what_was_unsent() {
-    let folder = tempdir().unwrap();
-    let limits = Limits { size: 256 << 10, ..ROOMY };
-    let mut bench = Bench::open(folder.path(), limits, NOW);
-    bench.add(1..=100);
-    assert_eq!(bench.send(100).len(), 100);
-    let reported: u64 = (1..50)
-        .flat_map(|lot| bench.add(lot * 100 + 1..=lot * 100 + 100).dropped)
-        .map(|(_, count)| count)
-        .sum();
-    drop(bench);
-    assert!(std::fs::metadata(folder.path().join("journal.db")).unwrap().len() <= limits.size);
-
-    let mut bench = Bench::open(folder.path(), limits, NOW);
-    let kept = bench.send(5000);
-    assert!(kept.len() > 500, "{}", kept.len());
-    assert_eq!(kept, (5001 - kept.len() as i64..=5000).map(|number| -number).collect::<Vec<_>>());
-    assert_eq!(
-        (bench.loss().dropped, reported),
-        (4900 - kept.len() as u64, 4900 - kept.len() as u64)
-    );
-}
-
-#[test]
-fn what_went_while_an_output_was_not_configured_is_counted() {
-    let folder = tempdir().unwrap();
-    let small = Limits { size: 64_000, ..ROOMY };
-    let mut bench = Bench::open(folder.path(), small, NOW);
-    bench.add([1]);
-    bench.journal.keep_outputs(&[]).unwrap();
-    (0..20).for_each(|round| drop(bench.add(round * 100..round * 100 + 100)));
-    drop(bench);
-    assert!(Bench::open(folder.path(), small, NOW).loss().dropped > 1000);
-}
-
-#[test]
-fn at_its_age_it_does_the_same() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.add(1..=3);
-    bench.send(1);
-    assert!(bench.after(DAY / 2).dropped.is_empty());
-    bench.add([4]);
-    assert_eq!(bench.after(DAY * 3 / 4).dropped, [("cloud".into(), 2)]);
-    assert_eq!(bench.send(9), [4]);
-}
-
-#[test]
-fn setting_the_clock_ages_nothing_out() {
-    let folder = tempdir().unwrap();
-    Bench::open(folder.path(), ROOMY, 5 * SECOND).add([1]);
-    Bench::open(folder.path(), ROOMY, NOW).add([2]);
-    Bench::open(folder.path(), ROOMY, 5 * SECOND).add([3]);
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    assert!(bench.add([]).dropped.is_empty());
-    assert_eq!(bench.send(9), [-2, -3, -1]);
 }
 
 #[test]
@@ -265,45 +194,6 @@ fn a_message_that_the_disk_changed_is_counted_and_not_sent() {
     assert_eq!(account.tally().owed, 3);
 }
 
-/// Three readings that are past their age by the next opening, and two that are not.
-fn with_aged_backlog(folder: &Path) -> i64 {
-    let mut bench = Bench::open(folder, ROOMY, NOW);
-    bench.add(1..=3);
-    bench.after(DAY * 3 / 4);
-    bench.add(4..=5);
-    NOW + 36 * 3600 * SECOND
-}
-
-#[test]
-fn the_counts_add_up_whether_a_backlog_ages_out_before_or_after_it_is_counted() {
-    for is_counted_first in [true, false] {
-        let folder = tempdir().unwrap();
-        let later = with_aged_backlog(folder.path());
-        let mut bench = Bench::open(folder.path(), ROOMY, later);
-        let account = bench.cursor.account();
-        if !is_counted_first {
-            bench.add([]);
-        }
-        account.count_backlog(&History::open(folder.path()).unwrap()).unwrap();
-        bench.add([]);
-        let tally = account.tally();
-        assert_eq!([tally.owed, tally.lost.dropped, tally.waiting()], [5, 3, 2]);
-    }
-}
-
-#[test]
-fn what_ages_out_at_a_start_is_dropped_only_for_outputs_that_wanted_it() {
-    let folder = tempdir().unwrap();
-    let later = with_aged_backlog(folder.path());
-    let mut journal = Journal::open(folder.path(), ROOMY, later).unwrap();
-    journal.await_outputs();
-    journal.commit(Batch::default(), Duration::ZERO);
-    let _cursor = journal.cursor("cloud", Arc::new(|key| key.starts_with("observation/")));
-    journal.keep_outputs(&["cloud".into()]).unwrap();
-    let report = journal.commit(Batch::default(), Duration::ZERO);
-    assert_eq!(report.dropped, [("cloud".into(), 3)]);
-}
-
 #[test]
 fn an_idle_journal_writes_nothing() {
     let folder = tempdir().unwrap();
@@ -366,51 +256,6 @@ impl Bench {
 }
 
 #[test]
-fn the_changes_of_an_alarm_go_first_and_in_order() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.say(vec![said("stage", 1, &[]), said("flood", 2, &["alarm", "raised"])]);
-    bench.after(Duration::from_secs(600));
-    bench.cursor.rewind();
-    bench.say(vec![said("stage", 3, &[]), said("flood", 4, &["alarm", "cleared"])]);
-    assert_eq!(
-        bench.words(9),
-        [
-            "flood 2 alarm+raised+backlog+late",
-            "stage 3 ",
-            "flood 4 alarm+cleared",
-            "stage 1 backlog"
-        ]
-    );
-}
-
-#[test]
-fn a_change_that_was_overtaken_before_a_restart_comes_as_a_record_of_the_past() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench
-        .say(vec![said("flood", 1, &["alarm", "raised"]), said("flood", 2, &["alarm", "cleared"])]);
-    let _unacknowledged = bench.cursor.next(1).unwrap();
-    assert_eq!(bench.words(9), ["flood 2 alarm+cleared"]);
-    bench.add([]);
-    drop(bench);
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    assert_eq!(bench.words(9), ["flood_past 1 backlog+late+past"]);
-}
-
-#[test]
-fn a_value_is_not_sent_after_its_correction_and_is_counted() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.say(vec![said("total", 1, &[]), said("other", 2, &[])]);
-    bench.cursor.rewind();
-    bench.say(vec![said("total", 3, &["corrected"]), said("total", 4, &["corrected"])]);
-    assert_eq!(bench.words(9), ["total 3 corrected", "total 4 corrected", "other 2 backlog"]);
-    assert_eq!(bench.cursor.take_superseded(), 1);
-    assert_eq!(bench.cursor.account().tally().waiting(), 0);
-}
-
-#[test]
 fn everything_that_was_set_aside_can_be_sent_again_after_a_restart() {
     let folder = tempdir().unwrap();
     let mut bench = Bench::open(folder.path(), ROOMY, NOW);
@@ -443,33 +288,6 @@ fn a_message_that_is_withheld_comes_only_when_it_is_fetched() {
     assert!(bench.cursor.next_urgent(9).unwrap().is_empty());
     assert_eq!(bench.send(9), [-2]);
     assert_eq!(bench.cursor.fetch(&receipt).unwrap().unwrap().message.station, "1");
-}
-
-#[test]
-fn at_a_limited_rate_each_burst_overtakes_the_one_before() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.cursor.favour_newest();
-    bench.add(1..=3);
-    assert_eq!(bench.send(1), [1]);
-    bench.add([4]);
-    assert_eq!(bench.send(1), [2]);
-    bench.after(Duration::from_secs(2));
-    bench.add(5..=6);
-    assert_eq!(bench.send(1), [5]);
-    bench.after(Duration::from_secs(2));
-    bench.add([7]);
-    assert_eq!(bench.send(9), [7, -6, -3, -4]);
-}
-
-#[test]
-fn at_a_limited_rate_a_fresh_alarm_goes_ahead_of_fresh_readings() {
-    let folder = tempdir().unwrap();
-    let mut bench = Bench::open(folder.path(), ROOMY, NOW);
-    bench.cursor.favour_newest();
-    bench.say(vec![said("stage", 1, &[]), said("high", 2, &["alarm", "raised"])]);
-    let first = bench.cursor.next(1).unwrap().remove(0).message;
-    assert!(first.is_alarm_change() && !first.has_flag("backlog"));
 }
 
 #[test]
